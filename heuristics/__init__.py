@@ -1,0 +1,1 @@
+"""Construction, search and sequencing, as compiled kernels behind typed Python faces."""

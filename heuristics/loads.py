@@ -1,0 +1,239 @@
+"""The days' running totals, and the estimators of core/estimators.py on top of them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ptpsp_exact.core.day import Day
+from ptpsp_exact.heuristics.compiled import NEVER, Floats, Ints, as_ints, helper, inner, ints, kernel
+from ptpsp_exact.heuristics.tables import Shapes
+
+TRIVIAL, PAPER, TIGHT = range(3)
+ESTIMATOR_CODES = {"trivial": TRIVIAL, "paper": PAPER, "tight": TIGHT}
+
+# A trait is a number of a treatment of which a day needs the least; maxima are kept negated. After those of
+# an irradiation come three for each resource: the fields of core.estimators.Margins.
+BEFORE_ROOM, PREPARATION, EXIT, MINUS_BEAM, LEAD, MINUS_HEAD, MINUS_TAIL = range(7)
+PER_RESOURCE = 3
+
+
+class Estimator(NamedTuple):
+    """What an estimate needs besides the day's totals. Hours are by day and resource."""
+
+    code: int
+    beam: int  # -1 if there is none
+    rooms: Ints
+    traits: Ints  # by kind; NEVER where a kind lacks the trait
+    opening: Ints
+    regular_start: Ints
+    regular_end: Ints
+    regular_minutes: Ints
+    open_minutes: Ints  # available from the regular start until closing
+    minute_weight: float
+    overflow_weight: float  # for each minute required beyond closing
+
+
+class Loads(NamedTuple):
+    """Totals by day. `joint` and `count` cover the irradiations only."""
+
+    members: Ints
+    size: Ints
+    load: Ints
+    joint: Ints
+    count: Ints
+    least: Ints
+    required: Floats  # work space, by resource
+    saved: Ints  # work space, by trait
+
+
+def estimator_for(name: str, days: Sequence[Day], shapes: Shapes, minute_weight: float) -> Estimator:
+    kinds = [hours.kind for hours in days[0].resources]
+    beam = kinds.index("beam") if "beam" in kinds else -1
+    traits = ints(len(shapes.room), LEAD + PER_RESOURCE * len(kinds), fill=NEVER)
+    holds = shapes.end > 0
+    traits[:, LEAD::PER_RESOURCE] = np.where(holds, shapes.begin, NEVER)
+    if beam >= 0:
+        begin, end = shapes.begin[:, [beam]], shapes.end[:, [beam]]
+        coupled = holds & (end > 0) & (np.arange(len(kinds)) != beam)
+        traits[:, MINUS_HEAD::PER_RESOURCE] = np.where(coupled, shapes.begin - begin, NEVER)
+        traits[:, MINUS_TAIL::PER_RESOURCE] = np.where(coupled, end - shapes.end, NEVER)
+        k = np.flatnonzero(shapes.room >= 0)
+        traits[k, BEFORE_ROOM] = shapes.begin[k, shapes.room[k]]
+        traits[k, PREPARATION] = begin[k, 0] - traits[k, BEFORE_ROOM]
+        traits[k, EXIT] = shapes.end[k, shapes.room[k]] - end[k, 0]
+        traits[k, MINUS_BEAM] = begin[k, 0] - end[k, 0]
+    return Estimator(
+        code=ESTIMATOR_CODES[name],
+        beam=beam,
+        rooms=as_ints([r for r, kind in enumerate(kinds) if kind == "room"]),
+        traits=traits,
+        opening=as_ints([day.opening[0] for day in days]),
+        regular_start=as_ints([[h.regular[0] for h in day.resources] for day in days]),
+        regular_end=as_ints([[h.regular[1] for h in day.resources] for day in days]),
+        regular_minutes=as_ints([[h.regular_minutes for h in day.resources] for day in days]),
+        open_minutes=as_ints([[h.available(0, day.opening[1]) for h in day.resources] for day in days]),
+        minute_weight=minute_weight,
+        overflow_weight=20.0,
+    )
+
+
+def empty_loads(estimator: Estimator, width: int) -> Loads:
+    days, resources = estimator.regular_end.shape
+    traits = estimator.traits.shape[1]
+    return Loads(
+        members=ints(days, width),
+        size=ints(days),
+        load=ints(days, resources),
+        joint=ints(days, resources),
+        count=ints(days, resources),
+        least=ints(days, traits, fill=NEVER),
+        required=np.zeros(resources),
+        saved=ints(traits),
+    )
+
+
+@inner
+def shift(shapes: Shapes, beam: int, loads: Loads, day: int, kind: int, sign: int) -> None:
+    """Add or take a treatment's minutes, leaving members and traits as they are."""
+    for u in range(shapes.uses[kind]):
+        r = shapes.held[kind, u]
+        minutes = sign * (shapes.end[kind, r] - shapes.begin[kind, r])
+        loads.load[day, r] += minutes
+        if shapes.room[kind] >= 0 and (r == beam or r == shapes.room[kind]):
+            loads.joint[day, r] += minutes
+            loads.count[day, r] += sign
+
+
+@kernel
+def add(shapes: Shapes, estimator: Estimator, loads: Loads, day: int, kind: int) -> None:
+    shift(shapes, estimator.beam, loads, day, kind, 1)
+    loads.members[day, loads.size[day]] = kind
+    loads.size[day] += 1
+    for trait in range(len(loads.saved)):
+        loads.least[day, trait] = min(loads.least[day, trait], estimator.traits[kind, trait])
+
+
+@kernel
+def remove(shapes: Shapes, estimator: Estimator, loads: Loads, day: int, kind: int) -> None:
+    shift(shapes, estimator.beam, loads, day, kind, -1)
+    loads.size[day] -= 1
+    place = loads.size[day]
+    while loads.members[day, place] != kind:
+        place -= 1
+    loads.members[day, place] = loads.members[day, loads.size[day]]
+    for trait in range(len(loads.saved)):
+        held = loads.least[day, trait]
+        if held != NEVER and held == estimator.traits[kind, trait]:
+            least = NEVER
+            for place in range(loads.size[day]):
+                least = min(least, estimator.traits[loads.members[day, place], trait])
+                if least == held:
+                    break
+            loads.least[day, trait] = least
+
+
+@inner
+def _paper(estimator: Estimator, loads: Loads, day: int) -> None:
+    beam, required = estimator.beam, loads.required
+    joint, count = loads.joint[day], loads.count[day]
+    orb, irb, ira = loads.least[day, BEFORE_ROOM], loads.least[day, PREPARATION], loads.least[day, EXIT]
+    busiest, fewest = estimator.rooms[0], NEVER if len(estimator.rooms) == 3 else 0
+    for r in estimator.rooms:
+        busiest = r if count[r] > count[busiest] else busiest
+        fewest = min(fewest, count[r])
+    cycles = min(fewest, max(0, count[beam] - 2 * count[busiest] + 1))  # (7)
+    cycling = 3.0 * joint[beam] / count[beam] * cycles
+    beam_time = max(joint[beam], cycling) + irb
+    for r in estimator.rooms:
+        if count[r] > 0:
+            rest = joint[r] / count[r] * (count[r] - cycles)
+            beam_time = max(beam_time, max(joint[r], cycling + rest) - ira)  # (9)
+            room_time = orb + max(joint[r], cycling + max(rest, irb + ira))  # (10)
+            if r == busiest:
+                room_time = max(room_time, joint[beam] + irb + ira)  # (11)
+            required[r] += room_time - joint[r]
+    required[beam] += beam_time + orb - joint[beam]
+
+
+@inner
+def _tight(estimator: Estimator, loads: Loads, day: int) -> None:
+    beam, required, least = estimator.beam, loads.required, loads.least[day]
+    opens, closes, minutes = estimator.regular_start[day], estimator.regular_end[day], estimator.regular_minutes[day]
+    beam_end = -1.0 * NEVER
+    for r in range(len(required)):
+        margins = PER_RESOURCE * r
+        if loads.load[day, r] > 0 and least[LEAD + margins] != NEVER:
+            first = max(opens[r], estimator.opening[day] + least[LEAD + margins])
+            coupled = least[MINUS_HEAD + margins] != NEVER
+            if coupled:
+                first = max(first, opens[beam] + least[MINUS_HEAD + margins])
+            required[r] += first - opens[r]
+            if coupled or r == beam:
+                end = closes[r] - minutes[r] + required[r]
+                beam_end = max(beam_end, end + least[MINUS_TAIL + margins] if coupled else end)
+    if beam < 0 or loads.load[day, beam] == 0:
+        return
+    required[beam] = max(required[beam], beam_end - closes[beam] + minutes[beam])
+    joint = loads.joint[day]
+    for r in estimator.rooms:
+        if joint[r] > 0 and least[EXIT] != NEVER:
+            rank = 0
+            for s in estimator.rooms:
+                rank += joint[s] + (s < r) > joint[r]
+            end = beam_end + least[EXIT] + rank * rank * least[MINUS_BEAM]
+            required[r] = max(required[r], end - closes[r] + minutes[r])
+
+
+@kernel
+def estimate(estimator: Estimator, loads: Loads, day: int) -> None:
+    """Fill `loads.required` for a day."""
+    for r in range(len(loads.required)):
+        loads.required[r] = loads.load[day, r]
+    if estimator.code == TIGHT:
+        _tight(estimator, loads, day)
+    elif estimator.code == PAPER and estimator.beam >= 0 and loads.count[day, estimator.beam] > 0:
+        _paper(estimator, loads, day)
+
+
+class Charges(NamedTuple):
+    """Adjustments to what an estimate costs; with all zero it is the paper's max(0, required - h).
+
+    With `softness` s > 0 the kink becomes a parabola s minutes wide, placed so that its slope at capacity is
+    `multiplier` (an augmented Lagrangian). `bias` is added to the required minutes.
+    """
+
+    softness: Floats  # one number
+    multiplier: Floats  # by day and resource, 0 to 1
+    bias: Floats  # by day and resource
+
+
+def no_charges(estimator: Estimator) -> Charges:
+    return Charges(np.zeros(1), np.zeros(estimator.regular_end.shape), np.zeros(estimator.regular_end.shape))
+
+
+@helper
+def day_cost(estimator: Estimator, charges: Charges, loads: Loads, day: int) -> float:
+    estimate(estimator, loads, day)
+    softness = charges.softness[0]
+    late = overflow = 0.0
+    for r in range(len(loads.required)):
+        required = loads.required[r] + charges.bias[day, r]
+        over = max(0.0, required - estimator.regular_minutes[day, r] + softness * charges.multiplier[day, r])
+        late += over - 0.5 * softness if over >= softness else 0.5 * over * over / softness
+        overflow += max(0.0, required - estimator.open_minutes[day, r])
+    return estimator.minute_weight * late + estimator.overflow_weight * overflow
+
+
+@helper
+def cost_with(shapes: Shapes, estimator: Estimator, charges: Charges, loads: Loads, day: int, kind: int) -> float:
+    """The day's cost if it had one more treatment."""
+    for trait in range(len(loads.saved)):
+        loads.saved[trait] = loads.least[day, trait]
+        loads.least[day, trait] = min(loads.saved[trait], estimator.traits[kind, trait])
+    shift(shapes, estimator.beam, loads, day, kind, 1)
+    cost = day_cost(estimator, charges, loads, day)
+    shift(shapes, estimator.beam, loads, day, kind, -1)
+    for trait in range(len(loads.saved)):
+        loads.least[day, trait] = loads.saved[trait]
+    return cost

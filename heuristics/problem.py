@@ -1,0 +1,135 @@
+"""An instance, prepared once for the kernels and the models."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ptpsp_exact.core.day import Day
+from ptpsp_exact.core.day_rules import conflict, earliest_finishes
+from ptpsp_exact.core.errors import InfeasibleError
+from ptpsp_exact.core.instance import Instance, Treatment
+from ptpsp_exact.core.schedule import Appointment, Schedule
+from ptpsp_exact.heuristics.compiled import Ints, as_ints, ints
+from ptpsp_exact.heuristics.loads import Estimator, estimator_for
+from ptpsp_exact.heuristics.paths import build_graph, trace
+from ptpsp_exact.heuristics.tables import calendar_of, shapes_of
+
+
+class Timetable(NamedTuple):
+    """A schedule by step: the place among the working days, and the start."""
+
+    days: Ints
+    starts: Ints
+
+
+class Problem:
+    """A kind is a therapy's distinct treatment, so a day is a set of kinds.
+
+    Costs are divided by `scale`, which makes the larger of `minute_weight` and `day_weight` 1.
+    Needs at least one therapy, and raises InfeasibleError for one that cannot be placed even alone.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        earliest = earliest_finishes(instance)
+        if stuck := [therapy for therapy in instance.therapies if earliest[therapy.id] is None]:
+            others = f" (and so do {', '.join(t.id for t in stuck[5:])})" if stuck[5:] else ""
+            raise InfeasibleError("\n".join(conflict(instance, therapy) for therapy in stuck[:5]) + others)
+        self.earliest = [earliest[therapy.id] or 0 for therapy in instance.therapies]
+        weights = instance.weights
+        self.scale = max(weights.total(1, 0), weights.total(0, 1)) or 1.0
+        self.minute_weight = weights.total(1, 0) / self.scale
+        self.day_weight = weights.total(0, 1) / self.scale
+
+        numbers: dict[tuple[int, Treatment], int] = {}
+        step_kind = []
+        for t, therapy in enumerate(instance.therapies):
+            for entry in therapy.entries:
+                kind = numbers.setdefault((t, Treatment(entry.duration, tuple(sorted(entry.uses)))), len(numbers))
+                step_kind += [kind] * entry.count
+        self.step_kind = as_ints(step_kind)
+        self.kinds = [treatment for _, treatment in numbers]
+        self.kind_therapy = as_ints([t for t, _ in numbers])
+
+        self.days = [Day.of(instance, day) for day in instance.working_days]
+        alike: dict[Day, int] = {}
+        self.day_class = as_ints([alike.setdefault(day, len(alike)) for day in self.days])
+        self.shapes = shapes_of(self.days[0], self.kinds)
+        self.calendar = calendar_of(self.days)
+        self.alone = as_ints([[day.earliest_start(kind) for day in alike] for kind in self.kinds])
+        fits = self.alone + self.shapes.duration[:, None] <= [day.opening[1] for day in alike]
+        self.graph = build_graph(instance, self.step_kind, fits[:, self.day_class], self.earliest)
+        for t in np.flatnonzero(np.diff(self.graph.first_node) == 0):
+            raise InfeasibleError(
+                f"therapy {instance.therapies[t].id} cannot be placed even alone: wherever its day rules allow "
+                "it, a treatment does not fit the opening and the availability of its resources"
+            )
+
+    @cached_property
+    def width(self) -> int:
+        """The most treatments that a day can get."""
+        pairs = np.unique(self.kind_therapy[self.graph.slot_kind] * len(self.days) + self.graph.slot_day)
+        return int(np.bincount(pairs % len(self.days)).max())
+
+    @cached_property
+    def slots_by_day(self) -> list[Ints]:
+        return group(self.graph.slot_day, len(self.days))
+
+    @property
+    def is_forced(self) -> bool:
+        """Whether every treatment has only one possible day."""
+        return len(self.graph.node_day) == len(self.step_kind)
+
+    def estimator(self, name: str) -> Estimator:
+        return estimator_for(name, self.days, self.shapes, self.minute_weight)
+
+    def day_with(self, day: int, kinds: Ints | Sequence[int]) -> Day:
+        return replace(self.days[day], treatments=tuple(self.kinds[kind] for kind in kinds))
+
+    def steps_by_day(self, days: Ints) -> list[Ints]:
+        return group(days, len(self.days))
+
+    def path_of(self, days: Ints) -> Ints:
+        path = ints(len(days))
+        if not all(trace(self.graph, t, days, path) for t in range(len(self.earliest))):
+            raise AssertionError("a day assignment breaks the day rules")
+        return path
+
+    def delay_of(self, days: Ints) -> int:
+        last = days[self.graph.first_step[1:] - 1]
+        return int(as_ints(self.instance.working_days)[last].sum()) - sum(self.earliest)
+
+    def extended_by_day(self, timetable: Timetable) -> Ints:
+        ends = self.shapes.end[self.step_kind]
+        latest = np.zeros_like(self.calendar.due)
+        np.maximum.at(latest, timetable.days, np.where(ends > 0, ends + timetable.starts[:, None], 0))
+        return as_ints(np.maximum(0, latest - self.calendar.due).sum(axis=1))
+
+    def overruns(self, timetable: Timetable) -> Ints:
+        """The days on which a treatment ends after closing."""
+        ends = timetable.starts + self.shapes.duration[self.step_kind]
+        return as_ints(np.unique(timetable.days[ends > self.calendar.closing[timetable.days]]))
+
+    def schedule_of(self, timetable: Timetable) -> Schedule:
+        dates = as_ints(self.instance.working_days)[timetable.days].tolist()
+        rows = zip(self._step_names, dates, timetable.starts.tolist(), strict=True)
+        return Schedule(self.instance.name, tuple(Appointment(*name, day, start) for name, day, start in rows))
+
+    def timetable_of(self, schedule: Schedule) -> Timetable:
+        """Of a valid schedule."""
+        booked = {(a.therapy, a.treatment): a for a in schedule.treatments}
+        dates, starts = as_ints([booked[name][2:] for name in self._step_names]).T
+        return Timetable(as_ints(np.searchsorted(self.instance.working_days, dates)), as_ints(starts))
+
+    @cached_property
+    def _step_names(self) -> list[tuple[str, int]]:
+        return [(t.id, n + 1) for t in self.instance.therapies for n in range(len(t.treatments))]
+
+
+def group(keys: Ints, count: int) -> list[Ints]:
+    """For each key below `count`, the ascending positions at which it occurs."""
+    order = as_ints(np.argsort(keys, kind="stable"))
+    return np.split(order, np.cumsum(np.bincount(keys, minlength=count))[:-1])

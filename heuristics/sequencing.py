@@ -1,0 +1,269 @@
+"""Sequencing one day: an order of treatments, each started as early as the ones before it allow."""
+
+from typing import NamedTuple
+
+from ptpsp_exact.heuristics.compiled import (
+    NEVER,
+    Ints,
+    Random,
+    below,
+    copy,
+    helper,
+    inner,
+    ints,
+    kernel,
+    tolerance,
+)
+from ptpsp_exact.heuristics.tables import Calendar, Shapes
+
+OVERRUN = 10**9  # the cost of a sequence that ends after closing is at least this
+_PER_OVERRUN_MINUTE = 8
+
+
+class Bench(NamedTuple):
+    """Work space. Row p of `free`, `idle` and `latest` is the state before position p of the laid order."""
+
+    makespan: bool  # the objective; extended minutes if False
+    free: Ints
+    idle: Ints
+    latest: Ints
+    starts: Ints
+    load: Ints
+    allowance: Ints
+    trial_free: Ints
+    trial_slack: Ints
+    spare: Ints
+    best: Ints
+
+
+def bench_for(treatments: int, resources: int, makespan: bool = False) -> Bench:
+    rows = treatments + 1
+    return Bench(
+        makespan=makespan,
+        free=ints(rows, resources),
+        idle=ints(rows, resources),
+        latest=ints(rows),
+        starts=ints(rows),
+        load=ints(resources),
+        allowance=ints(resources),
+        trial_free=ints(resources),
+        trial_slack=ints(resources),
+        spare=ints(rows),
+        best=ints(rows),
+    )
+
+
+class Move(NamedTuple):
+    """Exchange the blocks at `left` and `right` (either may be empty), or reverse the left one."""
+
+    left: int
+    left_size: int
+    right: int
+    right_size: int
+    reverse: bool
+
+
+@inner
+def earliest_start(shapes: Shapes, calendar: Calendar, day: int, kind: int, free: Ints) -> int:
+    start: int = calendar.opening[day]
+    for u in range(shapes.uses[kind]):
+        r = shapes.held[kind, u]
+        start = max(start, free[r] - shapes.begin[kind, r])
+    b = calendar.first_break[day]
+    while b < calendar.first_break[day + 1]:
+        r = calendar.break_resource[b]
+        if (
+            shapes.end[kind, r] > 0
+            and start + shapes.begin[kind, r] < calendar.break_end[b]
+            and start + shapes.end[kind, r] > calendar.break_begin[b]
+        ):
+            start = calendar.break_end[b] - shapes.begin[kind, r]
+            b = calendar.first_break[day]
+        else:
+            b += 1
+    return start
+
+
+@inner
+def cost_of(calendar: Calendar, day: int, bench: Bench, free: Ints, latest: int) -> int:
+    cost = 0
+    if bench.makespan:
+        cost = latest - calendar.opening[day]
+    else:
+        for r in range(len(free)):
+            if bench.load[r] > 0:
+                cost += max(0, free[r] - calendar.due[day, r])
+    if latest > calendar.closing[day]:
+        cost += OVERRUN + _PER_OVERRUN_MINUTE * (latest - calendar.closing[day])
+    return cost
+
+
+@helper
+def _lay_from(shapes: Shapes, calendar: Calendar, day: int, order: Ints, bench: Bench, position: int) -> int:
+    """Start the treatments from `position` on, keeping the state before each."""
+    for p in range(position, len(order)):
+        kind = order[p]
+        start = earliest_start(shapes, calendar, day, kind, bench.free[p])
+        for r in range(len(bench.load)):
+            bench.free[p + 1, r] = bench.free[p, r]
+            bench.idle[p + 1, r] = bench.idle[p, r]
+        for u in range(shapes.uses[kind]):
+            r = shapes.held[kind, u]
+            bench.idle[p + 1, r] += start + shapes.begin[kind, r] - bench.free[p, r]
+            bench.free[p + 1, r] = start + shapes.end[kind, r]
+        bench.starts[p] = start
+        bench.latest[p + 1] = max(bench.latest[p], start + shapes.duration[kind])
+    return cost_of(calendar, day, bench, bench.free[len(order)], bench.latest[len(order)])
+
+
+@kernel
+def lay(shapes: Shapes, calendar: Calendar, day: int, order: Ints, bench: Bench) -> int:
+    """The cost of an order; its starts are left in `bench.starts`."""
+    for r in range(len(bench.load)):
+        bench.free[0, r] = calendar.release[day, r]
+        bench.load[r] = 0
+    bench.latest[0] = calendar.opening[day]
+    for kind in order:
+        for u in range(shapes.uses[kind]):
+            r = shapes.held[kind, u]
+            bench.load[r] += shapes.end[kind, r] - shapes.begin[kind, r]
+    return _lay_from(shapes, calendar, day, order, bench, len(order) * 0)
+
+
+@inner
+def _source(move: Move, p: int) -> int:
+    """The position in the old order of what the move puts at position p."""
+    if move.reverse:
+        return 2 * move.left + move.left_size - 1 - p if p < move.left + move.left_size else p
+    stop = move.right + move.right_size
+    if p >= stop:
+        return p
+    if p < move.left + move.right_size:
+        return move.right + p - move.left
+    if p < stop - move.left_size:
+        return p - move.right_size + move.left_size
+    return move.left + p - (stop - move.left_size)
+
+
+@inner
+def _try(shapes: Shapes, calendar: Calendar, day: int, order: Ints, bench: Bench, move: Move, extra: int) -> int:
+    """The cost after a move, or -1 as soon as a resource idles `extra` minutes beyond its allowance."""
+    free, slack = bench.trial_free, bench.trial_slack
+    for r in range(len(free)):
+        free[r] = bench.free[move.left, r]
+        slack[r] = bench.allowance[r] + extra - bench.idle[move.left, r]
+    latest = bench.latest[move.left]
+    for p in range(move.left, len(order)):
+        kind = order[_source(move, p)]
+        start = earliest_start(shapes, calendar, day, kind, free)
+        for u in range(shapes.uses[kind]):
+            r = shapes.held[kind, u]
+            slack[r] -= start + shapes.begin[kind, r] - free[r]
+            if slack[r] < 0:
+                return -1
+            free[r] = start + shapes.end[kind, r]
+        latest = max(latest, start + shapes.duration[kind])
+    return cost_of(calendar, day, bench, free, latest)
+
+
+@helper
+def _apply(order: Ints, bench: Bench, move: Move) -> None:
+    for p in range(move.left, move.right + move.right_size):
+        bench.spare[p] = order[_source(move, p)]
+    for p in range(move.left, move.right + move.right_size):
+        order[p] = bench.spare[p]
+
+
+@helper
+def _allow(calendar: Calendar, day: int, size: int, bench: Bench) -> None:
+    """Let each resource idle as much as it does now, or as much as is free of charge."""
+    for r in range(len(bench.load)):
+        free_until = bench.latest[size] if bench.makespan else calendar.due[day, r]
+        if bench.latest[size] > calendar.closing[day]:
+            free_until = bench.latest[size]
+        bench.allowance[r] = max(free_until, bench.free[size, r]) - calendar.release[day, r] - bench.load[r]
+
+
+@inner
+def _draw(shapes: Shapes, order: Ints, size: int, random: Random) -> Move:
+    """A random move within the first `size` positions. Most keep the rhythm of the rooms."""
+    style = below(random, 16)
+    a, b = below(random, size), below(random, size)
+    if style < 9:
+        for _ in range(4):
+            if a != b and shapes.room[order[a]] == shapes.room[order[b]]:
+                break
+            b = below(random, size)
+    if a == b:
+        b = a + 1 if a + 1 < size else a - 1
+    a, b = min(a, b), max(a, b)
+    if style < 3 or style == 9:
+        return Move(a, 1, b, 1, False)
+    if style < 5 or style == 10:
+        return Move(a + 1, b - a - 1, b, 0, True) if style < 5 else Move(a, b - a + 1, b + 1, 0, True)
+    if style < 7:
+        return Move(a, min(b - a, below(random, 4)), b, min(size - b, 1 + below(random, 3)), False)
+    if style < 9:
+        return Move(a, b - a, b, 1 + below(random, size - b), False)
+    if style < 13:
+        return Move(a, min(b - a, 1 + below(random, 3)), b + 1, 0, False)
+    if style < 15:
+        return Move(a, 0, b, min(size - b, 1 + below(random, 3)), False)
+    return Move(a, 1, a + 1, 1, False)
+
+
+class Cooling(NamedTuple):
+    steps: int
+    hot: float  # temperatures, in minutes of the objective
+    cold: float
+    target: int  # stop at this cost
+    frozen: int  # leave this many treatments at the end in place
+
+
+@kernel
+def anneal(
+    shapes: Shapes, calendar: Calendar, day: int, order: Ints, bench: Bench, cooling: Cooling, random: Random
+) -> int:
+    """Improve `order` in place and return its cost, which is never worse than before."""
+    size = len(order)
+    best = cost = lay(shapes, calendar, day, order, bench)
+    if size - cooling.frozen < 2 or best <= cooling.target:
+        return best
+    copy(order, bench.best, size)
+    _allow(calendar, day, size, bench)
+    temperature, factor = cooling.hot, (cooling.cold / cooling.hot) ** (1.0 / max(1, cooling.steps))
+    for _ in range(cooling.steps):
+        temperature *= factor
+        move = _draw(shapes, order, size - cooling.frozen, random)
+        accepted = int(tolerance(random, temperature * (_PER_OVERRUN_MINUTE if cost >= OVERRUN else 1)))
+        trial = _try(shapes, calendar, day, order, bench, move, accepted + (40 if below(random, 16) == 0 else 0))
+        if trial < 0 or trial > cost + accepted:
+            continue
+        _apply(order, bench, move)
+        cost = _lay_from(shapes, calendar, day, order, bench, move.left)
+        _allow(calendar, day, size, bench)
+        if cost < best:
+            best = cost
+            copy(order, bench.best, size)
+            if best <= cooling.target:
+                break
+    copy(bench.best, order, size)
+    return best
+
+
+@kernel
+def insert_last(shapes: Shapes, calendar: Calendar, day: int, order: Ints, bench: Bench) -> None:
+    """Move the last treatment to its best place: least cost, then the earliest sum of ends."""
+    last = len(order) - 1
+    lay(shapes, calendar, day, order, bench)
+    for r in range(len(bench.load)):
+        bench.allowance[r] = NEVER
+    best, best_cost, best_ends = last, 4 * OVERRUN**2, 0
+    for place in range(last, -1, -1):
+        cost = _try(shapes, calendar, day, order, bench, Move(place, 0, last, 1, False), last * 0)
+        ends = 0
+        for r in range(len(bench.load)):
+            ends += bench.trial_free[r] * bench.load[r]
+        if cost < best_cost or (cost == best_cost and ends < best_ends):
+            best, best_cost, best_ends = place, cost, ends
+    _apply(order, bench, Move(best, 0, last, 1, False))

@@ -1,0 +1,1 @@
+"""Synthetic instances: the generator, and the cases that ship."""

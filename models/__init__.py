@@ -1,0 +1,1 @@
+"""Mathematical models, one per file."""

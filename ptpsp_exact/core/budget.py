@@ -1,0 +1,67 @@
+"""The stopping criterion that every search and model is handed."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from time import monotonic
+
+
+class Budget:
+    """Wall time that can be stopped from any thread. A part ends no later than its whole."""
+
+    def __init__(self, seconds: float = math.inf, whole: Budget | None = None) -> None:
+        self._began = monotonic()
+        self._seconds = seconds
+        self._whole = whole
+        self._stopped = False
+
+    @property
+    def elapsed(self) -> float:
+        return monotonic() - self._began
+
+    @property
+    def remaining(self) -> float:
+        own = 0.0 if self._stopped else max(0.0, self._seconds - self.elapsed)
+        return min(own, self._whole.remaining) if self._whole else own
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining <= 0
+
+    @property
+    def progress(self) -> float:
+        """The share of the time that is used up."""
+        elapsed = self.elapsed
+        return elapsed / (elapsed + self.remaining + 1e-9)
+
+    def part(self, share: float = 1.0, at_most: float = math.inf) -> Budget:
+        """A share of what remains."""
+        return Budget(min(at_most, share * self.remaining), self)
+
+    def stop(self) -> None:
+        self._stopped = True
+
+    def discount(self, seconds: float) -> None:
+        """Leave time that has passed out of the count."""
+        self._began += seconds
+
+    @contextmanager
+    def enforced_by(self, interrupt: Callable[[], object]) -> Iterator[None]:
+        """Call `interrupt` again and again once the time is up: a solver can miss an early request."""
+        done = threading.Event()
+
+        def watch() -> None:
+            while not done.wait(0.02):
+                if self.expired:
+                    interrupt()
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            done.set()
+            watcher.join()

@@ -1,0 +1,130 @@
+"""What makes an instance well formed. Places are named as in the instance file."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from ptpsp_exact.core import limits
+from ptpsp_exact.core.errors import InputError, check_choice, suggestion
+from ptpsp_exact.core.limits import check_limit
+
+if TYPE_CHECKING:
+    from ptpsp_exact.core.instance import Instance, Interval, Resource, Therapy, Treatment
+
+
+def check_instance(instance: Instance) -> None:
+    check_limit("therapies", len(instance.therapies), "therapies", limits.THERAPIES)
+    check_limit("therapies", instance.num_treatments, "treatments", limits.TREATMENTS)
+    check_limit("resources", len(instance.resources), "resources", limits.RESOURCES)
+    _require(1900 <= instance.start_date.year <= 9000, "start_date", "the year must lie in 1900 to 9000")
+    for name, weight in vars(instance.weights).items():
+        _require(
+            weight == 0 or 1 / limits.WEIGHT <= weight <= limits.WEIGHT,
+            f"weights.{name}",
+            f"must be 0 or lie in {1 / limits.WEIGHT:g} to {limits.WEIGHT:g}, not {weight}",
+        )
+    _check_calendar(instance)
+    _unique("resources", "id", (resource.id for resource in instance.resources))
+    for index, resource in enumerate(instance.resources):
+        _check_resource(f"resources[{index}] ({resource.id})", resource)
+    kinds = {resource.id: resource.kind for resource in instance.resources}
+    _require(list(kinds.values()).count("beam") <= 1, "resources", "there can be only one beam")
+    _unique("therapies", "id", (therapy.id for therapy in instance.therapies))
+    for index, therapy in enumerate(instance.therapies):
+        check_therapy(f"therapies[{index}] ({therapy.id})", therapy, kinds)
+
+
+def check_therapy(place: str, therapy: Therapy, kinds: Mapping[str, str]) -> None:
+    _require(bool(therapy.id), place, "the id is empty")
+    for name, least in (
+        ("min_per_week", 0),
+        ("min_first_week", 0),
+        ("max_per_week", max(1, therapy.min_per_week)),
+        ("min_gap", 1),
+        ("max_gap", therapy.min_gap),
+    ):
+        value = getattr(therapy, name)
+        _require(value >= least, f"{place}.{name}", f"must be at least {least}, not {value}")
+    _require(bool(therapy.entries), f"{place}.treatments", "a therapy needs at least one treatment")
+    check_limit(place, sum(e.count for e in therapy.entries), "treatments", limits.TREATMENTS_PER_THERAPY)
+    for index, treatment in enumerate(therapy.entries):
+        _check_treatment(f"{place}.treatments[{index}]", treatment, kinds)
+
+
+def _check_treatment(place: str, treatment: Treatment, kinds: Mapping[str, str]) -> None:
+    _require(treatment.count >= 1, f"{place}.count", f"must be at least 1, not {treatment.count}")
+    _require(treatment.duration >= 0, f"{place}.duration", f"is negative: {treatment.duration}")
+    check_limit(f"{place}.duration", treatment.duration, "minutes", limits.MINUTES)
+    if window := treatment.window:
+        _require(window[0] <= window[1], f"{place}.window", f"{list(window)} ends before it starts")
+    _unique(f"{place}.uses", "resource", (use.resource for use in treatment.uses))
+    for resource, start, end in treatment.uses:
+        if resource not in kinds:
+            raise InputError(f"{place}.uses: unknown resource {resource!r}{suggestion(resource, kinds)}")
+        _require(
+            0 <= start < end <= treatment.duration,
+            f"{place}.uses.{resource}",
+            f"[{start}, {end}] must be a non-empty part of the duration, [0, {treatment.duration}]",
+        )
+    rooms = [use for use in treatment.uses if kinds[use.resource] == "room"]
+    _require(len(rooms) <= 1, f"{place}.uses", "a treatment holds at most one room")
+    for beam in treatment.uses:
+        if rooms and kinds[beam.resource] == "beam":
+            _require(
+                rooms[0].start <= beam.start and beam.end <= rooms[0].end,
+                f"{place}.uses.{beam.resource}",
+                f"the beam interval must lie inside that of {rooms[0].resource}",
+            )
+
+
+def _check_calendar(instance: Instance) -> None:
+    _check_interval("opening", instance.opening)
+    _check_days("working_days", instance.working_days)
+    _check_days("opening_exceptions", [day for day, _ in instance.opening_exceptions])
+    for index, (_, opening) in enumerate(instance.opening_exceptions):
+        _check_interval(f"opening_exceptions[{index}].opening", opening)
+    for day, following in pairwise(sorted(instance.working_days)):
+        _require(
+            instance.opening_on(day)[1] <= 1440 * (following - day) + instance.opening_on(following)[0],
+            "opening",
+            f"the opening of day {day} reaches into that of day {following}",
+        )
+
+
+def _check_resource(place: str, resource: Resource) -> None:
+    _require(bool(resource.id), place, "the id is empty")
+    check_choice(f"kind at {place}:", resource.kind, ("beam", "room", "other"))
+    _check_days(f"{place}.exceptions", [change.day for change in resource.exceptions])
+    hours = [(place, resource.regular, resource.unavailable)] + [
+        (f"{place}.exceptions[{index}]", change.regular or resource.regular, change.unavailable or ())
+        for index, change in enumerate(resource.exceptions)
+    ]
+    for where, regular, unavailable in hours:
+        _check_interval(f"{where}.regular", regular)
+        for index, interval in enumerate(unavailable):
+            _check_interval(f"{where}.unavailable[{index}]", interval)
+
+
+def _check_days(place: str, days: Iterable[int]) -> None:
+    _unique(place, "day", days)
+    for day in days:
+        _require(day >= 0, place, f"day {day} lies before start_date")
+        check_limit(place, day, "days of horizon", limits.HORIZON_DAYS)
+
+
+def _check_interval(place: str, interval: Interval) -> None:
+    _require(0 <= interval[0] <= interval[1], place, f"{list(interval)} must satisfy 0 <= from <= to")
+    check_limit(place, interval[1], "minutes", limits.MINUTES)
+
+
+def _unique(place: str, what: str, values: Iterable[Hashable]) -> None:
+    for value, times in Counter(values).items():
+        _require(times == 1, place, f"duplicate {what}: {value!r} appears {times} times")
+
+
+def _require(holds: bool, place: str, cause: str) -> None:
+    if not holds:
+        raise InputError(f"{place}: {cause}")

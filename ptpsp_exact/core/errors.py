@@ -1,0 +1,26 @@
+"""The errors that a user can cause."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad data or a bad option. The message names the place and the cause."""
+
+
+class InfeasibleError(Exception):
+    """It is proven that no schedule exists. The message says why."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or else a few of them."""
+    words = list(known)
+    if nearest := get_close_matches(word.lower(), words, n=1, cutoff=0.5):
+        return f"; did you mean {nearest[0]!r}?"
+    return f"; known: {', '.join(words[:12])}{', ...' if len(words) > 12 else ''}" if words else ""
+
+
+def check_choice(what: str, word: str, known: Iterable[str]) -> None:
+    words = list(known)
+    if word not in words:
+        raise InputError(f"unknown {what} {word!r}{suggestion(word, words)}")

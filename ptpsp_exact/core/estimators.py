@@ -1,0 +1,165 @@
+"""Estimators of the time that a day's treatments require of each resource. Numbers are the paper's."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ptpsp_exact.core.day import Day, select_day
+from ptpsp_exact.core.errors import InputError, check_choice
+from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.schedule import Schedule
+
+PAPER_ROOMS = 3
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Minutes. Only `makespan_lower_bound` is a bound; `cycles` is the paper's N123."""
+
+    required: Mapping[str, float]
+    makespan_lower_bound: float
+    makespan_estimate: float
+    cycles: int | None = None
+
+
+class Minima(NamedTuple):
+    """The paper's P^orb, P^irb, P^ira and P^ora."""
+
+    before_room: int
+    preparation: int
+    exit: int
+    after_room: int
+
+
+def minima_of(day: Day) -> Minima:
+    rows = [(i.room.start, i.preparation, i.exit, i.treatment.duration - i.room.end) for i in day.irradiations]
+    return Minima(*map(min, zip(*rows, strict=True))) if rows else Minima(0, 0, 0, 0)
+
+
+def irradiation_loads(day: Day) -> tuple[dict[str, int], dict[str, int]]:
+    """Minutes and number of uses by resource, of the treatments that hold both the beam and a room."""
+    loads, counts = dict.fromkeys(day.hours, 0), dict.fromkeys(day.hours, 0)
+    for _, *uses in day.irradiations:
+        for use in uses:
+            loads[use.resource] += use.minutes
+            counts[use.resource] += 1
+    return loads, counts
+
+
+def trivial(day: Day) -> Estimate:
+    longest = max(day.loads.values(), default=0)
+    return Estimate(dict(day.loads), longest, longest)
+
+
+def paper(day: Day) -> Estimate:
+    """Equations (2) to (11) on the treatments with beam and room; all other time held is added."""
+    load, count = irradiation_loads(day)
+    added = {r: day.loads[r] - load[r] for r in day.hours}
+    plain = max((day.loads[r] for r in day.hours if day.hours[r].kind != "other"), default=0)
+    plain = max([plain, *(t.duration for t in day.treatments if not day.irradiation(t))])
+    if day.beam is None or not day.irradiations:
+        return Estimate(dict(day.loads), plain, plain, 0)
+    beam, rooms = day.beam, [room for room in day.rooms if count[room]]
+    orb, irb, ira, ora = minima_of(day)
+    mean = {r: load[r] / count[r] for r in [beam, *rooms]}  # (2)
+    busiest = max(rooms, key=count.__getitem__)
+    fewest = min(count[room] for room in rooms) if len(rooms) == PAPER_ROOMS else 0
+    cycles = min(fewest, max(0, count[beam] - 2 * count[busiest] + 1))  # (7)
+    cycling = 3 * mean[beam] * cycles
+    rest = {room: mean[room] * (count[room] - cycles) for room in rooms}
+
+    required: dict[str, float] = dict.fromkeys(day.hours, 0.0)
+    required[beam] = orb + max(  # (9)
+        load[beam] + irb, *(max(load[r] - ira, cycling + max(irb, rest[r] - ira)) for r in rooms)
+    )
+    for room in rooms:
+        required[room] = orb + max(load[room], cycling + max(rest[room], irb + ira))  # (10)
+    required[busiest] = max(required[busiest], load[beam] + irb + ira)  # (11)
+
+    bound = max(plain, orb + ora + max(load[beam] + irb + ira, *(load[r] for r in rooms)))  # (5)
+    longest = max(day.loads[beam] + irb + ira, *(max(load[r], cycling + rest[r]) + added[r] for r in rooms))
+    estimate = max(bound, orb + ora + longest)  # (8)
+    return Estimate({r: required[r] + added[r] for r in day.hours}, bound, estimate, cycles)
+
+
+class Margins(NamedTuple):
+    """How a resource's uses lie in their treatments. `head` and `tail` are None if none has the beam."""
+
+    lead: int  # the least time from a treatment's start to its use
+    head: int | None  # the most by which a use begins before its beam
+    tail: int | None  # the most by which a use ends after its beam
+
+
+def margins_of(day: Day, resource: str) -> Margins | None:
+    uses = [(use, t.use_of(day.beam)) for t in day.treatments if (use := t.use_of(resource))]
+    if not uses:
+        return None
+    pairs = [(use, beam) for use, beam in uses if beam and resource != day.beam]
+    return Margins(
+        min(use.start for use, _ in uses),
+        max((beam.start - use.start for use, beam in pairs), default=None),
+        max((use.end - beam.end for use, beam in pairs), default=None),
+    )
+
+
+def rooms_by_load(day: Day) -> list[str]:
+    """The rooms with an irradiation, fullest first; the file's order breaks ties."""
+    load, _ = irradiation_loads(day)
+    return sorted((room for room in day.rooms if load[room]), key=lambda room: -load[room])
+
+
+def tight(day: Day) -> Estimate:
+    """Loads with their lead-in, coupled through the beam; docs/methods.md gives the reasoning."""
+    origin = {r: hours.regular[1] - hours.regular_minutes for r, hours in day.hours.items()}
+    margins = {r: found for r in day.hours if (found := margins_of(day, r))}
+    end = {}
+    for r, (lead, head, _) in margins.items():
+        opens = day.hours[r].regular[0]
+        first = max(opens, day.opening[0] + lead)
+        if day.beam and head is not None:
+            first = max(first, day.hours[day.beam].regular[0] - head)
+        end[r] = origin[r] + first - opens + day.loads[r]
+    if day.beam in end:
+        beam = day.beam
+        end[beam] = max([end[beam], *(end[r] - m.tail for r, m in margins.items() if m.tail is not None)])
+        leaving = minima_of(day).exit
+        longest = max((i.beam.minutes for i in day.irradiations), default=0)
+        for rank, room in enumerate(rooms_by_load(day)):
+            end[room] = max(end[room], end[beam] + leaving - rank * rank * longest)
+    bound = max([0, *(t.duration for t in day.treatments)])
+    estimate = bound
+    for r in end:
+        after = min(t.duration - use.end for t in day.treatments if (use := t.use_of(r)))
+        bound = max(bound, margins[r].lead + day.loads[r] + after)
+        estimate = max(estimate, bound, end[r] + after - day.opening[0])
+    return Estimate({r: end[r] - origin[r] if r in end else 0 for r in day.hours}, bound, estimate)
+
+
+ESTIMATORS: Mapping[str, Callable[[Day], Estimate]] = {"trivial": trivial, "paper": paper, "tight": tight}
+
+
+def estimators_for(instance: Instance) -> list[str]:
+    rooms = sum(resource.kind == "room" for resource in instance.resources)
+    return [name for name in ESTIMATORS if name != "paper" or rooms <= PAPER_ROOMS]
+
+
+def choose_estimator(instance: Instance, name: str | None, notify: Callable[[str], None] | None = None) -> str:
+    """`name` if it suits the instance. None means `paper`, or `tight` where there are too many rooms."""
+    usable = estimators_for(instance)
+    problem = f"the paper estimator covers at most three rooms, and {instance.name} has more"
+    if name is None:
+        if "paper" not in usable and notify:
+            notify(f"{problem}: using the tight estimator")
+        return "paper" if "paper" in usable else "tight"
+    check_choice("estimator", name, ESTIMATORS)
+    if name not in usable:
+        raise InputError(f"{problem}: choose the estimator tight or trivial")
+    return name
+
+
+def estimate(
+    instance: Instance, schedule: Schedule | None = None, *, day: int | None = None, estimator: str | None = None
+) -> Estimate:
+    """Estimate a day of a schedule, or the only day of a one-day instance."""
+    name = choose_estimator(instance, estimator)
+    return ESTIMATORS[name](Day.booked(instance, *select_day(instance, schedule, day)))

@@ -1,0 +1,95 @@
+"""What a run returns."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from ptpsp_exact.core.objective import relative_gap
+from ptpsp_exact.core.schedule import Schedule
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+class Point(NamedTuple):
+    """The best objective and bound at a moment of a run."""
+
+    seconds: float
+    objective: float | None
+    lower_bound: float
+
+
+class Stage(NamedTuple):
+    """A stage of a method, with the best objective at its end."""
+
+    name: str
+    seconds: float
+    objective: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """`optimal` and `infeasible` are proven; `unknown` means that no schedule was found in time."""
+
+    status: Status
+    schedule: Schedule | None
+    objective: float | None
+    lower_bound: float | None
+    extended_minutes: int | None
+    finish_delay_days: int | None
+    runtime: float
+    method: str
+    estimator: str
+    seed: int
+    stages: tuple[Stage, ...] = ()
+    history: tuple[Point, ...] = field(default=(), repr=False)
+    notices: tuple[str, ...] = ()
+    explanation: str | None = None
+
+    @property
+    def gap(self) -> float | None:
+        if self.objective is None or self.lower_bound is None:
+            return None
+        return relative_gap(self.objective, self.lower_bound)
+
+    def __str__(self) -> str:
+        rows = [("status", f"{self.status} ({self.method}, {self.estimator} estimator, {self.runtime:.1f} s)")]
+        if self.objective is not None:
+            rows += [
+                ("objective", f"{self.objective:.4f}"),
+                ("lower bound", f"{self.lower_bound:.4f} (gap {self.gap:.1%})"),
+                ("extended time", f"{self.extended_minutes} minutes"),
+                ("finish delay", f"{self.finish_delay_days} days"),
+            ]
+        if self.explanation:
+            rows.append(("reason", self.explanation))
+        before = None
+        for name, seconds, objective in self.stages:
+            reached = "no schedule" if objective is None else f"{objective:.4f}"
+            gain = "" if before is None or objective is None else f", gained {before - objective:.4f}"
+            rows.append((f"after {name}", f"{reached} ({seconds:.1f} s{gain})"))
+            before = objective
+        width = max(len(label) for label, _ in rows)
+        return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DayResult:
+    """One day's sequencing, in minutes. `schedule` is the given schedule with that day's new starts."""
+
+    status: Status
+    objective: int | None
+    lower_bound: int | None
+    runtime: float
+    schedule: Schedule | None = None
+
+    def __str__(self) -> str:
+        if self.objective is None:
+            return f"{self.status} ({self.runtime:.1f} s)"
+        return f"{self.status}: {self.objective} minutes, lower bound {self.lower_bound} ({self.runtime:.1f} s)"
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. `result` holds the best found until then."""
+
+    def __init__(self, result: Result | DayResult) -> None:
+        super().__init__()
+        self.result = result

@@ -1,0 +1,105 @@
+"""The shape of the JSON files, from which their JSON Schemas are published."""
+
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict
+
+VERSION = 1
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _iso_date(value: Any) -> Any:
+    if not isinstance(value, str):
+        raise ValueError("should be a date such as 2027-01-04")
+    return date.fromisoformat(value.strip())
+
+
+def _encodable(text: str) -> str:
+    text.encode()
+    return text
+
+
+Whole = Annotated[int, Strict(), Field(ge=-(10**9), le=10**9), BeforeValidator(_whole)]
+Text = Annotated[str, Strict(), AfterValidator(_encodable)]
+Weight = Annotated[float, Strict(), Field(ge=0, allow_inf_nan=False)]
+Pair = tuple[Whole, Whole]
+
+
+class _Closed(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class WeightsEntry(_Closed):
+    extended_hour: Weight
+    finish_day: Weight
+
+
+class OpeningEntry(_Closed):
+    day: Whole
+    opening: Pair
+
+
+class ExceptionEntry(_Closed):
+    day: Whole
+    regular: Pair | None = None
+    unavailable: tuple[Pair, ...] | None = None
+
+
+class ResourceEntry(_Closed):
+    id: Text
+    kind: Literal["beam", "room", "other"]
+    regular: Pair
+    unavailable: tuple[Pair, ...] = ()
+    exceptions: tuple[ExceptionEntry, ...] = ()
+
+
+class TreatmentEntry(_Closed):
+    count: Whole = 1
+    window: Pair | None = None
+    duration: Whole
+    uses: dict[Text, Pair]
+
+
+class TherapyEntry(_Closed):
+    id: Text
+    min_per_week: Whole
+    min_first_week: Whole | None = None
+    max_per_week: Whole
+    min_gap: Whole
+    max_gap: Whole
+    treatments: tuple[TreatmentEntry, ...]
+
+
+class InstanceFile(_Closed):
+    """A ptpsp instance. Times are minutes after midnight; days count from start_date."""
+
+    format: Literal["ptpsp-instance"]
+    version: Literal[1]
+    name: Text
+    start_date: Annotated[date, BeforeValidator(_iso_date)]
+    weights: WeightsEntry
+    opening: Pair
+    opening_exceptions: tuple[OpeningEntry, ...] = ()
+    working_days: tuple[Whole, ...]
+    resources: tuple[ResourceEntry, ...]
+    therapies: tuple[TherapyEntry, ...]
+
+
+class AppointmentEntry(BaseModel):
+    therapy: Text
+    treatment: Whole
+    day: Whole
+    start: Whole
+
+
+class ScheduleFile(BaseModel):
+    """A ptpsp schedule. A writer may add keys; a reader trusts none of them."""
+
+    format: Literal["ptpsp-schedule"]
+    version: Literal[1]
+    instance: Text
+    treatments: tuple[AppointmentEntry, ...]

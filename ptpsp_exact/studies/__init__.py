@@ -1,0 +1,1 @@
+"""Estimator gaps and benchmarks."""
