@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptpsp_exact.heuristics.compiled import Floats, Ints, Random, below, helper, ints, kernel, uniform
+from ptpsp_exact.heuristics.compiled import Floats, Ints, Random, as_ints, below, helper, ints, kernel, uniform
 from ptpsp_exact.heuristics.loads import (
     Charges,
     Estimator,
@@ -18,6 +18,7 @@ from ptpsp_exact.heuristics.loads import (
 )
 from ptpsp_exact.heuristics.paths import Graph, cheapest_path
 from ptpsp_exact.heuristics.problem import Problem
+from ptpsp_exact.heuristics.reference import ref
 from ptpsp_exact.heuristics.tables import Shapes
 
 MOST_REMOVED = 6
@@ -31,6 +32,7 @@ class Assignment(NamedTuple):
     loads: Loads
     step_kind: Ints
     kind_therapy: Ints
+    dates: Ints
     day_weight: float
     path: Ints  # the node of each step
     cost: Floats  # the estimated cost of each day
@@ -51,6 +53,7 @@ def empty_assignment(problem: Problem, estimator_name: str) -> Assignment:
         loads=empty_loads(estimator, problem.width + 2),
         step_kind=problem.step_kind,
         kind_therapy=problem.kind_therapy,
+        dates=as_ints(problem.instance.working_days),
         day_weight=problem.day_weight,
         path=ints(steps, fill=-1),
         cost=np.zeros(len(problem.days)),
@@ -72,7 +75,7 @@ def _recost(plan: Assignment, day: int) -> float:
 @kernel
 def recost(plan: Assignment) -> float:
     """Bring all days' costs up to date with the charges, and return the estimated objective."""
-    total = 0.0
+    plan, total = ref(plan), 0.0
     for day in range(len(plan.cost)):
         _recost(plan, day)
         total += plan.cost[day]
@@ -124,13 +127,16 @@ def reroute(plan: Assignment, therapy: int, path: Ints) -> float:
 
 @kernel
 def assign(plan: Assignment, path: Ints) -> None:
+    plan = ref(plan)
     for step in range(len(path)):
-        move_step(plan, step, path[step] * 0 - 1)
+        if plan.path[step] != path[step]:
+            move_step(plan, step, step * 0 - 1)
     for step in range(len(path)):
-        move_step(plan, step, path[step])
+        if plan.path[step] != path[step]:
+            move_step(plan, step, path[step])
 
 
-@kernel
+@helper
 def insert(plan: Assignment, therapy: int, noise: float, random: Random) -> float:
     """Place a therapy on its cheapest path, with up to `noise` added to the price of each day."""
     graph = plan.graph
@@ -143,6 +149,13 @@ def insert(plan: Assignment, therapy: int, noise: float, random: Random) -> floa
     for step in range(graph.first_step[therapy], graph.first_step[therapy + 1]):
         change += move_step(plan, step, plan.days[step])
     return change
+
+
+@kernel
+def insert_all(plan: Assignment, therapies: Ints, random: Random) -> None:
+    plan = ref(plan)
+    for therapy in therapies:
+        insert(plan, therapy, 0.0, random)
 
 
 @helper

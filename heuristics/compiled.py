@@ -38,7 +38,7 @@ def inner(function: Function) -> Function:
 
 
 def ints(*shape: int, fill: int = 0) -> Ints:
-    return np.full(shape, fill, np.int64)
+    return np.full(shape, fill, np.int64) if fill else np.zeros(shape, np.int64)
 
 
 def as_ints(values: Any) -> Ints:

@@ -6,6 +6,7 @@ from ptpsp_exact.heuristics.assignment import MOST_REMOVED, Assignment, choose, 
 from ptpsp_exact.heuristics.compiled import Ints, Random, below, copy, helper, ints, kernel, tolerance, uniform
 from ptpsp_exact.heuristics.loads import Loads
 from ptpsp_exact.heuristics.problem import Problem
+from ptpsp_exact.heuristics.reference import ref
 from ptpsp_exact.heuristics.sequencing import OVERRUN, Bench, Cooling, anneal, bench_for, insert_last, lay
 from ptpsp_exact.heuristics.tables import Calendar, Shapes
 
@@ -34,7 +35,7 @@ def empty_sequences(problem: Problem) -> Sequences:
     return Sequences(problem.calendar, now, former, bench, ints(len(problem.kinds)), ints(days))
 
 
-@kernel
+@helper
 def follow(shapes: Shapes, loads: Loads, days: Sequences, day: int) -> None:
     """Make a day's order match its members: keep the order of those that stay, insert the rest where best."""
     order, members = days.now.order[day], loads.members[day, : loads.size[day]]
@@ -56,14 +57,22 @@ def follow(shapes: Shapes, loads: Loads, days: Sequences, day: int) -> None:
     days.now.minutes[day] = lay(shapes, days.calendar, day, order[:size], days.bench)
 
 
-@kernel
+@helper
 def polish(shapes: Shapes, days: Sequences, day: int, cooling: Cooling, random: Random) -> None:
     order = days.now.order[day, : days.now.size[day]]
     days.now.minutes[day] = anneal(shapes, days.calendar, day, order, days.bench, cooling, random)
 
 
 @kernel
+def update_day(plan: Assignment, days: Sequences, day: int, cooling: Cooling, random: Random) -> None:
+    plan, days = ref(plan), ref(days)
+    follow(plan.shapes, plan.loads, days, day)
+    polish(plan.shapes, days, day, cooling, random)
+
+
+@kernel
 def write_times(plan: Assignment, days: Sequences, step_day: Ints, step_start: Ints) -> None:
+    plan, days = ref(plan), ref(days)
     for step in range(len(plan.path)):
         step_day[step] = plan.graph.node_day[plan.path[step]]
     for day in range(len(days.changed)):
@@ -135,6 +144,7 @@ def resequence(plan: Assignment, days: Sequences, count: int, allowed: float, st
 
 @kernel
 def iterate(plan: Assignment, days: Sequences, iterations: int, temperature: float, steps: int, random: Random) -> None:
+    plan, days = ref(plan), ref(days)
     for _ in range(iterations):
         day = plan.graph.node_day[plan.path[below(random, len(plan.path))]]
         if days.now.minutes[day] > 0 and below(random, 64) == 0:

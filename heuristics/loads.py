@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptpsp_exact.core.day import Day
-from ptpsp_exact.heuristics.compiled import NEVER, Floats, Ints, as_ints, helper, inner, ints, kernel
+from ptpsp_exact.heuristics.compiled import NEVER, Floats, Ints, as_ints, helper, inner, ints
 from ptpsp_exact.heuristics.tables import Shapes
 
 TRIVIAL, PAPER, TIGHT = range(3)
@@ -45,6 +45,24 @@ class Loads(NamedTuple):
     least: Ints
     required: Floats  # work space, by resource
     saved: Ints  # work space, by trait
+
+
+class Charges(NamedTuple):
+    """Adjustments to an estimate and to what it costs; with all zero that is the paper's max(0, required - h).
+
+    With `softness` s > 0 the kink becomes a parabola s minutes wide, placed so that its slope at capacity is
+    `multiplier` (an augmented Lagrangian). The tight estimate of the beam's end is put off by the day's `bias`, and
+    by up to a quarter of `crowding` for each other resource that ends within that many minutes of it.
+    """
+
+    softness: Floats  # one number
+    multiplier: Floats  # by day and resource, 0 to 1
+    crowding: Floats  # one number
+    bias: Floats
+
+
+def no_charges(estimator: Estimator) -> Charges:
+    return Charges(np.zeros(1), np.zeros(estimator.regular_end.shape), np.zeros(1), np.zeros(len(estimator.opening)))
 
 
 def estimator_for(name: str, days: Sequence[Day], shapes: Shapes, minute_weight: float) -> Estimator:
@@ -105,7 +123,7 @@ def shift(shapes: Shapes, beam: int, loads: Loads, day: int, kind: int, sign: in
             loads.count[day, r] += sign
 
 
-@kernel
+@helper
 def add(shapes: Shapes, estimator: Estimator, loads: Loads, day: int, kind: int) -> None:
     shift(shapes, estimator.beam, loads, day, kind, 1)
     loads.members[day, loads.size[day]] = kind
@@ -114,7 +132,7 @@ def add(shapes: Shapes, estimator: Estimator, loads: Loads, day: int, kind: int)
         loads.least[day, trait] = min(loads.least[day, trait], estimator.traits[kind, trait])
 
 
-@kernel
+@helper
 def remove(shapes: Shapes, estimator: Estimator, loads: Loads, day: int, kind: int) -> None:
     shift(shapes, estimator.beam, loads, day, kind, -1)
     loads.size[day] -= 1
@@ -157,10 +175,11 @@ def _paper(estimator: Estimator, loads: Loads, day: int) -> None:
 
 
 @inner
-def _tight(estimator: Estimator, loads: Loads, day: int) -> None:
+def _tight(estimator: Estimator, charges: Charges, loads: Loads, day: int) -> None:
     beam, required, least = estimator.beam, loads.required, loads.least[day]
     opens, closes, minutes = estimator.regular_start[day], estimator.regular_end[day], estimator.regular_minutes[day]
-    beam_end = -1.0 * NEVER
+    beam_end = crowded_end = -1.0 * NEVER
+    width = charges.crowding[0]
     for r in range(len(required)):
         margins = PER_RESOURCE * r
         if loads.load[day, r] > 0 and least[LEAD + margins] != NEVER:
@@ -170,10 +189,13 @@ def _tight(estimator: Estimator, loads: Loads, day: int) -> None:
                 first = max(first, opens[beam] + least[MINUS_HEAD + margins])
             required[r] += first - opens[r]
             if coupled or r == beam:
-                end = closes[r] - minutes[r] + required[r]
-                beam_end = max(beam_end, end + least[MINUS_TAIL + margins] if coupled else end)
+                end = closes[r] - minutes[r] + required[r] + (least[MINUS_TAIL + margins] if coupled else 0)
+                beam_end = max(beam_end, end)
+                near = width - abs(end - crowded_end)
+                crowded_end = max(crowded_end, end) + (near * near / (4 * width) if near > 0 else 0.0)
     if beam < 0 or loads.load[day, beam] == 0:
         return
+    beam_end = max(beam_end, crowded_end + charges.bias[day])
     required[beam] = max(required[beam], beam_end - closes[beam] + minutes[beam])
     joint = loads.joint[day]
     for r in estimator.rooms:
@@ -185,40 +207,24 @@ def _tight(estimator: Estimator, loads: Loads, day: int) -> None:
             required[r] = max(required[r], end - closes[r] + minutes[r])
 
 
-@kernel
-def estimate(estimator: Estimator, loads: Loads, day: int) -> None:
+@helper
+def estimate(estimator: Estimator, charges: Charges, loads: Loads, day: int) -> None:
     """Fill `loads.required` for a day."""
     for r in range(len(loads.required)):
         loads.required[r] = loads.load[day, r]
     if estimator.code == TIGHT:
-        _tight(estimator, loads, day)
+        _tight(estimator, charges, loads, day)
     elif estimator.code == PAPER and estimator.beam >= 0 and loads.count[day, estimator.beam] > 0:
         _paper(estimator, loads, day)
 
 
-class Charges(NamedTuple):
-    """Adjustments to what an estimate costs; with all zero it is the paper's max(0, required - h).
-
-    With `softness` s > 0 the kink becomes a parabola s minutes wide, placed so that its slope at capacity is
-    `multiplier` (an augmented Lagrangian). `bias` is added to the required minutes.
-    """
-
-    softness: Floats  # one number
-    multiplier: Floats  # by day and resource, 0 to 1
-    bias: Floats  # by day and resource
-
-
-def no_charges(estimator: Estimator) -> Charges:
-    return Charges(np.zeros(1), np.zeros(estimator.regular_end.shape), np.zeros(estimator.regular_end.shape))
-
-
 @helper
 def day_cost(estimator: Estimator, charges: Charges, loads: Loads, day: int) -> float:
-    estimate(estimator, loads, day)
+    estimate(estimator, charges, loads, day)
     softness = charges.softness[0]
     late = overflow = 0.0
     for r in range(len(loads.required)):
-        required = loads.required[r] + charges.bias[day, r]
+        required = loads.required[r]
         over = max(0.0, required - estimator.regular_minutes[day, r] + softness * charges.multiplier[day, r])
         late += over - 0.5 * softness if over >= softness else 0.5 * over * over / softness
         overflow += max(0.0, required - estimator.open_minutes[day, r])

@@ -8,6 +8,7 @@ import numpy as np
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.instance import Instance, Therapy
 from ptpsp_exact.heuristics.compiled import NEVER, Floats, Ints, as_ints, helper, ints, kernel
+from ptpsp_exact.heuristics.reference import ref
 
 _WEEK_STATES = 16  # twice the treatments given so far this week, plus 1 in a first week with its own minimum
 
@@ -68,6 +69,7 @@ def _sweep(rules: _Rules, allowed: Ints, marks: Ints, nodes: Ints, heads: Ints, 
     """
     steps, days = allowed.shape
     arcs = found = 0
+    shared = ref(rules)
     for day in range(0 if backward else days):
         marks[0, day, 2 + (rules.min_first_week != rules.min_per_week)] = allowed[0, day]
     for turn in range(steps):
@@ -80,7 +82,7 @@ def _sweep(rules: _Rules, allowed: Ints, marks: Ints, nodes: Ints, heads: Ints, 
                 for later in range(day + 1, days if step + 1 < steps else 0):
                     if rules.date[later] - rules.date[day] > rules.max_gap:
                         break
-                    following = _next_state(rules, day, state, later) if allowed[step + 1, later] else -1
+                    following = _next_state(shared, day, state, later) if allowed[step + 1, later] else -1
                     if following < 0:
                         continue
                     if not backward:
@@ -154,7 +156,7 @@ def _therapy_graph(
     return step, low + day, degree[: len(step)][::-1], len(step) - 1 - heads[:arcs][::-1]
 
 
-@kernel
+@helper
 def cheapest_path(graph: Graph, therapy: int, price: Floats, day_weight: float, to_go: Floats, path: Ints) -> float:
     """Write a therapy's cheapest nodes into `path` (by step), and each node's cost to the end into `to_go`."""
     first, step = graph.first_node[therapy], graph.first_step[therapy]
@@ -176,11 +178,12 @@ def cheapest_path(graph: Graph, therapy: int, price: Floats, day_weight: float, 
 
 @kernel
 def cheapest_paths(graph: Graph, price: Floats, day_weight: float, to_go: Floats, path: Ints, cost: Floats) -> None:
+    shared = ref(graph)
     for therapy in range(len(cost)):
-        cost[therapy] = cheapest_path(graph, therapy, price, day_weight, to_go, path)
+        cost[therapy] = cheapest_path(shared, therapy, price, day_weight, to_go, path)
 
 
-@kernel
+@helper
 def trace(graph: Graph, therapy: int, days: Ints, path: Ints) -> bool:
     """Write the nodes for a therapy's `days` into `path` (both by step); False if the rules forbid them."""
     step = graph.first_step[therapy]
@@ -199,3 +202,11 @@ def trace(graph: Graph, therapy: int, days: Ints, path: Ints) -> bool:
             return False
         path[s] = node = following
     return True
+
+
+@kernel
+def trace_all(graph: Graph, days: Ints, path: Ints) -> bool:
+    shared, allowed = ref(graph), True
+    for therapy in range(len(graph.first_step) - 1):
+        allowed = allowed and trace(shared, therapy, days, path)
+    return allowed

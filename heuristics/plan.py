@@ -1,13 +1,24 @@
 """A plan under search: the Python face of the assignment and sequencing kernels."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics import assignment, iterated_greedy
-from ptpsp_exact.heuristics.compiled import Ints, ints, seeded
+from ptpsp_exact.heuristics.compiled import Ints, as_ints, ints, seeded
+from ptpsp_exact.heuristics.iterated_greedy import Orders
+from ptpsp_exact.heuristics.loads import no_charges
 from ptpsp_exact.heuristics.problem import Problem, Timetable
 from ptpsp_exact.heuristics.sequencing import OVERRUN, Cooling
 from ptpsp_exact.heuristics.tables import anchors
+
+
+class Snapshot(NamedTuple):
+    path: Ints
+    orders: Orders
+    cost: float
 
 
 class Plan:
@@ -27,27 +38,45 @@ class Plan:
     @property
     def cost(self) -> float:
         """The true objective in the problem's scale; infinite while a day runs past closing."""
-        if self.minutes.max() >= OVERRUN:
+        return self.cost_with(self.minutes)
+
+    def cost_with(self, minutes: Ints, path: Ints | None = None) -> float:
+        if minutes.max() >= OVERRUN:
             return np.inf
-        delay = self.problem.graph.node_delay[self.assignment.path].sum()
-        return float(self.problem.minute_weight * self.minutes.sum() + self.problem.day_weight * delay)
+        ends = (self.assignment.path if path is None else path)[self.problem.graph.first_step[1:] - 1]
+        delay = self.problem.graph.node_delay[ends].sum()
+        return float(self.problem.minute_weight * minutes.sum() + self.problem.day_weight * delay)
+
+    def estimated_minutes(self) -> Ints:
+        """Each day's extended minutes by the estimator alone, without charges."""
+        estimator = self.assignment.estimator._replace(minute_weight=1.0, overflow_weight=0.0)
+        costs = np.zeros(len(self.minutes))
+        assignment.recost(self.assignment._replace(estimator=estimator, charges=no_charges(estimator), cost=costs))
+        return as_ints(np.round(costs))
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.assignment.path.copy(), Orders(*(a.copy() for a in self.sequences.now)), self.cost)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.assign(snapshot.path)
+        for target, source in zip(self.sequences.now, snapshot.orders, strict=True):
+            target[:] = source
 
     def construct(self) -> None:
         """Place the therapies one by one, those that must start soonest first, and sequence the days."""
         graph = self.problem.graph
         is_first = np.isin(graph.node_step, graph.first_step, kind="table")
         deadline = np.maximum.reduceat(np.where(is_first, graph.node_day, 0), graph.first_node[:-1])
-        for therapy in np.lexsort((np.diff(graph.first_step), deadline)).tolist():
-            assignment.insert(self.assignment, therapy, 0.0, self.random)
+        assignment.insert_all(self.assignment, as_ints(np.lexsort((np.diff(graph.first_step), deadline))), self.random)
         self.follow()
 
     def assign(self, path: Ints) -> None:
         """Change the day assignment; `follow` brings the orders along."""
         assignment.assign(self.assignment, path)
 
-    def follow(self) -> None:
-        for day in range(len(self.minutes)):
-            iterated_greedy.follow(self.problem.shapes, self.assignment.loads, self.sequences, day)
+    def follow(self, days: Sequence[int] | None = None) -> None:
+        for day in range(len(self.minutes)) if days is None else days:
+            self.polish(day, Cooling(0, 1.0, 1.0, 0, 0))
 
     def adopt(self, timetable: Timetable) -> None:
         """Take over days and orders."""
@@ -60,18 +89,21 @@ class Plan:
         self.follow()
 
     def polish(self, day: int, cooling: Cooling) -> None:
-        iterated_greedy.polish(self.problem.shapes, self.sequences, day, cooling, self.random)
+        iterated_greedy.update_day(self.assignment, self.sequences, day, cooling, self.random)
 
-    def polish_all(self, effort: int, budget: Budget) -> None:
+    def polish_all(self, effort: int, budget: Budget, window: range | None = None) -> None:
         """Anneal each day with overtime for `effort` steps per pair of treatments, overruns first."""
         for day in np.argsort(-self.minutes, kind="stable")[: np.count_nonzero(self.minutes)].tolist():
             if budget.expired:
                 return
+            if window is not None and day not in window:
+                continue
             steps = min(2_000_000, effort * int(self.sequences.now.size[day]) ** 2)
             self.polish(day, Cooling(steps, 2.0, 0.3, 0, 0))
 
-    def timetable(self) -> Timetable:
+    def timetable(self, snapshot: Snapshot | None = None) -> Timetable:
         steps = len(self.problem.step_kind)
         timetable = Timetable(ints(steps), ints(steps))
-        iterated_greedy.write_times(self.assignment, self.sequences, *timetable)
+        path, orders = snapshot[:2] if snapshot else (self.assignment.path, self.sequences.now)
+        iterated_greedy.write_times(self.assignment._replace(path=path), self.sequences._replace(now=orders), *timetable)
         return timetable

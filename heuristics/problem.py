@@ -14,7 +14,7 @@ from ptpsp_exact.core.instance import Instance, Treatment
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.heuristics.compiled import Ints, as_ints, ints
 from ptpsp_exact.heuristics.loads import Estimator, estimator_for
-from ptpsp_exact.heuristics.paths import build_graph, trace
+from ptpsp_exact.heuristics.paths import build_graph, trace_all
 from ptpsp_exact.heuristics.tables import calendar_of, shapes_of
 
 
@@ -83,6 +83,17 @@ class Problem:
         """Whether every treatment has only one possible day."""
         return len(self.graph.node_day) == len(self.step_kind)
 
+    @property
+    def temperature(self) -> float:
+        """The unit in which searches measure heat: a day of delay, unless that is next to nothing."""
+        return max(self.day_weight, 0.05)
+
+    def windows(self, weeks: int) -> list[range]:
+        """The places of the working days in each run of this many weeks."""
+        numbers = [self.instance.week_of(day) for day in self.instance.working_days]
+        edges = [*np.unique(numbers, return_index=True)[1].tolist(), len(numbers)]
+        return [range(edges[i], edges[min(i + weeks, len(edges) - 1)]) for i in range(max(1, len(edges) - weeks))]
+
     def estimator(self, name: str) -> Estimator:
         return estimator_for(name, self.days, self.shapes, self.minute_weight)
 
@@ -94,7 +105,7 @@ class Problem:
 
     def path_of(self, days: Ints) -> Ints:
         path = ints(len(days))
-        if not all(trace(self.graph, t, days, path) for t in range(len(self.earliest))):
+        if not trace_all(self.graph, days, path):
             raise AssertionError("a day assignment breaks the day rules")
         return path
 

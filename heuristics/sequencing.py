@@ -1,6 +1,9 @@
 """Sequencing one day: an order of treatments, each started as early as the ones before it allow."""
 
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 from ptpsp_exact.heuristics.compiled import (
     NEVER,
@@ -12,8 +15,9 @@ from ptpsp_exact.heuristics.compiled import (
     inner,
     ints,
     kernel,
-    tolerance,
+    uniform,
 )
+from ptpsp_exact.heuristics.reference import ref
 from ptpsp_exact.heuristics.tables import Calendar, Shapes
 
 OVERRUN = 10**9  # the cost of a sequence that ends after closing is at least this
@@ -116,7 +120,7 @@ def _lay_from(shapes: Shapes, calendar: Calendar, day: int, order: Ints, bench: 
     return cost_of(calendar, day, bench, bench.free[len(order)], bench.latest[len(order)])
 
 
-@kernel
+@helper
 def lay(shapes: Shapes, calendar: Calendar, day: int, order: Ints, bench: Bench) -> int:
     """The cost of an order; its starts are left in `bench.starts`."""
     for r in range(len(bench.load)):
@@ -133,28 +137,36 @@ def lay(shapes: Shapes, calendar: Calendar, day: int, order: Ints, bench: Bench)
 @inner
 def _source(move: Move, p: int) -> int:
     """The position in the old order of what the move puts at position p."""
-    if move.reverse:
-        return 2 * move.left + move.left_size - 1 - p if p < move.left + move.left_size else p
     stop = move.right + move.right_size
-    if p >= stop:
-        return p
-    if p < move.left + move.right_size:
-        return move.right + p - move.left
-    if p < stop - move.left_size:
-        return p - move.right_size + move.left_size
-    return move.left + p - (stop - move.left_size)
+    shift = move.left_size - move.right_size if p < stop - move.left_size else move.left + move.left_size - stop
+    shift = move.right - move.left if p < move.left + move.right_size else shift
+    shift = 2 * (move.left - p) + move.left_size - 1 if move.reverse else shift
+    return p + shift * (p < stop)
 
 
 @inner
 def _try(shapes: Shapes, calendar: Calendar, day: int, order: Ints, bench: Bench, move: Move, extra: int) -> int:
     """The cost after a move, or -1 as soon as a resource idles `extra` minutes beyond its allowance."""
-    free, slack = bench.trial_free, bench.trial_slack
+    free, slack, pairs = bench.trial_free, bench.trial_slack, shapes.pair
     for r in range(len(free)):
         free[r] = bench.free[move.left, r]
         slack[r] = bench.allowance[r] + extra - bench.idle[move.left, r]
     latest = bench.latest[move.left]
+    opening, unbroken = calendar.opening[day], calendar.first_break[day] == calendar.first_break[day + 1]
     for p in range(move.left, len(order)):
-        kind = order[_source(move, p)]
+        kind = order[np.uint64(_source(move, p))]  # unsigned, to skip the check for a negative index
+        pair = pairs[np.uint64(kind)]
+        if unbroken and pair["applies"]:
+            r, s = pair["first"], pair["second"]
+            after_r, after_s = free[r] - pair["first_begin"], free[s] - pair["second_begin"]
+            start = max(opening, after_r, after_s)
+            slack_r, slack_s = slack[r] - start + after_r, slack[s] - start + after_s
+            if slack_r | slack_s < 0:
+                return -1
+            slack[r], slack[s] = slack_r, slack_s
+            free[r], free[s] = start + pair["first_end"], start + pair["second_end"]
+            latest = max(latest, start + pair["duration"])
+            continue
         start = earliest_start(shapes, calendar, day, kind, free)
         for u in range(shapes.uses[kind]):
             r = shapes.held[kind, u]
@@ -200,7 +212,7 @@ def _draw(shapes: Shapes, order: Ints, size: int, random: Random) -> Move:
     if style < 3 or style == 9:
         return Move(a, 1, b, 1, False)
     if style < 5 or style == 10:
-        return Move(a + 1, b - a - 1, b, 0, True) if style < 5 else Move(a, b - a + 1, b + 1, 0, True)
+        return Move(a + 1, b - a - 1, b, 0, True) if style < 5 and b > a + 2 else Move(a, b - a + 1, b + 1, 0, True)
     if style < 7:
         return Move(a, min(b - a, below(random, 4)), b, min(size - b, 1 + below(random, 3)), False)
     if style < 9:
@@ -220,23 +232,30 @@ class Cooling(NamedTuple):
     frozen: int  # leave this many treatments at the end in place
 
 
-@kernel
+@helper
 def anneal(
     shapes: Shapes, calendar: Calendar, day: int, order: Ints, bench: Bench, cooling: Cooling, random: Random
 ) -> int:
-    """Improve `order` in place and return its cost, which is never worse than before."""
+    """Improve `order` in place and return its cost, which is never worse than before.
+
+    The order at which the search stood last is left in `bench.spare`, for a caller that wants to go on.
+    """
     size = len(order)
+    copy(order, bench.spare, size)
     best = cost = lay(shapes, calendar, day, order, bench)
     if size - cooling.frozen < 2 or best <= cooling.target:
         return best
     copy(order, bench.best, size)
     _allow(calendar, day, size, bench)
-    temperature, factor = cooling.hot, (cooling.cold / cooling.hot) ** (1.0 / max(1, cooling.steps))
-    for _ in range(cooling.steps):
-        temperature *= factor
+    chance = 0.0  # of accepting one more minute
+    for step in range(cooling.steps):
+        if step % 64 == 0:
+            chance = math.exp(-1 / (cooling.hot * (cooling.cold / cooling.hot) ** (step / cooling.steps)))
         move = _draw(shapes, order, size - cooling.frozen, random)
-        accepted = int(tolerance(random, temperature * (_PER_OVERRUN_MINUTE if cost >= OVERRUN else 1)))
-        trial = _try(shapes, calendar, day, order, bench, move, accepted + (40 if below(random, 16) == 0 else 0))
+        accepted = 0
+        while uniform(random) < chance:
+            accepted += _PER_OVERRUN_MINUTE if cost >= OVERRUN else 1
+        trial = _try(shapes, calendar, day, order, bench, move, accepted + (40 if step % 16 == 0 else 0))
         if trial < 0 or trial > cost + accepted:
             continue
         _apply(order, bench, move)
@@ -247,11 +266,12 @@ def anneal(
             copy(order, bench.best, size)
             if best <= cooling.target:
                 break
+    copy(order, bench.spare, size)
     copy(bench.best, order, size)
     return best
 
 
-@kernel
+@helper
 def insert_last(shapes: Shapes, calendar: Calendar, day: int, order: Ints, bench: Bench) -> None:
     """Move the last treatment to its best place: least cost, then the earliest sum of ends."""
     last = len(order) - 1
@@ -267,3 +287,11 @@ def insert_last(shapes: Shapes, calendar: Calendar, day: int, order: Ints, bench
         if cost < best_cost or (cost == best_cost and ends < best_ends):
             best, best_cost, best_ends = place, cost, ends
     _apply(order, bench, Move(best, 0, last, 1, False))
+
+
+@kernel
+def anneal_day(shapes: Shapes, calendar: Calendar, order: Ints, bench: Bench, cooling: Cooling, random: Random) -> int:
+    """Anneal the calendar's first day; the starts of the resulting order are left in `bench.starts`."""
+    kinds, hours, work, day = ref(shapes), ref(calendar), ref(bench), len(order) * 0
+    anneal(kinds, hours, day, order, work, cooling, random)
+    return lay(kinds, hours, day, order, work)

@@ -4,10 +4,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.instance import Treatment
 from ptpsp_exact.heuristics.compiled import NEVER, Ints, as_ints, ints
+
+PAIR = np.dtype(
+    [("first", np.uint32), ("second", np.uint32)]
+    + [(name, np.int32) for name in ("first_begin", "first_end", "second_begin", "second_end", "duration", "applies")]
+)
 
 
 class Shapes(NamedTuple):
@@ -19,6 +25,7 @@ class Shapes(NamedTuple):
     begin: Ints
     end: Ints
     room: Ints  # its room if it also has the beam, else -1
+    pair: NDArray[np.void]  # the common case of exactly two uses as one PAIR record, for the innermost loop
 
 
 class Calendar(NamedTuple):
@@ -45,11 +52,14 @@ def shapes_of(facility: Day, kinds: Sequence[Treatment]) -> Shapes:
         begin=ints(size, len(index)),
         end=ints(size, len(index)),
         room=as_ints([index[i.room.resource] if (i := facility.irradiation(k)) else -1 for k in kinds]),
+        pair=np.zeros(size, PAIR),
     )
     for k, kind in enumerate(kinds):
         for u, (resource, begin, end) in enumerate(kind.uses):
             r = shapes.held[k, u] = index[resource]
             shapes.begin[k, r], shapes.end[k, r] = begin, end
+        if len(kind.uses) == 2:
+            shapes.pair[k] = (*shapes.held[k, :2], *kind.uses[0][1:], *kind.uses[1][1:], kind.duration, 1)
     return shapes
 
 

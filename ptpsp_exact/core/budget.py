@@ -28,6 +28,11 @@ class Budget:
         return min(own, self._whole.remaining) if self._whole else own
 
     @property
+    def stopped(self) -> bool:
+        """Whether it was ended on purpose rather than by the clock."""
+        return self._stopped or bool(self._whole and self._whole.stopped)
+
+    @property
     def expired(self) -> bool:
         return self.remaining <= 0
 

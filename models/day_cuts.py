@@ -1,0 +1,88 @@
+"""Linear inequalities between the treatments on a day and its extended minutes, valid for every subset.
+
+All rest on one fact: if a resource has `load` minutes of work and only `capacity` free minutes between its earliest
+possible use and some moment, then it ends at least load - capacity after that moment, whenever that is positive.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ptpsp_exact.heuristics.compiled import Floats, Ints
+from ptpsp_exact.heuristics.problem import Problem
+
+_LEAD_LEVELS = 4
+
+
+class Cut(NamedTuple):
+    """extended @ eta >= usage @ x - allowance, with eta by resource and x by the day's slots.
+
+    With `extended` all zero, it says that the work on `resource` must fit before closing.
+    """
+
+    extended: Floats
+    usage: Floats
+    allowance: float
+    resource: int
+
+
+class _Work(NamedTuple):
+    """Minutes on a resource by slot, none of which can be worked before `first`."""
+
+    resource: int
+    minutes: Floats
+    first: int
+
+
+def day_cuts(problem: Problem, place: int) -> Iterator[Cut]:
+    day, shapes = problem.days[place], problem.shapes
+    kinds = problem.graph.slot_kind[problem.slots_by_day[place]]
+    begin, end, room = shapes.begin[kinds], shapes.end[kinds], shapes.room[kinds]
+    earliest = problem.alone[kinds, problem.day_class[place]][:, None] + begin
+    own = np.eye(len(day.resources))
+    due = [hours.regular[1] for hours in day.resources]
+
+    def works(r: int, chosen: Ints) -> list[_Work]:
+        return _with_lead_in(r, np.where(chosen, end[:, r] - begin[:, r], 0.0), earliest[:, r])
+
+    def after(work: _Work, moment: int, charged: Floats) -> Cut:
+        return Cut(charged, work.minutes, day.resources[work.resource].available(work.first, moment), work.resource)
+
+    beam = list(day.hours).index(day.beam) if day.beam else None
+    for r in np.flatnonzero(end.any(axis=0)).tolist():
+        holds = end[:, r] > 0
+        variants = works(r, holds)
+        remainder = (shapes.duration[kinds] - end[:, r])[holds].min()
+        yield after(variants[0], day.opening[1] - remainder, 0 * own[r])
+        yield from (after(work, due[r], own[r]) for work in variants)
+        if beam is not None and r != beam and (paired := holds & (end[:, beam] > 0)).any():
+            # The beam ends at most the longest tail before the resource's last use that has the beam.
+            tail = (end[:, r] - end[:, beam])[paired].max()
+            yield from (after(work, due[beam] + tail, own[beam]) for work in works(r, paired))
+    if beam is None or not (joint := np.flatnonzero(room >= 0)).size:
+        return
+    rooms = np.unique(room[joint])
+    leaving = (end[joint, room[joint]] - end[joint, beam]).min()
+    gap = leaving + (begin[joint, beam] - begin[joint, room[joint]]).min()
+    longest = (end[joint, beam] - begin[joint, beam]).max()
+    for work in works(beam, room >= 0):
+        # Some room ends at least the shortest exit after the last irradiation.
+        yield (last := after(work, max(due[r] for r in rooms) - leaving, own[rooms].sum(axis=0)))
+        if not day.resources[beam].unavailable:
+            # If the last k irradiations share a room, its k - 1 gaps delay the beam and that room, and a second
+            # room is busy until at most k beam times before the end. At this share, k = 1 is the cheapest.
+            share = min(1.0, 2 * gap / longest)
+            allowance = after(work, due[beam], own[beam]).allowance + (1 + share) * last.allowance + share * longest
+            yield Cut(own[beam] + last.extended, (2 + share) * work.minutes, allowance, beam)
+
+
+def _with_lead_in(resource: int, minutes: Floats, earliest: Ints) -> list[_Work]:
+    """The work as it is, and with later first moments.
+
+    Work that could begin d minutes before a later moment is credited with d. For the work that does come first,
+    the credit covers all that is done before that moment, so the rest lies after it.
+    """
+    used = minutes > 0
+    levels = np.unique(earliest[used])[:_LEAD_LEVELS].tolist()
+    return [_Work(resource, minutes - used * np.maximum(0, first - earliest), first) for first in levels]

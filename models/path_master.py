@@ -1,0 +1,180 @@
+"""A lower bound for the whole plan, by column generation over the therapies' paths.
+
+The bound is Lagrangian and does not rest on the LP solver. Take any multipliers >= 0 on the day cuts that charge
+no extended minute more than its weight. Every plan then costs at least each therapy's cheapest path under the
+resulting prices, less the priced allowances. The LP only serves to find good multipliers.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array, eye_array, hstack, vstack
+
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.errors import InfeasibleError
+from ptpsp_exact.heuristics.compiled import Floats, Ints, as_ints, ints
+from ptpsp_exact.heuristics.paths import cheapest_paths
+from ptpsp_exact.heuristics.problem import Problem
+from ptpsp_exact.models.day_cuts import day_cuts
+from ptpsp_exact.models.highs import Program
+
+_OVERBOOKING = 1e4  # the cost of a minute past closing, which keeps the LP feasible
+
+
+class PathMaster:
+    """Rows: one path for each therapy, then the cuts that have been violated. Costs are in the problem's scale."""
+
+    def __init__(self, problem: Problem, budget: Budget) -> None:
+        self.problem, graph = problem, problem.graph
+        self.bound = 0.0
+        self.prices: Floats = np.zeros(len(graph.slot_day))  # by slot, behind the best bound
+        self.converged = False
+        self._therapies = len(problem.earliest)
+        self._step_therapy = np.repeat(np.arange(self._therapies), np.diff(graph.first_step))
+        self._to_go = np.zeros(len(graph.node_day))
+        self._collect_cuts(budget)
+        self._active = ints(0)
+        self._centre = np.zeros(len(self._allowance))
+        self._paths: list[Ints] = []
+        self._known: set[bytes] = set()
+        self._slots = csc_array((len(graph.slot_day), 0))
+        self._path_therapy = ints(0)
+        self._program = Program(presolve="off")
+        self._program.add_rows(np.ones(self._therapies), 1.0)
+        # The first columns are eta by day and resource, then each day's overbooking.
+        costs = np.repeat([problem.minute_weight, _OVERBOOKING], [problem.calendar.due.size, len(problem.days)])
+        self._program.add_columns(costs, csc_array((self._therapies, len(costs))))
+        self._first_path = len(costs)
+        self._shares: Floats = np.zeros(0)
+        self.add_paths(self._cheapest(self.prices, problem.day_weight)[0])
+
+    def _collect_cuts(self, budget: Budget) -> None:
+        problem, days = self.problem, len(self.problem.days)
+        cuts = [(d, cut) for d in range(days) if not budget.expired for cut in day_cuts(problem, d)]
+        cuts = [(d, cut) for d, cut in cuts if np.maximum(0, cut.usage).sum() > cut.allowance]
+        resources = len(problem.instance.resources)
+        self._day, self._resource = as_ints([(d, cut.resource) for d, cut in cuts]).reshape(-1, 2).T
+        self._allowance = np.array([cut.allowance for _, cut in cuts], float)
+        self._is_closing = np.array([not cut.extended.any() for _, cut in cuts], bool)
+        slots = [problem.slots_by_day[d] for d, _ in cuts]
+        self._usage = _stacked([cut.usage for _, cut in cuts], slots, len(self.prices))
+        relief = [np.append(cut.extended, not cut.extended.any()) for _, cut in cuts]
+        places = [np.append(d * resources + np.arange(resources), days * resources + d) for d, _ in cuts]
+        self._relief = _stacked(relief, places, days * (resources + 1))
+
+    def add_paths(self, path: Ints, therapies: Ints | None = None) -> int:
+        """Add as columns these therapies' nodes in `path`, unless they are known; return how many were not."""
+        graph = self.problem.graph
+        wanted = range(self._therapies) if therapies is None else therapies.tolist()
+        pieces = {t: path[graph.first_step[t] : graph.first_step[t + 1]].copy() for t in wanted}
+        fresh = {t: nodes for t, nodes in pieces.items() if nodes.tobytes() not in self._known}
+        if fresh:
+            self._known.update(nodes.tobytes() for nodes in fresh.values())
+            self._paths += fresh.values()
+            slots = [graph.node_slot[nodes] for nodes in fresh.values()]
+            matrix = _stacked([np.ones(len(s)) for s in slots], slots, len(self.prices)).T
+            self._slots = hstack([self._slots, matrix], format="csc")
+            self._path_therapy = np.append(self._path_therapy, list(fresh))
+            owner = eye_array(self._therapies, format="csc")[:, list(fresh)]
+            delays = graph.node_delay[[nodes[-1] for nodes in fresh.values()]]
+            self._program.add_columns(self.problem.day_weight * delays, vstack([owner, -self._rows @ matrix]))
+        return len(fresh)
+
+    @property
+    def _rows(self) -> Any:
+        return self._usage[self._active]
+
+    def solve(self, budget: Budget, raised: Callable[[float], object] | None = None) -> float:
+        """Improve the bound until it meets the LP's value or the time is up. It is valid at any moment."""
+        while not self.converged and (solution := self._program.solve(budget)):
+            self._shares = solution.values[self._first_path :]
+            duals = np.zeros(len(self._allowance))
+            duals[self._active] = solution.duals[self._therapies :]
+            if solution.values[self.problem.calendar.due.size : self._first_path].sum() > 1e-6:
+                self._check_overbooking(duals)
+            added = self._separate(solution.values)
+            prices = self._usage.T @ duals
+            for trust in (0.3, 1.0):
+                path = self._evaluate(self._centre + trust * (duals - self._centre))
+                nodes = self.problem.graph.node_slot[path], self.problem.graph.node_delay[path]
+                cost = np.bincount(self._step_therapy, prices[nodes[0]] + self.problem.day_weight * nodes[1])
+                if found := self.add_paths(path, as_ints(np.flatnonzero(cost < solution.duals[: len(cost)] - 1e-7))):
+                    break
+            self.converged = not added and (not found or solution.objective - self.bound < 1e-6 * self.bound)
+            if raised:
+                raised(self.bound)
+        return self.bound
+
+    def _separate(self, values: Floats) -> int:
+        """Add the most violated cut of each day and resource."""
+        excess = self._usage @ (self._slots @ self._shares) - self._relief @ values[: self._first_path] - self._allowance
+        excess[self._active] = 0
+        violated = np.flatnonzero(excess > 1e-5)
+        violated = violated[np.argsort(-excess[violated], kind="stable")]
+        groups = self._day[violated] * len(self.problem.instance.resources) + self._resource[violated]
+        new = as_ints(violated[np.unique(groups, return_index=True)[1]])
+        if len(new):
+            entries = hstack([self._relief[new], -self._usage[new] @ self._slots])
+            self._program.add_rows(-self._allowance[new], np.inf, entries)
+            self._active = np.append(self._active, new)
+        return len(new)
+
+    def _cheapest(self, prices: Floats, day_weight: float) -> tuple[Ints, Floats]:
+        path, costs = ints(len(self._step_therapy)), np.zeros(self._therapies)
+        cheapest_paths(self.problem.graph, prices, day_weight, self._to_go, path, costs)
+        return path, costs
+
+    def _lagrangian(self, multipliers: Floats, day_weight: float) -> tuple[float, Floats, Ints]:
+        prices = self._usage.T @ multipliers
+        path, costs = self._cheapest(prices, day_weight)
+        allowed = multipliers @ self._allowance
+        return float(costs.sum() - allowed - 1e-12 * (np.abs(costs).sum() + allowed)), prices, path
+
+    def _evaluate(self, duals: Floats) -> Ints:
+        """Raise the bound if these duals do, once they are made admissible; return the cheapest paths."""
+        problem, multipliers = self.problem, np.maximum(0, duals)
+        charged = (self._relief.T @ multipliers)[: problem.calendar.due.size].reshape(len(problem.days), -1)
+        factor = np.minimum(1, problem.minute_weight / np.maximum(1e-300, charged.max(axis=1, initial=0)))
+        multipliers *= np.where(self._is_closing, 1, factor[self._day])
+        bound, prices, path = self._lagrangian(multipliers, problem.day_weight)
+        if bound > self.bound:
+            self.bound, self.prices, self._centre = bound, prices, multipliers
+        return path
+
+    def _check_overbooking(self, duals: Floats) -> None:
+        """If the closing cuts alone give a positive bound at no cost, then no plan satisfies them."""
+        multipliers = np.where(self._is_closing & (duals > 1e-3 * _OVERBOOKING), duals, 0) / _OVERBOOKING
+        for trial in (multipliers, np.where(self._is_closing, np.maximum(0, duals), 0) / _OVERBOOKING):
+            if self._lagrangian(trial, 0.0)[0] > 1e-6:
+                raise InfeasibleError(self._describe(as_ints(np.flatnonzero(trial))))
+
+    def _describe(self, cuts: Ints) -> str:
+        instance, parts = self.problem.instance, []
+        for r in np.unique(self._resource[cuts]).tolist():
+            days = [instance.working_days[d] for d in np.unique(self._day[cuts[self._resource[cuts] == r]])]
+            named = ", ".join(map(instance.day_name, days[:10])) + (f" and {len(days) - 10} more" * (len(days) > 10))
+            parts.append(f"{instance.resources[r].id} is overbooked on {named}")
+        return f"{'; '.join(parts)}: wherever the therapies are placed, their work does not fit before closing"
+
+    def multipliers(self) -> Floats:
+        """By day and resource: the share of a minute's weight that the best duals charge for its own load."""
+        result = np.zeros(self.problem.calendar.due.shape)
+        np.add.at(result, (self._day, self._resource), np.where(self._is_closing, 0, self._centre))
+        return np.clip(result / (self.problem.minute_weight or 1), 0, 1)
+
+    def rounded(self) -> Ints:
+        """Each therapy's path with the largest share in the last LP solution."""
+        shares = np.pad(self._shares, (0, len(self._paths) - len(self._shares)))
+        ranked = np.lexsort((-shares, self._path_therapy))
+        best = ranked[np.unique(self._path_therapy[ranked], return_index=True)[1]]
+        return np.concatenate([self._paths[column] for column in best])
+
+
+def _stacked(values: list[Floats], places: list[Ints], width: int) -> Any:
+    """A sparse matrix with these rows."""
+    starts = np.cumsum([0, *map(len, values)])
+    parts = np.concatenate([np.zeros(0), *values]), np.concatenate([ints(0), *places]), starts
+    matrix = csr_array(parts, shape=(len(values), width))
+    matrix.eliminate_zeros()
+    return matrix

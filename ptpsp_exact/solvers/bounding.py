@@ -1,0 +1,34 @@
+"""Lower bounds for the whole plan, as stages of a run."""
+
+from collections.abc import Callable
+
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.models.path_master import PathMaster
+from ptpsp_exact.solvers.run import Run
+from ptpsp_exact.solvers.supervision import in_parallel
+
+
+def with_bound(run: Run, budget: Budget, search: Callable[[], object]) -> PathMaster:
+    """Compute the path bound within `budget`: beside `search`, or before it if there is only one worker."""
+    masters = []
+
+    def compute() -> None:
+        try:
+            masters.append(PathMaster(run.problem, budget))
+            masters[0].solve(budget, run.raise_bound)
+        except BaseException:
+            run.budget.stop()
+            raise
+
+    in_parallel(lambda job: job(), [compute, search], run.options.workers)
+    return masters[0]
+
+
+def bound_only(run: Run) -> None:
+    """Small instances get the exact method's bound, which needs good plans as its cutoff."""
+    from ptpsp_exact.solvers.exact import exact, is_small
+
+    if run.problem.is_forced or is_small(run):
+        exact(run)
+    else:
+        with_bound(run, run.budget, lambda: None)

@@ -1,0 +1,148 @@
+"""The method `hybrid`: rounds of LP-guided annealing, sequencing and repair, each longer than the last."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.heuristics.assignment import recost
+from ptpsp_exact.heuristics.day_moves import adapt, anneal_days
+from ptpsp_exact.heuristics.plan import Plan
+from ptpsp_exact.heuristics.sequencing import Cooling
+from ptpsp_exact.heuristics.tables import orders_suffice
+from ptpsp_exact.models.path_master import PathMaster
+from ptpsp_exact.solvers.bounding import with_bound
+from ptpsp_exact.solvers.exact import Decomposition, is_small
+from ptpsp_exact.solvers.greedy import construct, first_plan, improve
+from ptpsp_exact.solvers.plan_days import sequence_days, solve_forced
+from ptpsp_exact.solvers.repair import Repair
+from ptpsp_exact.solvers.run import Run
+from ptpsp_exact.solvers.supervision import in_parallel
+
+_HOT, _COLD = 0.35, 0.1  # in days of delay
+_SOFT, _FIRM = 600.0, 5.0  # in minutes
+_CROWDING = 40.0
+_ANNEAL = 0.55
+_SECONDS_PER_TREATMENT = 2e-4  # of the first round
+_GROWTH = 6
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What the method is made of. The benchmark of its parts switches them one at a time."""
+
+    lp_start: bool = True
+    soft_capacity: bool = True
+    crowding: bool = True
+    repair: bool = True
+    day_solver: bool = True
+    mip_windows: bool = False
+
+
+class Hybrid:
+    def __init__(self, run: Run, parts: Parts | None = None) -> None:
+        self.run, self.parts = run, parts or Parts()
+        self._plans = [first_plan(run)]
+        self._master: PathMaster | None = None
+        self._bias = np.zeros(len(run.problem.days))
+
+    def solve(self, proof_share: float) -> None:
+        """`proof_share` of the time may go into the exact decomposition, if the instance is small."""
+        run, problem = self.run, self.run.problem
+        if problem.is_forced:
+            solve_forced(run, run.best or self._plans[0].timetable())
+            return
+        seconds = max(0.2, _SECONDS_PER_TREATMENT * len(problem.step_kind))
+        with run.stage("bound"):
+            early = run.budget.part(0.1, seconds)
+            master = with_bound(run, run.budget.part(0.4), lambda: self._round(self._plans, early, early=True))
+        self._master = master
+        self._plans += [construct(run, worker) for worker in range(1, run.options.workers) if not run.budget.expired]
+        if is_small(run):
+            with run.stage("search"):
+                self._round(self._plans, run.budget.part(0.2, 3 * seconds))
+            with run.stage("decomposition"):
+                if not run.budget.expired:
+                    Decomposition(run, master.prices).prove(run.budget.part(proof_share))
+        with run.stage("search"):
+            while not run.budget.expired:
+                last = run.budget.remaining < (1 + _GROWTH / 2) * seconds
+                if not master.converged:
+                    master.solve(run.budget.part(0.3, seconds), run.raise_bound)
+                self._round(self._plans, run.budget.part(1.0, np.inf if last else seconds))
+                seconds *= _GROWTH
+
+    def _round(self, plans: list[Plan], budget: Budget, early: bool = False) -> None:
+        run, workers = self.run, len(plans)
+        if budget.expired or (early and run.options.workers == 1):
+            return
+        budget = budget.part()
+        cooling = budget.part(_ANNEAL)
+        estimates = in_parallel(lambda plan: self._anneal(plan, cooling), plans, workers)
+        plan = plans[int(np.argmin(estimates))]
+        if self.parts.mip_windows:
+            from ptpsp_exact.solvers.mip_cp import reassign
+
+            plan.follow()
+            plan.polish_all(20, budget)
+            reassign(run, plan, budget.part(0.4))
+        self._sequence(plans, plan, budget.part(0.5))
+        rest = budget.part(0.9 if self.parts.day_solver else 1.0)
+        if is_small(run) or plan.cost == np.inf:
+            # A few treatments a day are cheap to sequence and hard to estimate: search on the true objective.
+            in_parallel(lambda each: improve(run, each, rest, heat=3.0), plans, workers)
+        elif self.parts.repair:
+            start = plan.snapshot()
+            if run.best is not None and run.cost < start.cost and early:
+                plan.adopt(run.best)
+                start = plan.snapshot()
+            repair = Repair(run, start, self._bias.copy())
+            in_parallel(lambda each: repair.work(each, rest), plans, workers)
+        if self.parts.day_solver and not early and (not is_small(run) or not orders_suffice(run.problem.shapes) or run.best is None):
+            sequence_days(run, run.best or plan.timetable(), budget)
+
+    def _anneal(self, plan: Plan, budget: Budget) -> float:
+        """Cool the day assignment while capacities firm up, and return its estimated cost."""
+        assignment, charges, problem = plan.assignment, plan.assignment.charges, self.run.problem
+        charges.crowding[0] = _CROWDING * (self.parts.crowding and not is_small(self.run))
+        charges.bias[:] = self._bias
+        if self._master is not None and self.parts.lp_start:
+            plan.assign(self._master.rounded())
+            charges.multiplier[:] = self._master.multipliers()
+        steps = min(100_000, max(2000, 2 * len(assignment.path)))
+        while not budget.expired:
+            share = budget.progress
+            softness = _SOFT * (_FIRM / _SOFT) ** share if share < 0.9 and self.parts.soft_capacity else 0.0
+            charges.softness[0] = softness
+            adapt(assignment, 0.1 / softness if softness else 0.0)
+            recost(assignment)
+            temperature = problem.temperature * _HOT * (_COLD / _HOT) ** share
+            anneal_days(assignment, steps, temperature, 0, len(problem.days), plan.random)
+        charges.softness[0] = 0.0
+        return recost(assignment)
+
+    def _sequence(self, plans: list[Plan], source: Plan, budget: Budget) -> None:
+        """Give all plans the days of `source`, sequenced until they meet their estimates or the effort is spent."""
+        floor, start = source.estimated_minutes(), source.snapshot()
+
+        def work(worker: int) -> None:
+            plan, days = plans[worker], range(worker, len(floor), len(plans))
+            plan.restore(start)
+            plan.follow(days)
+            for effort in (3, 20, 100):
+                for day in days:
+                    if plan.minutes[day] > floor[day] and not budget.expired:
+                        steps = min(2_000_000, effort * int(plan.sequences.now.size[day]) ** 2)
+                        plan.polish(day, Cooling(steps, 1.2, 0.25, int(floor[day]), 0))
+
+        in_parallel(work, range(len(plans)), len(plans))
+        for worker, plan in enumerate(plans):
+            for target, column in zip(start.orders, plan.sequences.now, strict=True):
+                target[worker :: len(plans)] = column[worker :: len(plans)]
+        for plan in plans:
+            plan.restore(start)
+        self.run.offer_plan(source)
+
+
+def hybrid(run: Run) -> None:
+    Hybrid(run).solve(proof_share=0.7)

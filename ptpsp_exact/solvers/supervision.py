@@ -1,0 +1,73 @@
+"""Keeping the deadline: the work runs in threads, and the caller's thread stays free to report and to give up."""
+
+import math
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.errors import InputError
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+_GRACE = 1.0  # seconds, plus 4 % of the limit, for work that cannot be stopped at once
+
+
+def check_effort(time_limit: float, workers: int | None) -> int:
+    """The number of workers; by default one for each core that may be used, up to eight."""
+    if not 0 <= time_limit < math.inf:
+        raise InputError(f"the time limit must be a finite number of seconds, not negative; got {time_limit}")
+    if workers is not None and not 1 <= workers <= 256:
+        raise InputError(f"the number of workers must lie in 1 to 256, not {workers}")
+    return workers or min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+
+
+def in_parallel(function: Callable[[Item], Value], items: Sequence[Item], workers: int) -> list[Value]:
+    if workers == 1 or len(items) <= 1:
+        return [function(item) for item in items]
+    with ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(function, items))
+
+
+def supervise(
+    work: Callable[[], object],
+    budget: Budget,
+    notify: Callable[[str], None] | None = None,
+    poll: Callable[[], None] | None = None,
+    strict: bool = True,
+) -> None:
+    """Run `work` once the kernels are ready, calling `poll` and `notify` from this thread only.
+
+    If `strict`, work that overruns its budget is left to end by itself. So is all work on an interrupt.
+    """
+    errors: list[BaseException] = []
+    compiling, announced = threading.Event(), False
+    grace = _GRACE + 0.04 * budget.remaining
+    deadline = budget.elapsed + budget.remaining + grace if strict else math.inf
+
+    def run() -> None:
+        try:
+            from ptpsp_exact.solvers.warm_up import load_kernels
+
+            load_kernels(budget, compiling)
+            work()
+        except BaseException as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=run, name="ptpsp")
+    thread.start()
+    try:
+        while thread.is_alive() and (compiling.is_set() or budget.elapsed < deadline):
+            thread.join(0.05)
+            if compiling.is_set() and not announced and notify:
+                announced = True
+                notify("compiling the search kernels, once: this takes up to a minute and is outside the time limit")
+            if poll:
+                poll()
+    finally:
+        budget.stop()
+    if errors:
+        raise errors[0]

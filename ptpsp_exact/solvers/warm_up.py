@@ -1,0 +1,75 @@
+"""Loading every kernel from numba's cache, or compiling it, before the clock matters."""
+
+import threading
+from collections.abc import Iterator
+from time import monotonic
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.heuristics import assignment, day_moves, iterated_greedy
+from ptpsp_exact.heuristics.compiled import NEVER, as_ints, ints, seeded
+from ptpsp_exact.heuristics.paths import cheapest_paths
+from ptpsp_exact.heuristics.plan import Plan
+from ptpsp_exact.heuristics.problem import Problem
+from ptpsp_exact.heuristics.sequencing import Cooling, anneal_day, bench_for
+from ptpsp_exact.heuristics.tables import calendar_of
+from ptpsp_exact.instances.generator import generate
+from ptpsp_exact.models import flow_graph, subset_search, tail_search
+from ptpsp_exact.models.day_sets import DaySets
+from ptpsp_exact.models.ordered_day import ordered
+
+_lock = threading.Lock()
+_loaded = threading.Event()
+
+
+class _Alarm(event.Listener):  # type: ignore[misc]
+    def __init__(self, compiling: threading.Event) -> None:
+        self._compiling = compiling
+
+    def on_start(self, _: Any) -> None:
+        self._compiling.set()
+
+    def on_end(self, _: Any) -> None:
+        """Compiling counts as going on until all kernels are there."""
+
+
+def load_kernels(budget: Budget | None = None, compiling: threading.Event | None = None) -> None:
+    """`compiling` is set while the cache does not suffice, and that time is taken off the budget's clock."""
+    compiling, began = compiling or threading.Event(), monotonic()
+    with _lock:
+        if _loaded.is_set():
+            return
+        with event.install_listener("numba:compile", _Alarm(compiling)):
+            for _ in _exercise():
+                if budget and budget.stopped:
+                    return
+        _loaded.set()
+    if budget and compiling.is_set():
+        budget.discount(monotonic() - began)
+    compiling.clear()
+
+
+def _exercise() -> Iterator[object]:
+    """Call each kernel once, with the types of real use."""
+    problem, random = Problem(generate("day", 2)), seeded(0)
+    plan = Plan(problem, "tight", 0)
+    yield plan.construct()
+    yield plan.adopt(plan.timetable())
+    yield assignment.recost(plan.assignment)
+    yield iterated_greedy.iterate(plan.assignment, plan.sequences, 0, 1.0, 0, random)
+    yield day_moves.anneal_days(plan.assignment, 0, 1.0, 0, 1, random)
+    yield day_moves.adapt(plan.assignment, 0.0)
+    yield cheapest_paths(problem.graph, np.zeros(2), 0.0, np.zeros(2), ints(2), np.zeros(2))
+    day, order, resources = problem.day_with(0, [0, 1]), as_ints([0, 1]), len(problem.instance.resources)
+    kinds, calendar = ordered(day, day.treatments), calendar_of([day])
+    yield anneal_day(kinds.shapes, calendar, order, bench_for(2, resources), Cooling(0, 1.0, 1.0, 0, 0), random)
+    yield tail_search.search_tails(tail_search.tails_for(day, kinds, calendar, False), 0, 1, 1, random)
+    yield subset_search.solve_small_day(kinds, calendar, False, NEVER, subset_search.labels_for(2, resources, 9), order)
+    yield DaySets(problem, kinds, 0).search(np.ones(2), 0.0, 1, Budget())
+    if graph := flow_graph.flow_graph(day, Budget()):
+        values, choice = np.zeros(len(graph.head)), ints(len(graph.head))
+        yield flow_graph.relax(graph, order, 0.0, np.zeros(2), values, values, choice)
+        yield flow_graph.cycles(graph, choice, choice.copy(), ints(1, 2), ints(1))
