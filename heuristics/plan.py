@@ -105,5 +105,7 @@ class Plan:
         steps = len(self.problem.step_kind)
         timetable = Timetable(ints(steps), ints(steps))
         path, orders = snapshot[:2] if snapshot else (self.assignment.path, self.sequences.now)
-        iterated_greedy.write_times(self.assignment._replace(path=path), self.sequences._replace(now=orders), *timetable)
+        iterated_greedy.write_times(
+            self.assignment._replace(path=path), self.sequences._replace(now=orders), *timetable
+        )
         return timetable

@@ -12,9 +12,9 @@ from ptpsp_exact.core.day_rules import conflict, earliest_finishes
 from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.core.instance import Instance, Treatment
 from ptpsp_exact.core.schedule import Appointment, Schedule
-from ptpsp_exact.heuristics.compiled import Ints, as_ints, ints
+from ptpsp_exact.heuristics.compiled import Floats, Ints, as_ints, ints
 from ptpsp_exact.heuristics.loads import Estimator, estimator_for
-from ptpsp_exact.heuristics.paths import build_graph, trace_all
+from ptpsp_exact.heuristics.paths import build_graph, cheapest_paths, trace_all
 from ptpsp_exact.heuristics.tables import calendar_of, shapes_of
 
 
@@ -96,6 +96,15 @@ class Problem:
 
     def estimator(self, name: str) -> Estimator:
         return estimator_for(name, self.days, self.shapes, self.minute_weight)
+
+    def cheapest(
+        self, prices: Floats, day_weight: float | None = None, to_go: Floats | None = None
+    ) -> tuple[Ints, Floats]:
+        """Every therapy's cheapest path at these prices by slot, and its cost. Fills `to_go` by node, if given."""
+        path, costs = ints(len(self.step_kind)), np.zeros(len(self.earliest))
+        to_go = np.empty(len(self.graph.node_day)) if to_go is None else to_go
+        cheapest_paths(self.graph, prices, self.day_weight if day_weight is None else day_weight, to_go, path, costs)
+        return path, costs
 
     def day_with(self, day: int, kinds: Ints | Sequence[int]) -> Day:
         return replace(self.days[day], treatments=tuple(self.kinds[kind] for kind in kinds))

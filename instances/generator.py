@@ -81,7 +81,7 @@ def generate(
     horizon = 1 if one_day else 7 * math.ceil((releases + kind.window) / 7 + kind.treatments[1] / 4 + 1)
     hours = (_OPENS, _OPENS + regular)
     instance = Instance(
-        name=f"synthetic-{family}-{size}-{seed}",
+        name=f"synthetic-{family}-{size}-{seed}" + (f"-load-{load:g}" if load != 1 else ""),
         start_date=date(2027, 1, 4),
         opening=(_OPENS, max(kind.closes, _OPENS + 60 * size, hours[1]) if one_day and size > 60 else kind.closes),
         working_days=tuple(day for day in range(horizon) if day % 7 < 5),

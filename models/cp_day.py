@@ -1,6 +1,7 @@
 """One day in CP-SAT: an interval for each use of a resource."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 from ortools.sat.python import cp_model
 
@@ -66,7 +67,7 @@ class DayModel:
         for i, treatment in enumerate(day.treatments):
             twins.setdefault(Treatment(treatment.duration, tuple(sorted(treatment.uses))), []).append(i)
         for group in twins.values():
-            for i, j in zip(group, group[1:], strict=False):
+            for i, j in pairwise(group):
                 model.add(self.starts[i] <= self.starts[j]).with_name("symmetry")
         if hint is None:
             return

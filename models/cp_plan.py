@@ -16,7 +16,9 @@ from ptpsp_exact.models.cp_sat import start_domain
 class PlanModel:
     """Built from the instance alone. The objective is `minute_cost` and `day_cost`, both whole, per unit."""
 
-    def __init__(self, instance: Instance, earliest: Sequence[int], minute_cost: int, day_cost: int, budget: Budget) -> None:
+    def __init__(
+        self, instance: Instance, earliest: Sequence[int], minute_cost: int, day_cost: int, budget: Budget
+    ) -> None:
         """Building ends early, leaving the model useless, if the budget expires."""
         self.instance = instance
         self.model = cp_model.CpModel()
@@ -46,7 +48,9 @@ class PlanModel:
         for treatment in therapy.treatments:
             window = treatment.window or (0, self.instance.working_days[-1])
             low, high = max(window[0], low + therapy.min_gap), min(window[1], high + therapy.max_gap)
-            on = {d: model.new_bool_var("") for d, f in self._facility.items() if low <= d <= high and f.fits(treatment)}
+            on = {
+                d: model.new_bool_var("") for d, f in self._facility.items() if low <= d <= high and f.fits(treatment)
+            }
             model.add_exactly_one(on.values())
             start = model.new_int_var(0, max(f.opening[1] for f in self._facility.values()), "")
             day = model.new_int_var(0, self.instance.working_days[-1], "")

@@ -62,7 +62,9 @@ class AssignmentModel:
             course: list[_Choices] = [{dates[day]: 1} for day in self._days[first:stop]]
             for step in free:
                 options = as_ints(np.unique(graph.node_day[nodes][graph.node_step[nodes] == step]))
-                options = options[(window.start + step - free[0] <= options) & (options < window.stop - free[-1] + step)]
+                options = options[
+                    (window.start + step - free[0] <= options) & (options < window.stop - free[-1] + step)
+                ]
                 course[step - first] = {dates[d]: self.model.x[t, step - first + 1, dates[d]] for d in options}
                 for day, variable in course[step - first].items():
                     variable.value = int(day == dates[self._days[step]])

@@ -29,6 +29,9 @@ class Offers(NamedTuple):
     item_set: Ints
     item_price: Floats
     item_minutes: Floats
+    item_room: Ints  # -1 unless all of the therapy's offers hold the same room
+    item_room_minutes: Floats
+    sums: Floats  # work space, by resource
     room_due: int  # the beam's end after which a room is late; NEVER unless all offers are irradiations
     longest: int
     share: float
@@ -54,7 +57,7 @@ def layer_for(capacity: int, resources: int) -> Layer:
 
 
 @helper
-def _gain(offers: Offers, closed: int, free: Ints) -> float:
+def _beam_gain(offers: Offers, closed: int, free: Ints) -> float:
     """The most that further treatments can add: a fractional knapsack on the beam against its rising cost.
 
     Each further beam minute costs one minute once the beam is late, one more once a room must be, and `share`
@@ -89,18 +92,51 @@ def _gain(offers: Offers, closed: int, free: Ints) -> float:
 
 
 @helper
-def _keep(layer: Layer, label: int, bucket: int, margin: float) -> bool:
-    """Link a label in unless another of the same therapies is as early and better by `margin`, or the same set."""
-    before, other = 0, layer.buckets[bucket]
+def _room_gain(offers: Offers, closed: int, free: Ints) -> float:
+    """Likewise by rooms: a room's minutes cost once it is late, and for one room again once the beam must be."""
+    beam, due, weight, sums = offers.kinds.beam, offers.calendar.due[offers.day], offers.minute_weight, offers.sums
+    gain = saved = 0.0
+    for r in range(len(free)):
+        sums[r, 0] = sums[r, 1] = sums[r, 2] = 0.0
+    for item in range(len(offers.item_set)):
+        if not offers.item_set[item] & closed:
+            r, price = offers.item_room[item], offers.item_price[item]
+            if r < 0:
+                gain += price
+            for slope in range(3 if r >= 0 else 0):
+                sums[r, slope] += max(0.0, price - slope * weight * offers.item_room_minutes[item])
+    for r in range(len(free)):
+        if sums[r, 0] > 0:
+            begin = max(free[r], free[beam] - offers.kinds.head[r])
+            spare = max(free[r], due[r]) - begin
+            own = max(0.0, min(sums[r, 0], sums[r, 1] + weight * spare))
+            spare += max(free[beam], due[beam]) + offers.kinds.tail[r] - begin
+            gain += own
+            if offers.kinds.tail[r] != NEVER:
+                saved = max(saved, own - max(0.0, sums[r, 2] + weight * spare))
+    return gain - saved
+
+
+@helper
+def _keep(offers: Offers, layer: Layer, label: int, bucket: int, margin: float) -> bool:
+    """Link a label in unless another of the same therapies is as early and better by `margin`, or the same set.
+
+    A resource that is free too soon to delay anything only counts by its extended minutes, which profit can offset.
+    """
+    beam, head, weight = offers.kinds.beam, offers.kinds.head, offers.minute_weight
+    mine, before, other = layer.free[label], 0, layer.buckets[bucket]
     while other:
-        earlier = later = layer.closed[other] == layer.closed[label]
-        for r in range(layer.free.shape[1] if later else 0):
-            earlier &= layer.free[label, r] <= layer.free[other, r]
-            later &= layer.free[label, r] >= layer.free[other, r]
+        theirs, earlier = layer.free[other], layer.closed[other] == layer.closed[label]
+        later, owed, owing = earlier, 0, 0
+        for r in range(len(mine)):
+            ahead = theirs[r] - mine[r]
+            earlier &= (ahead >= 0) | (mine[r] <= theirs[beam] - head[r])
+            later &= (ahead <= 0) | (theirs[r] <= mine[beam] - head[r])
+            owed, owing = owed + max(0, ahead), owing + max(0, -ahead)
         same, lead = layer.chosen[other] == layer.chosen[label], layer.profit[label] - layer.profit[other]
-        if later and (same or -lead >= margin):
+        if later and ((same and owed == 0) or -lead - weight * owed >= margin):
             return False
-        if earlier and (same or lead >= margin):
+        if earlier and ((same and owing == 0) or lead - weight * owing >= margin):
             layer.promise[other] = -np.inf
             if before:
                 layer.next[before] = layer.next[other]
@@ -136,12 +172,15 @@ def extend(offers: Offers, old: Layer, parents: Ints, new: Layer, count: int, fl
                 free[r] = start + shapes.end[kind, r] if shapes.end[kind, r] else old.free[parent, r]
                 minutes += max(0, free[r] - due[r])
             closed, profit = old.closed[parent] | offers.rival[offer], old.profit[parent] + offers.price[offer]
-            promise = profit - offers.minute_weight * minutes + _gain(offers, closed, free)
+            value = profit - offers.minute_weight * minutes
+            promise = value + _beam_gain(offers, closed, free)
+            if promise > floor:
+                promise = min(promise, value + _room_gain(offers, closed, free))
             if promise <= floor:
                 continue
             for r in range(len(free) if beam >= 0 else 0):
                 free[r] = max(free[r], min(due[r], free[beam] - head[r]))  # costs nothing and delays nothing
             new.chosen[count], new.closed[count] = old.chosen[parent] | 1 << offer, closed
             new.profit[count], new.promise[count], new.minutes[count] = profit, promise, minutes
-            count += _keep(new, count, (closed * 0x1E3779B97F4A7C15 >> 30) & (len(new.buckets) - 1), margin)
+            count += _keep(offers, new, count, (closed * 0x1E3779B97F4A7C15 >> 30) & (len(new.buckets) - 1), margin)
     return count

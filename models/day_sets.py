@@ -45,6 +45,10 @@ class DaySets:
             gap = leaving + (shapes.begin[kind, kinds.beam] - shapes.begin[kind, room]).min()
             room_due, longest = int(problem.calendar.due[day, room].max() - leaving), int(beam_minutes.max())
             share = float(min(1, 2 * gap / longest))
+        item_room, room_minutes = ints(len(sets)), np.full(len(sets), np.inf)
+        item_room[self.owner] = room
+        item_room[self.owner[item_room[self.owner] != room]] = -1
+        np.minimum.at(room_minutes, self.owner, (shapes.end - shapes.begin)[kind, room])
         self._offers = Offers(
             kinds=kinds,
             calendar=problem.calendar,
@@ -58,6 +62,9 @@ class DaySets:
             item_set=sets,
             item_price=np.zeros(0),
             item_minutes=least,
+            item_room=item_room,
+            item_room_minutes=room_minutes,
+            sums=np.zeros((len(resources), 3)),
             room_due=room_due,
             longest=longest,
             share=share,
@@ -76,7 +83,7 @@ class DaySets:
         found, complete = [(ints(int(floor < 0)), ints(int(floor < 0)), np.zeros(int(floor < 0)))], True
         while len(parents):
             if margin is None and len(found[-1][2]):
-                floor = max(floor, (floor + found[-1][2].max()) / 2)  # the best survives, with some company
+                floor = max(floor, found[-1][2].max() - offers.minute_weight)  # keep the best some company
             capacity = 1 << int(min(len(parents) * len(price), 4 * len(parents) + 4096) + 1).bit_length()
             while True:
                 new, count = layer_for(capacity, resources), 1
@@ -92,9 +99,13 @@ class DaySets:
                     raise TooLargeError
             old, parents = new, as_ints(1 + np.flatnonzero(new.promise[1:count] > floor))
             value = old.profit[parents] - offers.minute_weight * old.minutes[parents]
-            found.append((old.chosen[parents[value > floor]], old.minutes[parents[value > floor]], value[value > floor]))
+            found.append(
+                (old.chosen[parents[value > floor]], old.minutes[parents[value > floor]], value[value > floor])
+            )
             if len(parents) > width:
                 parents, complete = parents[np.argpartition(-old.promise[parents], width)[:width]], False
+            # Good labels first, set by set: their children meet in memory, and few are overtaken later.
+            parents = parents[np.lexsort((old.free[parents].sum(axis=1), old.closed[parents]))]
         chosen, minutes, values = (np.concatenate(column) for column in zip(*found, strict=True))
         ranked = np.lexsort((minutes, chosen))
         ranked = ranked[np.unique(chosen[ranked], return_index=True)[1]]
@@ -111,6 +122,8 @@ class DaySets:
             item_set=offers.item_set[items],
             item_price=best[items],
             item_minutes=offers.item_minutes[items],
+            item_room=offers.item_room[items],
+            item_room_minutes=offers.item_room_minutes[items],
         )
 
     def members(self, chosen: int) -> Ints:

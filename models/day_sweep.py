@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.compiled import NEVER, Floats, Ints, as_ints, ints
-from ptpsp_exact.heuristics.paths import cheapest_paths
 from ptpsp_exact.heuristics.problem import Problem
 from ptpsp_exact.models.day_sets import DaySets, Sets, TooLargeError
 from ptpsp_exact.models.set_master import Certificate
@@ -44,7 +43,7 @@ class DaySweep:
     def __init__(self, problem: Problem, days: list[DaySets], certificate: Certificate) -> None:
         self.problem, self.days, self.certificate = problem, days, certificate
         self._to_go = np.zeros(len(problem.graph.node_day))
-        self._cheapest = self._costs(certificate.prices, self._to_go)
+        self._cheapest = problem.cheapest(certificate.prices, to_go=self._to_go)[1]
         graph = problem.graph
         options = [
             [tuple((a + np.flatnonzero(graph.node_step[a:b] == step)).tolist())]
@@ -54,11 +53,6 @@ class DaySweep:
         for day in range(len(days)):
             moves, options = zip(*(self._advance(day, states) for states in options), strict=True)  # type: ignore[assignment]
             self._moves.append(moves)
-
-    def _costs(self, prices: Floats, to_go: Floats) -> Floats:
-        problem, costs = self.problem, np.zeros(len(self.problem.earliest))
-        cheapest_paths(problem.graph, prices, problem.day_weight, to_go, ints(len(problem.step_kind)), costs)
-        return costs
 
     def _advance(self, day: int, states: list[Options]) -> tuple[_Moves, list[Options]]:
         graph, to_go = self.problem.graph, self._to_go
@@ -82,13 +76,13 @@ class DaySweep:
 
     def sets_within(self, day: int, distance: float, budget: Budget) -> Sets:
         """The day's sets that a plan within `distance` can use, counting the regret that they force on paths."""
-        sets, prices, scratch = self.days[day], self.certificate.prices, np.zeros_like(self._to_go)
+        sets, prices = self.days[day], self.certificate.prices
         cap = distance + 1
 
         def regrets(slots: Ints, change: float) -> Floats:
             changed = prices.copy()
             changed[slots] += change
-            return self._costs(changed, scratch) - self._cheapest
+            return self.problem.cheapest(changed)[1] - self._cheapest
 
         absent = regrets(sets.slots, cap)[sets.therapies]
         present = [regrets(sets.slots[[i]], -cap)[sets.therapies[t]] + cap for i, t in enumerate(sets.owner)]
@@ -122,7 +116,9 @@ class DaySweep:
             state = parent[state]
         return plan[::-1]
 
-    def _step(self, day: int, states: _States, chosen: Ints, regret: Floats, distance: float, budget: Budget) -> _States:
+    def _step(
+        self, day: int, states: _States, chosen: Ints, regret: Floats, distance: float, budget: Budget
+    ) -> _States:
         moves, rows, left = self._moves[day], states.rows, distance + _SLACK - states.regret
         must, may = ints(len(rows)), ints(len(rows))
         for t, (_, regrets, bit) in enumerate(moves):

@@ -90,7 +90,9 @@ def phases_of(day: Day, graph: FlowGraph, last_rooms: Sequence[int]) -> list[Pha
 
 
 @kernel
-def relax(graph: FlowGraph, jobs: Ints, rate: float, price: Floats, source: Floats, value: Floats, choice: Ints) -> float:
+def relax(
+    graph: FlowGraph, jobs: Ints, rate: float, price: Floats, source: Floats, value: Floats, choice: Ints
+) -> float:
     """Lower each state's `value` to that of its best job followed by `source`. Returns the largest decrease."""
     most = 0.0
     for state in range(len(value) - 1, -1, -1):

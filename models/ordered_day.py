@@ -41,6 +41,7 @@ def ordered(facility: Day, kinds: Sequence[Treatment]) -> Ordered:
     holds, paired = shapes.end > 0, (shapes.end[:, [beam]] > 0) & (beam >= 0)
     margins = (shapes.begin[:, [beam]] - shapes.begin, shapes.end - shapes.end[:, [beam]])
     head, tail = (np.where(holds, np.where(paired, m, NEVER), -NEVER).max(axis=0, initial=-NEVER) for m in margins)
+    head, tail = np.where(holds.any(axis=0), [head, tail], NEVER)
     return Ordered(shapes, beam, as_ints(head), as_ints(tail))
 
 

@@ -14,7 +14,6 @@ from scipy.sparse import csc_array, csr_array, eye_array, hstack, vstack
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.heuristics.compiled import Floats, Ints, as_ints, ints
-from ptpsp_exact.heuristics.paths import cheapest_paths
 from ptpsp_exact.heuristics.problem import Problem
 from ptpsp_exact.models.day_cuts import day_cuts
 from ptpsp_exact.models.highs import Program
@@ -32,7 +31,6 @@ class PathMaster:
         self.converged = False
         self._therapies = len(problem.earliest)
         self._step_therapy = np.repeat(np.arange(self._therapies), np.diff(graph.first_step))
-        self._to_go = np.zeros(len(graph.node_day))
         self._collect_cuts(budget)
         self._active = ints(0)
         self._centre = np.zeros(len(self._allowance))
@@ -47,7 +45,7 @@ class PathMaster:
         self._program.add_columns(costs, csc_array((self._therapies, len(costs))))
         self._first_path = len(costs)
         self._shares: Floats = np.zeros(0)
-        self.add_paths(self._cheapest(self.prices, problem.day_weight)[0])
+        self.add_paths(problem.cheapest(self.prices)[0])
 
     def _collect_cuts(self, budget: Budget) -> None:
         problem, days = self.problem, len(self.problem.days)
@@ -108,7 +106,9 @@ class PathMaster:
 
     def _separate(self, values: Floats) -> int:
         """Add the most violated cut of each day and resource."""
-        excess = self._usage @ (self._slots @ self._shares) - self._relief @ values[: self._first_path] - self._allowance
+        excess = (
+            self._usage @ (self._slots @ self._shares) - self._relief @ values[: self._first_path] - self._allowance
+        )
         excess[self._active] = 0
         violated = np.flatnonzero(excess > 1e-5)
         violated = violated[np.argsort(-excess[violated], kind="stable")]
@@ -120,14 +120,9 @@ class PathMaster:
             self._active = np.append(self._active, new)
         return len(new)
 
-    def _cheapest(self, prices: Floats, day_weight: float) -> tuple[Ints, Floats]:
-        path, costs = ints(len(self._step_therapy)), np.zeros(self._therapies)
-        cheapest_paths(self.problem.graph, prices, day_weight, self._to_go, path, costs)
-        return path, costs
-
     def _lagrangian(self, multipliers: Floats, day_weight: float) -> tuple[float, Floats, Ints]:
         prices = self._usage.T @ multipliers
-        path, costs = self._cheapest(prices, day_weight)
+        path, costs = self.problem.cheapest(prices, day_weight)
         allowed = multipliers @ self._allowance
         return float(costs.sum() - allowed - 1e-12 * (np.abs(costs).sum() + allowed)), prices, path
 

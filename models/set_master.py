@@ -11,15 +11,15 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.heuristics.compiled import NEVER, Floats, Ints, ints
-from ptpsp_exact.heuristics.paths import cheapest_paths
+from ptpsp_exact.heuristics.compiled import NEVER, Floats, Ints, as_ints, ints
 from ptpsp_exact.heuristics.problem import Problem
 from ptpsp_exact.models.day_pricing import MOST_OFFERS
 from ptpsp_exact.models.day_sets import DaySets, Sets, TooLargeError
 from ptpsp_exact.models.highs import Program
 from ptpsp_exact.models.ordered_day import ordered
 
-_WIDTHS = (60, 600, 6000, NEVER)
+WIDTHS = (60, 500, 4000)  # of the pricing that only looks for columns
+COMPLETE = NEVER
 _SETS_PER_DAY = 12
 _TOLERANCE = 1e-6
 
@@ -34,106 +34,138 @@ class Certificate(NamedTuple):
     bound: float
 
 
+class _Column(NamedTuple):
+    cost: float
+    rows: Ints
+    entries: Floats
+    nodes: Ints | None = None  # of a path
+
+
 class SetMaster:
     """Rows: each slot is covered by a set as often as paths use it; one path a therapy; at most one set a day."""
 
-    def __init__(self, problem: Problem, ceiling: float, mapper: Mapper) -> None:
-        """`ceiling` exceeds the cost of every plan; `mapper` may price days in parallel."""
+    def __init__(self, problem: Problem, centre: Floats, uncovered: float, mapper: Mapper) -> None:
+        """`centre` holds prices to start from, `uncovered` is the cost of a slot in no set; `mapper` prices days."""
         if max(map(len, problem.slots_by_day)) > MOST_OFFERS:
             raise TooLargeError
-        self.problem, self._mapper = problem, mapper
+        self.problem, self._mapper, self._centre = problem, mapper, centre
         kinds = ordered(problem.days[0], problem.kinds)
         self.days = [DaySets(problem, kinds, day) for day in range(len(problem.days))]
-        slots, therapies, days = len(problem.graph.slot_day), len(problem.earliest), len(problem.days)
-        self._first_therapy, self._first_day = slots, slots + therapies
+        slots, therapies, days = len(centre), len(problem.earliest), len(problem.days)
+        self._sizes = [slots, therapies, days]
         self.certificate = Certificate(np.zeros(slots), np.zeros(days), 0.0)
-        self._known: set[tuple[float, bytes]] = set()
-        self._program = Program(presolve="off")
-        sizes = [slots, therapies, days]
-        self._program.add_rows(np.repeat([0, 1, -np.inf], sizes), np.repeat([np.inf, 1, 1], sizes))
-        self._add([(ceiling, ints(1, fill=slot), np.ones(1)) for slot in range(slots)])
-        self._add(self._paths(np.zeros(slots))[0])
+        self.objective = np.inf  # of the LP; the best that a certificate can reach
+        # Every set met so far, as kinds, with its minutes and class of day. It serves all days of that class.
+        self._pool, self._minutes, self._classes = np.zeros((0, len(problem.kinds)), bool), ints(0), ints(0)
+        self._columns: dict[tuple[float, bytes], _Column] = {}
+        self._program = self._new_program(presolve="off")
+        self._add([_Column(uncovered, ints(1, fill=slot), np.ones(1)) for slot in range(slots)])
+        self._add(self._path_columns(problem.cheapest(centre)[0]))
 
     def add_plan(self, path: Ints, minutes: Ints) -> None:
         slots, graph = self.problem.graph.node_slot[path], self.problem.graph
         sets = [self._set(day, slots[graph.slot_day[slots] == day], int(m)) for day, m in enumerate(minutes)]
         self._add([*self._path_columns(path), *sets])
 
-    def solve(self, centre: Floats, cutoff: float, budget: Budget, raised: Callable[[float], object]) -> Certificate:
-        """Generate columns, starting from the prices `centre`, until none helps or the bound exceeds `cutoff`."""
-        level, centre_value, trust = 0, -np.inf, 0.0
-        while self.certificate.bound <= cutoff and (solution := self._program.solve(budget)):
-            duals = solution.duals
-            prices = np.maximum(0, centre + trust * (duals[: len(centre)] - centre))
-            columns, value = self._price(prices, _WIDTHS[level], budget)
-            raised(self.certificate.bound)
-            if solution.objective - self.certificate.bound < 0.02 * (self.problem.minute_weight or 1):
-                break
+    def converge(self, width: int, budget: Budget) -> None:
+        """Add columns until pricing of this width finds the centre's value equal to the LP's."""
+        trust, centre_value = 0.0, -np.inf
+        while solution := self._program.solve(budget):
+            self.objective = solution.objective
+            prices = np.maximum(0, self._centre + trust * (solution.duals[: len(self._centre)] - self._centre))
+            columns, value = self._price(prices, width, budget)
             if value > centre_value:
-                centre, centre_value = prices, value
-            added = self._add([c for c in columns if c[0] - duals[c[1]] @ c[2] < -_TOLERANCE])
-            settled = solution.objective - centre_value < 0.01 * (self.problem.minute_weight or 1)
-            if added and not settled:
-                trust = 0.25
-            elif trust < 1 and not settled:
-                trust = min(1.0, trust + 0.375)
-            elif level + 1 < len(_WIDTHS):
-                level, centre_value, trust = level + 1, -np.inf, 0.0
-            elif not added:
-                break
+                self._centre, centre_value = prices, value
+            helps = self._add([c for c in columns if c.cost - solution.duals[c.rows] @ c.entries < -_TOLERANCE])
+            if self.objective - centre_value < 0.03 * (self.problem.minute_weight or 1) or (trust == 1 and not helps):
+                return
+            trust = 0.3 if helps or not trust else min(1.0, trust + 0.35)
+
+    def certify(self, budget: Budget) -> Certificate:
+        """Price the centre completely, and return the best certificate so far."""
+        self._add(self._price(self._centre, COMPLETE, budget)[0])
         return self.certificate
 
-    def _price(self, prices: Floats, width: int, budget: Budget) -> tuple[list[tuple[float, Ints, Floats]], float]:
+    def integer_plan(self, budget: Budget) -> Ints | None:
+        """The path of the best plan that the columns so far allow."""
+        program, columns = self._new_program(mip_rel_gap=0.0), list(self._columns.values())
+        _load(program, columns)
+        program.make_integer(range(len(columns)))
+        if (solution := program.solve(budget)) is None:
+            return None
+        taken = [c.nodes for c, x in zip(columns, solution.values, strict=True) if x > 0.5 and c.nodes is not None]
+        return as_ints(np.sort(np.concatenate(taken)))
+
+    def _new_program(self, **options: object) -> Program:
+        program = Program(**options)
+        program.add_rows(np.repeat([0, 1, -np.inf], self._sizes), np.repeat([np.inf, 1, 1], self._sizes))
+        return program
+
+    def _price(self, prices: Floats, width: int, budget: Budget) -> tuple[list[_Column], float]:
         """Good columns, and the Lagrangian value; that is a bound only if the pricing was complete."""
-        columns, value = self._paths(prices)
+        problem, best = self.problem, np.zeros(len(self.days))
+        path, costs = problem.cheapest(prices)
 
         def price_day(day: int) -> Sets:
-            sets, price = self.days[day], prices[self.days[day].slots]
-            found = sets.search(price, 0.0, min(width, _WIDTHS[0]), budget)
-            if found.complete or width == _WIDTHS[0]:
-                return found
-            slack = self.problem.minute_weight + _TOLERANCE
-            return sets.search(price, max(0.0, found.value.max(initial=0) - slack), width, budget)
+            return self.days[day].search(prices[self.days[day].slots], best[day], width, budget)
 
-        busy = [day for day, sets in enumerate(self.days) if prices[sets.slots].any()]
-        best, complete = np.zeros(len(self.days)), True
+        busy, complete = [day for day, sets in enumerate(self.days) if prices[sets.slots].any()], True
+        for day in busy:
+            best[day] = self._pool_values(day, prices).max(initial=0) + 1e-10
+        busy.sort(key=lambda day: -best[day])
         for day, found in zip(busy, self._mapper(price_day, busy), strict=True):
-            best[day], complete = found.value.max(initial=0), complete and found.complete
-            top = zip(found.chosen[:_SETS_PER_DAY].tolist(), found.minutes.tolist(), strict=False)
-            columns += [self._set(day, self.days[day].members(chosen), minutes) for chosen, minutes in top]
-        for day in set(range(len(self.days))) - set(busy):
-            found = self.days[day].search(np.ones(len(self.days[day].slots)) * _TOLERANCE, 0.0, 1, budget)
-            columns += [self._set(day, self.days[day].members(c), 0) for c in found.chosen[found.minutes == 0][:1]]
-        value -= best.sum()
-        if complete and not budget.expired and value > self.certificate.bound:
-            self.certificate = Certificate(prices, best, float(value))
+            best[day], complete = found.value.max(initial=best[day]), complete and found.complete
+            self._remember(day, found)
+        value = float(costs.sum() - best.sum())
+        if complete and value > self.certificate.bound:
+            self.certificate = Certificate(prices, best, value)
+        columns = self._path_columns(path)
+        for day in busy:
+            slots, values = self.days[day].slots, self._pool_values(day, prices)
+            for row in np.argsort(-values)[: min(_SETS_PER_DAY, np.count_nonzero(values > 0))]:
+                columns.append(
+                    self._set(day, slots[self._pool[row, problem.graph.slot_kind[slots]]], self._minutes[row])
+                )
         return columns, value
 
-    def _paths(self, prices: Floats) -> tuple[list[tuple[float, Ints, Floats]], float]:
-        problem = self.problem
-        path, costs = ints(len(problem.step_kind)), np.zeros(len(problem.earliest))
-        cheapest_paths(problem.graph, prices, problem.day_weight, np.zeros(len(problem.graph.node_day)), path, costs)
-        return self._path_columns(path), float(costs.sum())
+    def _remember(self, day: int, found: Sets) -> None:
+        sets, chosen = self.days[day], found.chosen[: 4 * _SETS_PER_DAY]
+        rows = np.zeros((len(chosen), len(self.problem.kinds)), bool)
+        rows[:, self.problem.graph.slot_kind[sets.slots]] = chosen[:, None] >> np.arange(len(sets.slots)) & 1
+        self._pool, self._minutes = np.vstack([self._pool, rows]), np.append(self._minutes, found.minutes[: len(rows)])
+        self._classes = np.append(self._classes, ints(len(rows), fill=self.problem.day_class[day]))
 
-    def _path_columns(self, path: Ints) -> list[tuple[float, Ints, Floats]]:
-        graph = self.problem.graph
+    def _pool_values(self, day: int, prices: Floats) -> Floats:
+        """What each pooled set is worth on a day at least, without the kinds that cannot come then."""
+        problem, slots = self.problem, self.days[day].slots
+        values = self._pool[:, problem.graph.slot_kind[slots]] @ prices[slots] - problem.minute_weight * self._minutes
+        return np.where(self._classes == problem.day_class[day], values, 0.0)
+
+    def _path_columns(self, path: Ints) -> list[_Column]:
+        graph, weight = self.problem.graph, self.problem.day_weight
         return [
-            (
-                self.problem.day_weight * graph.node_delay[nodes[-1]],
-                np.append(graph.node_slot[nodes], self._first_therapy + t),
+            _Column(
+                weight * graph.node_delay[nodes[-1]],
+                np.append(graph.node_slot[nodes], self._sizes[0] + t),
                 np.append(-np.ones(len(nodes)), 1),
+                nodes,
             )
             for t, nodes in enumerate(np.split(path, graph.first_step[1:-1]))
         ]
 
-    def _set(self, day: int, slots: Ints, minutes: int) -> tuple[float, Ints, Floats]:
-        return self.problem.minute_weight * minutes, np.append(slots, self._first_day + day), np.ones(len(slots) + 1)
+    def _set(self, day: int, slots: Ints, minutes: int) -> _Column:
+        rows = np.append(slots, sum(self._sizes[:2]) + day)
+        return _Column(self.problem.minute_weight * minutes, rows, np.ones(len(rows)))
 
-    def _add(self, columns: list[tuple[float, Ints, Floats]]) -> int:
-        fresh = [column for column in columns if (column[0], column[1].tobytes()) not in self._known]
+    def _add(self, columns: list[_Column]) -> int:
+        fresh = {key: c for c in columns if (key := (c.cost, c.rows.tobytes())) not in self._columns}
+        self._columns |= fresh
         if fresh:
-            self._known.update((cost, rows.tobytes()) for cost, rows, _ in fresh)
-            costs, rows, values = zip(*fresh, strict=True)
-            parts = np.concatenate(values), np.concatenate(rows), np.cumsum([0, *map(len, rows)])
-            self._program.add_columns(costs, csc_array(parts, shape=(self._program.rows, len(fresh))))
+            _load(self._program, list(fresh.values()))
         return len(fresh)
+
+
+def _load(program: Program, columns: list[_Column]) -> None:
+    costs, rows, entries, _ = zip(*columns, strict=True)
+    parts = np.concatenate(entries), np.concatenate(rows), np.cumsum([0, *map(len, rows)])
+    program.add_columns(costs, csc_array(parts, shape=(program.rows, len(columns))))

@@ -48,7 +48,9 @@ def survey(kinds: Ordered, members: Ints, placed: int, labels: Labels) -> None:
             labels.rest[r] = min(labels.rest[r], shapes.duration[kind] - shapes.end[kind, r])
             if shapes.room[kind] == r:
                 labels.leaving[r] = min(labels.leaving[r], shapes.end[kind, r] - shapes.end[kind, kinds.beam])
-                labels.longest[r] = max(labels.longest[r], shapes.end[kind, kinds.beam] - shapes.begin[kind, kinds.beam])
+                labels.longest[r] = max(
+                    labels.longest[r], shapes.end[kind, kinds.beam] - shapes.begin[kind, kinds.beam]
+                )
             elif r == kinds.beam and shapes.room[kind] < 0:
                 labels.leaving[r] = -1  # some treatment has the beam but no room
 
@@ -100,7 +102,14 @@ def _keep(labels: Labels, placed: int, label: int) -> bool:
 
 @helper
 def best_order(
-    kinds: Ordered, calendar: Calendar, day: int, makespan: bool, members: Ints, cutoff: int, labels: Labels, order: Ints
+    kinds: Ordered,
+    calendar: Calendar,
+    day: int,
+    makespan: bool,
+    members: Ints,
+    cutoff: int,
+    labels: Labels,
+    order: Ints,
 ) -> int:
     """The optimum with its order (as places in `members`) if that is below `cutoff`, else a bound >= cutoff.
 
@@ -157,6 +166,8 @@ def best_order(
 
 
 @kernel
-def solve_small_day(kinds: Ordered, calendar: Calendar, makespan: bool, cutoff: int, labels: Labels, order: Ints) -> int:
+def solve_small_day(
+    kinds: Ordered, calendar: Calendar, makespan: bool, cutoff: int, labels: Labels, order: Ints
+) -> int:
     """`best_order` for the calendar's first day. `order` holds 0, 1, 2, ... and is overwritten only at the end."""
     return best_order(ref(kinds), ref(calendar), len(order) * 0, makespan, order, cutoff, ref(labels), order)

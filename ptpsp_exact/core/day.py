@@ -76,9 +76,7 @@ class Day:
     def earliest_start(self, treatment: Treatment) -> int:
         """The first minute at which the treatment could start on an otherwise empty day, closing aside."""
         start = max([self.opening[0], *(self.hours[r].regular[0] - begin for r, begin, _ in treatment.uses)])
-        blocked = sorted(
-            (a - end, b - begin) for r, begin, end in treatment.uses for a, b in self.hours[r].unavailable
-        )
+        blocked = sorted((a - end, b - begin) for r, begin, end in treatment.uses for a, b in self.hours[r].unavailable)
         for after, until in blocked:
             if after < start < until:
                 start = until

@@ -92,9 +92,7 @@ class Resource:
 
     @cached_property
     def _hours(self) -> Mapping[int | None, Hours]:
-        hours: dict[int | None, Hours] = {
-            None: Hours(self.id, self.kind, self.regular, _merged(self.unavailable))
-        }
+        hours: dict[int | None, Hours] = {None: Hours(self.id, self.kind, self.regular, _merged(self.unavailable))}
         for change in self.exceptions:
             unavailable = self.unavailable if change.unavailable is None else change.unavailable
             hours[change.day] = Hours(self.id, self.kind, change.regular or self.regular, _merged(unavailable))

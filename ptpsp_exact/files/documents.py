@@ -84,7 +84,7 @@ def _describe(record: type[BaseModel], data: Any, problem: Mapping[str, Any]) ->
         cause = f"the key {last!r} is missing" if isinstance(last, str) else "should be a pair, [from, to]"
         return f"{_place(data, parents)}: {cause}"
     cause = problem["msg"].removeprefix("Input ").removeprefix("Value error, ")
-    cause = re.sub(r"valid dictionary.*", "JSON object", cause).replace("tuple", "list").replace("Tuple", "it")
+    cause = re.sub(r"valid dictionary.*", "object with keys", cause).replace("tuple", "list").replace("Tuple", "it")
     return f"{_place(data, problem['loc'])}: {cause}, found {_short(problem['input'])}"
 
 
@@ -109,7 +109,7 @@ def _keys_at(record: type[BaseModel], path: Sequence[str | int]) -> list[str]:
                 types += get_args(candidate)
                 if isinstance(candidate, type) and issubclass(candidate, BaseModel):
                     record = candidate
-    return list(record.model_fields)
+    return [field.alias or name for name, field in record.model_fields.items()]
 
 
 def _short(value: Any) -> str:

@@ -1,1 +1,16 @@
-"""Plots and the HTML page."""
+"""Plots and the HTML page. The names in `__all__` are public; matplotlib is loaded with them."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ptpsp_exact.report.plots import plot_calendar, plot_convergence, plot_day, plot_load
+
+__all__ = ["plot_calendar", "plot_convergence", "plot_day", "plot_load"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from ptpsp_exact.report import plots
+
+    return getattr(plots, name)

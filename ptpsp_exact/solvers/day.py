@@ -12,6 +12,7 @@ from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import DayResult, Interrupted
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.core.validator import InvalidScheduleError, check_times, validate
+from ptpsp_exact.solvers.run import Progress
 from ptpsp_exact.solvers.supervision import check_effort, supervise
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ def solve_day(
     time_limit: float = 60,
     seed: int = 0,
     workers: int | None = None,
+    progress: Callable[[Progress], None] | None = None,
     notify: Callable[[str], None] | None = None,
 ) -> DayResult:
     """Sequence a day of a schedule, or the only day of a one-day instance, for extended minutes or makespan.
@@ -64,8 +66,13 @@ def solve_day(
             schedule=whole.replacing(retimed(instance, booked, starts)),
         )
 
+    def poll() -> None:
+        if progress and solvers:
+            value = None if solvers[0].starts is None else solvers[0].value
+            progress(Progress(budget.elapsed, "day solver", value, solvers[0].bound, result))
+
     try:
-        supervise(work, budget, notify)
+        supervise(work, budget, notify, poll)
     except KeyboardInterrupt:
         raise Interrupted(result()) from None
     return result()

@@ -1,7 +1,7 @@
 """Sequencing one day to proven optimality: search, then bounds from cheap to strong, then CP-SAT."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -26,12 +26,18 @@ class DaySolver:
     Orders are only searched. A proof comes from a relaxation that is valid for every schedule, or from CP-SAT.
     """
 
-    def __init__(self, day: Day, objective: DayObjective = "extended", hint: Sequence[int] | None = None) -> None:
-        """A `hint` must be valid starts; the result is never worse."""
+    def __init__(
+        self,
+        day: Day,
+        objective: DayObjective = "extended",
+        hint: Sequence[int] | None = None,
+        found: Callable[[list[int]], object] | None = None,
+    ) -> None:
+        """A `hint` must be valid starts; the result is never worse. `found` hears of each improvement."""
         self.day, self.objective = day, objective
         self.starts: list[int] | None = None
         self.value, self.bound = NEVER, load_bound(day, objective)
-        self.improvements: list[tuple[float, int]] = []  # seconds and value
+        self._found = found
         self._size, self._makespan = len(day.treatments), objective == "makespan"
         self._shapes, self._calendar = shapes_of(day, day.treatments), calendar_of([day])
         self._relaxed = ordered(day, day.treatments)
@@ -85,7 +91,8 @@ class DaySolver:
                 self._order = as_ints(np.argsort(anchors(self._shapes) + starts, kind="stable"))
             if value < self.value:
                 self.starts, self.value = list(starts), value
-                self.improvements.append((self._budget.elapsed, value))
+                if self._found:
+                    self._found(self.starts)
         self._raise(0)
 
     def _raise(self, bound: int) -> None:

@@ -5,16 +5,18 @@ import numpy as np
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.heuristics.compiled import NEVER, Floats, ints
+from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.heuristics.problem import Timetable
 from ptpsp_exact.models.day_sets import Sets, TooLargeError
 from ptpsp_exact.models.day_sweep import DaySweep
-from ptpsp_exact.models.set_master import SetMaster
+from ptpsp_exact.models.set_master import WIDTHS, SetMaster
 from ptpsp_exact.solvers.day_solver import DaySolver
+from ptpsp_exact.solvers.plan_days import sequence_days
 from ptpsp_exact.solvers.run import Run
 from ptpsp_exact.solvers.supervision import in_parallel
 
 _MOST_CANDIDATES = 26  # therapies that could come on one day
-_GROWTH = 1.35
+_GROWTH = 2.0
 
 
 def is_small(run: Run) -> bool:
@@ -44,17 +46,46 @@ class Decomposition:
         except TooLargeError:
             self.run.notices.append("the instance is too large for a proof; the search goes on")
 
-    def _prove(self, budget: Budget) -> None:
+    def _generate(self, budget: Budget) -> SetMaster:
+        """Generate columns, trying them for a better plan, until the certificate meets the LP or the best plan."""
         run, problem, workers = self.run, self.run.problem, self.run.options.workers
-        master = SetMaster(problem, min(self._ceiling, run.cost + 1), lambda f, days: in_parallel(f, days, workers))
+        uncovered = min(self._ceiling, run.cost + 1)
+        master = SetMaster(problem, self._prices, uncovered, lambda f, days: in_parallel(f, days, workers))
         if run.best is not None:
             master.add_plan(problem.path_of(run.best.days), problem.extended_by_day(run.best))
-        certificate = master.solve(self._prices, min(self._ceiling, run.cost), budget, run.raise_bound)
+        before = -np.inf
+        while not budget.expired:
+            for width in WIDTHS:
+                master.converge(width, budget)
+                run.raise_bound(master.certificate.bound)
+            if master.objective < run.cost - run.step / 2:
+                self._try_columns(master, budget)
+            bound = master.certify(budget).bound
+            run.raise_bound(bound)
+            if master.objective - bound < 0.15 * (problem.minute_weight or 1) or bound <= before:
+                break
+            before = bound
+        return master
+
+    def _try_columns(self, master: SetMaster, budget: Budget) -> None:
+        run = self.run
+        if (path := master.integer_plan(budget.part(0.2, 0.5 + 0.1 * budget.elapsed))) is not None:
+            plan = Plan(run.problem, run.options.estimator, run.options.seed)
+            plan.assign(path)
+            plan.follow()
+            plan.polish_all(200, budget)
+            run.offer_plan(plan)
+            sequence_days(run, plan.timetable(), budget.part(0.05, 1.0))
+
+    def _prove(self, budget: Budget) -> None:
+        run, problem = self.run, self.run.problem
+        master = self._generate(budget)
+        certificate = master.certificate
         sweep = DaySweep(problem, master.days, certificate)
-        distance = max(0.0, run.lower_bound / problem.scale - certificate.bound)
+        distance = max(0.0, run.lower_bound / problem.scale - certificate.bound) + 0.4 * (problem.minute_weight or 1)
         while not budget.expired:
             useful = min(self._ceiling, run.cost - run.step) - certificate.bound
-            distance = useful if distance * _GROWTH > useful else distance
+            distance = useful if 1.5 * distance > useful else distance
             if distance >= 0:
                 sets = self._sets(sweep, distance, budget)
                 if not all(found.complete for found in sets) or not self._close(sweep, sets, distance, budget):
@@ -64,7 +95,7 @@ class Decomposition:
 
                 raise InfeasibleError(NO_ARRANGEMENT)
             run.raise_bound(min(run.cost, run.cost if distance >= useful else certificate.bound + distance))
-            distance = distance * (_GROWTH if run.best else 3) + 0.3 * (problem.minute_weight or 1)
+            distance *= _GROWTH
 
     def _sets(self, sweep: DaySweep, distance: float, budget: Budget) -> list[Sets]:
         days = range(len(sweep.days))

@@ -98,7 +98,11 @@ class Hybrid:
                 start = plan.snapshot()
             repair = Repair(run, start, self._bias.copy())
             in_parallel(lambda each: repair.work(each, rest), plans, workers)
-        if self.parts.day_solver and not early and (not is_small(run) or not orders_suffice(run.problem.shapes) or run.best is None):
+        if (
+            self.parts.day_solver
+            and not early
+            and (not is_small(run) or not orders_suffice(run.problem.shapes) or run.best is None)
+        ):
             sequence_days(run, run.best or plan.timetable(), budget)
 
     def _anneal(self, plan: Plan, budget: Budget) -> float:
@@ -144,5 +148,5 @@ class Hybrid:
         self.run.offer_plan(source)
 
 
-def hybrid(run: Run) -> None:
-    Hybrid(run).solve(proof_share=0.7)
+def hybrid(run: Run, parts: Parts | None = None) -> None:
+    Hybrid(run, parts).solve(proof_share=0.7)

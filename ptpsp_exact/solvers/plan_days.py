@@ -1,45 +1,35 @@
 """The day solver, applied to the days of a plan."""
 
+import threading
+from functools import partial
+
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.heuristics.problem import Timetable
 from ptpsp_exact.solvers.day_solver import DaySolver
+from ptpsp_exact.solvers.many_days import solve_many
 from ptpsp_exact.solvers.run import Run
-from ptpsp_exact.solvers.supervision import in_parallel
 
 
 def sequence_days(run: Run, timetable: Timetable, budget: Budget) -> dict[int, DaySolver]:
     """Solve the days that have overtime or overrun their closing, sharing the time among those still unproven."""
-    problem, workers = run.problem, run.options.workers
+    problem = run.problem
     steps, starts = problem.steps_by_day(timetable.days), timetable.starts.copy()
-    overruns = set(problem.overruns(timetable).tolist())
-    solvers: dict[int, DaySolver] = {}
-    pending = sorted(overruns | set(np.flatnonzero(problem.extended_by_day(timetable)).tolist()))
+    overruns, lock = set(problem.overruns(timetable).tolist()), threading.Lock()
 
-    def work(place: int) -> None:
-        day = pending[place]
-        if budget.expired:
-            return
-        if day not in solvers:
-            hint = None if day in overruns else starts[steps[day]].tolist()
-            solvers[day] = DaySolver(problem.day_with(day, problem.step_kind[steps[day]]), "extended", hint)
-        part = budget.part(share * min(1, workers / (len(pending) - place)))
-        solver = solvers[day].solve(part, max(1, workers // len(pending)), run.options.seed + turn)
-        if solver.starts is not None and (day in overruns or solver.value < solver.day.value(starts[steps[day]])):
-            starts[steps[day]] = solver.starts
-            run.offer(Timetable(timetable.days, starts.copy()))
+    def make(day: int) -> DaySolver:
+        def found(better: list[int]) -> None:
+            with lock:
+                starts[steps[day]] = better
+                run.offer(Timetable(timetable.days, starts.copy()))
 
-    turn = 0
-    while pending and not budget.expired:
-        share = 0.3 if turn == 0 and len(pending) > workers else 1.0
-        in_parallel(work, range(len(pending)), workers)
-        if any(solver.status == "infeasible" for solver in solvers.values()):
-            break
-        pending = [day for day in pending if day in solvers and solvers[day].bound < solvers[day].value]
-        turn += 1
-    return solvers
+        hint = None if day in overruns else starts[steps[day]].tolist()
+        return DaySolver(problem.day_with(day, problem.step_kind[steps[day]]), "extended", hint, found)
+
+    days = sorted(overruns | set(np.flatnonzero(problem.extended_by_day(timetable)).tolist()))
+    return solve_many({day: partial(make, day) for day in days}, budget, run.options.workers, run.options.seed)
 
 
 def solve_forced(run: Run, timetable: Timetable) -> None:

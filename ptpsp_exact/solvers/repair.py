@@ -34,7 +34,9 @@ class Repair:
             with self._lock:
                 plan.restore(self.shared)
                 floor = plan.estimated_minutes()
-                loss = np.cumsum([0, *(problem.minute_weight * np.clip(plan.minutes - floor, 0, 20) + 0.02 * (floor > 0))])
+                loss = np.cumsum(
+                    [0, *(problem.minute_weight * np.clip(plan.minutes - floor, 0, 20) + 0.02 * (floor > 0))]
+                )
                 free = np.cumsum([0, *self._taken])
                 full = np.cumsum([0, *(plan.sequences.now.size / problem.width) ** 4])
                 weights = (loss[stops] - loss[starts] + 0.2 * (full[stops] - full[starts]) + 1e-9) / (stops - starts)
@@ -74,7 +76,9 @@ class Repair:
                 elif effort == 20:
                     self.bias[day] -= 0.3
         excess = np.minimum(plan.minutes - floor, np.where(plan.minutes >= OVERRUN, 40, 8))[window]
-        self.bias[window] = np.where(excess > 0, np.maximum(self.bias[window], -3) + 0.5 + 0.5 * excess, self.bias[window])
+        self.bias[window] = np.where(
+            excess > 0, np.maximum(self.bias[window], -3) + 0.5 + 0.5 * excess, self.bias[window]
+        )
         np.maximum(self.bias, -16, out=self.bias)
 
     def _hand_back(self, plan: Plan, window: range, before: Snapshot) -> None:

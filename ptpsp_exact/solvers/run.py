@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.objective import relative_gap, round_up, step_of
-from ptpsp_exact.core.result import Point, Result, Stage, Status
+from ptpsp_exact.core.result import DayResult, Point, Result, Stage, Status
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.core.validator import certified_cost, require_valid
 
@@ -35,13 +35,13 @@ class Options:
 
 @dataclass(frozen=True)
 class Progress:
-    """A run's state. `result()` validates the best schedule so far and returns it as a `Result`."""
+    """A run's state. `result()` validates the best schedule so far and returns it as the run would."""
 
     seconds: float
     stage: str
     objective: float | None
     lower_bound: float
-    result: Callable[[], Result]
+    result: Callable[[], Result | DayResult]
 
 
 class Run:

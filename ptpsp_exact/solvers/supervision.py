@@ -22,7 +22,11 @@ def check_effort(time_limit: float, workers: int | None) -> int:
         raise InputError(f"the time limit must be a finite number of seconds, not negative; got {time_limit}")
     if workers is not None and not 1 <= workers <= 256:
         raise InputError(f"the number of workers must lie in 1 to 256, not {workers}")
-    return workers or min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    return workers or min(8, len(usable_cores()))
+
+
+def usable_cores() -> list[int]:
+    return sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else list(range(os.cpu_count() or 1))
 
 
 def in_parallel(function: Callable[[Item], Value], items: Sequence[Item], workers: int) -> list[Value]:
@@ -71,3 +75,8 @@ def supervise(
         budget.stop()
     if errors:
         raise errors[0]
+
+
+def prepare_kernels(notify: Callable[[str], None] | None = None) -> None:
+    """For work that starts its own clock afterwards."""
+    supervise(lambda: None, Budget(), notify, strict=False)

@@ -11,7 +11,6 @@ from numba.core import event
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics import assignment, day_moves, iterated_greedy
 from ptpsp_exact.heuristics.compiled import NEVER, as_ints, ints, seeded
-from ptpsp_exact.heuristics.paths import cheapest_paths
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.heuristics.problem import Problem
 from ptpsp_exact.heuristics.sequencing import Cooling, anneal_day, bench_for
@@ -62,7 +61,7 @@ def _exercise() -> Iterator[object]:
     yield iterated_greedy.iterate(plan.assignment, plan.sequences, 0, 1.0, 0, random)
     yield day_moves.anneal_days(plan.assignment, 0, 1.0, 0, 1, random)
     yield day_moves.adapt(plan.assignment, 0.0)
-    yield cheapest_paths(problem.graph, np.zeros(2), 0.0, np.zeros(2), ints(2), np.zeros(2))
+    yield problem.cheapest(np.zeros(2))
     day, order, resources = problem.day_with(0, [0, 1]), as_ints([0, 1]), len(problem.instance.resources)
     kinds, calendar = ordered(day, day.treatments), calendar_of([day])
     yield anneal_day(kinds.shapes, calendar, order, bench_for(2, resources), Cooling(0, 1.0, 1.0, 0, 0), random)

@@ -1,0 +1,90 @@
+"""The command `bench`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from ptpsp_exact.cli import options as opt
+from ptpsp_exact.cli.output import notify, print_json, print_table, progress_bar, say
+from ptpsp_exact.core.errors import InputError, check_choice
+from ptpsp_exact.files.table_writer import write_table
+from ptpsp_exact.files.text import write_atomically
+from ptpsp_exact.report.text_tables import latex, markdown
+from ptpsp_exact.studies.bench import Grid, run_study, tasks_of
+from ptpsp_exact.studies.best_known import record_best
+from ptpsp_exact.studies.presets import PRESETS
+from ptpsp_exact.studies.tables import Table, grouped, tables_of
+from ptpsp_exact.studies.tasks import Record
+
+
+def bench(
+    instances: Annotated[list[str] | None, Argument(help="Files or names, in place of a preset's.")] = None,
+    preset: Annotated[str | None, Option(help=f"{', '.join(PRESETS)}.")] = None,
+    methods: Annotated[
+        list[str] | None, Option("--method", help="Such as hybrid or ig/paper; may be repeated.")
+    ] = None,
+    estimators: Annotated[list[str] | None, Option("--estimator", help="Crossed with greedy, ig and mip-cp.")] = None,
+    seeds: Annotated[int | None, Option(min=1, max=10_000, help="Runs of each; 1 by default.")] = None,
+    time_limit: Annotated[float | None, Option(help="Seconds for each run; 10 by default.")] = None,
+    workers: Annotated[int | None, Option(help="Cores for each run; 1 by default.")] = None,
+    jobs: Annotated[int | None, Option(min=1, help="The most local runs at once.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    outside: Annotated[list[str] | None, Option(metavar="NAME=FOLDER", help="Another program's schedules.")] = None,
+    best: Annotated[Path | None, Option("--record-best", help="Update the best known values in this folder.")] = None,
+    folder: Annotated[Path, Option("-o", "--output", help="The study's folder; a study in it resumes.")] = Path(
+        "study"
+    ),
+    as_json: opt.Json = False,
+) -> None:
+    """Run a study of instances by methods by estimators by seeds, and write its tables."""
+    if preset is not None:
+        check_choice("preset", preset, PRESETS)
+    elif not instances:
+        raise InputError(f"name instances, or a --preset: {', '.join(PRESETS)}")
+    given = {"instances": instances or None, "methods": methods, "estimators": estimators, "seeds": seeds}
+    given |= {"time_limit": time_limit, "workers": workers}  # type: ignore[dict-item]
+    changes = {key: value for key, value in given.items() if value is not None}
+    grids = [grid._replace(**changes) for grid in (PRESETS[preset] if preset else [Grid((), ["hybrid"], 10)])]  # type: ignore[arg-type]
+    tasks, unread = tasks_of(grids, {name: Path(path) for name, path in opt.pairs("--outside", outside).items()})
+    with progress_bar() as show:
+
+        def finished(record: Record, done: int, total: int) -> None:
+            show(f"{done} of {total} runs; {record['instance']} {record['method']}: {record['status']}", done, total)
+
+        try:
+            records = run_study(tasks, folder, scheduler, jobs, finished) + unread
+        except KeyboardInterrupt:
+            notify(f"stopped; the finished runs are in {folder}, and the same command resumes")
+            raise
+    tables = tables_of(records)
+    _write(folder, tables, records)
+    if best:
+        notify(f"new best known values or bounds: {', '.join(record_best(folder, best)) or 'none'}")
+    failed = sum(record["status"] == "failed" for record in records)
+    if as_json:
+        rows = {table.name: [dict(zip(table.header, row, strict=True)) for row in table.rows] for table in tables}
+        print_json({"runs": len(records), "failed": failed, "tables": rows})
+    else:
+        for table in tables:
+            if table.name in ("overview", "days", "failures") or (
+                table.name.endswith("runs") and len(table.rows) <= 40
+            ):
+                say(f"\n{table.caption}")
+                print_table(table.header, table.rows)
+        say(f"\n{len(records)} runs, {failed} failed; all tables are in {folder / 'tables.md'}")
+    raise Exit(int(failed == len(records)))
+
+
+def _write(folder: Path, tables: list[Table], records: list[Record]) -> None:
+    from ptpsp_exact.report import figures, study_plots
+
+    for table in tables:
+        write_table(folder / f"{table.name}.csv", table.header, table.rows)
+        write_atomically(folder / f"{table.name}.tex", latex(table.header, table.rows))
+    sections = [f"## {table.name}\n\n{table.caption}\n\n{markdown(table.header, table.rows)}" for table in tables]
+    write_atomically(folder / "tables.md", "\n".join(sections))
+    timed = grouped([record for record in records if record.get("history") and record["method"] != "day-makespan"])
+    histories = {name: {label: [r["history"] for r in runs] for label, runs in g.items()} for name, g in timed.items()}
+    if histories:
+        figures.save(study_plots.plot_study(dict(list(histories.items())[:100])), folder / "convergence.png")

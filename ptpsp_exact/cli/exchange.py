@@ -1,0 +1,175 @@
+"""The commands that make files: `generate`, `import`, `export` and `report`."""
+
+import tempfile
+from pathlib import Path
+from typing import Annotated, cast
+
+from typer import Argument, Option
+
+from ptpsp_exact.cli import options as opt
+from ptpsp_exact.cli.output import notify, print_json, say
+from ptpsp_exact.core.day import DayObjective
+from ptpsp_exact.core.day_rules import conflict, earliest_finishes
+from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
+from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.files import facility, therapy_list
+from ptpsp_exact.files.gap_json import read_gap_rows, read_history
+from ptpsp_exact.files.instance_json import instance_text, write
+from ptpsp_exact.files.schedules import write_schedule
+from ptpsp_exact.files.text import check_output, naming, write_atomically
+from ptpsp_exact.instances import generator
+from ptpsp_exact.instances.catalogue import read_or_load
+from ptpsp_exact.solvers.open_models import DayAssignment, day_model
+from ptpsp_exact.solvers.solve import bound
+
+InstanceOutput = Annotated[Path | None, Option("-o", "--output", help="The instance file; by default it is printed.")]
+
+
+def generate(
+    family: Annotated[str, Argument(help="clinic, small, tiny, odd, day or skewday.")],
+    size: Annotated[int, Argument(help="The number of therapies.")],
+    seed: opt.Seed = 1,
+    rooms: Annotated[int | None, Option(help="The number of rooms.")] = None,
+    room_mix: Annotated[str | None, Option(help="The rooms' shares, such as 45,33,22.")] = None,
+    load: Annotated[float, Option(help="Above 1, the facility is busier.")] = 1.0,
+    output: InstanceOutput = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Generate a synthetic instance."""
+    check_output(output)
+    mix = None if room_mix is None else opt.numbers("--room-mix", room_mix)
+    _deliver(generator.generate(family, size, seed=seed, rooms=rooms, room_mix=mix, load=load), output, as_json)
+
+
+def import_(
+    therapies: Annotated[Path, Argument(help="The therapy list: CSV or XLSX.")],
+    site: Annotated[Path, Argument(metavar="FACILITY", help="The facility file: TOML.")],
+    output: InstanceOutput = None,
+    templates: Annotated[bool, Option("--templates", help="Write the two files as templates instead.")] = False,
+    as_json: opt.Json = False,
+    column: opt.Columns = None,
+    date_order: opt.DateOrder = None,
+    encoding: opt.Encoding = None,
+    sheet: opt.Sheet = None,
+) -> None:
+    """Build an instance from a therapy list and a facility file."""
+    if templates:
+        for path in (therapies, site):
+            check_output(path)
+            if path.exists() or therapies == site:
+                raise InputError(f"{path}: exists already, and a template never replaces a file")
+        therapy_list.write_template(therapies)
+        write_atomically(site, facility.TEMPLATE)
+        _written(as_json, therapies, site)
+        return
+    check_output(output, [therapies, site])
+    options = opt.table_options(column, date_order, encoding, sheet)
+    instance = therapy_list.import_instance(therapies, site, options, notify)
+    for therapy in [t for t in instance.therapies if earliest_finishes(instance)[t.id] is None][:20]:
+        notify(conflict(instance, therapy))
+    _deliver(instance, output, as_json)
+
+
+def _deliver(instance: Instance, output: Path | None, as_json: bool) -> None:
+    if output is None:
+        print(instance_text(instance), end="")
+    else:
+        write(instance, output)
+        notify(instance)
+        _written(as_json, output)
+
+
+def _written(as_json: bool, *paths: Path) -> None:
+    if as_json:
+        print_json({"written": list(map(str, paths))})
+    else:
+        say(f"wrote {', '.join(map(str, paths))}")
+
+
+def export(
+    source: opt.InstanceName,
+    output: Annotated[Path, Option("-o", "--output", help="Its suffix says what to write.")],
+    schedule: Annotated[Path | None, Argument(help="JSON, CSV or XLSX.")] = None,
+    number: opt.DayNumber = None,
+    objective: opt.Objective = "extended",
+    estimator: opt.Estimator = None,
+    frozen: Annotated[bool | None, Option("--frozen/--exact", help="The estimator's form; by default by size.")] = None,
+    as_json: opt.Json = False,
+    column: opt.Columns = None,
+    date_order: opt.DateOrder = None,
+    encoding: opt.Encoding = None,
+    sheet: opt.Sheet = None,
+) -> None:
+    """Write a schedule (.csv, .xlsx, .json), the day assignment (.lp, .mps) or a day in CP-SAT (.pbtxt, .pb).
+
+    Without a schedule, .json writes the instance itself.
+    """
+    suffix = output.suffix.lower()
+    check_choice("output suffix", suffix, (".csv", ".xlsx", ".json", ".lp", ".mps", ".pbtxt", ".pb"))
+    check_output(output, [source, schedule])
+    instance = read_or_load(source)
+    given = schedule and opt.schedule_for(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
+    if suffix in (".lp", ".mps", ".pbtxt", ".pb"):
+        with tempfile.TemporaryDirectory() as folder:
+            draft = Path(folder) / f"model{suffix}"
+            if suffix in (".lp", ".mps"):
+                model = DayAssignment(instance, estimator, start=given, frozen=frozen, notify=notify).model
+                model.write(str(draft), io_options={"symbolic_solver_labels": True})
+            else:
+                built = day_model(instance, given, day=number, objective=cast(DayObjective, objective))
+                draft = draft.with_suffix(".txt" if suffix == ".pbtxt" else ".pb")
+                built.model.export_to_file(str(draft))
+            write_atomically(output, draft.read_bytes())
+    elif given is not None:
+        write_schedule(instance, given, output)
+    elif suffix == ".json":
+        write(instance, output)
+    else:
+        raise InputError(f"{output}: name the schedule to be written, after the instance")
+    _written(as_json, output)
+
+
+def report(
+    source: opt.InstanceName,
+    schedule: opt.ScheduleFile,
+    output: Annotated[Path, Option("-o", "--output", help="The HTML page.")] = Path("report.html"),
+    gaps: Annotated[Path | None, Option(help="The JSON of `ptpsp gap`, to show estimator errors.")] = None,
+    plots: Annotated[Path | None, Option(help="A folder to get the plots as files too.")] = None,
+    plot_format: Annotated[str, Option(help="png or svg.")] = "png",
+    number: Annotated[int | None, Option("--day", help="The day of the Gantt chart among those files.")] = None,
+    time_limit: Annotated[float, Option(help="Seconds for the lower bound; 0 leaves it out.")] = 10,
+    as_json: opt.Json = False,
+    column: opt.Columns = None,
+    date_order: opt.DateOrder = None,
+    encoding: opt.Encoding = None,
+    sheet: opt.Sheet = None,
+) -> None:
+    """Show a schedule, valid or not, as one HTML page that works offline."""
+    from ptpsp_exact.report import figures, page
+    from ptpsp_exact.report.plots import draw_day
+    from ptpsp_exact.report.view import View
+
+    check_choice("plot format", plot_format, ("png", "svg"))
+    check_output(output, [source, schedule, gaps])
+    instance = read_or_load(source)
+    view = View(instance, opt.schedule_for(instance, schedule, opt.table_options(column, date_order, encoding, sheet)))
+    if number is not None and number not in (*instance.working_days, *view.days):
+        raise InputError(f"day {number} is not a working day of {instance.name}")
+    drawn = page.pictures(view, read_history(schedule), read_gap_rows(gaps) if gaps else ())
+    lower_bound, written = None, [output]
+    try:
+        lower_bound = bound(instance, time_limit=time_limit, notify=notify) if time_limit else None
+    except InfeasibleError as error:
+        notify(f"no valid schedule exists: {error}")
+    write_atomically(output, page.render(view, lower_bound, drawn))
+    if plots:
+        with naming(plots):
+            plots.mkdir(parents=True, exist_ok=True)
+        for name, picture in (
+            drawn | {"day": draw_day(view, page.busiest_day(view) if number is None else number)}
+        ).items():
+            written.append(plots / f"{name}.{plot_format}")
+            figures.save(picture, written[-1])
+    if not view.validation.valid:
+        notify(f"the schedule is invalid; the page marks its {len(view.validation.violations)} violations")
+    _written(as_json, *written)

@@ -1,0 +1,93 @@
+"""The command `ptpsp`."""
+
+import contextlib
+import io
+import os
+import signal
+import sys
+import threading
+from typing import Annotated
+
+import typer
+
+from ptpsp_exact import __version__
+from ptpsp_exact.cli import benchmarking, checking, exchange, planning, studying
+from ptpsp_exact.cli.output import complain, hold_interrupts
+from ptpsp_exact.core.errors import InfeasibleError, InputError
+from ptpsp_exact.core.validator import InvalidScheduleError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for name, command in {
+    "solve": planning.solve,
+    "validate": checking.validate,
+    "bound": planning.bound,
+    "day": planning.day,
+    "estimate": checking.estimate,
+    "gap": studying.gap,
+    "sweep": studying.sweep,
+    "generate": exchange.generate,
+    "import": exchange.import_,
+    "export": exchange.export,
+    "report": exchange.report,
+    "bench": benchmarking.bench,
+}.items():
+    app.command(name)(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ptpsp-exact {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show it.")
+    ] = False,
+) -> None:
+    """Particle therapy patient scheduling with proven bounds. A planning aid, not a medical device."""
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Carry out a command line and return its exit code."""
+    try:
+        app(arguments, prog_name="ptpsp")
+    except SystemExit as end:
+        return end.code if isinstance(end.code, int) else int(end.code is not None)
+    except (InvalidScheduleError, InfeasibleError) as error:
+        complain(error)
+        return 1
+    except InputError as error:
+        complain(error)
+        return 2
+    except MemoryError:
+        complain("the input is too large for the memory of this machine")
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def main() -> None:
+    def interrupt(*_: object) -> None:
+        hold_interrupts()  # a second signal must not cut the saving short
+        raise KeyboardInterrupt
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, interrupt)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    code = run()
+    if any(thread.name == "ptpsp" for thread in threading.enumerate()):
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
+        os._exit(code)  # all is written; do not wait for a solver that has not noticed the end
+    sys.exit(code)

@@ -1,0 +1,57 @@
+"""Arguments and options that several commands share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ptpsp_exact.cli.output import notify
+from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.files.schedules import read_schedule
+from ptpsp_exact.files.table_reader import TableOptions
+
+InstanceName = Annotated[str, Argument(metavar="INSTANCE", help="A file, or a name such as clinic-100-1.")]
+ScheduleFile = Annotated[Path, Argument(metavar="SCHEDULE", help="JSON, CSV or XLSX.")]
+OfSchedule = Annotated[Path | None, Option("--schedule", help="The schedule that the day is taken from.")]
+DayNumber = Annotated[int | None, Option("--day", help="Days after start_date.")]
+Estimator = Annotated[str | None, Option(help="trivial, paper or tight.")]
+Objective = Annotated[str, Option(help="extended or makespan.")]
+TimeLimit = Annotated[float, Option(help="Seconds of wall time.")]
+Seed = Annotated[int, Option(help="Of the random choices.")]
+Workers = Annotated[int | None, Option(help="Threads; by default one for each core, up to eight.")]
+Output = Annotated[Path | None, Option("-o", "--output", help="Write the schedule: JSON, CSV or XLSX.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Columns = Annotated[list[str] | None, Option("--column", metavar="NAME=HEADER", help="Name a table's column.")]
+DateOrder = Annotated[str | None, Option(help="dmy or mdy, for a table's dates such as 03/04/2027.")]
+Encoding = Annotated[str | None, Option(help="Of a text file that is not Unicode or Western European.")]
+Sheet = Annotated[str | None, Option(help="Of a workbook in which several fit.")]
+
+
+def pairs(option: str, words: Sequence[str] | None) -> dict[str, str]:
+    for word in words or ():
+        if not all(word.partition("=")):
+            raise InputError(f"{option}: expected NAME=VALUE, got {word!r}")
+    return dict(word.partition("=")[::2] for word in words or ())
+
+
+def numbers(option: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.replace("/", ",").replace(":", ",").split(",")]
+    except ValueError:
+        raise InputError(f"{option}: expected numbers such as 45,33,22, got {text!r}") from None
+
+
+def table_options(
+    column: list[str] | None, date_order: str | None, encoding: str | None, sheet: str | None
+) -> TableOptions:
+    return TableOptions(pairs("--column", column), date_order, encoding, sheet)
+
+
+def schedule_for(instance: Instance, path: Path, options: TableOptions) -> Schedule:
+    schedule = read_schedule(path, instance, options)
+    if schedule.instance != instance.name:
+        notify(f"{path} was written for {schedule.instance!r}, and this instance is {instance.name!r}")
+    return schedule

@@ -1,0 +1,155 @@
+"""The commands that solve: `solve`, `bound` and `day`."""
+
+from pathlib import Path
+from time import monotonic
+from typing import Annotated, cast
+
+from typer import Exit, Option
+
+from ptpsp_exact.cli import options as opt
+from ptpsp_exact.cli.output import complain, hold_interrupts, notify, print_json, progress_bar, say, time_left
+from ptpsp_exact.cli.saving import Saver, summary_of
+from ptpsp_exact.core.day import DayObjective
+from ptpsp_exact.core.errors import InfeasibleError
+from ptpsp_exact.core.result import DayResult, Interrupted, Result
+from ptpsp_exact.files.schedules import is_table
+from ptpsp_exact.files.text import check_output
+from ptpsp_exact.instances.catalogue import read_or_load
+from ptpsp_exact.solvers import solve as methods
+from ptpsp_exact.solvers.day import solve_day
+from ptpsp_exact.solvers.run import Progress
+
+
+def solve(
+    source: opt.InstanceName,
+    method: Annotated[str, Option(help="hybrid, exact, mip-cp, ig, greedy or cp.")] = "hybrid",
+    estimator: opt.Estimator = None,
+    start: Annotated[Path | None, Option(help="A valid schedule to improve.")] = None,
+    time_limit: opt.TimeLimit = 60,
+    seed: opt.Seed = 0,
+    workers: opt.Workers = None,
+    gap: Annotated[float, Option(help="Stop at this proven gap, such as 0.05.")] = 0.0,
+    iterations: Annotated[int | None, Option(help="Limit the iterated greedy, which then repeats exactly.")] = None,
+    mip_solver: Annotated[str, Option(help="Pyomo's name of the solver for mip-cp.")] = "highs",
+    output: opt.Output = None,
+    as_json: opt.Json = False,
+    column: opt.Columns = None,
+    date_order: opt.DateOrder = None,
+    encoding: opt.Encoding = None,
+    sheet: opt.Sheet = None,
+) -> None:
+    """Plan an instance, with a proven lower bound."""
+    began = monotonic()
+    # Resuming a JSON schedule in place loses nothing; a spreadsheet may hold a user's own notes.
+    check_output(output, [source, start if start and is_table(start) else None])
+    instance = read_or_load(source)
+    schedule = start and opt.schedule_for(instance, start, opt.table_options(column, date_order, encoding, sheet))
+    saver, code = output and Saver(instance, output), 0
+    with progress_bar() as show:
+
+        def progress(state: Progress) -> None:
+            best = "no schedule yet" if state.objective is None else f"best {state.objective:.4f}"
+            if saver:
+                saver.update(state)
+            show(f"{state.stage}: {best}, bound {state.lower_bound:.4f}", state.seconds, time_limit)
+
+        try:
+            result = methods.solve(
+                instance,
+                method=method,
+                estimator=estimator,
+                start=schedule,
+                time_limit=time_left(time_limit, began),
+                seed=seed,
+                workers=workers,
+                gap=gap,
+                iterations=iterations,
+                mip_solver=mip_solver,
+                progress=progress,
+                notify=notify,
+            )
+        except Interrupted as interrupt:
+            result, code = cast(Result, interrupt.result), 130
+        hold_interrupts()
+    if saver:
+        saver.finish(result)
+    if as_json:
+        stages = [stage._asdict() for stage in result.stages]
+        print_json(
+            summary_of(result) | {"stages": stages, "explanation": result.explanation, "notices": result.notices}
+        )
+    else:
+        say(f"{instance.name}: {len(instance.therapies)} therapies, {instance.num_treatments} treatments\n{result}")
+    if result.schedule is None:
+        complain(result.explanation)
+    else:
+        notify(f"wrote the validated schedule to {output}" if output else "give -o FILE to keep the schedule")
+    raise Exit(code or int(result.schedule is None))
+
+
+def bound(
+    source: opt.InstanceName, time_limit: opt.TimeLimit = 60, workers: opt.Workers = None, as_json: opt.Json = False
+) -> None:
+    """Prove a lower bound on the objective."""
+    began, code = monotonic(), 0
+    instance = read_or_load(source)
+    try:
+        value = methods.bound(instance, time_limit=time_left(time_limit, began), workers=workers, notify=notify)
+    except Interrupted as interrupt:
+        value, code = interrupt.result.lower_bound or 0.0, 130
+    except InfeasibleError as error:
+        if as_json:
+            print_json({"lower_bound": None, "status": "infeasible", "explanation": str(error)})
+        raise
+    if as_json:
+        print_json({"lower_bound": value, "runtime": monotonic() - began})
+    else:
+        say(f"lower bound  {value:.4f}")
+    raise Exit(code)
+
+
+def day(
+    source: opt.InstanceName,
+    schedule: opt.OfSchedule = None,
+    number: opt.DayNumber = None,
+    objective: opt.Objective = "extended",
+    time_limit: opt.TimeLimit = 60,
+    seed: opt.Seed = 0,
+    workers: opt.Workers = None,
+    output: opt.Output = None,
+    as_json: opt.Json = False,
+    column: opt.Columns = None,
+    date_order: opt.DateOrder = None,
+    encoding: opt.Encoding = None,
+    sheet: opt.Sheet = None,
+) -> None:
+    """Sequence one day to proven optimality."""
+    began, code = monotonic(), 0
+    check_output(output, [source, schedule])
+    instance = read_or_load(source)
+    given = schedule and opt.schedule_for(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
+    saver = output and Saver(instance, output)
+    try:
+        result = solve_day(
+            instance,
+            given,
+            day=number,
+            objective=cast(DayObjective, objective),
+            time_limit=time_left(time_limit, began),
+            seed=seed,
+            workers=workers,
+            progress=saver.update if saver else None,
+            notify=notify,
+        )
+    except Interrupted as interrupt:
+        result, code = cast(DayResult, interrupt.result), 130
+    hold_interrupts()
+    if saver:
+        saver.finish(result)
+    if as_json:
+        print_json({key: getattr(result, key) for key in ("status", "objective", "lower_bound", "runtime")})
+    else:
+        say(result)
+    if result.schedule is None:
+        complain("these treatments do not fit the day" if result.status == "infeasible" else "none was found in time")
+    raise Exit(code or int(result.schedule is None))

@@ -1,0 +1,59 @@
+"""Writing a run's best schedule while it goes on, and at its end."""
+
+import math
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from ptpsp_exact import __version__
+from ptpsp_exact.cli.output import notify
+from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.result import DayResult, Result
+from ptpsp_exact.files.schedules import write_validated
+from ptpsp_exact.solvers.run import Progress
+
+_INTERVAL = 4.0
+_POINTS_KEPT = 300
+
+
+def summary_of(result: Result) -> dict[str, Any]:
+    keys = ("status", "objective", "lower_bound", "gap", "extended_minutes", "finish_delay_days", "runtime")
+    return {key: getattr(result, key) for key in (*keys, "method", "estimator", "seed")}
+
+
+class Saver:
+    def __init__(self, instance: Instance, path: Path) -> None:
+        self.instance, self.path = instance, path
+        self._objective, self._seconds = math.inf, -math.inf
+        self._can_rewrite = path.is_file() or not path.exists()  # a pipe takes only the final schedule
+
+    def update(self, progress: Progress) -> None:
+        improved = progress.objective is not None and progress.objective < self._objective
+        if improved and self._can_rewrite and progress.seconds - self._seconds >= _INTERVAL:
+            self._seconds, result = progress.seconds, progress.result()
+            try:
+                self._write(result, self.path)
+            except InputError as error:
+                notify(f"could not save the best schedule so far; trying again later: {error}")
+
+    def finish(self, result: Result | DayResult) -> None:
+        try:
+            self._write(result, self.path)
+        except InputError as error:
+            rescue = Path(tempfile.mkdtemp(prefix="ptpsp-")) / self.path.name
+            self._write(result, rescue)
+            raise InputError(f"{error}; the schedule was saved as {rescue} instead") from None
+
+    def _write(self, result: Result | DayResult, path: Path) -> None:
+        if result.schedule is None or result.objective is None:
+            return
+        notes: dict[str, Any] = {"written_by": f"ptpsp-exact {__version__}"}
+        if isinstance(result, Result):
+            points = [
+                *result.history[:: 1 + len(result.history) // _POINTS_KEPT],
+                (result.runtime, *result.history[-1][1:]),
+            ]
+            notes |= summary_of(result) | {"history": [(round(seconds, 3), *rest) for seconds, *rest in points]}
+        write_validated(self.instance, result.schedule, path, notes)
+        self._objective = result.objective

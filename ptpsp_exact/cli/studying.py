@@ -1,0 +1,165 @@
+"""The commands that measure estimators: `gap` and `sweep`."""
+
+import json
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ptpsp_exact.cli import options as opt
+from ptpsp_exact.cli.output import notify, print_json, print_table, progress_bar, say
+from ptpsp_exact.core.errors import InputError, check_choice
+from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.files.gap_json import gap_rows
+from ptpsp_exact.files.schedules import write_schedule
+from ptpsp_exact.files.table_writer import write_table
+from ptpsp_exact.files.text import check_output, write_atomically
+from ptpsp_exact.instances.catalogue import read_or_load
+from ptpsp_exact.studies import gaps
+from ptpsp_exact.studies import sweep as sweeps
+from ptpsp_exact.studies.decision_gap import DecisionStudy, study_decisions
+from ptpsp_exact.studies.errors import ErrorSummary, interval_text
+
+Outputs = Annotated[
+    list[Path] | None, Option("-o", "--output", help="Also write .json, .csv, .xlsx, .png or .svg; may be repeated.")
+]
+_SUMMARY = ("days", "proven", "bias", "mean abs.", "deviation", "bias %", "mean abs. %", "deviation %")
+_DECISION_TREATMENTS = 400
+
+
+def gap(
+    source: opt.InstanceName,
+    schedule: opt.ScheduleFile,
+    time_limit: opt.TimeLimit = 60,
+    workers: opt.Workers = None,
+    outputs: Outputs = None,
+    resequenced: Annotated[Path | None, Option(help="Write the schedule with every day at its best found.")] = None,
+    days: Annotated[bool, Option("--days", help="Print every day and resource, not just the summary.")] = False,
+    decision: Annotated[
+        bool, Option("--decision", help="On a small instance, add what planning on each costs.")
+    ] = False,
+    as_json: opt.Json = False,
+    column: opt.Columns = None,
+    date_order: opt.DateOrder = None,
+    encoding: opt.Encoding = None,
+    sheet: opt.Sheet = None,
+) -> None:
+    """Certify a schedule's gap, and measure the estimators against the optima of its days."""
+    _check_outputs(outputs, [source, schedule])
+    check_output(resequenced, [source, schedule])
+    if resequenced and resequenced.resolve() in [path.resolve() for path in outputs or ()]:
+        raise InputError(f"{resequenced}: is named for two outputs")
+    instance = read_or_load(source)
+    if decision and not 0 < instance.num_treatments <= _DECISION_TREATMENTS:
+        raise InputError(f"--decision needs 1 to {_DECISION_TREATMENTS} treatments, not {instance.num_treatments}")
+    given = opt.schedule_for(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
+    with progress_bar() as show:
+        study = gaps.study_gaps(
+            instance, given, time_limit=time_limit, workers=workers, tick=_ticker(show), notify=notify
+        )
+    data = study.to_json()
+    if decisions := study_decisions(instance, study.resequenced, time_limit, workers) if decision else None:
+        data |= {"optimum": decisions.optimum, "decisions": [d._asdict() for d in decisions.decisions]}
+    if resequenced:
+        write_schedule(instance, study.resequenced, resequenced)
+    for path in outputs or ():
+        if path.suffix.lower() == ".json":
+            write_atomically(path, json.dumps(data))
+        elif path.suffix.lower() in (".csv", ".xlsx"):
+            write_table(path, *_day_table(instance, study.rows))
+        else:
+            from ptpsp_exact.report import figures, study_plots
+
+            figures.save(study_plots.plot_errors(gap_rows(data)), path)
+    if as_json:
+        print_json(data)
+        return
+    if days:
+        print_table(*_day_table(instance, study.rows))
+    say("\nEstimate less reference, in minutes. A range stands for days whose optimum is not proven.")
+    rows = [(*key, *_summary_cells(summary)) for *key, summary in gaps.summaries(study.rows)]
+    print_table(("subject", "estimator", "reference", *_SUMMARY), rows)
+    say(f"\nobjective {study.objective:.4f}, lower bound {study.lower_bound:.4f}, gap {data['gap']:.1%}")
+    saved = interval_text(*study.savings, 0)
+    say(f"resequencing alone saves {saved} extended minutes; the best found gives {study.resequenced_objective:.4f}")
+    if decisions:
+        _print_decisions(decisions)
+
+
+def _day_table(instance: Instance, rows: Sequence[gaps.Row]) -> tuple[list[str], list[list[object]]]:
+    names = list(dict.fromkeys(name for row in rows for name in row.estimates))
+    header = ["day", "date", "question", "resource", "role", "treatments", "used", "best", "bound", *names]
+    return header, [
+        [
+            row.day,
+            instance.date_of(row.day),
+            *row[1:-1],
+            *(round(row.estimates[n], 2) if n in row.estimates else None for n in names),
+        ]
+        for row in rows
+    ]
+
+
+def _print_decisions(study: DecisionStudy) -> None:
+    say(f"\nPlanning on an estimator, against the true optimum of {interval_text(*study.optimum, 4)}:")
+    rows = [
+        (d.estimator, d.assignment_optimal, d.days_optimal, round(d.objective, 4), interval_text(*d.loss, 4))
+        if d.objective is not None and d.loss
+        else (d.estimator, d.assignment_optimal, None, "no valid schedule", None)
+        for d in study.decisions
+    ]
+    print_table(("estimator", "assignment proven", "days proven", "objective", "loss"), rows)
+
+
+def sweep(
+    sizes: Annotated[str, Option(help="Treatments on a day.")] = ",".join(map(str, sweeps.SIZES)),
+    mixes: Annotated[list[str] | None, Option("--room-mix", help="Such as 45,33,22; may be repeated.")] = None,
+    days: Annotated[int, Option(min=1, max=1000, help="Days for each size and mix.")] = 5,
+    time_limit: opt.TimeLimit = 60,
+    workers: opt.Workers = None,
+    outputs: Outputs = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Measure the estimators on generated days, by size and room mix."""
+    _check_outputs(outputs, [])
+    counts = opt.numbers("--sizes", sizes)
+    if not all(count.is_integer() for count in counts):
+        raise InputError(f"--sizes: expected whole numbers, got {sizes!r}")
+    shares = [tuple(opt.numbers("--room-mix", mix)) for mix in mixes] if mixes else sweeps.MIXES
+    with progress_bar() as show:
+        cells = sweeps.sweep(list(map(int, counts)), shares, days, time_limit, workers, _ticker(show), notify)
+    data = {"cells": [cell._asdict() | {"errors": cell.errors._asdict()} for cell in cells]}
+    table = ("size", "mix", "subject", "estimator", *_SUMMARY), [(*c[:-1], *_summary_cells(c.errors)) for c in cells]
+    for path in outputs or ():
+        if path.suffix.lower() == ".json":
+            write_atomically(path, json.dumps(data))
+        elif path.suffix.lower() in (".csv", ".xlsx"):
+            write_table(path, *table)
+        else:
+            from ptpsp_exact.report import figures, study_plots
+
+            bias: dict[tuple[str, str], dict[tuple[str, int], float]] = {}
+            for cell in cells:
+                bias.setdefault((cell.subject, cell.estimator), {})[cell.mix, cell.size] = sum(cell.errors.bias) / 2
+            figures.save(study_plots.plot_sweep(bias), path)
+    if as_json:
+        print_json(data)
+    else:
+        print_table(*table)
+
+
+def _check_outputs(outputs: list[Path] | None, inputs: Sequence[Path | str]) -> None:
+    for path in outputs or ():
+        check_choice("output suffix", path.suffix.lower(), (".json", ".csv", ".xlsx", ".png", ".svg"))
+        check_output(path, inputs)
+
+
+def _ticker(show: Callable[[str, float, float], None]) -> gaps.Tick:
+    return lambda done, total: show(f"{done} of {total} optima proven", done, total)
+
+
+def _summary_cells(summary: ErrorSummary) -> list[object]:
+    pairs = [value if isinstance(value, tuple) else (value, value) for value in summary[2:]]
+    texts = [interval_text(*pair) for pair in pairs]
+    return [summary.days, summary.proven, *(text if " " in text else float(text) for text in texts)]

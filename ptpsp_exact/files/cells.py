@@ -1,0 +1,147 @@
+"""Numbers, dates, times and yes/no, as people type them and as spreadsheets store them."""
+
+import calendar
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import date, datetime, time, timedelta
+
+from ptpsp_exact.core.errors import InputError, check_choice
+
+Cell = object
+
+_EPOCH = datetime(1899, 12, 30)  # of spreadsheets
+_MONTHS = "january february march april may june july august september october november december"
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_YES = {"yes", "y", "true", "t", "1", "x", "on", "ja", "j", "oui", "si", "wahr", "vrai", "✓", "✔"}
+_NO = {"no", "n", "false", "f", "0", "off", "none", "nein", "non", "falsch", "faux", "-"}
+_TIME_OF_DATE = re.compile(r"[t ]\s*\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$")
+_THREE_NUMBERS = re.compile(r"(\d{1,4})\s*([-/.])\s*(\d{1,2})\s*\2\s*(\d{1,4})\.?")
+_CLOCK = re.compile(r"(\d{1,4})(?:\s*([:h.])\s*(\d\d)?(?::(\d\d)(?:\.0+)?)?)?\s*(?:([ap])\.?m\.?|h|uhr)?")
+
+
+def text_of(cell: Cell) -> str:
+    """Without surrounding space, visible or not."""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return "" if cell is None else unicodedata.normalize("NFC", str(cell)).strip().strip("\u200b\ufeff").strip()
+
+
+def key_of(cell: Cell) -> str:
+    """What is left of a name when case, spaces and punctuation do not count."""
+    return "".join(c for c in unicodedata.normalize("NFKC", text_of(cell)).casefold() if c.isalnum())
+
+
+def _plain(cell: Cell) -> str:
+    return unicodedata.normalize("NFKC", text_of(cell)).casefold().removeprefix("'").replace("\u2212", "-")
+
+
+def shown(cell: Cell) -> str:
+    text = text_of(cell)
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def whole(cell: Cell) -> int:
+    text = re.sub(r"\s*(min(ute)?s?\.?|days?)$", "", _plain(cell))
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", text):
+        raise InputError(f"{shown(cell)} could have a decimal or a thousands separator; write it without either")
+    if not (found := re.fullmatch(r"([+-]?\d{1,9})([.,]0*)?", text)):
+        raise InputError(f"{shown(cell)} is not a whole number")
+    return int(found[1])
+
+
+def minutes(cell: Cell) -> int:
+    """A duration: a whole number, or hours and minutes."""
+    return clock_time(cell) if isinstance(cell, time | timedelta) or ":" in text_of(cell) else whole(cell)
+
+
+def yes_or_no(cell: Cell) -> bool:
+    text = re.sub(r"[.,]0+$", "", _plain(cell))
+    if text not in _YES | _NO:
+        raise InputError(f"{shown(cell)} is neither yes nor no")
+    return text in _YES
+
+
+def weekday(cell: Cell) -> int:
+    key = key_of(cell)
+    found = [number for number, name in enumerate(WEEKDAYS) if len(key) >= 2 and name.startswith(key)]
+    if not found:
+        raise InputError(f"{shown(cell)} is not a weekday such as Mon")
+    return found[0]
+
+
+def clock_time(cell: Cell) -> int:
+    """Minutes after midnight. Hours may pass 24."""
+    if isinstance(cell, datetime) and cell.year <= 1900:  # a time past 24:00; early serials are one day off
+        cell = cell - _EPOCH - timedelta(days=cell >= datetime(1900, 1, 1))
+    if isinstance(cell, time | datetime):
+        cell = timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond)
+    if isinstance(cell, timedelta):
+        if abs(cell.total_seconds() - 60 * (rounded := round(cell.total_seconds() / 60))) >= 1:
+            raise InputError(f"{shown(cell)} is not a whole minute")
+        return rounded
+    text = _plain(cell)
+    if re.fullmatch(r"[01][.,]\d{5,}", text):  # a fraction of a day
+        return clock_time(timedelta(days=float(text.replace(",", "."))))
+    found = _CLOCK.fullmatch(text)
+    if not found or not (found[5] or found[2] == "h" or found[3]) or int(found[3] or 0) > 59 or int(found[4] or 0):
+        raise InputError(f"{shown(cell)} is not a clock time in whole minutes, such as 08:30")
+    if found[2] == "." and not found[5] and int(found[3] or 0):
+        raise InputError(f"{shown(cell)} could be decimal hours or a clock time; write it with a colon, as in 08:30")
+    hours = int(found[1])
+    if found[5]:
+        if not 1 <= hours <= 12:
+            raise InputError(f"{shown(cell)} is not a 12-hour time")
+        hours = hours % 12 + 12 * (found[5] == "p")
+    return 60 * hours + int(found[3] or 0)
+
+
+class Dates:
+    """Reads the dates of one file. Whether day or month comes first is given, or follows from all of them."""
+
+    def __init__(self, cells: Iterable[Cell], order: str | None = None) -> None:
+        if order is not None:
+            check_choice("date order", order, ("dmy", "mdy"))
+        triples = [found for cell in cells if (found := _THREE_NUMBERS.fullmatch(_date_text(cell)))]
+        pairs = [(int(found[1]), int(found[3])) for found in triples if len(found[1]) <= 2]
+        seen = {
+            "dmy" if first > 12 else "mdy" for first, second in pairs if min(first, second) <= 12 < max(first, second)
+        }
+        self._order = order or (seen.pop() if len(seen) == 1 else None)
+        self._is_mixed = len(seen) == 2
+
+    def __call__(self, cell: Cell) -> date:
+        if isinstance(cell, date):
+            return cell.date() if isinstance(cell, datetime) else cell
+        year, month, day = self._parts(cell)
+        year += 2000 * (year < 100)
+        if not (1900 <= year <= 9000 and 1 <= month <= 12 and 1 <= day <= calendar.monthrange(year, month)[1]):
+            raise InputError(f"{shown(cell)} is not a date that exists")
+        return date(year, month, day)
+
+    def _parts(self, cell: Cell) -> tuple[int, int, int]:
+        text = _date_text(cell)
+        if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
+            return int(found[1]), int(found[2]), int(found[3])
+        if found := re.fullmatch(r"([3-7]\d{4})([.,]0+)?", text):  # a spreadsheet's serial number
+            return (_EPOCH + timedelta(days=int(found[1]))).timetuple()[:3]
+        if found := _THREE_NUMBERS.fullmatch(text):
+            first, second, third = int(found[1]), int(found[3]), int(found[4])
+            if len(found[1]) == 4:
+                return first, second, third
+            order = self._order or ("dmy" if first == second or (found[2] == "." and not self._is_mixed) else None)
+            if order is None:
+                cause = "the file has both orders" if self._is_mixed else "day or month could come first"
+                raise InputError(f"{shown(cell)} is ambiguous: {cause}; give --date-order dmy or --date-order mdy")
+            return (third, second, first) if order == "dmy" else (third, first, second)
+        words, numbers = re.findall(r"[^\W\d]{3,}", text), re.findall(r"\d{1,4}", text)
+        months = [n + 1 for word in words for n, name in enumerate(_MONTHS.split()) if name.startswith(word)]
+        if len(months) == 1 and len(numbers) == 2:
+            year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
+            return int(year), months[0], int(day)
+        raise InputError(f"{shown(cell)} is not a date such as 2027-01-04")
+
+
+def _date_text(cell: Cell) -> str:
+    text = _TIME_OF_DATE.sub("", _plain(cell)[:100]).strip(" ,")
+    return re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", "", text)

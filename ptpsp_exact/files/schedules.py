@@ -1,0 +1,47 @@
+"""Schedule files in any format."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.core.validator import require_valid
+from ptpsp_exact.files.documents import parse_json
+from ptpsp_exact.files.schedule_json import schedule_from, schedule_text
+from ptpsp_exact.files.schedule_table import HEADER, schedule_from_table, schedule_rows
+from ptpsp_exact.files.table_reader import TableOptions
+from ptpsp_exact.files.table_writer import write_table
+from ptpsp_exact.files.text import FilePath, decode, naming, read_bytes, write_atomically
+
+
+def is_table(path: FilePath) -> bool:
+    return Path(path).suffix.lower() in (".csv", ".xlsx")
+
+
+def read_schedule(path: FilePath, instance: Instance | None = None, options: TableOptions | None = None) -> Schedule:
+    """Read a schedule from JSON, CSV or XLSX, without judging it. A table needs the instance for its dates."""
+    options = options or TableOptions()
+    with naming(path):
+        data = read_bytes(path)
+        if not data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")) and not is_table(path):
+            text = decode(data, options.encoding)
+            if Path(path).suffix.lower() == ".json" or text.lstrip()[:1] in "{[":
+                return schedule_from(parse_json(text))
+        if instance is None:
+            raise InputError("a schedule table can only be read together with its instance")
+        return schedule_from_table(data, instance, options)
+
+
+def write_schedule(instance: Instance, schedule: Schedule, path: FilePath) -> None:
+    """Validate a schedule and write it atomically: as CSV or XLSX by the suffix, else as JSON."""
+    cost = require_valid(instance, schedule, "the schedule to be written")
+    write_validated(instance, schedule, path, {"objective": cost.objective})
+
+
+def write_validated(instance: Instance, schedule: Schedule, path: FilePath, notes: Mapping[str, Any]) -> None:
+    if is_table(path):
+        write_table(path, HEADER, schedule_rows(instance, schedule))
+    else:
+        write_atomically(path, schedule_text(schedule, notes))

@@ -1,0 +1,72 @@
+"""The report: one HTML page that needs nothing else."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ptpsp_exact.core.objective import relative_gap
+from ptpsp_exact.files.gap_json import GapRow
+from ptpsp_exact.report.figures import image_bytes
+from ptpsp_exact.report.plots import History, draw_calendar, draw_load, plot_convergence, shown_span
+from ptpsp_exact.report.study_plots import plot_errors
+from ptpsp_exact.report.view import View
+
+_VIOLATIONS_SHOWN = 1000
+
+
+def pictures(view: View, history: History = (), gaps: Sequence[GapRow] = ()) -> dict[str, Axes | Figure]:
+    drawn: dict[str, Axes | Figure] = {"load": draw_load(view), "calendar": draw_calendar(view)}
+    if gaps:
+        drawn["errors"] = plot_errors(gaps)
+    if history:
+        drawn["convergence"] = plot_convergence(history)
+    return drawn
+
+
+def busiest_day(view: View) -> int:
+    """The day to show first: one with a violation, else the most overtime, else the most treatments."""
+
+    def interest(day: int) -> tuple[bool, int, int]:
+        return any(map(view.faults, view.booked[day])), view.extended(day), len(view.booked[day])
+
+    return max(view.days, key=interest, default=0)
+
+
+def render(view: View, lower_bound: float | None, drawn: Mapping[str, Axes | Figure]) -> str:
+    validation, objective = view.validation, view.validation.objective
+    gap = None
+    if validation.valid and objective is not None and lower_bound is not None:
+        gap = relative_gap(objective, lower_bound)
+    environment = Environment(loader=FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True)
+    return environment.get_template("report.html").render(
+        instance=view.instance,
+        validation=validation,
+        violations=validation.violations[:_VIOLATIONS_SHOWN],
+        lower_bound=lower_bound,
+        gap=gap,
+        drawn_days=view.days,
+        images={name: base64.b64encode(image_bytes(picture, "png")).decode() for name, picture in drawn.items()},
+        data={"first": busiest_day(view), "days": [_day_data(view, number) for number in view.days]},
+    )
+
+
+def _day_data(view: View, number: int) -> dict[str, Any]:
+    day = view.days[number]
+    rows = {resource: row for row, resource in enumerate(day.hours)}
+    return {
+        "number": number,
+        "name": view.instance.day_name(number),
+        "extended": view.extended(number),
+        "opening": day.opening,
+        "span": shown_span(view, number),
+        "resources": [(hours.id, hours.regular, hours.unavailable) for hours in day.resources],
+        "treatments": [
+            (*a[:2], a.start, t.duration, view.colour(t), view.faults(a), [(rows[r], *span) for r, *span in t.uses])
+            for a, t in zip(view.booked[number], day.treatments, strict=True)
+        ],
+    }

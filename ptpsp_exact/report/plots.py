@@ -1,0 +1,141 @@
+"""Pictures of a plan. Each function draws on `ax`, or on a new figure, and returns the axes."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
+
+from ptpsp_exact.core.day import Day
+from ptpsp_exact.core.instance import Instance, clock
+from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.report.figures import NEUTRAL, OVERTIME, PALETTE, TROUBLE, axes_for, legend_above, literal
+from ptpsp_exact.report.view import View
+
+History = Sequence[tuple[float, float | None, float]]  # seconds, objective, bound
+
+
+def plot_load(instance: Instance, schedule: Schedule, ax: Axes | None = None) -> Axes:
+    """Each resource's load as a share of its regular minutes, by day."""
+    return draw_load(View(instance, schedule), ax)
+
+
+def plot_calendar(instance: Instance, schedule: Schedule, ax: Axes | None = None) -> Axes:
+    """A row for each therapy, with a mark on each of its days in the colour of its room."""
+    return draw_calendar(View(instance, schedule), ax)
+
+
+def plot_day(instance: Instance, schedule: Schedule, day: int, ax: Axes | None = None) -> Axes:
+    """A Gantt chart of one day, with overtime, breaks and violations."""
+    return draw_day(View(instance, schedule), day, ax)
+
+
+def plot_convergence(history: History, ax: Axes | None = None) -> Axes:
+    """The best objective and the bound over a run, from `Result.history`."""
+    ax = axes_for(ax)
+    found = [(seconds, objective) for seconds, objective, _ in history if objective is not None]
+    if found:
+        ax.step(*zip(*found, (history[-1][0], found[-1][1]), strict=True), where="post", label="best objective")
+        ax.step([p[0] for p in history], [p[2] for p in history], where="post", color=PALETTE[2], label="lower bound")
+        ax.set_ylim(0, 1.05 * min(found[0][1], 3 * found[-1][1]) or 1)
+    ax.set(xlabel="seconds", ylabel="objective")
+    legend_above(ax)
+    return ax
+
+
+def draw_load(view: View, ax: Axes | None = None) -> Axes:
+    ax, days = axes_for(ax), list(view.days)
+    for resource in view.instance.resources:
+        hours = [(day.loads[resource.id], day.hours[resource.id].regular_minutes) for day in view.days.values()]
+        shares = [100 * load / regular if regular else np.nan for load, regular in hours]
+        if resource.kind == "beam":
+            ax.bar(days, shares, width=0.85, color="#c9ced6", label=literal(resource.id))
+        elif any(load for load, _ in hours):
+            x, y = np.array(days, float), np.array(shares, float)
+            pauses = np.flatnonzero(np.diff(x) > 1) + 1
+            colour, style = view.room_colours.get(resource.id, NEUTRAL), "-" if resource.kind == "room" else ":"
+            points = np.insert(x, pauses, np.nan), np.insert(y, pauses, np.nan)
+            ax.plot(*points, style, marker=".", ms=3, lw=1, color=colour, label=literal(resource.id))
+    ax.axhline(100, color="black", lw=0.8)
+    top = max(108, ax.get_ylim()[1])
+    if late := [day for day in days if view.extended(day)]:
+        ax.plot(late, [top] * len(late), "v", ms=4, color="#d55e00", label="overtime", clip_on=False)
+    if broken := [day for day in days if any(map(view.faults, view.booked[day]))]:
+        ax.plot(broken, [top - 4] * len(broken), "x", color=TROUBLE, label="violation")
+    ax.set(ylabel="load, % of regular time", ylim=(0, top + 3))
+    _date_axis(ax, view.instance)
+    legend_above(ax)
+    return ax
+
+
+def draw_calendar(view: View, ax: Axes | None = None) -> Axes:
+    appointments = [a for booked in view.booked.values() for a in booked]
+    rows = {therapy: row for row, therapy in enumerate(dict.fromkeys(a.therapy for a in appointments))}
+    ax = axes_for(ax, height=min(9, 1.8 + 0.1 * len(rows)))
+    boxes = (_box(a.day - 0.45, a.day + 0.45, rows[a.therapy]) for a in appointments)
+    _fill(ax, boxes, [view.colour(view.treatment(a)) for a in appointments], 0)
+    for room, colour in view.room_colours.items():
+        ax.plot([], [], "s", color=colour, label=literal(room))
+    if broken := [(a.day, rows[a.therapy]) for a in appointments if view.faults(a)]:
+        ax.plot(*zip(*broken, strict=True), "x", color=TROUBLE, mew=2, label="violation")
+    named = list(rows)[:: 1 + len(rows) // 60]
+    ax.set_yticks([rows[therapy] for therapy in named], [literal(therapy, 20) for therapy in named], fontsize=7)
+    ax.set(xlim=(min(view.days, default=0) - 1, max(view.days, default=0) + 1), ylim=(len(rows), -1), ylabel="therapy")
+    _date_axis(ax, view.instance)
+    legend_above(ax)
+    return ax
+
+
+def draw_day(view: View, number: int, ax: Axes | None = None) -> Axes:
+    day, booked = view.days.get(number) or Day.of(view.instance, number), view.booked.get(number, [])
+    rows = {resource: row for row, resource in enumerate(day.hours)}
+    ax = axes_for(ax, 12, 1.1 + 0.42 * len(rows))
+    first, last = shown_span(view, number)
+    for resource, hours in day.hours.items():
+        row, label = rows[resource], "" if rows[resource] else "overtime"
+        ax.barh(row, last - hours.regular[1], 1, hours.regular[1], color=OVERTIME, label=label)
+        for begin, end in ((first, max(hours.regular[0], day.opening[0])), *hours.unavailable, (day.opening[1], last)):
+            if begin < end:
+                ax.barh(row, end - begin, 1, begin, color="#eeeeee", hatch="///", edgecolor="#999999", lw=0)
+    ax.barh(0, 0, color="#eeeeee", hatch="///", edgecolor="#999999", lw=0, left=first, label="unavailable")
+    uses = [(a, view.treatment(a), use) for a in booked for use in view.treatment(a).uses]
+    boxes = (_box(a.start + use.start, a.start + use.end, rows[use.resource]) for a, _, use in uses)
+    _fill(ax, boxes, [view.colour(treatment) for _, treatment, _ in uses], 0.6)
+    for a, _, use in uses:
+        middle, row = a.start + (use.start + use.end) / 2, rows[use.resource]
+        if view.faults(a):
+            ax.barh(row, use.minutes, 0.8, a.start + use.start, fill=False, edgecolor=TROUBLE, lw=2, zorder=3)
+        if use.minutes / (last - first) > 0.0056 * len(a.therapy) and use.resource != day.beam:
+            ax.text(middle, row, literal(a.therapy), ha="center", va="center", fontsize=6, color="white")
+    ax.set_yticks(list(rows.values()), [literal(resource, 20) for resource in rows])
+    ax.xaxis.set_major_locator(MultipleLocator(30 * (1 + (last - first) // 500)))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda minutes, _: clock(round(minutes))))
+    ax.set(xlim=(first, last), ylim=(len(rows) - 0.5, -0.5))
+    extended = view.extended(number) if booked else 0
+    ax.set_title(f"{view.instance.day_name(number)}: {len(booked)} treatments, {extended} extended minutes", loc="left")
+    legend_above(ax)
+    return ax
+
+
+def shown_span(view: View, number: int) -> tuple[int, int]:
+    """The part of a day worth drawing: the regular hours and every treatment."""
+    day, booked = view.days.get(number) or Day.of(view.instance, number), view.booked.get(number, [])
+    ends = [hours.regular[1] for hours in day.resources] + [a.start + view.treatment(a).duration for a in booked]
+    first, last = min([day.opening[0], *(a.start for a in booked)]), max([day.opening[0], *ends])
+    return first, last + 5 + (last - first) // 40
+
+
+def _box(left: float, right: float, row: int) -> list[tuple[float, float]]:
+    return [(left, row - 0.4), (right, row - 0.4), (right, row + 0.4), (left, row + 0.4)]
+
+
+def _fill(ax: Axes, boxes: Iterable[list[tuple[float, float]]], colours: list[str], edge: float) -> None:
+    ax.add_collection(
+        PolyCollection(np.array(list(boxes)).reshape(-1, 4, 2), facecolors=colours, edgecolors="white", lw=edge)
+    )  # type: ignore[arg-type]
+
+
+def _date_axis(ax: Axes, instance: Instance) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(9, integer=True, steps=[1, 1.4, 2.8, 7, 10]))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda day, _: instance.date_of(round(day)).isoformat()))

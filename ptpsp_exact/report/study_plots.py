@@ -1,0 +1,80 @@
+"""Pictures of estimator errors and of benchmarks."""
+
+from collections.abc import Mapping, Sequence
+from statistics import median
+
+import numpy as np
+from matplotlib.colors import SymLogNorm
+from matplotlib.figure import Figure
+
+from ptpsp_exact.files.gap_json import GapRow
+from ptpsp_exact.report.figures import PALETTE, axes_for, legend_above, literal, new_figure
+
+
+def plot_errors(rows: Sequence[GapRow]) -> Figure:
+    """Estimate less optimum by day. A bar stands for an optimum that is not proven."""
+    subjects = sorted({row.role for row in rows if row.role})
+    figure = new_figure(11, 0.5 + 2.3 * max(1, len(subjects)))
+    for place, subject in enumerate(subjects, start=1):
+        ax, own = axes_for(figure.add_subplot(len(subjects), 1, place)), [row for row in rows if row.role == subject]
+        for number, name in enumerate(own[0].estimates):
+            days, low, high = np.array(
+                [(r.day, r.estimates[name] - r.best, r.estimates[name] - r.bound) for r in own if name in r.estimates]
+            ).T
+            colour = PALETTE[(2, 0, 1, 3)[(number + 3 - len(own[0].estimates)) % 4]]
+            ax.plot(days, (low + high) / 2, ".", color=colour, label=literal(name))
+            ax.vlines(days, low, high, color=colour)
+        ax.axhline(0, color="black", lw=0.8)
+        ax.set(ylabel="error, minutes", xlabel="day" if place == len(subjects) else "")
+        ax.set_title(f"{literal(subject)}: estimate less optimum", loc="left", fontsize=10)
+        legend_above(ax)
+    return figure
+
+
+def plot_sweep(bias: Mapping[tuple[str, str], Mapping[tuple[str, int], float]]) -> Figure:
+    """A map for each (subject, estimator), of the mean error by (room mix, size)."""
+    subjects = list(dict.fromkeys(subject for subject, _ in bias))
+    figure = new_figure(12, 3.1 * len(subjects))
+    grid, scale = figure.subplots(len(subjects), 3, squeeze=False), SymLogNorm(5, vmin=-400, vmax=400)
+    for ax in grid.flat:
+        ax.set_visible(False)
+    for row, subject in zip(grid, subjects, strict=True):
+        for ax, name in zip(row, (name for s, name in bias if s == subject), strict=False):
+            cells = bias[subject, name]
+            mixes, sizes = (list(dict.fromkeys(key[axis] for key in cells)) for axis in (0, 1))
+            values = np.array([[cells.get((mix, size), np.nan) for size in sizes] for mix in mixes])
+            ax.imshow(values, cmap="RdBu_r", norm=scale, aspect="auto")
+            for (y, x), value in np.ndenumerate(values):
+                ax.text(x, y, f"{value:+.1f}", ha="center", va="center", size=8, c="w" if abs(value) > 40 else "k")
+            ax.set_xticks(range(len(sizes)), map(str, sizes))
+            ax.set_yticks(range(len(mixes)), mixes, fontsize=8)
+            ax.set(title=f"{subject}: {name}", visible=True)
+    figure.suptitle("Mean of estimate less optimum, in minutes, on synthetic days (red: too high, blue: too low)")
+    figure.supxlabel("treatments on the day")
+    figure.supylabel("room mix, %")
+    return figure
+
+
+def plot_study(histories: Mapping[str, Mapping[str, Sequence[Sequence[Sequence[float]]]]]) -> Figure:
+    """By instance and method, the runs' median best objective so far. A run is (seconds, objective) pairs."""
+    columns = min(5, len(histories))
+    rows = -(-len(histories) // columns)
+    labels = list(dict.fromkeys(label for runs in histories.values() for label in runs))
+    figure, lines = new_figure(max(8, 2.8 * columns), 1 + 2.1 * rows), {}
+    for place, (instance, by_label) in enumerate(histories.items(), start=1):
+        ax, finals = axes_for(figure.add_subplot(rows, columns, place)), []
+        end = max(run[-1][0] for runs in by_label.values() for run in runs)
+        for label, runs in by_label.items():
+            times = np.geomspace(max(1e-4, *(run[0][0] for run in runs)), max(1e-4, end), 200) * 1.0001
+            best = [median(run[max(0, np.searchsorted([p[0] for p in run], t) - 1)][1] for run in runs) for t in times]
+            number = labels.index(label)
+            style = "-" if number < len(PALETTE) else "--"
+            lines[literal(label)] = ax.plot(times, best, style, color=PALETTE[number % len(PALETTE)], lw=1.3)[0]
+            finals.append(best[-1])
+        ax.set(xscale="log", ylim=(0.8 * min(finals), max(1.5 * max(finals), 2 * min(finals)) or 1))
+        ax.set_title(literal(instance), fontsize=9)
+        ax.tick_params(labelsize=7)
+    figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=5, frameon=False)
+    figure.supxlabel("seconds")
+    figure.supylabel("best objective, median of runs")
+    return figure

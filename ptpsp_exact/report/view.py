@@ -1,0 +1,45 @@
+"""A schedule as the plots and the page see it. It may be invalid: that is what they are there to show."""
+
+from functools import cached_property
+
+from ptpsp_exact.core.day import Day, treatment_of
+from ptpsp_exact.core.instance import Instance, Treatment
+from ptpsp_exact.core.limits import HORIZON_DAYS
+from ptpsp_exact.core.schedule import Appointment, Schedule
+from ptpsp_exact.core.validator import validate
+from ptpsp_exact.report.figures import NEUTRAL, PALETTE
+
+
+class View:
+    def __init__(self, instance: Instance, schedule: Schedule) -> None:
+        self.instance = instance
+        self.validation = validate(instance, schedule)
+        counts = {therapy.id: len(therapy.treatments) for therapy in instance.therapies}
+        drawable = [
+            a
+            for a in schedule.treatments
+            if 1 <= a.treatment <= counts.get(a.therapy, 0) and abs(a.day) <= HORIZON_DAYS
+        ]
+        self.booked = Schedule(schedule.instance, tuple(drawable)).by_day()
+        self.days = {d: Day.booked(instance, d, booked) for d, booked in self.booked.items()}
+        rooms = [resource.id for resource in instance.resources if resource.kind == "room"]
+        self.room_colours = {room: PALETTE[place % len(PALETTE)] for place, room in enumerate(rooms)}
+
+    @cached_property
+    def _faults(self) -> dict[tuple[str, int], list[str]]:
+        faults: dict[tuple[str, int], list[str]] = {}
+        for violation in self.validation.violations:
+            faults.setdefault((violation.therapy, violation.treatment), []).append(violation.rule)
+        return faults
+
+    def faults(self, appointment: Appointment) -> list[str]:
+        return self._faults.get((appointment.therapy, appointment.treatment), [])
+
+    def colour(self, treatment: Treatment) -> str:
+        return next((self.room_colours[r] for r, _, _ in treatment.uses if r in self.room_colours), NEUTRAL)
+
+    def treatment(self, appointment: Appointment) -> Treatment:
+        return treatment_of(self.instance, appointment)
+
+    def extended(self, day: int) -> int:
+        return self.days[day].value([a.start for a in self.booked[day]])

@@ -1,0 +1,101 @@
+"""The built models, for users who add constraints or solve them elsewhere."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.day import Day, DayObjective, select_day
+from ptpsp_exact.core.errors import InputError, check_choice
+from ptpsp_exact.core.estimators import choose_estimator
+from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.result import Result
+from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.core.validator import require_valid
+from ptpsp_exact.solvers.run import Options, Run
+from ptpsp_exact.solvers.solve import execute
+from ptpsp_exact.solvers.supervision import check_effort, prepare_kernels
+
+if TYPE_CHECKING:
+    from ptpsp_exact.models.cp_day import DayModel
+
+_EXACT_FORM_TREATMENTS = 300
+
+
+class DayAssignment:
+    """The Pyomo day assignment, as `model`. `model.x[t, n, d]` puts treatment n of the t-th therapy on day d.
+
+    Its variables start at `start`, or at a greedy plan. `frozen` chooses the form of the estimator; by default it is
+    exact for up to 300 treatments. After `solve`, `assignment_is_optimal` speaks of the estimate, not of the
+    objective, and `days_are_optimal` of the sequences for that assignment.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        estimator: str | None = None,
+        *,
+        start: Schedule | None = None,
+        frozen: bool | None = None,
+        notify: Callable[[str], None] | None = None,
+    ) -> None:
+        from ptpsp_exact.heuristics.plan import Plan
+        from ptpsp_exact.heuristics.problem import Problem
+        from ptpsp_exact.models.day_assignment import AssignmentModel
+
+        if not instance.therapies:
+            raise InputError(f"{instance.name} has no therapies to assign")
+        self._instance, self._estimator = instance, choose_estimator(instance, estimator, notify)
+        prepare_kernels(notify)
+        problem = Problem(instance)
+        if start is None:
+            plan = Plan(problem, self._estimator, 0)
+            plan.construct()
+            days = plan.timetable().days
+        else:
+            require_valid(instance, start, "the start schedule")
+            days = problem.timetable_of(start).days
+        frozen = instance.num_treatments > _EXACT_FORM_TREATMENTS if frozen is None else frozen
+        self._built = AssignmentModel(problem, self._estimator, days, frozen)
+        self.model: Any = self._built.model
+        self.assignment_is_optimal = self.days_are_optimal = False
+
+    def solve(self, *, time_limit: float = 60, mip_solver: str = "highs", workers: int | None = None) -> Result:
+        """Solve the model as it now stands, sequence its days, and return the validated schedule."""
+        from ptpsp_exact.heuristics.plan import Plan
+        from ptpsp_exact.models.mip import check_solver, solve_mip
+        from ptpsp_exact.solvers.plan_days import sequence_days
+
+        check_solver(mip_solver)
+
+        def method(run: Run) -> None:
+            with run.stage("day assignment MIP"):
+                solved, self.assignment_is_optimal = solve_mip(self.model, run.budget.part(0.8), mip_solver)
+            if solved:
+                with run.stage("day solver"):
+                    plan = Plan(run.problem, self._estimator, 0)
+                    plan.assign(run.problem.path_of(self._built.days()))
+                    plan.follow()
+                    run.offer_plan(plan)
+                    timetable = plan.timetable()
+                    solvers = sequence_days(run, timetable, run.budget)
+                    late = run.problem.extended_by_day(timetable).nonzero()[0].tolist()
+                    self.days_are_optimal = all(day in solvers and solvers[day].status == "optimal" for day in late)
+
+        options = Options("day-assignment", self._estimator, 0, check_effort(time_limit, workers))
+        return execute(Run(self._instance, options, Budget(time_limit)), method)
+
+
+def day_model(
+    instance: Instance,
+    schedule: Schedule | None = None,
+    *,
+    day: int | None = None,
+    objective: DayObjective = "extended",
+) -> DayModel:
+    """A day in CP-SAT: `.model` is the CpModel, and `.starts` follows the order of the day's appointments."""
+    from ptpsp_exact.models.cp_day import DayModel
+
+    check_choice("objective", objective, ("extended", "makespan"))
+    return DayModel(Day.booked(instance, *select_day(instance, schedule, day)), objective)

@@ -1,0 +1,177 @@
+"""The estimators against the truth, on the days of anyone's schedule."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.day import Day
+from ptpsp_exact.core.estimators import ESTIMATORS, estimators_for
+from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.objective import relative_gap
+from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.core.validator import certified_cost, require_valid
+from ptpsp_exact.solvers.day import retimed
+from ptpsp_exact.solvers.solve import bound
+from ptpsp_exact.solvers.supervision import check_effort, prepare_kernels, supervise
+from ptpsp_exact.studies.errors import ErrorSummary, Sample, focus_resources, summarise, time_until
+
+EXTENDED, MAKESPAN, RESOURCE = "extended", "makespan", "resource"
+
+Tick = Callable[[int, int], None]  # questions settled, of how many
+
+
+class Row(NamedTuple):
+    """One question about one day, in minutes: its extended minutes, its makespan, or the time of a resource.
+
+    `used` is the schedule's answer. The least possible answer over all sequences lies from `bound` to `best`.
+    """
+
+    day: int
+    question: str
+    resource: str | None
+    role: str | None
+    treatments: int
+    used: int
+    best: int
+    bound: int
+    estimates: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class GapStudy:
+    objective: float
+    lower_bound: float
+    rows: Sequence[Row]
+    resequenced: Schedule
+    resequenced_objective: float
+
+    @property
+    def savings(self) -> tuple[int, int]:
+        """The extended minutes that resequencing saves at least and at most."""
+        rows = [row for row in self.rows if row.question == EXTENDED]
+        return sum(row.used - row.best for row in rows), sum(row.used - row.bound for row in rows)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "format": "ptpsp-gaps",
+            "version": 1,
+            "objective": self.objective,
+            "lower_bound": self.lower_bound,
+            "gap": relative_gap(self.objective, self.lower_bound),
+            "resequenced_objective": self.resequenced_objective,
+            "resequencing_saves_minutes": self.savings,
+            "summary": [
+                {"subject": subject, "estimator": name, "reference": reference, **summary._asdict()}
+                for subject, name, reference, summary in summaries(self.rows)
+            ],
+            "rows": [row._asdict() for row in self.rows],
+        }
+
+
+def samples_of(rows: Sequence[Row]) -> dict[tuple[str, str, str], list[Sample]]:
+    """By subject, estimator and reference: `schedule` is the time used, `optimum` the least possible."""
+    samples: dict[tuple[str, str, str], list[Sample]] = {}
+    for row in rows:
+        for name, value in row.estimates.items() if row.role and row.bound > 0 else ():
+            samples.setdefault((str(row.role), name, "optimum"), []).append(Sample(value, row.bound, row.best))
+            if row.question == RESOURCE:
+                samples.setdefault((str(row.role), name, "schedule"), []).append(Sample(value, row.used, row.used))
+    return dict(sorted(samples.items(), key=lambda item: (item[0][2], item[0][0])))
+
+
+def summaries(rows: Sequence[Row]) -> Iterator[tuple[str, str, str, ErrorSummary]]:
+    for key, samples in samples_of(rows).items():
+        yield (*key, summarise(samples))
+
+
+def study_gaps(
+    instance: Instance,
+    schedule: Schedule,
+    *,
+    time_limit: float = 60,
+    workers: int | None = None,
+    tick: Tick | None = None,
+    notify: Callable[[str], None] | None = None,
+) -> GapStudy:
+    cost = require_valid(instance, schedule, "the schedule")
+    threads, rows = check_effort(time_limit, workers), list[Row]()
+    booked = schedule.by_day()
+    days = {d: (Day.booked(instance, d, booked[d]), [a.start for a in booked[d]]) for d in booked}
+    better: dict[int, list[int]] = {}
+    prepare_kernels(notify)
+    budget = Budget(time_limit)
+    lower_bound = bound(instance, time_limit=min(10, 0.2 * budget.remaining), workers=threads)
+
+    def work() -> None:
+        rows.extend(measure_days(days, estimators_for(instance), budget, threads, better, tick))
+
+    supervise(work, budget, strict=False)
+    resequenced = schedule.replacing(a for d, starts in better.items() for a in retimed(instance, booked[d], starts))
+    objective = certified_cost(instance, resequenced).objective
+    if lower_bound > objective + 1e-9 * (1 + objective):
+        raise AssertionError(f"the bound {lower_bound} exceeds the objective {objective} of a schedule")
+    proven = cost.objective if abs(cost.objective - lower_bound) <= 1e-14 * lower_bound else min(lower_bound, objective)
+    return GapStudy(cost.objective, proven, rows, resequenced, objective)
+
+
+def measure_days(
+    days: Mapping[int, tuple[Day, list[int]]],
+    estimators: Sequence[str],
+    budget: Budget,
+    workers: int,
+    better: dict[int, list[int]] | None = None,
+    tick: Tick | None = None,
+) -> list[Row]:
+    """Answer every question about days with valid starts; `better` receives the starts with less overtime."""
+    from ptpsp_exact.solvers.day_solver import DaySolver
+    from ptpsp_exact.solvers.many_days import solve_many
+
+    makers: dict[tuple[int, str, str | None], Callable[[], DaySolver]] = {}
+    for d, (day, starts) in days.items():
+        makers[d, EXTENDED, None] = partial(DaySolver, day, "extended", starts)
+        makers[d, MAKESPAN, None] = partial(DaySolver, day, "makespan", starts)
+        for r in day.ends(starts):
+            makers[d, RESOURCE, r] = partial(DaySolver, _charging_only(day, r), "extended", starts)
+    settled = set()
+
+    def after(key: object, solver: DaySolver) -> None:
+        if solver.status == "optimal":
+            settled.add(key)
+        if tick:
+            tick(len(settled), len(makers))
+
+    solvers, rows = solve_many(makers, budget, workers, 0, after), []
+    estimated = {d: {name: ESTIMATORS[name](day) for name in estimators} for d, (day, _) in days.items()}
+    for (d, question, r), make in makers.items():
+        (day, starts), solver = days[d], solvers.get((d, question, r)) or make()
+        minutes = [solver.day.value(starts, solver.objective), solver.value, solver.bound]
+        estimates = estimated[d]
+        if r is not None:
+            role = next((role for role, resource in focus_resources(day).items() if resource == r), None)
+            minutes = [time_until(day, r, day.hours[r].regular[0] + value) for value in minutes]
+            values = {name: estimate.required[r] for name, estimate in estimates.items()}
+        elif question == MAKESPAN:
+            role, values = MAKESPAN, {"tight": estimates["tight"].makespan_estimate}
+            if paper := estimates.get("paper"):
+                values = {"equation 5": paper.makespan_lower_bound, "equation 8": paper.makespan_estimate} | values
+        else:
+            role = None
+            values = {
+                name: sum(max(0, estimate.required[h.id] - h.regular_minutes) for h in day.resources)
+                for name, estimate in estimates.items()
+            }
+            if better is not None and solver.starts and solver.value < minutes[0]:
+                better[d] = solver.starts
+        rows.append(Row(d, question, r, role, len(day.treatments), minutes[0], minutes[1], minutes[2], values))
+    return rows
+
+
+def _charging_only(day: Day, resource: str) -> Day:
+    """A day whose extended minutes are the time from one resource's regular start to its last release."""
+    resources = tuple(
+        replace(h, regular=(h.regular[0], h.regular[0] if h.id == resource else max(h.regular[0], day.opening[1])))
+        for h in day.resources
+    )
+    return replace(day, resources=resources)

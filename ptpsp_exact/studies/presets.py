@@ -1,0 +1,39 @@
+"""The studies behind the figures in the docs."""
+
+from ptpsp_exact.instances.catalogue import SUITE, case_names
+from ptpsp_exact.studies.bench import Grid
+from ptpsp_exact.studies.tasks import VARIANTS
+
+
+def _cases(*families: str) -> list[str]:
+    return [name for name in case_names() if name.startswith(families)]
+
+
+def _suite(*parts: object) -> list[str]:
+    return [name for part in parts for name in SUITE if name.startswith(f"suite-{part}-")]
+
+
+_CLINICS = _cases("clinic")
+_NEW_CLINICS = ["clinic:100:11", "clinic:150:12", "clinic:200:13", "clinic:300:14", "clinic:150:15:1.4"]
+_DAYS = _suite("day", "skewday")
+_TABLE_1 = _suite(100, 150, 200, 300)
+_COMPARED = ["ig/trivial", "ig/paper", "ig/tight", "mip-cp/paper", "hybrid"]
+
+PRESETS = {
+    "paper": [Grid(_TABLE_1, _COMPARED, 10, seeds=5)],
+    "paper-full": [Grid(_TABLE_1, _COMPARED, 1200, seeds=30)],
+    "clinics": [Grid(_CLINICS + _NEW_CLINICS, ["hybrid"], 60, 2), Grid(_CLINICS, ["hybrid", "bound"], 10, 2)],
+    "baseline": [Grid(_CLINICS, ["ig/paper"], 300), Grid(["clinic-100-1", "clinic-300-1"], ["ig/paper", "mip-cp"], 60)],
+    "parts": [Grid(["clinic-100-1", "clinic-200-1", "clinic-300-1"], ["hybrid", *VARIANTS], 15)],
+    "days": [Grid(_DAYS, ["day", "day-cp-sat", "day-pyjobshop", "day-makespan"], 10, 2)],
+    "day-cases": [Grid(_cases("day", "skewday"), ["day", "day-makespan"], 10, 2)],
+    "exact": [
+        Grid(_cases("tiny", "odd", "small-12"), ["exact", "cp"], 5, 2),
+        Grid(_cases("small-16", "small-20"), ["exact", "cp"], 120, 2),
+    ],
+    "scale": [
+        Grid(["clinic:300:1", "clinic:1000:1", "clinic:3000:1"], ["greedy"], 60, 2),
+        Grid(["clinic:3000:1"], ["hybrid"], 280, 2),
+    ],
+    "suite-rest": [Grid(_suite(50, 70), ["hybrid"], 10), Grid(_suite("small"), ["exact"], 40)],
+}

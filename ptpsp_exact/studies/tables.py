@@ -1,0 +1,205 @@
+"""The tables of a study."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from statistics import fmean, median, stdev
+from typing import NamedTuple
+
+from ptpsp_exact.core.objective import relative_gap
+from ptpsp_exact.instances.catalogue import SUITE, best_known
+from ptpsp_exact.studies.errors import Sample, summarise
+from ptpsp_exact.studies.tasks import DAY_METHODS, Record
+
+Groups = dict[str, dict[str, list[Record]]]  # by instance and label
+
+
+class Table(NamedTuple):
+    name: str
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+
+def grouped(records: Sequence[Record]) -> Groups:
+    """A label names the time limit or the workers only if the method ran with several."""
+    efforts = defaultdict(set)
+    for r in records:
+        efforts[r["method"], r["estimator"]].add((r["time_limit"], r["workers"]))
+    groups: Groups = defaultdict(lambda: defaultdict(list))
+    for r in records:
+        limits, workers = map(set, zip(*efforts[r["method"], r["estimator"]], strict=True))
+        label = "/".join(filter(None, (r["method"], r["estimator"])))
+        label += f" {r['time_limit']:g} s" * (len(limits) > 1) + f" x{r['workers']}" * (len(workers) > 1)
+        groups[r["instance"]][label].append(r)
+    return groups
+
+
+def tables_of(records: Sequence[Record]) -> list[Table]:
+    done = [r for r in records if r["status"] != "failed"]
+    plans = grouped([r for r in done if r["method"] not in DAY_METHODS])
+    days = grouped([r for r in done if r["method"] in DAY_METHODS])
+    failed = [(r["instance"], r["method"], r["seed"], r["error"]) for r in records if r["status"] == "failed"]
+    tables = [
+        _objectives(plans),
+        _overview(plans),
+        _runs("runs", "Means over the seeds. Gaps here use each run's own bound.", plans),
+        _rank_sums(plans),
+        _estimator_errors(plans),
+        _day_summary(days),
+        _runs("day-runs", "One-day runs, in minutes.", days),
+        Table(
+            "failures",
+            "Failed runs; they are tried again when the study resumes.",
+            ("instance", "method", "seed", "error"),
+            failed,
+        ),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def _labels(groups: Groups) -> list[str]:
+    return list(dict.fromkeys(label for runs in groups.values() for label in runs))
+
+
+def _values(runs: Iterable[Record], key: str) -> list[float]:
+    return [r[key] for r in runs if r.get(key) is not None]
+
+
+def _stat(function: Callable[[list[float]], float], values: list[float], digits: int = 3) -> float | None:
+    return round(function(values), digits) if len(values) > (function is stdev) else None
+
+
+def _objectives(groups: Groups) -> Table:
+    labels = [label for label in _labels(groups) if not label.startswith("bound")]
+    rows = []
+    for instance, by_label in groups.items():
+        row: list[object] = [instance]
+        for label in labels:
+            objectives = _values(by_label.get(label, ()), "objective")
+            hours = [minutes / 60 for minutes in _values(by_label.get(label, ()), "extended_minutes")]
+            row += [_stat(fmean, objectives), _stat(stdev, objectives), _stat(median, hours), _stat(stdev, hours)]
+        rows.append(row)
+    header = ["instance", *(f"{label} {part}" for label in labels for part in ("obj", "sd", "ext[h]", "sd ext"))]
+    caption = "As in the paper's Table 1: mean objective and median extended hours, each with its sample deviation."
+    return Table("objectives", caption, header, rows)
+
+
+def _overview(groups: Groups) -> Table:
+    known, rows = best_known(), []
+    bounds = {
+        name: max([0.0, *(v for runs in g.values() for v in _values(runs, "lower_bound"))])
+        for name, g in groups.items()
+    }
+    for label in _labels(groups):
+        runs = [r for g in groups.values() for r in g.get(label, ())]
+        solved = [r for r in runs if r.get("objective") is not None]
+        gaps = [100 * relative_gap(r["objective"], bounds[r["instance"]]) for r in solved]
+        excess = [
+            100 * relative_gap(r["objective"], known[r["instance"]].objective)
+            for r in solved
+            if r["instance"] in known and r["instance"] in SUITE
+        ]
+        proven = sum(r["status"] == "optimal" for r in runs)
+        means = _stat(fmean, _values(solved, "objective")), _stat(fmean, gaps, 1), _stat(fmean, excess, 1)
+        rows.append((label, len(runs), len(solved), proven, *means))
+    header = ("method", "runs", "with schedule", "optimal", "mean objective", "certified gap %", "gap to best known %")
+    return Table("overview", "Gaps use the study's best proven bound for each instance.", header, rows)
+
+
+def _runs(name: str, caption: str, groups: Groups) -> Table:
+    rows = []
+    for instance, by_label in groups.items():
+        for label, runs in by_label.items():
+            both = [r for r in runs if r.get("objective") is not None and r.get("lower_bound") is not None]
+            gaps = [100 * relative_gap(r["objective"], r["lower_bound"]) for r in both]
+            first = [r["history"][0][0] for r in runs if r.get("history")]
+            values = [_stat(fmean, _values(runs, key)) for key in ("objective", "lower_bound")]
+            times = _stat(fmean, first, 2), _stat(fmean, _values(runs, "runtime"), 2)
+            proven = f"{sum(r['status'] == 'optimal' for r in runs)}/{len(runs)}"
+            rows.append(
+                (
+                    instance,
+                    label,
+                    *values,
+                    _stat(fmean, gaps, 1),
+                    proven,
+                    *times,
+                    _stat(max, _values(runs, "peak_megabytes")),
+                )
+            )
+    header = ("instance", "method", "objective", "bound", "gap %", "optimal", "first plan s", "run s", "peak MB")
+    return Table(name, caption, header, rows)
+
+
+def _rank_sums(groups: Groups) -> Table:
+    from scipy.stats import mannwhitneyu
+
+    rows = []
+    for instance, by_label in groups.items():
+        samples = [(label, values) for label, runs in by_label.items() if len(values := _values(runs, "objective")) > 1]
+        for place, (first, a) in enumerate(samples):
+            for second, b in samples[place + 1 :]:
+                a, b = ([round(value, 9) for value in values] for values in (a, b))
+                test = mannwhitneyu(a, b) if len({*a, *b}) > 1 else None
+                p = float(test.pvalue) if test else 1.0
+                lower = (
+                    "neither" if not test or p >= 0.05 else first if test.statistic < len(a) * len(b) / 2 else second
+                )
+                rows.append((instance, first, second, round(p, 4), lower))
+    caption = "Two-sided Wilcoxon rank-sum test on the objectives, at 5 %, not corrected for multiple comparisons."
+    return Table("wilcoxon", caption, ("instance", "first", "second", "p", "significantly lower"), rows)
+
+
+def _estimator_errors(groups: Groups) -> Table:
+    samples = defaultdict(list)
+    for label in _labels(groups):
+        for r in (r for g in groups.values() for r in g.get(label, ())):
+            for role, days in r.get("estimates", {}).items():
+                for day in days:
+                    for name in sorted(day.keys() - {"used"}):
+                        if r.get("planned_on", name) == name:
+                            samples[label, name, role].append(Sample(day[name], day["used"], day["used"]))
+    rows = []
+    for key, values in samples.items():
+        s = summarise(values)
+        rows.append(
+            (*key, s.days, *(round(v, 1) for v in (s.bias[0], s.absolute[0], s.absolute_percent[0], s.deviation)))
+        )
+    caption = "The estimator planned on, less the time that the final schedules use, in minutes."
+    header = ("method", "estimator", "resource", "days", "bias", "mean absolute", "mean absolute %", "deviation")
+    return Table("estimator-errors", caption, header, rows)
+
+
+def _day_summary(groups: Groups) -> Table:
+    rows = []
+    for label in _labels(groups):
+        runs = [r for g in groups.values() for r in g.get(label, ()) if r.get("objective") is not None]
+        rivals = [r for r in runs if r["method"] in ("day-cp-sat", "day-pyjobshop")]
+        pairs = [
+            (own, r)
+            for r in rivals
+            for own in groups[r["instance"]].get("day", ())
+            if own["seed"] == r["seed"] and own.get("history")
+        ]
+        sooner = [
+            r["history"][-1][0] / next((t for t, value in own["history"] if value <= r["objective"]), float("inf"))
+            for own, r in pairs
+        ]
+        worse = sum(own["objective"] > r["objective"] for own, r in pairs) if pairs else None
+        distances = [r["objective"] - r["lower_bound"] for r in runs]
+        means = [
+            _stat(fmean, values, 2) for values in (_values(runs, "objective"), distances, _values(runs, "runtime"))
+        ]
+        rows.append((label, len(runs), distances.count(0), *means, worse, _stat(median, sooner, 0)))
+    header = (
+        "method",
+        "days",
+        "proven",
+        "mean minutes",
+        "mean to bound",
+        "mean s",
+        "`day` is worse on",
+        "`day` times sooner",
+    )
+    caption = "`day` is the day solver. Times sooner: the median, over days, for reaching that method's final value."
+    return Table("days", caption, header, rows)

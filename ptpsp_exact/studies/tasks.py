@@ -1,0 +1,173 @@
+"""One run of a benchmark: what it is, how it is carried out in a worker, and the record that it leaves."""
+
+import contextlib
+import hashlib
+import json
+import platform
+import re
+from dataclasses import asdict, dataclass, field
+from importlib import import_module, metadata
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.day import Day, DayObjective, select_day
+from ptpsp_exact.core.estimators import ESTIMATORS, estimators_for
+from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.core.validator import certified_cost, require_valid
+from ptpsp_exact.files.instance_json import instance_from
+from ptpsp_exact.files.schedule_json import schedule_from, schedule_text
+from ptpsp_exact.solvers.run import Options, Run
+from ptpsp_exact.solvers.solve import METHODS, bound, execute, solve
+from ptpsp_exact.studies.errors import focus_resources, time_until
+
+Record = dict[str, Any]
+
+DAY_METHODS = ("day", "day-makespan", "day-cp-sat", "day-pyjobshop")
+VARIANTS = {
+    "hybrid-no-lp-start": {"lp_start": False},
+    "hybrid-no-soft-capacity": {"soft_capacity": False},
+    "hybrid-no-crowding": {"crowding": False},
+    "hybrid-no-repair": {"repair": False},
+    "hybrid-with-day-solver": {"day_solver": True},
+    "hybrid-with-mip-windows": {"mip_windows": True},
+}
+BENCH_METHODS = (*METHODS, "bound", *DAY_METHODS, *VARIANTS)
+_PACKAGES = ("ptpsp-exact", "numba", "numpy", "ortools", "highspy", "pyomo")
+
+
+@dataclass(frozen=True)
+class Task:
+    """It carries its instance, and an outside program's schedule, so a worker needs no shared disk."""
+
+    instance: str
+    method: str
+    estimator: str | None
+    seed: int
+    time_limit: float
+    workers: int
+    instance_text: str = field(repr=False)
+    schedule_text: str | None = field(default=None, repr=False)
+
+    @property
+    def label(self) -> str:
+        return f"{self.method}/{self.estimator}" if self.estimator else self.method
+
+    @property
+    def settings(self) -> Record:
+        settings = {key: value for key, value in asdict(self).items() if not key.endswith("_text")}
+        return settings | {"checksum": hashlib.sha256(self.instance_text.encode()).hexdigest()}
+
+    @property
+    def key(self) -> str:
+        """A file name that any change of settings, instance or outside schedule changes."""
+        digest = hashlib.sha256(json.dumps([self.settings, self.schedule_text]).encode()).hexdigest()[:16]
+        return re.sub(r"[^A-Za-z0-9-]+", "_", f"{self.instance[:50]}_{self.label[:50]}_{self.seed}_") + digest
+
+
+def failure(task: Task, error: BaseException | str) -> Record:
+    cause = error if isinstance(error, str) else f"{type(error).__name__}: {error}"
+    return _head(task) | {"status": "failed", "error": cause}
+
+
+def run_task(task: Task) -> Record:
+    try:
+        instance = instance_from(json.loads(task.instance_text))
+        if task.schedule_text is None:
+            from ptpsp_exact.solvers.warm_up import load_kernels
+
+            load_kernels()
+        with contextlib.suppress(OSError):
+            Path("/proc/self/clear_refs").write_text("5")  # Linux: start the peak of memory anew
+        outcome, schedule = _outcome(task, instance)
+        if schedule is not None:
+            cost = certified_cost(instance, schedule)
+            outcome |= {"plan_objective": cost.objective, "extended_minutes": cost.extended_minutes}
+            outcome |= {"estimates": _estimates(instance, schedule), "schedule": schedule_text(schedule)}
+        return _head(task) | outcome | {"peak_megabytes": _peak_megabytes()}
+    except Exception as error:  # a study must outlive any one run
+        return failure(task, error)
+
+
+def _head(task: Task) -> Record:
+    versions = {name: metadata.version(name) for name in _PACKAGES} | {"python": platform.python_version()}
+    return {"format": "ptpsp-run", "version": 1, **task.settings, "versions": versions, "machine": platform.machine()}
+
+
+def _outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | None]:
+    if task.schedule_text is not None:
+        schedule = schedule_from(json.loads(task.schedule_text))
+        return {
+            "status": "feasible",
+            "objective": require_valid(instance, schedule, "its schedule").objective,
+        }, schedule
+    if task.method in DAY_METHODS:
+        return _day_outcome(task, instance)
+    if task.method == "bound":
+        began = monotonic()
+        value = bound(instance, time_limit=task.time_limit, workers=task.workers)
+        return {"status": "unknown", "lower_bound": value, "runtime": monotonic() - began}, None
+    if task.method in VARIANTS:
+        from ptpsp_exact.solvers.hybrid import Parts, hybrid
+
+        run = Run(instance, Options(task.method, "tight", task.seed, task.workers), Budget(task.time_limit))
+        result = execute(run, lambda run: hybrid(run, Parts(**VARIANTS[task.method])))
+    else:
+        effort: Record = {"time_limit": task.time_limit, "seed": task.seed, "workers": task.workers}
+        result = solve(instance, method=task.method, estimator=task.estimator, **effort)
+    outcome = {key: getattr(result, key) for key in ("status", "objective", "lower_bound", "runtime", "stages")}
+    history = [(round(point.seconds, 4), point.objective) for point in result.history if point.objective is not None]
+    return outcome | {"history": history, "planned_on": result.estimator}, result.schedule
+
+
+def _day_outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | None]:
+    from ptpsp_exact.solvers.day import retimed
+    from ptpsp_exact.solvers.day_solver import DaySolver
+    from ptpsp_exact.studies import baselines
+
+    if task.method == "day-pyjobshop":
+        with contextlib.suppress(ImportError):
+            import_module("pyjobshop")  # every method's imports come before its clock starts
+    number, booked = select_day(instance, None, None)
+    day, budget = Day.booked(instance, number, booked), Budget(task.time_limit)
+    objective: DayObjective = "makespan" if task.method == "day-makespan" else "extended"
+    found: list[tuple[float, int, list[int]]] = []
+
+    def note(starts: list[int]) -> None:
+        if not found or day.value(starts, objective) < found[-1][1]:
+            found.append((budget.elapsed, day.value(starts, objective), starts))
+
+    if task.method in ("day", "day-makespan"):
+        lower_bound = DaySolver(day, objective, found=note).solve(budget, task.workers, task.seed).bound
+    else:
+        baseline = baselines.plain_cp_sat if task.method == "day-cp-sat" else baselines.pyjobshop
+        lower_bound = baseline(day, budget, task.workers, task.seed, note)
+    outcome = {"lower_bound": lower_bound, "runtime": budget.elapsed, "history": [entry[:2] for entry in found]}
+    if not found:
+        return outcome | {"status": "unknown"}, None
+    _, value, starts = found[-1]
+    outcome |= {"status": "optimal" if lower_bound >= value else "feasible", "objective": value}
+    return outcome, Schedule(instance.name, tuple(retimed(instance, booked, starts)))
+
+
+def _estimates(instance: Instance, schedule: Schedule) -> dict[str, list[dict[str, float]]]:
+    """For the beam and the busiest room of each day: the time used, and what each estimator says."""
+    rows: dict[str, list[dict[str, float]]] = {}
+    for number, booked in schedule.by_day().items():
+        day = Day.booked(instance, number, booked)
+        ends = day.ends([a.start for a in booked])
+        required = {name: ESTIMATORS[name](day).required for name in estimators_for(instance)}
+        for role, r in focus_resources(day).items():
+            estimates = {name: round(values[r], 2) for name, values in required.items()}
+            rows.setdefault(role, []).append({"used": time_until(day, r, ends[r]), **estimates})
+    return rows
+
+
+def _peak_megabytes() -> float | None:
+    try:
+        found = re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())
+    except OSError:
+        return None
+    return round(int(found[1]) / 1024) if found else None
