@@ -195,7 +195,8 @@ def _tight(estimator: Estimator, charges: Charges, loads: Loads, day: int) -> No
                 crowded_end = max(crowded_end, end) + (near * near / (4 * width) if near > 0 else 0.0)
     if beam < 0 or loads.load[day, beam] == 0:
         return
-    beam_end = max(beam_end, crowded_end + charges.bias[day])
+    delay = max(0.0, crowded_end + charges.bias[day] - beam_end)
+    beam_end, loaded_end = beam_end + delay, closes[beam] - minutes[beam] + required[beam] + delay
     required[beam] = max(required[beam], beam_end - closes[beam] + minutes[beam])
     joint = loads.joint[day]
     for r in estimator.rooms:
@@ -203,7 +204,7 @@ def _tight(estimator: Estimator, charges: Charges, loads: Loads, day: int) -> No
             rank = 0
             for s in estimator.rooms:
                 rank += joint[s] + (s < r) > joint[r]
-            end = beam_end + least[EXIT] + rank * rank * least[MINUS_BEAM]
+            end = (loaded_end if rank else beam_end) + least[EXIT] + rank * rank * least[MINUS_BEAM]
             required[r] = max(required[r], end - closes[r] + minutes[r])
 
 

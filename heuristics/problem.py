@@ -98,12 +98,18 @@ class Problem:
         return estimator_for(name, self.days, self.shapes, self.minute_weight)
 
     def cheapest(
-        self, prices: Floats, day_weight: float | None = None, to_go: Floats | None = None
+        self, prices: Floats, day_weight: float | None = None, to_go: Floats | None = None, barred: Ints | None = None
     ) -> tuple[Ints, Floats]:
-        """Every therapy's cheapest path at these prices by slot, and its cost. Fills `to_go` by node, if given."""
-        path, costs = ints(len(self.step_kind)), np.zeros(len(self.earliest))
-        to_go = np.empty(len(self.graph.node_day)) if to_go is None else to_go
-        cheapest_paths(self.graph, prices, self.day_weight if day_weight is None else day_weight, to_go, path, costs)
+        """Every therapy's cheapest path at these prices by slot, avoiding the `barred` nodes, and its cost.
+
+        Fills `to_go`, if given, with each node's cost to the end.
+        """
+        graph, path, costs = self.graph, ints(len(self.step_kind)), np.zeros(len(self.earliest))
+        if barred is not None and len(barred):
+            graph, prices = graph._replace(node_slot=graph.node_slot.copy()), np.append(prices, np.inf)
+            graph.node_slot[barred] = len(prices) - 1
+        to_go = np.empty(len(graph.node_day)) if to_go is None else to_go
+        cheapest_paths(graph, prices, self.day_weight if day_weight is None else day_weight, to_go, path, costs)
         return path, costs
 
     def day_with(self, day: int, kinds: Ints | Sequence[int]) -> Day:

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptpsp_exact.heuristics.compiled import Floats, Ints
+from ptpsp_exact.heuristics.compiled import NEVER, Floats, Ints
 from ptpsp_exact.heuristics.problem import Problem
 
 _LEAD_LEVELS = 4
+_ROOM_RATES = (0.35, 0.5)
 
 
 class Cut(NamedTuple):
@@ -66,7 +67,16 @@ def day_cuts(problem: Problem, place: int) -> Iterator[Cut]:
     leaving = (end[joint, room[joint]] - end[joint, beam]).min()
     gap = leaving + (begin[joint, beam] - begin[joint, room[joint]]).min()
     longest = (end[joint, beam] - begin[joint, beam]).max()
-    for work in works(beam, room >= 0):
+    variants = works(beam, room >= 0)
+    for r in rooms.tolist():
+        # Room balance: if a room's irradiations count for at most `rate` times their room minutes, it contributes
+        # at most `rate` times its extended minutes to the beam's late work, plus one that began in regular time.
+        held = np.where(room == r, end[:, r] - begin[:, r], NEVER)
+        for rate in _ROOM_RATES:
+            counted = variants[0]._replace(minutes=np.minimum(variants[0].minutes, rate * held))
+            cut = after(counted, max(due[s] for s in rooms), own[rooms].sum(axis=0) - (1 - rate) * own[r])
+            yield cut._replace(allowance=cut.allowance + (1 - rate) * counted.minutes[room == r].max())
+    for work in variants:
         # Some room ends at least the shortest exit after the last irradiation.
         yield (last := after(work, max(due[r] for r in rooms) - leaving, own[rooms].sum(axis=0)))
         if not day.resources[beam].unavailable:

@@ -30,7 +30,7 @@ class Offers(NamedTuple):
     item_price: Floats
     item_minutes: Floats
     item_room: Ints  # -1 unless all of the therapy's offers hold the same room
-    item_room_minutes: Floats
+    item_room_gain: Floats  # by item and slope 0, 1, 2: the best price less that many times its room minutes' cost
     sums: Floats  # work space, by resource
     room_due: int  # the beam's end after which a room is late; NEVER unless all offers are irradiations
     longest: int
@@ -100,11 +100,11 @@ def _room_gain(offers: Offers, closed: int, free: Ints) -> float:
         sums[r, 0] = sums[r, 1] = sums[r, 2] = 0.0
     for item in range(len(offers.item_set)):
         if not offers.item_set[item] & closed:
-            r, price = offers.item_room[item], offers.item_price[item]
+            r = offers.item_room[item]
             if r < 0:
-                gain += price
+                gain += offers.item_price[item]
             for slope in range(3 if r >= 0 else 0):
-                sums[r, slope] += max(0.0, price - slope * weight * offers.item_room_minutes[item])
+                sums[r, slope] += offers.item_room_gain[item, slope]
     for r in range(len(free)):
         if sums[r, 0] > 0:
             begin = max(free[r], free[beam] - offers.kinds.head[r])
@@ -160,7 +160,7 @@ def extend(offers: Offers, old: Layer, parents: Ints, new: Layer, count: int, fl
     due, head = calendar.due[day], offers.kinds.head
     for parent in parents:
         for offer in range(len(offers.kind)):
-            if old.closed[parent] >> offer & 1:
+            if old.closed[parent] >> offer & 1 or (margin == 0 and offers.price[offer] <= 0):
                 continue
             if count == len(new.chosen):
                 return -1

@@ -45,10 +45,10 @@ class DaySets:
             gap = leaving + (shapes.begin[kind, kinds.beam] - shapes.begin[kind, room]).min()
             room_due, longest = int(problem.calendar.due[day, room].max() - leaving), int(beam_minutes.max())
             share = float(min(1, 2 * gap / longest))
-        item_room, room_minutes = ints(len(sets)), np.full(len(sets), np.inf)
+        item_room = ints(len(sets))
         item_room[self.owner] = room
         item_room[self.owner[item_room[self.owner] != room]] = -1
-        np.minimum.at(room_minutes, self.owner, (shapes.end - shapes.begin)[kind, room])
+        self._room_costs = problem.minute_weight * (shapes.end - shapes.begin)[kind, room][:, None] * np.arange(3)
         self._offers = Offers(
             kinds=kinds,
             calendar=problem.calendar,
@@ -63,7 +63,7 @@ class DaySets:
             item_price=np.zeros(0),
             item_minutes=least,
             item_room=item_room,
-            item_room_minutes=room_minutes,
+            item_room_gain=np.zeros((0, 3)),
             sums=np.zeros((len(resources), 3)),
             room_due=room_due,
             longest=longest,
@@ -113,8 +113,9 @@ class DaySets:
         return Sets(chosen[ranked], minutes[ranked], values[ranked], complete)
 
     def _priced(self, price: Floats) -> Offers:
-        offers, best = self._offers, np.zeros(len(self.therapies))
-        np.maximum.at(best, self.owner, price)
+        offers, gains = self._offers, np.zeros((len(self.therapies), 3))
+        np.maximum.at(gains, self.owner, price[:, None] - self._room_costs)
+        best = gains[:, 0]
         items = np.flatnonzero(best > 0)
         items = items[np.argsort(offers.item_minutes[items] / best[items], kind="stable")]
         return offers._replace(
@@ -123,7 +124,7 @@ class DaySets:
             item_price=best[items],
             item_minutes=offers.item_minutes[items],
             item_room=offers.item_room[items],
-            item_room_minutes=offers.item_room_minutes[items],
+            item_room_gain=gains[items],
         )
 
     def members(self, chosen: int) -> Ints:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import InputError
@@ -42,7 +42,7 @@ def solve_mip(model: Any, budget: Budget, solver: str = "highs", **options: Any)
 
 def _with_highs(model: Any, budget: Budget, options: dict[str, Any]) -> Outcome:
     """Pyomo's own HiGHS interface redirects the process's output while it runs, and cannot be stopped."""
-    form = LinearStandardFormCompiler().write(model, mixed_form=True)
+    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     if not form.columns:
         return Outcome(True, True)
     program = Program(**({"mip_rel_gap": 0.0} | options))

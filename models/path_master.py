@@ -5,8 +5,8 @@ no extended minute more than its weight. Every plan then costs at least each the
 resulting prices, less the priced allowances. The LP only serves to find good multipliers.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array, hstack, vstack
@@ -21,6 +21,21 @@ from ptpsp_exact.models.highs import Program
 _OVERBOOKING = 1e4  # the cost of a minute past closing, which keeps the LP feasible
 
 
+class Limit(NamedTuple):
+    """A treatment must lie on a working day from `first` to `last`."""
+
+    step: int
+    first: int
+    last: int
+
+
+class Guide(NamedTuple):
+    """What the LP suggests to a search: a path, and by day and resource the share of a minute's weight to charge."""
+
+    path: Ints
+    multipliers: Floats
+
+
 class PathMaster:
     """Rows: one path for each therapy, then the cuts that have been violated. Costs are in the problem's scale."""
 
@@ -32,6 +47,8 @@ class PathMaster:
         self._therapies = len(problem.earliest)
         self._step_therapy = np.repeat(np.arange(self._therapies), np.diff(graph.first_step))
         self._collect_cuts(budget)
+        self._barred, self._off = ints(0), ints(0)  # nodes and columns outside the limits
+        self._centre_value = 0.0
         self._active = ints(0)
         self._centre = np.zeros(len(self._allowance))
         self._paths: list[Ints] = []
@@ -83,6 +100,26 @@ class PathMaster:
     def _rows(self) -> Any:
         return self._usage[self._active]
 
+    def restrict(self, limits: Sequence[Limit], bound: float) -> None:
+        """From now on speak only of the plans within these limits, for which `bound` is known."""
+        graph, barred, off = self.problem.graph, [ints(0)], [ints(0)]
+        for step, first, last in limits:
+            therapy = self._step_therapy[step]
+            nodes = np.arange(*np.searchsorted(graph.node_step, [step, step + 1]))
+            barred.append(nodes[(graph.node_day[nodes] < first) | (graph.node_day[nodes] > last)])
+            columns = np.flatnonzero(self._path_therapy == therapy)
+            days = graph.node_day[[self._paths[column][step - graph.first_step[therapy]] for column in columns]]
+            off.append(columns[(days < first) | (days > last)])
+        self._program.set_bounds(self._first_path + self._off, 0, np.inf)
+        self._barred, self._off = np.concatenate(barred), as_ints(np.unique(np.concatenate(off)))
+        self._program.set_bounds(self._first_path + self._off, 0, 0)
+        self.bound, self.converged, self._centre_value = bound, False, -np.inf
+
+    def probe(self, limits: Sequence[Limit], budget: Budget) -> float:
+        """The LP's value within limits, without new columns or cuts. It is no bound."""
+        self.restrict(limits, 0.0)
+        return solution.objective if (solution := self._program.solve(budget)) else 0.0
+
     def solve(self, budget: Budget, raised: Callable[[float], object] | None = None) -> float:
         """Improve the bound until it meets the LP's value or the time is up. It is valid at any moment."""
         while not self.converged and (solution := self._program.solve(budget)):
@@ -99,7 +136,7 @@ class PathMaster:
                 cost = np.bincount(self._step_therapy, prices[nodes[0]] + self.problem.day_weight * nodes[1])
                 if found := self.add_paths(path, as_ints(np.flatnonzero(cost < solution.duals[: len(cost)] - 1e-7))):
                     break
-            self.converged = not added and (not found or solution.objective - self.bound < 1e-6 * self.bound)
+            self.converged = not added and (not found or solution.objective - self.bound < 1e-5 * self.bound)
             if raised:
                 raised(self.bound)
         return self.bound
@@ -120,9 +157,9 @@ class PathMaster:
             self._active = np.append(self._active, new)
         return len(new)
 
-    def _lagrangian(self, multipliers: Floats, day_weight: float) -> tuple[float, Floats, Ints]:
+    def _lagrangian(self, multipliers: Floats, day_weight: float, barred: Ints) -> tuple[float, Floats, Ints]:
         prices = self._usage.T @ multipliers
-        path, costs = self.problem.cheapest(prices, day_weight)
+        path, costs = self.problem.cheapest(prices, day_weight, barred=barred)
         allowed = multipliers @ self._allowance
         return float(costs.sum() - allowed - 1e-12 * (np.abs(costs).sum() + allowed)), prices, path
 
@@ -132,16 +169,17 @@ class PathMaster:
         charged = (self._relief.T @ multipliers)[: problem.calendar.due.size].reshape(len(problem.days), -1)
         factor = np.minimum(1, problem.minute_weight / np.maximum(1e-300, charged.max(axis=1, initial=0)))
         multipliers *= np.where(self._is_closing, 1, factor[self._day])
-        bound, prices, path = self._lagrangian(multipliers, problem.day_weight)
-        if bound > self.bound:
-            self.bound, self.prices, self._centre = bound, prices, multipliers
+        bound, prices, path = self._lagrangian(multipliers, problem.day_weight, self._barred)
+        if bound > self._centre_value:
+            self._centre_value, self.prices, self._centre = bound, prices, multipliers
+        self.bound = max(self.bound, bound)
         return path
 
     def _check_overbooking(self, duals: Floats) -> None:
         """If the closing cuts alone give a positive bound at no cost, then no plan satisfies them."""
         multipliers = np.where(self._is_closing & (duals > 1e-3 * _OVERBOOKING), duals, 0) / _OVERBOOKING
         for trial in (multipliers, np.where(self._is_closing, np.maximum(0, duals), 0) / _OVERBOOKING):
-            if self._lagrangian(trial, 0.0)[0] > 1e-6:
+            if self._lagrangian(trial, 0.0, ints(0))[0] > 1e-6:
                 raise InfeasibleError(self._describe(as_ints(np.flatnonzero(trial))))
 
     def _describe(self, cuts: Ints) -> str:
@@ -152,18 +190,20 @@ class PathMaster:
             parts.append(f"{instance.resources[r].id} is overbooked on {named}")
         return f"{'; '.join(parts)}: wherever the therapies are placed, their work does not fit before closing"
 
-    def multipliers(self) -> Floats:
-        """By day and resource: the share of a minute's weight that the best duals charge for its own load."""
-        result = np.zeros(self.problem.calendar.due.shape)
-        np.add.at(result, (self._day, self._resource), np.where(self._is_closing, 0, self._centre))
-        return np.clip(result / (self.problem.minute_weight or 1), 0, 1)
+    def used_paths(self) -> list[tuple[Ints, float]]:
+        """The paths of the last LP solution, with their shares."""
+        return [(self._paths[column], self._shares[column]) for column in np.flatnonzero(self._shares > 1e-7)]
 
-    def rounded(self) -> Ints:
-        """Each therapy's path with the largest share in the last LP solution."""
+    def guide(self) -> Guide:
+        """Each therapy's path with the largest share, and the best duals."""
         shares = np.pad(self._shares, (0, len(self._paths) - len(self._shares)))
         ranked = np.lexsort((-shares, self._path_therapy))
         best = ranked[np.unique(self._path_therapy[ranked], return_index=True)[1]]
-        return np.concatenate([self._paths[column] for column in best])
+        due = self.problem.calendar.due
+        own = np.zeros(due.shape)
+        np.add.at(own, (self._day, self._resource), np.where(self._is_closing, 0, self._centre))
+        multipliers = own / (self.problem.minute_weight or 1)
+        return Guide(np.concatenate([self._paths[column] for column in best]), np.clip(multipliers, 0, 1))
 
 
 def _stacked(values: list[Floats], places: list[Ints], width: int) -> Any:

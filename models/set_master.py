@@ -81,10 +81,11 @@ class SetMaster:
                 return
             trust = 0.3 if helps or not trust else min(1.0, trust + 0.35)
 
-    def certify(self, budget: Budget) -> Certificate:
-        """Price the centre completely, and return the best certificate so far."""
+    def certify(self, budget: Budget) -> bool:
+        """Price the centre completely, which gives a certificate. Returns whether that found unknown sets."""
+        known = len(self._pool)
         self._add(self._price(self._centre, COMPLETE, budget)[0])
-        return self.certificate
+        return len(self._pool) > known
 
     def integer_plan(self, budget: Budget) -> Ints | None:
         """The path of the best plan that the columns so far allow."""

@@ -107,6 +107,7 @@ class Surrogate:
     def _add_tight(self) -> None:
         day, linear, required, beam = self.day, self.linear, self.required, self.day.beam
         origin = {r: hours.regular[1] - hours.regular_minutes for r, hours in day.hours.items()}
+        loaded = linear.real(0)  # what the beam requires for its own load
         for r, hours in day.hours.items():
             uses = [(s, use, t.use_of(beam)) for s, t in self.offers if (use := t.use_of(r))]
             used = linear.any_of(switch for switch, _, _ in uses)
@@ -120,15 +121,17 @@ class Surrogate:
             for first, switch in [*firsts, (hours.regular[0], used)]:
                 own = self.load[r] + first - hours.regular[0]
                 linear.raise_to(required[r], "lead_in", own, switch)
-                if beam:
+                if r == beam:
+                    linear.raise_to(loaded, "lead_in", own, switch)
+                elif beam:
                     pushed = origin[r] + own + minus_tail - origin[beam]
                     linear.raise_to(required[beam], "beam_follows", pushed, coupled)
         if not beam or not self.joint:
             return
-        last = origin[beam] + required[beam] + self._least_of(lambda i: i.exit)
+        last = origin[beam] + self._least_of(lambda i: i.exit)
         longest = -self._least_of(lambda i: -i.beam.minutes)
         for room, rank, switches in self._ranks():
-            term = last - rank * rank * longest - origin[room]
+            term = last + (loaded if rank else required[beam]) - rank * rank * longest - origin[room]
             linear.raise_to(required[room], "room_follows", term, *switches)
 
     def _ranks(self) -> list[tuple[str, int, list[Term]]]:

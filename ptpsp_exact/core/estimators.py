@@ -120,12 +120,12 @@ def tight(day: Day) -> Estimate:
             first = max(first, day.hours[day.beam].regular[0] - head)
         end[r] = origin[r] + first - opens + day.loads[r]
     if day.beam in end:
-        beam = day.beam
+        beam, loaded = day.beam, end[day.beam]
         end[beam] = max([end[beam], *(end[r] - m.tail for r, m in margins.items() if m.tail is not None)])
         leaving = minima_of(day).exit
         longest = max((i.beam.minutes for i in day.irradiations), default=0)
         for rank, room in enumerate(rooms_by_load(day)):
-            end[room] = max(end[room], end[beam] + leaving - rank * rank * longest)
+            end[room] = max(end[room], (loaded if rank else end[beam]) + leaving - rank * rank * longest)
     bound = max([0, *(t.duration for t in day.treatments)])
     estimate = bound
     for r in end:

@@ -4,24 +4,28 @@ from collections.abc import Callable
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.models.path_master import PathMaster
+from ptpsp_exact.models.path_tree import PathTree
 from ptpsp_exact.solvers.run import Run
 from ptpsp_exact.solvers.supervision import in_parallel
 
 
-def with_bound(run: Run, budget: Budget, search: Callable[[], object]) -> PathMaster:
+def with_bound(run: Run, budget: Budget, search: Callable[[], object], branch: bool = False) -> PathTree:
     """Compute the path bound within `budget`: beside `search`, or before it if there is only one worker."""
-    masters = []
+    trees = []
 
     def compute() -> None:
         try:
-            masters.append(PathMaster(run.problem, budget))
-            masters[0].solve(budget, run.raise_bound)
+            master = PathMaster(run.problem, budget)
+            master.solve(budget, run.raise_bound)
+            trees.append(PathTree(master))
+            if branch:
+                trees[0].grow(budget, run.raise_bound)
         except BaseException:
             run.budget.stop()
             raise
 
     in_parallel(lambda job: job(), [compute, search], run.options.workers)
-    return masters[0]
+    return trees[0]
 
 
 def bound_only(run: Run) -> None:
@@ -31,4 +35,4 @@ def bound_only(run: Run) -> None:
     if run.problem.is_forced or is_small(run):
         exact(run)
     else:
-        with_bound(run, run.budget, lambda: None)
+        with_bound(run, run.budget, lambda: None, branch=True)

@@ -53,18 +53,16 @@ class Decomposition:
         master = SetMaster(problem, self._prices, uncovered, lambda f, days: in_parallel(f, days, workers))
         if run.best is not None:
             master.add_plan(problem.path_of(run.best.days), problem.extended_by_day(run.best))
-        before = -np.inf
         while not budget.expired:
             for width in WIDTHS:
                 master.converge(width, budget)
                 run.raise_bound(master.certificate.bound)
             if master.objective < run.cost - run.step / 2:
                 self._try_columns(master, budget)
-            bound = master.certify(budget).bound
-            run.raise_bound(bound)
-            if master.objective - bound < 0.15 * (problem.minute_weight or 1) or bound <= before:
+            learned = master.certify(budget)
+            run.raise_bound(bound := master.certificate.bound)
+            if master.objective - bound < 0.15 * (problem.minute_weight or 1) or not learned:
                 break
-            before = bound
         return master
 
     def _try_columns(self, master: SetMaster, budget: Budget) -> None:

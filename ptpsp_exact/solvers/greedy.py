@@ -60,4 +60,5 @@ def greedy(run: Run) -> None:
 def iterated_greedy(run: Run) -> None:
     plan = first_plan(run)
     with run.stage("iterated greedy"):
-        with_bound(run, run.budget.part(0.15), lambda: improve(run, plan, run.budget.part(), run.options.iterations))
+        limited, spare = run.budget.part(0.15), run.options.workers > 1 and run.options.iterations is None
+        with_bound(run, limited, lambda: improve(run, plan, run.budget.part(), run.options.iterations), branch=spare)

@@ -1,6 +1,8 @@
 """The method `hybrid`: rounds of LP-guided annealing, sequencing and repair, each longer than the last."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from ptpsp_exact.heuristics.day_moves import adapt, anneal_days
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.heuristics.sequencing import Cooling
 from ptpsp_exact.heuristics.tables import orders_suffice
-from ptpsp_exact.models.path_master import PathMaster
+from ptpsp_exact.models.path_tree import PathTree
 from ptpsp_exact.solvers.bounding import with_bound
 from ptpsp_exact.solvers.exact import Decomposition, is_small
 from ptpsp_exact.solvers.greedy import construct, first_plan, improve
@@ -35,7 +37,7 @@ class Parts:
     soft_capacity: bool = True
     crowding: bool = True
     repair: bool = True
-    day_solver: bool = True
+    day_solver: bool = False
     mip_windows: bool = False
 
 
@@ -43,8 +45,7 @@ class Hybrid:
     def __init__(self, run: Run, parts: Parts | None = None) -> None:
         self.run, self.parts = run, parts or Parts()
         self._plans = [first_plan(run)]
-        self._master: PathMaster | None = None
-        self._bias = np.zeros(len(run.problem.days))
+        self._tree: PathTree | None = None
 
     def solve(self, proof_share: float) -> None:
         """`proof_share` of the time may go into the exact decomposition, if the instance is small."""
@@ -52,67 +53,75 @@ class Hybrid:
         if problem.is_forced:
             solve_forced(run, run.best or self._plans[0].timetable())
             return
-        seconds = max(0.2, _SECONDS_PER_TREATMENT * len(problem.step_kind))
+        seconds = max(0.1, _SECONDS_PER_TREATMENT * len(problem.step_kind))
         with run.stage("bound"):
-            early = run.budget.part(0.1, seconds)
-            master = with_bound(run, run.budget.part(0.4), lambda: self._round(self._plans, early, early=True))
-        self._master = master
+            early = run.budget.part(0.1 * (run.options.workers > 1), seconds)
+            self._tree = with_bound(run, run.budget.part(0.4), lambda: self._round(early))
+            prices = self._tree.master.prices
         self._plans += [construct(run, worker) for worker in range(1, run.options.workers) if not run.budget.expired]
         if is_small(run):
             with run.stage("search"):
-                self._round(self._plans, run.budget.part(0.2, 3 * seconds))
+                self._round(run.budget.part(0.2, 3 * seconds))
             with run.stage("decomposition"):
                 if not run.budget.expired:
-                    Decomposition(run, master.prices).prove(run.budget.part(proof_share))
+                    Decomposition(run, prices).prove(run.budget.part(proof_share))
         with run.stage("search"):
             while not run.budget.expired:
-                last = run.budget.remaining < (1 + _GROWTH / 2) * seconds
-                if not master.converged:
-                    master.solve(run.budget.part(0.3, seconds), run.raise_bound)
-                self._round(self._plans, run.budget.part(1.0, np.inf if last else seconds))
+                self._round(run.budget.part(at_most=seconds if run.budget.remaining > _GROWTH * seconds else np.inf))
                 seconds *= _GROWTH
 
-    def _round(self, plans: list[Plan], budget: Budget, early: bool = False) -> None:
-        run, workers = self.run, len(plans)
-        if budget.expired or (early and run.options.workers == 1):
+    def _round(self, budget: Budget) -> None:
+        run, plans, workers = self.run, self._plans, len(self._plans)
+        if budget.expired:
             return
-        budget = budget.part()
-        cooling = budget.part(_ANNEAL)
-        estimates = in_parallel(lambda plan: self._anneal(plan, cooling), plans, workers)
-        plan = plans[int(np.argmin(estimates))]
+        plan = self._assign_days(budget.part(_ANNEAL))
         if self.parts.mip_windows:
             from ptpsp_exact.solvers.mip_cp import reassign
 
             plan.follow()
             plan.polish_all(20, budget)
             reassign(run, plan, budget.part(0.4))
-        self._sequence(plans, plan, budget.part(0.5))
-        rest = budget.part(0.9 if self.parts.day_solver else 1.0)
-        if is_small(run) or plan.cost == np.inf:
+        self._sequence(plan, budget.part(0.5))
+        # Orders may miss the optimum, or every schedule, where a treatment's uses share no minute.
+        solve_days = self.parts.day_solver or plan.cost == np.inf or not orders_suffice(run.problem.shapes)
+        rest = budget.part(0.8 if solve_days else 1.0)
+        if is_small(run):
             # A few treatments a day are cheap to sequence and hard to estimate: search on the true objective.
             in_parallel(lambda each: improve(run, each, rest, heat=3.0), plans, workers)
         elif self.parts.repair:
-            start = plan.snapshot()
-            if run.best is not None and run.cost < start.cost and early:
-                plan.adopt(run.best)
-                start = plan.snapshot()
-            repair = Repair(run, start, self._bias.copy())
+            repair = Repair(run, plan.snapshot())
             in_parallel(lambda each: repair.work(each, rest), plans, workers)
-        if (
-            self.parts.day_solver
-            and not early
-            and (not is_small(run) or not orders_suffice(run.problem.shapes) or run.best is None)
-        ):
+        else:
+            plan.polish_all(10**6, rest)
+            run.offer_plan(plan)
+        if solve_days:
             sequence_days(run, run.best or plan.timetable(), budget)
+
+    def _assign_days(self, budget: Budget) -> Plan:
+        """The best of the workers' annealed assignments. One worker strengthens the bound instead, while it can."""
+        run, tree, plans = self.run, self._tree, self._plans
+        jobs: list[Callable[[], float]] = [partial(self._anneal, plan, budget) for plan in plans]
+        if tree is not None and not tree.finished:
+
+            def branch(share: float) -> float:
+                tree.grow(budget.part(share), run.raise_bound)
+                return np.inf
+
+            if len(plans) > 1:
+                jobs[-1] = partial(branch, 1.0)
+            else:
+                branch(0.15)
+        return plans[int(np.argmin(in_parallel(lambda job: job(), jobs, len(jobs))))]
 
     def _anneal(self, plan: Plan, budget: Budget) -> float:
         """Cool the day assignment while capacities firm up, and return its estimated cost."""
         assignment, charges, problem = plan.assignment, plan.assignment.charges, self.run.problem
         charges.crowding[0] = _CROWDING * (self.parts.crowding and not is_small(self.run))
-        charges.bias[:] = self._bias
-        if self._master is not None and self.parts.lp_start:
-            plan.assign(self._master.rounded())
-            charges.multiplier[:] = self._master.multipliers()
+        charges.bias[:] = 0
+        budget = budget.part()
+        if self._tree is not None and self.parts.lp_start:
+            path, charges.multiplier[:] = self._tree.guide
+            plan.assign(path)
         steps = min(100_000, max(2000, 2 * len(assignment.path)))
         while not budget.expired:
             share = budget.progress
@@ -125,9 +134,9 @@ class Hybrid:
         charges.softness[0] = 0.0
         return recost(assignment)
 
-    def _sequence(self, plans: list[Plan], source: Plan, budget: Budget) -> None:
+    def _sequence(self, source: Plan, budget: Budget) -> None:
         """Give all plans the days of `source`, sequenced until they meet their estimates or the effort is spent."""
-        floor, start = source.estimated_minutes(), source.snapshot()
+        plans, floor, start = self._plans, source.estimated_minutes(), source.snapshot()
 
         def work(worker: int) -> None:
             plan, days = plans[worker], range(worker, len(floor), len(plans))

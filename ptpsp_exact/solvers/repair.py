@@ -6,7 +6,7 @@ import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.assignment import recost
-from ptpsp_exact.heuristics.compiled import Floats, Ints
+from ptpsp_exact.heuristics.compiled import Ints
 from ptpsp_exact.heuristics.day_moves import anneal_days
 from ptpsp_exact.heuristics.paths import trace_all
 from ptpsp_exact.heuristics.plan import Plan, Snapshot
@@ -20,10 +20,10 @@ class Repair:
     A day that the sequencer cannot bring down to its estimate gets a higher bias, and one that is easy a lower.
     """
 
-    def __init__(self, run: Run, shared: Snapshot, bias: Floats) -> None:
-        self.run, self.shared, self.bias = run, shared, bias
+    def __init__(self, run: Run, shared: Snapshot) -> None:
+        self.run, self.shared, self.bias = run, shared, np.zeros(len(run.problem.days))
         self._lock = threading.Lock()
-        self._taken = np.zeros(len(bias), bool)
+        self._taken = np.zeros(len(self.bias), bool)
 
     def work(self, plan: Plan, budget: Budget) -> None:
         problem, draw = self.run.problem, np.random.default_rng(int(plan.random[0]))

@@ -1,0 +1,93 @@
+"""Integrality for the path bound: branch and price on when therapies start and end.
+
+Each split sends every plan to exactly one child, and each node's bound holds for its plans. So the least bound over
+the leaves holds for all plans, at any moment.
+"""
+
+import heapq
+from collections.abc import Callable
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.heuristics.compiled import NEVER
+from ptpsp_exact.models.path_master import Guide, Limit, PathMaster
+
+_TRIED_SPLITS = 5
+
+
+class _Leaf(NamedTuple):
+    bound: float
+    number: int
+    limits: tuple[Limit, ...]
+
+
+class PathTree:
+    def __init__(self, master: PathMaster) -> None:
+        self.master = master
+        self.guide: Guide = master.guide()
+        self.finished = False  # the least leaf has nothing left to split
+        self._numbers = count(1)
+        self._leaves = [_Leaf(master.bound, 0, ())]
+        self._gains: dict[Limit, float] = {}
+
+    @property
+    def bound(self) -> float:
+        return self._leaves[0].bound
+
+    def grow(self, budget: Budget, raised: Callable[[float], object]) -> None:
+        """Split the leaf with the least bound, again and again."""
+        master, leaves = self.master, self._leaves
+        while not self.finished and not budget.expired:
+            leaf = leaves[0]
+            master.restrict(leaf.limits, leaf.bound)
+            leaf = leaf._replace(bound=master.solve(budget))
+            heapq.heapreplace(leaves, leaf)
+            if master.converged and leaves[0] is leaf:
+                self.guide = master.guide()
+                if splits := self._splits():
+                    early = self._strongest(splits, leaf, budget)
+                    heapq.heapreplace(leaves, self._child(leaf, early))
+                    heapq.heappush(leaves, self._child(leaf, _opposite(early)))
+                else:
+                    self.finished = True
+            raised(self.bound)
+
+    def _child(self, leaf: _Leaf, limit: Limit) -> _Leaf:
+        return _Leaf(leaf.bound, -next(self._numbers), (*leaf.limits, limit))
+
+    def _splits(self) -> list[Limit]:
+        """Where the LP is most undecided: about the week of a start if anywhere, else its day, else the end."""
+        problem, columns = self.master.problem, self.master.used_paths()
+        graph, week_end = problem.graph, np.zeros(len(problem.days), int)
+        for week in problem.windows(1):
+            week_end[week] = week.stop - 1
+        for place, rounding in ((0, week_end), (0, np.arange(len(week_end))), (-1, np.arange(len(week_end)))):
+            shares: dict[int, dict[int, float]] = {}
+            for nodes, share in columns:
+                by_day = shares.setdefault(int(graph.node_step[nodes[place]]), {})
+                day = int(rounding[graph.node_day[nodes[place]]])
+                by_day[day] = by_day.get(day, 0.0) + share
+            scored = [
+                (before * (1 - before) * self._gains.get(Limit(step, 0, day), np.inf), before * (1 - before), step, day)
+                for step, by_day in shares.items()
+                for day in sorted(by_day)[:-1]
+                if 1e-5 < (before := sum(share for d, share in by_day.items() if d <= day)) < 1 - 1e-5
+            ]
+            if scored:
+                return [Limit(step, 0, day) for *_, step, day in sorted(scored, reverse=True)[:_TRIED_SPLITS]]
+        return []
+
+    def _strongest(self, splits: list[Limit], leaf: _Leaf, budget: Budget) -> Limit:
+        """The split that lifts both children's LPs most, as measured when it was first met."""
+        for split in splits:
+            if split not in self._gains and len(splits) > 1:
+                values = [self.master.probe((*leaf.limits, limit), budget) for limit in (split, _opposite(split))]
+                self._gains[split] = float(np.sqrt(np.prod(np.maximum(1e-6, np.array(values) - leaf.bound))))
+        return max(splits, key=lambda split: self._gains.get(split, 0.0))
+
+
+def _opposite(early: Limit) -> Limit:
+    return Limit(early.step, early.last + 1, NEVER)
