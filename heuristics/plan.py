@@ -14,6 +14,8 @@ from ptpsp_exact.heuristics.problem import Problem, Timetable
 from ptpsp_exact.heuristics.sequencing import OVERRUN, Cooling
 from ptpsp_exact.heuristics.tables import anchors
 
+EFFORTS = (3, 20, 100)  # annealing steps for each pair of treatments; most days need only the first
+
 
 class Snapshot(NamedTuple):
     path: Ints
@@ -91,15 +93,15 @@ class Plan:
     def polish(self, day: int, cooling: Cooling) -> None:
         iterated_greedy.update_day(self.assignment, self.sequences, day, cooling, self.random)
 
+    def polish_towards(self, day: int, target: int, effort: int, budget: Budget) -> None:
+        """Anneal a day for `effort` steps per pair of treatments, or until it costs `target`."""
+        if self.minutes[day] > target and not budget.expired:
+            size = int(self.sequences.now.size[day])
+            self.polish(day, Cooling(min(60_000_000 // size, effort * size**2), 1.2, 0.25, target, 0))
+
     def polish_all(self, effort: int, budget: Budget, window: range | None = None) -> None:
-        """Anneal each day with overtime for `effort` steps per pair of treatments, overruns first."""
-        for day in np.argsort(-self.minutes, kind="stable")[: np.count_nonzero(self.minutes)].tolist():
-            if budget.expired:
-                return
-            if window is not None and day not in window:
-                continue
-            steps = min(2_000_000, effort * int(self.sequences.now.size[day]) ** 2)
-            self.polish(day, Cooling(steps, 2.0, 0.3, 0, 0))
+        for day in window or range(len(self.minutes)):
+            self.polish_towards(day, 0, effort, budget)
 
     def timetable(self, snapshot: Snapshot | None = None) -> Timetable:
         steps = len(self.problem.step_kind)

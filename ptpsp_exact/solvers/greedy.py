@@ -8,8 +8,8 @@ from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.solvers.bounding import with_bound
 from ptpsp_exact.solvers.run import Run
 
-_HOT, _COLD = 1.5, 0.15  # in days of delay
-_SEQUENCING_STEPS = 3000
+_HOT, _COLD = 7.0, 0.5  # in days of delay
+_SEQUENCING_STEPS = 2000
 _BATCH = 50
 
 

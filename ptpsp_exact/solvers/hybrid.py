@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.assignment import recost
 from ptpsp_exact.heuristics.day_moves import adapt, anneal_days
-from ptpsp_exact.heuristics.plan import Plan
-from ptpsp_exact.heuristics.sequencing import Cooling
+from ptpsp_exact.heuristics.plan import EFFORTS, Plan
 from ptpsp_exact.heuristics.tables import orders_suffice
 from ptpsp_exact.models.path_tree import PathTree
 from ptpsp_exact.solvers.bounding import with_bound
@@ -21,9 +21,9 @@ from ptpsp_exact.solvers.repair import Repair
 from ptpsp_exact.solvers.run import Run
 from ptpsp_exact.solvers.supervision import in_parallel
 
-_HOT, _COLD = 0.35, 0.1  # in days of delay
-_SOFT, _FIRM = 600.0, 5.0  # in minutes
-_CROWDING = 40.0
+_HOT, _COLD = 0.22, 0.07  # in days of delay
+_SOFT, _FIRM = 400.0, 5.0  # in minutes
+_CROWDING = 52.0
 _ANNEAL = 0.55
 _SECONDS_PER_TREATMENT = 2e-4  # of the first round
 _GROWTH = 6
@@ -87,13 +87,13 @@ class Hybrid:
         rest = budget.part(0.8 if solve_days else 1.0)
         if is_small(run):
             # A few treatments a day are cheap to sequence and hard to estimate: search on the true objective.
-            in_parallel(lambda each: improve(run, each, rest, heat=3.0), plans, workers)
+            in_parallel(lambda each: improve(run, each, rest, heat=0.6), plans, workers)
         elif self.parts.repair:
-            repair = Repair(run, plan.snapshot())
+            repair = Repair(run, plan)
             in_parallel(lambda each: repair.work(each, rest), plans, workers)
         else:
-            plan.polish_all(10**6, rest)
-            run.offer_plan(plan)
+            while not rest.expired:
+                self._sequence(plan, rest)
         if solve_days:
             sequence_days(run, run.best or plan.timetable(), budget)
 
@@ -142,11 +142,8 @@ class Hybrid:
             plan, days = plans[worker], range(worker, len(floor), len(plans))
             plan.restore(start)
             plan.follow(days)
-            for effort in (3, 20, 100):
-                for day in days:
-                    if plan.minutes[day] > floor[day] and not budget.expired:
-                        steps = min(2_000_000, effort * int(plan.sequences.now.size[day]) ** 2)
-                        plan.polish(day, Cooling(steps, 1.2, 0.25, int(floor[day]), 0))
+            for effort, day in product(EFFORTS, days):
+                plan.polish_towards(day, int(floor[day]), effort, budget)
 
         in_parallel(work, range(len(plans)), len(plans))
         for worker, plan in enumerate(plans):

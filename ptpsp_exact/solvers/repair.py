@@ -9,9 +9,13 @@ from ptpsp_exact.heuristics.assignment import recost
 from ptpsp_exact.heuristics.compiled import Ints
 from ptpsp_exact.heuristics.day_moves import anneal_days
 from ptpsp_exact.heuristics.paths import trace_all
-from ptpsp_exact.heuristics.plan import Plan, Snapshot
-from ptpsp_exact.heuristics.sequencing import OVERRUN, Cooling
+from ptpsp_exact.heuristics.plan import EFFORTS, Plan, Snapshot
+from ptpsp_exact.heuristics.sequencing import OVERRUN
 from ptpsp_exact.solvers.run import Run
+
+_WEEKS = (1, 2, 3, 7)
+_MOST_SHUFFLED_DAYS = 18  # annealing changes every day of its window, and each must be sequenced again
+_DESCENT = -1e-6  # as a temperature: accept improvements only, so that few days change
 
 
 class Repair:
@@ -20,81 +24,89 @@ class Repair:
     A day that the sequencer cannot bring down to its estimate gets a higher bias, and one that is easy a lower.
     """
 
-    def __init__(self, run: Run, shared: Snapshot) -> None:
-        self.run, self.shared, self.bias = run, shared, np.zeros(len(run.problem.days))
+    def __init__(self, run: Run, plan: Plan) -> None:
+        self.run, self._shared = run, plan.snapshot()
+        self._bias = np.zeros(len(run.problem.days))
+        self._learn(np.arange(len(self._bias)), plan.minutes - plan.estimated_minutes())
         self._lock = threading.Lock()
-        self._taken = np.zeros(len(self.bias), bool)
+        self._taken = np.zeros(len(self._bias), bool)
+        self._windows = [window for weeks in _WEEKS for window in run.problem.windows(weeks)]
 
     def work(self, plan: Plan, budget: Budget) -> None:
-        problem, draw = self.run.problem, np.random.default_rng(int(plan.random[0]))
-        windows = [window for weeks in (1, 2, 3) for window in problem.windows(weeks)]
-        starts, stops = np.array([(window.start, window.stop) for window in windows]).T
-        offered = budget.elapsed
+        draw, offered = np.random.default_rng(int(plan.random[0])), budget.elapsed
         while not budget.expired:
             with self._lock:
-                plan.restore(self.shared)
-                floor = plan.estimated_minutes()
-                loss = np.cumsum(
-                    [0, *(problem.minute_weight * np.clip(plan.minutes - floor, 0, 20) + 0.02 * (floor > 0))]
-                )
-                free = np.cumsum([0, *self._taken])
-                full = np.cumsum([0, *(plan.sequences.now.size / problem.width) ** 4])
-                weights = (loss[stops] - loss[starts] + 0.2 * (full[stops] - full[starts]) + 1e-9) / (stops - starts)
-                weights *= np.where(free[stops] == free[starts], 1, 1e-9)
-                window = windows[draw.choice(len(windows), p=weights / weights.sum())]
+                plan.restore(self._shared)
+                window, before = self._choose(plan, draw), plan.snapshot()
                 self._taken[window] = True
-                before = plan.snapshot()
-            self._change(plan, window, before, floor, draw, budget)
+            promising = self._change(plan, window, before, draw, budget)
             with self._lock:
                 self._taken[window] = False
-                self._hand_back(plan, window, before)
+                if promising:
+                    self._hand_back(plan, window, before)
                 if budget.expired or budget.elapsed - offered > 5e-5 * len(before.path):
-                    plan.restore(self.shared)
+                    plan.restore(self._shared)
                     self.run.offer_plan(plan)
                     offered = budget.elapsed
 
-    def _change(
-        self, plan: Plan, window: range, before: Snapshot, floor: Ints, draw: np.random.Generator, budget: Budget
-    ) -> None:
-        problem, charges = self.run.problem, plan.assignment.charges
-        if draw.random() < 0.7:
-            charges.bias[:] = self.bias
+    def _choose(self, plan: Plan, draw: np.random.Generator) -> range:
+        """Prefer windows that no other worker has, with days that miss their estimate or are full."""
+        missed = np.clip(plan.minutes - plan.estimated_minutes(), 0, 20)
+        appeal = missed + 0.1 * (plan.sequences.now.size / plan.problem.width) ** 4 + 1e-6
+        starts, stops = np.array([(window.start, window.stop) for window in self._windows]).T
+        sums = np.cumsum(np.pad([appeal, self._taken], ((0, 0), (1, 0))), axis=1)
+        total, taken = sums[:, stops] - sums[:, starts]
+        weights = total / (stops - starts) * np.where(taken > 0, 1e-9, 1)
+        return self._windows[draw.choice(len(weights), p=weights / weights.sum())]
+
+    def _change(self, plan: Plan, window: range, before: Snapshot, draw: np.random.Generator, budget: Budget) -> bool:
+        """Reassign and resequence the window; False as soon as that cannot lead to a gain any more."""
+        style = draw.random() if len(window) <= _MOST_SHUFFLED_DAYS else 1.0
+        if style > 0.25:
+            plan.assignment.charges.bias[:] = self._bias
             recost(plan.assignment)
+            cooling = np.geomspace(draw.choice([0.1, 0.2, 0.4]), 0.05, 8) * plan.problem.temperature
             steps = 12 * int(plan.sequences.now.size[window].sum())
-            for temperature in np.geomspace(draw.choice([0.15, 0.3, 0.5]), 0.05, 8) * problem.temperature:
+            for temperature in cooling if style < 0.55 else [_DESCENT]:
                 anneal_days(plan.assignment, steps, temperature, window.start, window.stop, plan.random)
-            floor = plan.estimated_minutes()
             plan.follow(window)
-        if plan.cost_with(np.where(np.isin(np.arange(len(floor)), window), floor, before.orders.minutes)) > before.cost:
-            self.bias[window] -= 0.3
-            return
-        for effort in (3, 20, 100):
-            for day in window:
-                if plan.minutes[day] > floor[day] and not budget.expired:
-                    steps = min(2_000_000, effort * int(plan.sequences.now.size[day]) ** 2)
-                    plan.polish(day, Cooling(steps, float(draw.choice([0.5, 1.2])), 0.25, int(floor[day]), 0))
-                elif effort == 20:
-                    self.bias[day] -= 0.3
-        excess = np.minimum(plan.minutes - floor, np.where(plan.minutes >= OVERRUN, 40, 8))[window]
-        self.bias[window] = np.where(
-            excess > 0, np.maximum(self.bias[window], -3) + 0.5 + 0.5 * excess, self.bias[window]
-        )
-        np.maximum(self.bias, -16, out=self.bias)
+        floor, now = plan.estimated_minutes(), plan.sequences.now
+        changed = np.flatnonzero((now.order != before.orders.order).any(axis=1) | (now.size != before.orders.size))
+        days = changed if len(changed) else np.array(window)
+        hope = before.orders.minutes.copy()
+        hope[days] = floor[days]
+        if plan.cost_with(hope) > before.cost + 1e-9:
+            self._bias[days] = np.maximum(-16, self._bias[days] - 0.5)
+            return False
+        for effort in EFFORTS:
+            easy = days[plan.minutes[days] <= floor[days]]
+            self._bias[easy] = np.maximum(-16, self._bias[easy] - 0.25)
+            for day in days[np.argsort(floor[days] - plan.minutes[days])].tolist():
+                plan.polish_towards(day, int(floor[day]), effort, budget)
+                if effort == EFFORTS[-1]:
+                    hope[day] = plan.minutes[day]
+                    self._learn(np.array([day]), hope - floor)
+                    if before.cost < np.inf and plan.cost_with(hope) > before.cost + 1e-9:
+                        return False
+        return True
+
+    def _learn(self, days: Ints, excess: Ints) -> None:
+        days = days[excess[days] > 0]
+        rise = np.where(excess[days] >= OVERRUN // 2, 20, 0.5 + 0.5 * np.minimum(8, excess[days]))
+        self._bias[days] = np.maximum(-3, self._bias[days]) + rise
 
     def _hand_back(self, plan: Plan, window: range, before: Snapshot) -> None:
-        shared, graph = self.shared, self.run.problem.graph
-        days, old_days = graph.node_day[plan.assignment.path], graph.node_day[before.path]
-        inside = (window.start <= old_days) & (old_days < window.stop)
-        merged = graph.node_day[shared.path]
+        shared, problem = self._shared, self.run.problem
+        days, old_days, merged = (problem.graph.node_day[p] for p in (plan.assignment.path, before.path, shared.path))
+        inside = np.isin(old_days, window)
         untouched = np.array_equal(np.where(inside, old_days, -1), np.where(np.isin(merged, window), merged, -1))
-        merged[inside] = days[inside]
-        path = shared.path.copy()
-        if not untouched or not trace_all(graph, merged, path):
+        merged[inside], path = days[inside], shared.path.copy()
+        if not untouched or not trace_all(problem.graph, merged, path):
             return
         minutes = shared.orders.minutes.copy()
         minutes[window] = plan.minutes[window]
         cost = plan.cost_with(minutes, path)
-        if cost <= shared.cost + 1e-9:
+        if cost <= shared.cost + 1e-9 and (cost < np.inf or minutes.sum() <= shared.orders.minutes.sum()):
             for target, source in zip(shared.orders, plan.sequences.now, strict=True):
                 target[window] = source[window]
-            self.shared = Snapshot(path, shared.orders, cost)
+            self._shared = Snapshot(path, shared.orders, cost)
