@@ -48,7 +48,8 @@ class DaySets:
         item_room = ints(len(sets))
         item_room[self.owner] = room
         item_room[self.owner[item_room[self.owner] != room]] = -1
-        self._room_costs = problem.minute_weight * (shapes.end - shapes.begin)[kind, room][:, None] * np.arange(3)
+        held = np.where(room[:, None] == np.arange(len(resources)), (shapes.end - shapes.begin)[kind], 0).sum(axis=1)
+        self._room_costs = problem.minute_weight * held[:, None] * np.arange(3)
         self._offers = Offers(
             kinds=kinds,
             calendar=problem.calendar,

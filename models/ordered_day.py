@@ -38,8 +38,8 @@ class Ordered(NamedTuple):
 def ordered(facility: Day, kinds: Sequence[Treatment]) -> Ordered:
     shapes = shapes_of(facility, [anchored(facility, kind) for kind in kinds])
     beam = list(facility.hours).index(facility.beam) if facility.beam else -1
-    holds, paired = shapes.end > 0, (shapes.end[:, [beam]] > 0) & (beam >= 0)
-    margins = (shapes.begin[:, [beam]] - shapes.begin, shapes.end - shapes.end[:, [beam]])
+    beam_begin, beam_end = (times[:, [beam]] if beam >= 0 else 0 * times for times in (shapes.begin, shapes.end))
+    holds, paired, margins = shapes.end > 0, beam_end > 0, (beam_begin - shapes.begin, shapes.end - beam_end)
     head, tail = (np.where(holds, np.where(paired, m, NEVER), -NEVER).max(axis=0, initial=-NEVER) for m in margins)
     head, tail = np.where(holds.any(axis=0), [head, tail], NEVER)
     return Ordered(shapes, beam, as_ints(head), as_ints(tail))

@@ -166,7 +166,7 @@ class PathMaster:
     def _evaluate(self, duals: Floats) -> Ints:
         """Raise the bound if these duals do, once they are made admissible; return the cheapest paths."""
         problem, multipliers = self.problem, np.maximum(0, duals)
-        charged = (self._relief.T @ multipliers)[: problem.calendar.due.size].reshape(len(problem.days), -1)
+        charged = (self._relief.T @ multipliers)[: problem.calendar.due.size].reshape(problem.calendar.due.shape)
         factor = np.minimum(1, problem.minute_weight / np.maximum(1e-300, charged.max(axis=1, initial=0)))
         multipliers *= np.where(self._is_closing, 1, factor[self._day])
         bound, prices, path = self._lagrangian(multipliers, problem.day_weight, self._barred)

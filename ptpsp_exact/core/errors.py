@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+NO_ARRANGEMENT = "the resources are overbooked: every assignment of days has a day that does not fit before closing"
+
 
 class InputError(ValueError):
     """Bad data or a bad option. The message names the place and the cause."""

@@ -105,8 +105,7 @@ class Table:
         self.ignored = [text for p, cell in enumerate(header) if p not in places.values() and (text := text_of(cell))]
         for number, row in enumerate(rows, start=header_number + 1):
             limits.check_limit("length", number, "rows", _MOST_ROWS)
-            cells = {name: row[p] for name, p in places.items() if p < len(row) and row[p] and text_of(row[p])}
-            cells |= {name: row[p] for name, p in places.items() if p < len(row) and row[p] in (0, False)}
+            cells = {name: row[p] for name, p in places.items() if p < len(row) and text_of(row[p])}
             if isinstance(row, list) and any(map(text_of, row[len(header) :])):
                 self.problems.append(f"row {number}: it has more cells than the header; is a separator not quoted?")
             elif cells:

@@ -26,13 +26,3 @@ def with_bound(run: Run, budget: Budget, search: Callable[[], object], branch: b
 
     in_parallel(lambda job: job(), [compute, search], run.options.workers)
     return trees[0]
-
-
-def bound_only(run: Run) -> None:
-    """Small instances get the exact method's bound, which needs good plans as its cutoff."""
-    from ptpsp_exact.solvers.exact import exact, is_small
-
-    if run.problem.is_forced or is_small(run):
-        exact(run)
-    else:
-        with_bound(run, run.budget, lambda: None, branch=True)

@@ -1,126 +1,33 @@
-"""The method `exact`: whole days as columns, then a sweep over the days that closes the gap."""
+"""The method `exact`: a short search for a cutoff, then nearly all of the time for the proof."""
 
-import numpy as np
-
-from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.errors import InfeasibleError
-from ptpsp_exact.heuristics.compiled import NEVER, Floats, ints
-from ptpsp_exact.heuristics.plan import Plan
-from ptpsp_exact.heuristics.problem import Timetable
-from ptpsp_exact.models.day_sets import Sets, TooLargeError
-from ptpsp_exact.models.day_sweep import DaySweep
-from ptpsp_exact.models.set_master import WIDTHS, SetMaster
-from ptpsp_exact.solvers.day_solver import DaySolver
-from ptpsp_exact.solvers.plan_days import sequence_days
+from ptpsp_exact.solvers.bounding import with_bound
+from ptpsp_exact.solvers.decomposition import is_small
+from ptpsp_exact.solvers.hybrid import Hybrid
+from ptpsp_exact.solvers.plan_days import solve_forced
 from ptpsp_exact.solvers.run import Run
-from ptpsp_exact.solvers.supervision import in_parallel
 
-_MOST_CANDIDATES = 26  # therapies that could come on one day
-_GROWTH = 2.0
-
-
-def is_small(run: Run) -> bool:
-    return run.problem.width <= _MOST_CANDIDATES and len(run.problem.graph.slot_day) <= 3000
+_PLAIN_MODEL_TREATMENTS = 200
 
 
 def exact(run: Run) -> None:
-    from ptpsp_exact.solvers.hybrid import Hybrid
+    if run.problem.is_forced:
+        solve_forced(run)
+        return
+    search = Hybrid(run)
+    if not search.prove(0.95):
+        if run.instance.num_treatments <= _PLAIN_MODEL_TREATMENTS:
+            from ptpsp_exact.solvers.plain import solve_plain
 
-    Hybrid(run).solve(proof_share=0.95)
+            with run.stage("CP-SAT"):
+                solve_plain(run, run.budget.part(0.7))
+        else:
+            run.notices.append("too many therapies can meet on one day for the exact decomposition; going on as hybrid")
+    search.search()
 
 
-class Decomposition:
-    def __init__(self, run: Run, prices: Floats) -> None:
-        """`prices` by slot are where the column generation starts."""
-        self.run, self._prices = run, prices
-        problem, calendar = run.problem, run.problem.calendar
-        minutes = np.maximum(0, calendar.closing[:, None] - calendar.due).sum()
-        delay = np.maximum.reduceat(problem.graph.node_delay, problem.graph.first_node[:-1]).sum()
-        self._ceiling = float(problem.minute_weight * minutes + problem.day_weight * delay + 1)  # above every plan
-        self._raised: dict[tuple[int, int], int] = {}
-
-    def prove(self, budget: Budget) -> None:
-        """Raise the run's bound until it meets the best plan, the time is up or the memory would not do."""
-        try:
-            self._prove(budget)
-        except TooLargeError:
-            self.run.notices.append("the instance is too large for a proof; the search goes on")
-
-    def _generate(self, budget: Budget) -> SetMaster:
-        """Generate columns, trying them for a better plan, until the certificate meets the LP or the best plan."""
-        run, problem, workers = self.run, self.run.problem, self.run.options.workers
-        uncovered = min(self._ceiling, run.cost + 1)
-        master = SetMaster(problem, self._prices, uncovered, lambda f, days: in_parallel(f, days, workers))
-        if run.best is not None:
-            master.add_plan(problem.path_of(run.best.days), problem.extended_by_day(run.best))
-        while not budget.expired:
-            for width in WIDTHS:
-                master.converge(width, budget)
-                run.raise_bound(master.certificate.bound)
-            if master.objective < run.cost - run.step / 2:
-                self._try_columns(master, budget)
-            learned = master.certify(budget)
-            run.raise_bound(bound := master.certificate.bound)
-            if master.objective - bound < 0.15 * (problem.minute_weight or 1) or not learned:
-                break
-        return master
-
-    def _try_columns(self, master: SetMaster, budget: Budget) -> None:
-        run = self.run
-        if (path := master.integer_plan(budget.part(0.2, 0.5 + 0.1 * budget.elapsed))) is not None:
-            plan = Plan(run.problem, run.options.estimator, run.options.seed)
-            plan.assign(path)
-            plan.follow()
-            plan.polish_all(200, budget)
-            run.offer_plan(plan)
-            sequence_days(run, plan.timetable(), budget.part(0.05, 1.0))
-
-    def _prove(self, budget: Budget) -> None:
-        run, problem = self.run, self.run.problem
-        master = self._generate(budget)
-        certificate = master.certificate
-        sweep = DaySweep(problem, master.days, certificate)
-        distance = max(0.0, run.lower_bound / problem.scale - certificate.bound) + 0.4 * (problem.minute_weight or 1)
-        while not budget.expired:
-            useful = min(self._ceiling, run.cost - run.step) - certificate.bound
-            distance = useful if 1.5 * distance > useful else distance
-            if distance >= 0:
-                sets = self._sets(sweep, distance, budget)
-                if not all(found.complete for found in sets) or not self._close(sweep, sets, distance, budget):
-                    return
-            if run.best is None and distance == useful:
-                from ptpsp_exact.solvers.plain import NO_ARRANGEMENT
-
-                raise InfeasibleError(NO_ARRANGEMENT)
-            run.raise_bound(min(run.cost, run.cost if distance >= useful else certificate.bound + distance))
-            distance *= _GROWTH
-
-    def _sets(self, sweep: DaySweep, distance: float, budget: Budget) -> list[Sets]:
-        days = range(len(sweep.days))
-        return in_parallel(lambda day: sweep.sets_within(day, distance, budget), days, self.run.options.workers)
-
-    def _close(self, sweep: DaySweep, sets: list[Sets], distance: float, budget: Budget) -> bool:
-        """Find the best plan within the distance, if there is one. False if the time did not suffice.
-
-        The sets' minutes come from a relaxation, so the day solver checks those of each proposed plan. A set that
-        needs more is marked, and the sweep is repeated.
-        """
-        run, problem = self.run, self.run.problem
-        while plan := sweep.cheapest_plan(sets, self._raised, distance, budget):
-            timetable = Timetable(ints(len(problem.step_kind)), ints(len(problem.step_kind)))
-            next_step, confirmed = problem.graph.first_step[:-1].copy(), True
-            for day, (chosen, minutes) in enumerate(plan):
-                kinds = problem.graph.slot_kind[sweep.days[day].members(chosen)]
-                solver = DaySolver(problem.day_with(day, kinds)).solve(budget, seed=run.options.seed)
-                if solver.bound < solver.value:
-                    return False
-                if solver.value > minutes:
-                    self._raised[day, chosen], confirmed = solver.value, False
-                steps = next_step[problem.kind_therapy[kinds]]
-                timetable.days[steps], timetable.starts[steps] = day, solver.starts or NEVER
-                next_step[problem.kind_therapy[kinds]] += 1
-            run.offer(timetable)
-            if confirmed:
-                run.raise_bound(run.cost)
-                break
-        return not budget.expired
+def bound_only(run: Run) -> None:
+    """Small instances get the exact method's bound, which needs good plans as its cutoff."""
+    if run.problem.is_forced or is_small(run):
+        exact(run)
+    else:
+        with_bound(run, run.budget, lambda: None, branch=True)

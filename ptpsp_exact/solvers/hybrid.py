@@ -14,7 +14,7 @@ from ptpsp_exact.heuristics.plan import EFFORTS, Plan
 from ptpsp_exact.heuristics.tables import orders_suffice
 from ptpsp_exact.models.path_tree import PathTree
 from ptpsp_exact.solvers.bounding import with_bound
-from ptpsp_exact.solvers.exact import Decomposition, is_small
+from ptpsp_exact.solvers.decomposition import Decomposition, is_small
 from ptpsp_exact.solvers.greedy import construct, first_plan, improve
 from ptpsp_exact.solvers.plan_days import sequence_days, solve_forced
 from ptpsp_exact.solvers.repair import Repair
@@ -43,31 +43,32 @@ class Parts:
 
 class Hybrid:
     def __init__(self, run: Run, parts: Parts | None = None) -> None:
+        """Make a first plan, and search a little beside the first bound."""
         self.run, self.parts = run, parts or Parts()
         self._plans = [first_plan(run)]
+        self._seconds = max(0.1, _SECONDS_PER_TREATMENT * len(run.problem.step_kind))
         self._tree: PathTree | None = None
-
-    def solve(self, proof_share: float) -> None:
-        """`proof_share` of the time may go into the exact decomposition, if the instance is small."""
-        run, problem = self.run, self.run.problem
-        if problem.is_forced:
-            solve_forced(run, run.best or self._plans[0].timetable())
-            return
-        seconds = max(0.1, _SECONDS_PER_TREATMENT * len(problem.step_kind))
         with run.stage("bound"):
-            early = run.budget.part(0.1 * (run.options.workers > 1), seconds)
+            early = run.budget.part(0.1 * (run.options.workers > 1), self._seconds)
             self._tree = with_bound(run, run.budget.part(0.4), lambda: self._round(early))
-            prices = self._tree.master.prices
+        self._prices = self._tree.master.prices
         self._plans += [construct(run, worker) for worker in range(1, run.options.workers) if not run.budget.expired]
-        if is_small(run):
-            with run.stage("search"):
-                self._round(run.budget.part(0.2, 3 * seconds))
-            with run.stage("decomposition"):
-                if not run.budget.expired:
-                    Decomposition(run, prices).prove(run.budget.part(proof_share))
-        with run.stage("search"):
-            while not run.budget.expired:
-                self._round(run.budget.part(at_most=seconds if run.budget.remaining > _GROWTH * seconds else np.inf))
+
+    def prove(self, share: float) -> bool:
+        """Give the exact decomposition a good cutoff and a share of the time. False if it is too large."""
+        run = self.run
+        if not is_small(run):
+            return False
+        with run.stage("first search"):
+            self._round(run.budget.part(0.2, 3 * self._seconds))
+        with run.stage("decomposition"):
+            return run.budget.expired or Decomposition(run, self._prices).prove(run.budget.part(share))
+
+    def search(self) -> None:
+        budget, seconds = self.run.budget, self._seconds
+        with self.run.stage("search"):
+            while not budget.expired:
+                self._round(budget.part(at_most=seconds if budget.remaining > _GROWTH * seconds else np.inf))
                 seconds *= _GROWTH
 
     def _round(self, budget: Budget) -> None:
@@ -155,4 +156,9 @@ class Hybrid:
 
 
 def hybrid(run: Run, parts: Parts | None = None) -> None:
-    Hybrid(run, parts).solve(proof_share=0.7)
+    if run.problem.is_forced:
+        solve_forced(run)
+        return
+    search = Hybrid(run, parts)
+    search.prove(0.7)
+    search.search()

@@ -17,10 +17,10 @@ _WINDOW_WEEKS = 2
 
 
 def mip_cp(run: Run) -> None:
-    plan = first_plan(run)
     if run.problem.is_forced:
-        solve_forced(run, run.best or plan.timetable())
+        solve_forced(run)
         return
+    plan = first_plan(run)
     with run.stage("iterated greedy"):
         search = run.budget.part(0.5, at_most=len(run.problem.step_kind) / 10)
         with_bound(run, search.part(0.3), lambda: improve(run, plan, search.part(), run.options.iterations))

@@ -3,14 +3,12 @@
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.errors import InfeasibleError
+from ptpsp_exact.core.errors import NO_ARRANGEMENT, InfeasibleError
 from ptpsp_exact.heuristics.compiled import as_ints
 from ptpsp_exact.heuristics.problem import Timetable
 from ptpsp_exact.models import cp_sat
 from ptpsp_exact.models.cp_plan import PlanModel, whole_costs
 from ptpsp_exact.solvers.run import Run
-
-NO_ARRANGEMENT = "the resources are overbooked: every assignment of days has a day that does not fit before closing"
 
 
 def plain(run: Run) -> None:

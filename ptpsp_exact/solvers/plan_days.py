@@ -9,6 +9,7 @@ from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.heuristics.problem import Timetable
 from ptpsp_exact.solvers.day_solver import DaySolver
+from ptpsp_exact.solvers.greedy import first_plan
 from ptpsp_exact.solvers.many_days import solve_many
 from ptpsp_exact.solvers.run import Run
 
@@ -32,9 +33,11 @@ def sequence_days(run: Run, timetable: Timetable, budget: Budget) -> dict[int, D
     return solve_many({day: partial(make, day) for day in days}, budget, run.options.workers, run.options.seed)
 
 
-def solve_forced(run: Run, timetable: Timetable) -> None:
+def solve_forced(run: Run) -> None:
     """Where every treatment has only one possible day, the days' bounds add up to the plan's."""
-    with run.stage("days"):
+    plan = first_plan(run)
+    timetable = run.best or plan.timetable()
+    with run.stage("day solver"):
         solvers = sequence_days(run, timetable, run.budget)
     problem = run.problem
     for day, solver in solvers.items():

@@ -74,7 +74,7 @@ def bound(
 ) -> float:
     """A proven lower bound on the objective. Raises InfeasibleError if it proves that no schedule exists."""
     run = Run(instance, Options("bound", "tight", 0, check_effort(time_limit, workers)), Budget(time_limit))
-    result = execute(run, "bounding.bound_only", None, notify)
+    result = execute(run, "exact.bound_only", None, notify)
     if result.lower_bound is None:
         raise InfeasibleError(result.explanation)
     return result.lower_bound

@@ -1,0 +1,96 @@
+"""Random instances with every feature of the format. Hypothesis draws the seed, which keeps them varied and quick."""
+
+import random
+from dataclasses import replace
+from datetime import date, timedelta
+
+from hypothesis import strategies as st
+
+import ptpsp_exact as px
+from ptpsp_exact.core.day import Day
+from ptpsp_exact.core.day_rules import earliest
+
+SEEDS = st.integers(0, 2**32)
+
+
+def _span(draw, low, high):
+    start = draw.randint(low, high - 1)
+    return start, draw.randint(start + 1, high)
+
+
+def _resources(draw, days, rooms, plain):
+    names = [("beam", "beam")] * (plain or draw.random() < 0.92) + [(f"room{r}", "room") for r in range(rooms)]
+    names += [(f"staff{r}", "other") for r in range(0 if plain else draw.randint(0, 2))]
+    draw.shuffle(names)
+    shared, resources = (10, draw.randint(12, 50)), []
+
+    def breaks():
+        starts = [draw.randint(5, 60) for _ in range(0 if plain else draw.choice([0, 0, 0, 1, 2]))]
+        return tuple((start, start + draw.randint(1, 9)) for start in starts)
+
+    for name, kind in names:
+        regular = shared if draw.random() < 0.7 else (draw.randint(0, 22), draw.randint(22, 55))
+        changed = [day for day in days if draw.random() < 0.15]
+        exceptions = tuple(px.HoursException(day, draw.choice([None, _span(draw, 5, 50)]), breaks()) for day in changed)
+        resources.append(px.Resource(name, kind, regular, breaks(), exceptions))
+    return tuple(resources)
+
+
+def _treatment(draw, resources, plain):
+    before, preparation, beam, leaving, after = (draw.randint(*r) for r in ((0, 4), (0, 7), (1, 9), (0, 3), (0, 3)))
+    duration, uses = before + preparation + beam + leaving + after, []
+    rooms = [r.id for r in resources if r.kind == "room"]
+    if rooms and (plain or draw.random() < 0.88):
+        uses.append(px.Use(draw.choice(rooms), before, duration - after))
+    if any(r.kind == "beam" for r in resources) and (plain or draw.random() < 0.88):
+        uses.append(px.Use("beam", before + preparation, before + preparation + beam))
+    for r in resources:
+        if r.kind == "other" and draw.random() < 0.5:
+            uses.append(px.Use(r.id, *draw.choice([(0, duration), _span(draw, 0, duration)])))
+    return px.Treatment(duration, tuple(uses))
+
+
+def random_day(seed, most=5, most_rooms=5):
+    draw = random.Random(seed)
+    plain = draw.random() < 0.4
+    resources = _resources(draw, [], draw.randint(plain, most_rooms), plain)
+    treatments = [_treatment(draw, resources, plain) for _ in range(draw.randint(1, most))]
+    if draw.random() < 0.3:
+        treatments[0] = treatments[-1]
+    opening = (draw.choice([10, 10, 16]), draw.choice([400, 400, 400, draw.randint(35, 70)]))
+    return Day(opening, tuple(r.on(0) for r in resources), tuple(treatments))
+
+
+def random_instance(seed, therapies=3, treatments=3, horizon=10, most_rooms=4, always_fits=False):
+    draw = random.Random(seed)
+    plain = draw.random() < 0.35
+    days = tuple(day for day in range(horizon) if draw.random() < 0.75) or (0,)
+    resources = _resources(draw, days, draw.randint(plain, most_rooms), plain)
+    weights = draw.choice(
+        [(1.0, 0.01), (1.0, 0.01), (0.0, 1.0), (1.0, 0.0), (60.0, 7.0), (0.123457, 1e-3), (1e-6, 3e-7)]
+    )
+    instance = px.Instance(
+        name=f"random-{seed}",
+        start_date=date(2027, 1, 4) + timedelta(days=draw.randint(0, 6)),
+        opening=(10, 1400 if always_fits else draw.choice([200, 200, 60, 45])),
+        working_days=days,
+        resources=resources,
+        therapies=(),
+        weights=px.Weights(*weights),
+        opening_exceptions=() if always_fits else tuple((d, (18, 55)) for d in days if draw.random() < 0.1),
+    )
+    chosen = []
+    for _ in range(30):
+        entries, left = [], draw.randint(1, treatments)
+        while left:
+            count = draw.randint(1, left)
+            first = draw.randint(0, horizon // 4 + 3 * len(entries))
+            window = (first, first + draw.randint(0, 3 + count)) if draw.random() < (0.15 if entries else 0.9) else None
+            entries.append(replace(_treatment(draw, resources, plain), window=window, count=count))
+            left -= count
+        weekly, gap = draw.randint(1, 5), draw.randint(1, 2)
+        rules = draw.randint(0, weekly), weekly, gap, gap + draw.choice([0, 1, 2, 3, 4, 14]), draw.randint(0, 3)
+        candidate = px.Therapy(f"T{len(chosen)}", tuple(entries), *rules)
+        if len(chosen) < therapies and earliest(instance, candidate) is not None:
+            chosen.append(candidate)
+    return replace(instance, therapies=tuple(chosen) or (px.Therapy("T", (px.Treatment(1, ()),), 0, 1, 1, 1, 0),))

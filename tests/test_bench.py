@@ -1,0 +1,144 @@
+import json
+import multiprocessing
+import shutil
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+from support import CASES, EXPECTED
+
+import ptpsp_exact as px
+from ptpsp_exact.instances.catalogue import best_known
+from ptpsp_exact.report.text_tables import latex, markdown
+from ptpsp_exact.studies.bench import Grid, run_study, tasks_of
+from ptpsp_exact.studies.presets import PRESETS
+from ptpsp_exact.studies.tables import tables_of
+from ptpsp_exact.studies.tasks import VARIANTS, run_task
+
+
+def stored(folder):
+    return {path.name: path.stat().st_mtime_ns for path in Path(folder).glob("runs/*.json")}
+
+
+def test_a_study_stores_resumes_and_survives_failures(cli):
+    arguments = ["bench", "tiny-6-1", "odd-6-2", "--method", "greedy", "--estimator", "paper", "--estimator", "tight"]
+    first = cli(*arguments, "--json").json
+    assert (first["runs"], first["failed"]) == (4, 1) and "three rooms" in first["tables"]["failures"][0]["error"]
+    before = stored("study")
+    assert cli(*arguments, "--seeds", 2, "--json").json["runs"] == 8
+    assert sum(stored("study")[name] == moment for name, moment in before.items()) == 3
+    record = json.loads(next(Path("study/runs").glob("tiny*.json")).read_text())
+    assert record["time_limit"] == 10 and record["versions"]["ptpsp-exact"] == px.__version__
+    assert {"tables.md", "objectives.csv", "objectives.tex", "convergence.png"} <= {
+        p.name for p in Path("study").iterdir()
+    }
+
+
+def test_outside_schedules_enter_as_a_method(cli):
+    Path("theirs").mkdir()
+    shutil.copy(CASES / "tiny-6-1.schedule.json", "theirs/tiny-6-1.json")
+    shutil.copy(CASES / "tiny-6-1.schedule.json", "theirs/tiny-6-2.1.json")
+    answer = cli(
+        "bench", "tiny-6-1", "tiny-6-2", "tiny-8-1", "--method", "greedy", "--outside", "their=theirs", "--json"
+    )
+    tables = answer.json["tables"]
+    assert tables["objectives"][0]["their obj"] == pytest.approx(EXPECTED["tiny-6-1"]["best"], abs=1e-3)
+    assert {row["instance"] for row in tables["failures"]} == {"tiny-6-2", "tiny-8-1"}
+
+
+def test_best_known_values_are_recorded(cli):
+    assert cli("bench", "suite-day-60-02", "--method", "day", "--record-best", "best").code == 0
+    assert best_known(Path("best")) == {"suite-day-60-02": (0, 0)}
+
+
+def test_a_dead_process_fails_one_run_only(tmp_path):
+    def kill_the_first():
+        while not multiprocessing.active_children():
+            time.sleep(0.01)
+        time.sleep(0.3)
+        multiprocessing.active_children()[0].kill()
+
+    threading.Thread(target=kill_the_first).start()
+    tasks, _ = tasks_of([Grid(["tiny-6-1"], ["ig"], 1, seeds=2)], {})
+    assert [record["status"] for record in run_study(tasks, tmp_path, jobs=1)] == ["failed", "feasible"]
+    assert not multiprocessing.active_children()
+
+
+@pytest.mark.parametrize("method", ["day", "day-cp-sat", "day-pyjobshop"])
+def test_the_day_baselines_model_the_same_problem(method):
+    (task,), _ = tasks_of([Grid(["day:6:1"], [method], 60)], {})
+    record = run_task(task)
+    assert (record["status"], record["objective"]) == ("optimal", px.solve_day(px.load("day:6:1")).objective)
+
+
+@pytest.mark.parametrize("method", VARIANTS)
+def test_each_variant_of_hybrid_gives_a_plan(method):
+    (task,), _ = tasks_of([Grid(["clinic-100-2"], [method], 1, 2)], {})
+    assert run_task(task)["plan_objective"] >= EXPECTED["clinic-100-2"]["bound"]
+
+
+def test_the_papers_study_has_its_shape():
+    (grid,) = PRESETS["paper-full"]
+    assert (len(grid.instances), grid.seeds, grid.time_limit) == (20, 30, 1200)
+
+
+def test_the_tables_hold_the_right_statistics():
+    common = {
+        "instance": "i",
+        "estimator": None,
+        "time_limit": 1,
+        "workers": 1,
+        "status": "feasible",
+        "lower_bound": 1.0,
+    }
+    records = [
+        common | {"method": method, "seed": seed, "objective": base + seed, "extended_minutes": 60 * seed**2}
+        for method, base in (("a", 2.0), ("b", 10.0))
+        for seed in range(5)
+    ]
+    tables = {table.name: table.rows for table in tables_of(records)}
+    assert tables["objectives"][0][:5] == ["i", 4.0, 1.581, 4.0, 6.595]
+    assert tables["wilcoxon"] == [("i", "a", "b", round(2 / 252, 4), "a")]
+    assert tables["overview"][0][5] == 71.0
+
+
+def test_text_stays_text_in_markdown_and_latex():
+    assert r"| a\|b\<i\> |" in markdown(["x"], [["a|b<i>"]])
+    assert r"\textbackslash{}input\{x\}\_50\%" in latex(["x"], [[r"\input{x}_50%"]])
+
+
+def test_a_killed_dask_worker_loses_no_run(tmp_path):
+    from distributed import Client
+
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, finished = f"tcp://127.0.0.1:{port}", []
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+            command += ["--dashboard-address", "127.0.0.1:0"]
+            process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=tmp_path))
+            stack.callback(process.kill)
+            return process
+
+        def note(record, done, total):
+            finished.append(record["seed"])
+            if done == 2:
+                workers[0].kill()
+
+        start("scheduler", "--port", str(port))
+        workers = [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        client = stack.enter_context(Client(address, timeout=120))
+        client.wait_for_workers(2, timeout=120)
+        tasks, _ = tasks_of([Grid(["tiny-6-1"], ["ig"], 0.4, seeds=10)], {})
+        records = run_study(tasks, tmp_path / "study", address, finished=note)
+        assert len(client.nthreads()) == 1
+    assert sorted(finished) == [record["seed"] for record in records] == list(range(10))
+    assert {record["status"] for record in records} == {"feasible"} and len(stored(tmp_path / "study")) == 10

@@ -1,0 +1,129 @@
+import math
+import random
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+from brute_force import day_optimum, plan_optimum
+from hypothesis import assume, given
+from strategies import SEEDS, random_instance
+from support import EXPECTED, SOLVED_CASES
+
+import ptpsp_exact as px
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.objective import round_up
+from ptpsp_exact.heuristics.compiled import NEVER
+from ptpsp_exact.heuristics.problem import Problem
+from ptpsp_exact.models.day_cuts import day_cuts
+from ptpsp_exact.models.day_sets import DaySets
+from ptpsp_exact.models.ordered_day import anchored, ordered
+from ptpsp_exact.models.path_master import PathMaster
+from ptpsp_exact.models.path_tree import PathTree
+from ptpsp_exact.solvers.decomposition import Decomposition
+from ptpsp_exact.solvers.run import Options, Run
+from ptpsp_exact.solvers.solve import execute
+
+
+def problem_of(instance):
+    try:
+        return Problem(instance)
+    except px.InfeasibleError:
+        assume(False)
+
+
+def busiest(problem):
+    return max(range(len(problem.days)), key=lambda day: len(problem.slots_by_day[day]))
+
+
+@given(SEEDS)
+def test_every_cut_holds_for_every_way_to_run_a_day(seed):
+    problem, draw = problem_of(random_instance(seed, therapies=12, horizon=3, always_fits=True)), random.Random(seed)
+    place = busiest(problem)
+    kinds, cuts = problem.graph.slot_kind[problem.slots_by_day[place]], list(day_cuts(problem, place))
+    for _ in range(30):
+        chosen = draw.sample(range(len(kinds)), draw.randint(0, len(kinds)))
+        day, starts = problem.day_with(place, kinds[chosen]), []
+        for count, treatment in enumerate(day.treatments):
+            ends = replace(day, treatments=day.treatments[:count]).ends(starts)
+            ready = max([day.opening[0], *(ends.get(r, 0) - begin for r, begin, _ in treatment.uses)])
+            starts.append(replace(day, opening=(ready, day.opening[1])).earliest_start(treatment))
+        eta = [max(0, day.ends(starts).get(hours.id, 0) - hours.regular[1]) for hours in day.resources]
+        assert all(cut.extended @ eta >= cut.usage[chosen].sum() - cut.allowance - 1e-9 for cut in cuts)
+
+
+@given(SEEDS)
+def test_the_path_bound_holds_whenever_it_is_stopped(seed):
+    instance = random_instance(seed, therapies=4, treatments=2, horizon=6)
+    problem, optimum, bounds = problem_of(instance), plan_optimum(instance), [0.0]
+    try:
+        master = PathMaster(problem, Budget())
+        master.solve(Budget(30), bounds.append)
+        PathTree(master).grow(Budget(30), bounds.append)
+    except px.InfeasibleError:
+        assert optimum == math.inf
+    assert round_up(instance.weights, max(bounds) * problem.scale) <= optimum * (1 + 1e-12)
+
+
+@given(SEEDS)
+def test_the_labelling_finds_the_best_set_and_all_near_it(seed):
+    problem, draw = problem_of(random_instance(seed, therapies=5, treatments=2, horizon=2)), random.Random(seed)
+    place = busiest(problem)
+    sets = DaySets(problem, ordered(problem.days[0], problem.kinds), place)
+    price = np.array([draw.uniform(-1, 22) for _ in sets.slots]) * (problem.minute_weight or 1)
+    values = {}
+    for picks in product(*([0, *(1 << np.flatnonzero(sets.owner == t))] for t in range(len(sets.therapies)))):
+        members = sets.members(chosen := int(sum(picks)))
+        day = problem.day_with(place, problem.graph.slot_kind[members])
+        minutes = day_optimum(replace(day, treatments=tuple(anchored(day, t) for t in day.treatments)))
+        if minutes < math.inf:
+            values[chosen] = price[np.isin(sets.slots, members)].sum() - problem.minute_weight * minutes
+    best, margin = max(values.values()), 4.321 * (problem.minute_weight or 1)
+    assert sets.search(price, best - 1e-6, NEVER, Budget()).value[0] == pytest.approx(best)
+    near = sets.search(price, best - margin, NEVER, Budget(), margin + 1e-7)
+    wanted = {chosen: value for chosen, value in values.items() if value > best - margin}
+    assert dict(zip(near.chosen.tolist(), near.value.tolist(), strict=True)) == pytest.approx(wanted)
+
+
+def decomposition_alone(instance):
+    run = Run(instance, Options("exact", "tight", 0, 1), Budget(60))
+    return execute(run, lambda run: Decomposition(run, np.zeros(len(run.problem.graph.slot_day))).prove(run.budget))
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        decomposition_alone,
+        lambda i: px.solve(i, method="exact", workers=1),
+        lambda i: px.solve(i, method="cp", workers=1),
+    ],
+    ids=["decomposition", "exact", "cp"],
+)
+@given(seed=SEEDS)
+def test_exact_methods_agree_with_brute_force(method, seed):
+    instance = random_instance(seed, therapies=4, treatments=2 + seed % 2, horizon=7)
+    result, optimum = method(instance), plan_optimum(instance)
+    assert result.status == ("infeasible" if optimum == math.inf else "optimal")
+    if result.schedule:
+        assert result.objective == result.lower_bound == pytest.approx(optimum, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("name", [*SOLVED_CASES, "small-12-1", "small-12-2"])
+def test_exact_proves_the_known_optima(name):
+    result = px.solve(px.load(name), method="exact", time_limit=120)
+    assert (result.status, result.gap) == ("optimal", 0)
+    assert result.objective == pytest.approx(EXPECTED[name]["best"], abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["clinic-100-1", "clinic-100-2", "clinic-150-1", "small-16-1", "small-20-2"])
+def test_the_root_bound_lies_between_the_known_values(name):
+    problem = Problem(px.load(name))
+    bound = PathMaster(problem, Budget()).solve(Budget(120)) * problem.scale
+    assert EXPECTED[name]["bound"] - 5e-4 <= bound <= EXPECTED[name]["best"]
+
+
+def test_rounding_up_stops_at_the_next_possible_value():
+    weights = px.Weights(1.0, 0.01)
+    assert round_up(weights, 0.0101) == pytest.approx(4 / 300)
+    assert round_up(weights, 0.01 + 1e-14) == 0.01
+    assert round_up(weights, -5) == round_up(px.Weights(0, 0), 0) == 0

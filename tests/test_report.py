@@ -1,0 +1,75 @@
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from support import CASES, clinic, data_of, optimal_schedule, therapy, treatment
+
+import ptpsp_exact as px
+from ptpsp_exact import report
+from ptpsp_exact.report.figures import new_figure
+
+HOSTILE = "</script><img src=x onerror=alert(1)>$\\bad$"
+
+
+@pytest.fixture
+def visit():
+    """Open a page in a real browser; afterwards, insist that it had no error and asked for nothing."""
+    from playwright.sync_api import sync_playwright
+
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if not (executable := next(filter(None, map(shutil.which, names)), None)):
+        pytest.skip("needs Chromium on the PATH")
+    with sync_playwright() as playwright:
+        page, trouble = playwright.chromium.launch(executable_path=executable).new_page(), []
+        for event in ("pageerror", "dialog"):
+            page.on(event, lambda what: trouble.append(what))
+        page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url))
+        yield lambda path: page.goto(Path(path).resolve().as_uri()) and page
+        assert trouble == []
+
+
+def test_the_page_shows_figures_and_any_day(cli, visit):
+    cli("solve", "odd-6-1", "-o", "plan.json")
+    assert cli("report", "odd-6-1", "plan.json").code == 0
+    page, days = visit("report.html"), list(px.read_schedule("plan.json").by_day().values())
+    assert [page.inner_text(f"#{name}") for name in ("verdict", "objective", "bound", "gap")] == [
+        "valid", "2.8767", "2.8767", "0.0 %",
+    ]  # fmt: skip
+    page.select_option("#day", index=0)
+    for booked in days:
+        assert page.locator("#gantt .treatment").count() == len(booked)
+        page.click("#next")
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+
+
+def test_violations_are_marked_and_ids_stay_text(cli, put, visit):
+    instance = clinic(therapy(HOSTILE, treatment()), therapy("B", treatment()), therapy("C", treatment()), name=HOSTILE)
+    rows = [(HOSTILE, 1, 1, 365), ("B", 1, 1, 360), ("C", 1, 0, 360), ("unknown", 1, 10**9, 0)]
+    treatments = [px.Appointment(*row)._asdict() for row in rows]
+    plan = put("s.json", {"format": "ptpsp-schedule", "version": 1, "instance": HOSTILE, "treatments": treatments})
+    assert cli("report", put("i.json", data_of(instance)), plan, "--plots", "plots", "--plot-format", "svg").code == 0
+    page = visit("report.html")
+    assert (page.inner_text("h1"), page.inner_text("#verdict")) == (HOSTILE, "invalid")
+    page.click("#previous")
+    assert page.locator("#gantt .broken").count() == 0
+    page.click("#violations a")
+    assert page.locator("#gantt .broken title").text_content().startswith(HOSTILE)
+    assert "<img" not in Path("plots/calendar.svg").read_text()
+
+
+def test_plots_are_files_too(cli):
+    answer = cli("report", "odd-6-1", CASES / "odd-6-1.schedule.json", "--plots", "p", "--time-limit", 0, "--json")
+    assert answer.json["written"] == ["report.html", "p/load.png", "p/calendar.png", "p/day.png"]
+    assert Path("p/day.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_plots_draw_on_given_axes():
+    instance, plan = px.load("odd-6-1"), optimal_schedule("odd-6-1")
+    axes = new_figure(8, 8).subplots(3)
+    assert report.plot_day(instance, plan, 0, axes[0]) is axes[0]
+    uses = sum(len(instance.therapy_by_id[a.therapy].treatments[a.treatment - 1].uses) for a in plan.by_day()[0])
+    assert len(axes[0].collections[0].get_paths()) == uses
+    assert len(report.plot_calendar(instance, plan, axes[1]).collections[0].get_paths()) == len(plan.treatments)
+    assert len(report.plot_load(instance, plan, axes[2]).patches) == len(plan.by_day())
+    assert not report.plot_load(replace(instance, therapies=()), px.Schedule("", ())).patches
