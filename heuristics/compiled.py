@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 Random = NDArray[np.uint64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,8 +47,8 @@ def as_ints(values: Any) -> Ints:
 
 
 def seeded(*seed: int) -> Random:
-    state: Random = np.random.SeedSequence([s % 2**64 for s in seed]).generate_state(1, np.uint64)
-    return state | np.uint64(1)
+    state = np.random.SeedSequence([s % 2**64 for s in seed]).generate_state(1, np.uint64)
+    return np.array(state | np.uint64(1), np.uint64)
 
 
 @inner

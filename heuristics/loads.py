@@ -35,13 +35,13 @@ class Estimator(NamedTuple):
 
 
 class Loads(NamedTuple):
-    """Totals by day. `joint` and `count` cover the irradiations only."""
+    """Totals by day. `joint` and `number` cover the irradiations only."""
 
     members: Ints
     size: Ints
     load: Ints
     joint: Ints
-    count: Ints
+    number: Ints
     least: Ints
     required: Floats  # work space, by resource
     saved: Ints  # work space, by trait
@@ -104,7 +104,7 @@ def empty_loads(estimator: Estimator, width: int) -> Loads:
         size=ints(days),
         load=ints(days, resources),
         joint=ints(days, resources),
-        count=ints(days, resources),
+        number=ints(days, resources),
         least=ints(days, traits, fill=NEVER),
         required=np.zeros(resources),
         saved=ints(traits),
@@ -120,7 +120,7 @@ def shift(shapes: Shapes, beam: int, loads: Loads, day: int, kind: int, sign: in
         loads.load[day, r] += minutes
         if shapes.room[kind] >= 0 and (r == beam or r == shapes.room[kind]):
             loads.joint[day, r] += minutes
-            loads.count[day, r] += sign
+            loads.number[day, r] += sign
 
 
 @helper
@@ -154,7 +154,7 @@ def remove(shapes: Shapes, estimator: Estimator, loads: Loads, day: int, kind: i
 @inner
 def _paper(estimator: Estimator, loads: Loads, day: int) -> None:
     beam, required = estimator.beam, loads.required
-    joint, count = loads.joint[day], loads.count[day]
+    joint, count = loads.joint[day], loads.number[day]
     orb, irb, ira = loads.least[day, BEFORE_ROOM], loads.least[day, PREPARATION], loads.least[day, EXIT]
     busiest, fewest = estimator.rooms[0], NEVER if len(estimator.rooms) == 3 else 0
     for r in estimator.rooms:
@@ -215,7 +215,7 @@ def estimate(estimator: Estimator, charges: Charges, loads: Loads, day: int) -> 
         loads.required[r] = loads.load[day, r]
     if estimator.code == TIGHT:
         _tight(estimator, charges, loads, day)
-    elif estimator.code == PAPER and estimator.beam >= 0 and loads.count[day, estimator.beam] > 0:
+    elif estimator.code == PAPER and estimator.beam >= 0 and loads.number[day, estimator.beam] > 0:
         _paper(estimator, loads, day)
 
 

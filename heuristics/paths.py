@@ -7,7 +7,7 @@ import numpy as np
 
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.instance import Instance, Therapy
-from ptpsp_exact.heuristics.compiled import NEVER, Floats, Ints, as_ints, helper, ints, kernel
+from ptpsp_exact.heuristics.compiled import NEVER, Flags, Floats, Ints, as_ints, helper, ints, kernel
 from ptpsp_exact.heuristics.reference import ref
 
 _WEEK_STATES = 16  # twice the treatments given so far this week, plus 1 in a first week with its own minimum
@@ -98,7 +98,7 @@ def _sweep(rules: _Rules, allowed: Ints, marks: Ints, nodes: Ints, heads: Ints, 
     return arcs
 
 
-def build_graph(instance: Instance, step_kind: Ints, fits: Ints, earliest: Sequence[int]) -> Graph:
+def build_graph(instance: Instance, step_kind: Ints, fits: Flags, earliest: Sequence[int]) -> Graph:
     """`fits[kind, day]` rules out days on which a treatment has no room even alone."""
     date = as_ints(instance.working_days)
     week = (date + instance.start_date.weekday()) // 7
@@ -130,7 +130,7 @@ def build_graph(instance: Instance, step_kind: Ints, fits: Ints, earliest: Seque
 
 
 def _therapy_graph(
-    therapy: Therapy, weeks: tuple[Ints, Ints, Ints, Ints], fits: Ints, kinds: Ints, arcs_left: int
+    therapy: Therapy, weeks: tuple[Ints, Ints, Ints, Ints], fits: Flags, kinds: Ints, arcs_left: int
 ) -> tuple[Ints, Ints, Ints, Ints]:
     """Treatment, day and out-degree of each node, and the heads of the arcs in node order."""
     windows = as_ints([treatment.window or (0, NEVER) for treatment in therapy.treatments])

@@ -62,7 +62,7 @@ class Problem:
         self.alone = as_ints([[day.earliest_start(kind) for day in alike] for kind in self.kinds])
         fits = self.alone + self.shapes.duration[:, None] <= [day.opening[1] for day in alike]
         self.graph = build_graph(instance, self.step_kind, fits[:, self.day_class], self.earliest)
-        for t in np.flatnonzero(np.diff(self.graph.first_node) == 0):
+        for t in np.flatnonzero(np.diff(self.graph.first_node) == 0).tolist():
             raise InfeasibleError(
                 f"therapy {instance.therapies[t].id} cannot be placed even alone: wherever its day rules allow "
                 "it, a treatment does not fit the opening and the availability of its resources"

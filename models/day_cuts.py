@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptpsp_exact.heuristics.compiled import NEVER, Floats, Ints
+from ptpsp_exact.heuristics.compiled import NEVER, Flags, Floats, Ints
 from ptpsp_exact.heuristics.problem import Problem
 
 _LEAD_LEVELS = 4
@@ -44,7 +44,7 @@ def day_cuts(problem: Problem, place: int) -> Iterator[Cut]:
     own = np.eye(len(day.resources))
     due = [hours.regular[1] for hours in day.resources]
 
-    def works(r: int, chosen: Ints) -> list[_Work]:
+    def works(r: int, chosen: Flags) -> list[_Work]:
         return _with_lead_in(r, np.where(chosen, end[:, r] - begin[:, r], 0.0), earliest[:, r])
 
     def after(work: _Work, moment: int, charged: Floats) -> Cut:

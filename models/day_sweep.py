@@ -156,5 +156,6 @@ def _merged(parts: list[_States]) -> _States:
     states = _States(*(np.concatenate(column) for column in zip(*parts, strict=True)))
     ranked = np.argsort(states.regret, kind="stable")
     rows = np.ascontiguousarray(states.rows[ranked])
-    kept = ranked[np.sort(np.unique(rows.view(f"V{2 * rows.shape[1]}").ravel(), return_index=True)[1])]
-    return _States(*(column[kept] for column in states))
+    first = np.sort(np.unique(rows.view(f"V{2 * rows.shape[1]}").ravel(), return_index=True)[1])
+    kept = ranked[first]
+    return _States(rows[first], states.regret[kept], states.parent[kept], states.column[kept])

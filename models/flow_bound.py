@@ -61,7 +61,7 @@ class FlowBound:
         rates = np.cumsum(weights[::-1])[::-1]
         counts, minutes, seen = ints(_COLUMNS_PER_ROUND, self.size), ints(_COLUMNS_PER_ROUND), ints(states)
         columns: dict[bytes, Floats] = {}
-        values, policies, unsettled = [np.zeros(states)], [], 0.0
+        values, policies, unsettled = [np.zeros(states)], list[tuple[Ints, Ints]](), 0.0
         for p, phase in reversed(list(enumerate(self.phases))):
             value, closer, choice = np.full(states, np.inf), ints(states), ints(states, fill=-1)
             relax(graph, phase.closers, rates[p], prices - weights[p] * phase.tail, values[0], value, closer)

@@ -30,7 +30,7 @@ class Surrogate:
         self.required = {r: block.required[number] for number, r in enumerate(day.hours)}
         self.load = {r: sum(s * use.minutes for s, t in self.offers if (use := t.use_of(r))) for r in day.hours}
         for r, hours in day.hours.items():
-            self.linear.raise_to(self.required[r], "load", self.load[r])
+            self.linear.raise_to(self.required[r], "time_held", self.load[r])
             impose(block, "opening", self.load[r] <= hours.available(*day.opening))
         if estimator == "paper" and day.beam and self.joint:
             self._add_paper(day.beam)

@@ -15,7 +15,11 @@ from ptpsp_exact.core import limits
 from ptpsp_exact.files import cells
 
 FACILITY = 'rooms = ["Room 1", "Saal Süd"]\n'
-CLEAN = "id,room,fractions,earliest_start,beam,anaesthesia\n007,Room 1,6,2027-01-04,12,no\nMüller,Saal Süd,3,2027-01-18,9,yes\n"
+CLEAN = """\
+id,room,fractions,earliest_start,beam,anaesthesia
+007,Room 1,6,2027-01-04,12,no
+Müller,Saal Süd,3,2027-01-18,9,yes
+"""
 ODD_IDS = [
     "=1+1",
     "+1",
@@ -149,9 +153,20 @@ def test_the_facility_gives_days_and_breaks(imported):
 
 @pytest.mark.parametrize(
     ("cell", "minutes"),
-    [("8:05", 485), ("08:05:00", 485), ("8h05", 485), ("12:05 am", 5), ("8:05 PM", 1205), ("25:30", 1530), (time(8, 5), 485),
-     (timedelta(hours=25.5), 1530), (datetime(1900, 1, 1, 1, 30), 1530), ("0.336805556", 485), ("8 pm", 1200)],
-)  # fmt: skip
+    [
+        ("8:05", 485),
+        ("08:05:00", 485),
+        ("8h05", 485),
+        ("12:05 am", 5),
+        ("8:05 PM", 1205),
+        ("25:30", 1530),
+        (time(8, 5), 485),
+        (timedelta(hours=25.5), 1530),
+        (datetime(1900, 1, 1, 1, 30), 1530),
+        ("0.336805556", 485),
+        ("8 pm", 1200),
+    ],
+)
 def test_spellings_of_a_time(cell, minutes):
     assert cells.clock_time(cell) == minutes
 

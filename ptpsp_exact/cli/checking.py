@@ -71,7 +71,7 @@ def estimate(
 ) -> None:
     """Estimate the time that a day requires of each resource."""
     instance = read_or_load(source)
-    given = schedule and opt.schedule_for(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
+    given = opt.schedule_if_given(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
     name = estimators.choose_estimator(instance, estimator, notify)
     result = estimators.estimate(instance, given, day=number, estimator=name)
     if as_json:

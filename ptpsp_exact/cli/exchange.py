@@ -108,7 +108,7 @@ def export(
     check_choice("output suffix", suffix, (".csv", ".xlsx", ".json", ".lp", ".mps", ".pbtxt", ".pb"))
     check_output(output, [source, schedule])
     instance = read_or_load(source)
-    given = schedule and opt.schedule_for(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
+    given = opt.schedule_if_given(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
     if suffix in (".lp", ".mps", ".pbtxt", ".pb"):
         with tempfile.TemporaryDirectory() as folder:
             draft = Path(folder) / f"model{suffix}"

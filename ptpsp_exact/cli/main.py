@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import threading
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -23,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for name, command in {
+_COMMANDS: dict[str, Callable[..., None]] = {
     "solve": planning.solve,
     "validate": checking.validate,
     "bound": planning.bound,
@@ -36,7 +37,8 @@ for name, command in {
     "export": exchange.export,
     "report": exchange.report,
     "bench": benchmarking.bench,
-}.items():
+}
+for name, command in _COMMANDS.items():
     app.command(name)(command)
 
 

@@ -55,3 +55,7 @@ def schedule_for(instance: Instance, path: Path, options: TableOptions) -> Sched
     if schedule.instance != instance.name:
         notify(f"{path} was written for {schedule.instance!r}, and this instance is {instance.name!r}")
     return schedule
+
+
+def schedule_if_given(instance: Instance, path: Path | None, options: TableOptions) -> Schedule | None:
+    return None if path is None else schedule_for(instance, path, options)

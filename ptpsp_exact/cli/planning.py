@@ -43,7 +43,7 @@ def solve(
     # Resuming a JSON schedule in place loses nothing; a spreadsheet may hold a user's own notes.
     check_output(output, [source, start if start and is_table(start) else None])
     instance = read_or_load(source)
-    schedule = start and opt.schedule_for(instance, start, opt.table_options(column, date_order, encoding, sheet))
+    schedule = opt.schedule_if_given(instance, start, opt.table_options(column, date_order, encoding, sheet))
     saver, code = output and Saver(instance, output), 0
     with progress_bar() as show:
 
@@ -127,7 +127,7 @@ def day(
     began, code = monotonic(), 0
     check_output(output, [source, schedule])
     instance = read_or_load(source)
-    given = schedule and opt.schedule_for(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
+    given = opt.schedule_if_given(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
     saver = output and Saver(instance, output)
     try:
         result = solve_day(

@@ -51,7 +51,8 @@ def _workbook(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> bytes:
             cell = WriteOnlyCell(sheet, _NOT_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", value))
             cell.data_type, cell.number_format = "s", "@"
         elif isinstance(value, date | timedelta):
-            cell = WriteOnlyCell(sheet, value)
+            cell = WriteOnlyCell(sheet)
+            cell.value = value
             cell.number_format = "yyyy-mm-dd" if isinstance(value, date) else "[hh]:mm"
         else:
             return value

@@ -131,9 +131,7 @@ def _box(left: float, right: float, row: int) -> list[tuple[float, float]]:
 
 
 def _fill(ax: Axes, boxes: Iterable[list[tuple[float, float]]], colours: list[str], edge: float) -> None:
-    ax.add_collection(
-        PolyCollection(np.array(list(boxes)).reshape(-1, 4, 2), facecolors=colours, edgecolors="white", lw=edge)
-    )  # type: ignore[arg-type]
+    ax.add_collection(PolyCollection(list(boxes), facecolors=colours, edgecolors="white", lw=edge))
 
 
 def _date_axis(ax: Axes, instance: Instance) -> None:

@@ -41,7 +41,7 @@ def plot_sweep(bias: Mapping[tuple[str, str], Mapping[tuple[str, int], float]]) 
     for row, subject in zip(grid, subjects, strict=True):
         for ax, name in zip(row, (name for s, name in bias if s == subject), strict=False):
             cells = bias[subject, name]
-            mixes, sizes = (list(dict.fromkeys(key[axis] for key in cells)) for axis in (0, 1))
+            mixes, sizes = list(dict.fromkeys(mix for mix, _ in cells)), sorted({size for _, size in cells})
             values = np.array([[cells.get((mix, size), np.nan) for size in sizes] for mix in mixes])
             ax.imshow(values, cmap="RdBu_r", norm=scale, aspect="auto")
             for (y, x), value in np.ndenumerate(values):

@@ -55,8 +55,9 @@ def _exercise() -> Iterator[object]:
     """Call each kernel once, with the types of real use."""
     problem, random = Problem(generate("day", 2)), seeded(0)
     plan = Plan(problem, "tight", 0)
-    yield plan.construct()
-    yield plan.adopt(plan.timetable())
+    plan.construct()
+    yield plan
+    plan.adopt(plan.timetable())
     yield assignment.recost(plan.assignment)
     yield iterated_greedy.iterate(plan.assignment, plan.sequences, 0, 1.0, 0, random)
     yield day_moves.anneal_days(plan.assignment, 0, 1.0, 0, 1, random)

@@ -12,6 +12,8 @@ from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.solvers.supervision import usable_cores
 from ptpsp_exact.studies.tasks import Record, Task, failure, run_task
 
+_DASK_ATTEMPTS = 3
+
 
 def run_locally(tasks: Sequence[Task], jobs: int | None = None) -> Generator[tuple[Task, Record], None, None]:
     """Each process has cores of its own, as many as a run has workers."""
@@ -78,7 +80,7 @@ def _serve(pipe: Any, cores: list[int]) -> None:
 
 
 def run_on_dask(tasks: Sequence[Task], address: str) -> Generator[tuple[Task, Record], None, None]:
-    """The scheduler repeats a run whose worker is lost; each run is yielded once."""
+    """A run whose worker is lost is repeated; each run is yielded once."""
     try:
         from distributed import Client, as_completed
     except ImportError:
@@ -94,12 +96,17 @@ def run_on_dask(tasks: Sequence[Task], address: str) -> Generator[tuple[Task, Re
                 f"runs must not share cores, so the cluster needs workers of one thread each (it has {len(threads)} "
                 f"workers): dask worker {address} --nworkers N --nthreads 1"
             )
-        futures = {client.submit(run_task, task, pure=False): task for task in tasks}
-        for future in as_completed(futures):
-            task = futures.pop(future)
+        futures = {client.submit(run_task, task, pure=False): (task, 1) for task in tasks}
+        for future in (arrivals := as_completed(futures)):
+            task, attempt = futures.pop(future)
             try:
                 record = future.result()
-            except Exception as error:  # such as a run that has killed several workers
+            except Exception as error:  # run_task raises nothing, so the cluster lost the run or its result
+                if attempt < _DASK_ATTEMPTS:
+                    futures[again := client.submit(run_task, task, pure=False)] = task, attempt + 1
+                    arrivals.add(again)
+                    continue
                 record = failure(task, error)
-            future.release()
+            finally:
+                future.release()
             yield task, record

@@ -132,8 +132,8 @@ def measure_days(
     for d, (day, starts) in days.items():
         makers[d, EXTENDED, None] = partial(DaySolver, day, "extended", starts)
         makers[d, MAKESPAN, None] = partial(DaySolver, day, "makespan", starts)
-        for r in day.ends(starts):
-            makers[d, RESOURCE, r] = partial(DaySolver, _charging_only(day, r), "extended", starts)
+        for used in day.ends(starts):
+            makers[d, RESOURCE, used] = partial(DaySolver, _charging_only(day, used), "extended", starts)
     settled = set()
 
     def after(key: object, solver: DaySolver) -> None:

@@ -30,11 +30,11 @@ PRESETS = {
     "exact": [
         Grid(_cases("tiny", "odd", "small-12"), ["exact", "cp"], 5, 2),
         Grid(_cases("small-16", "small-20"), ["exact", "cp"], 120, 2),
-        Grid(["small:30:1", "small:50:1"], ["exact"], 120),
+        Grid(["small:30:1", "small:50:1"], ["exact"], 60),
     ],
     "scale": [
         Grid(["clinic:300:1", "clinic:1000:1", "clinic:3000:1"], ["greedy"], 60, 2),
-        Grid(["clinic:3000:1"], ["hybrid"], 280, 2),
+        Grid(["clinic:3000:1"], ["hybrid"], 150, 2),
     ],
     "suite-rest": [Grid(_suite(50, 70), ["hybrid"], 10), Grid(_suite("small"), ["exact"], 40)],
 }
