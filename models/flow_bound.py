@@ -70,7 +70,7 @@ class FlowBound:
                 for c in range(cycles(graph, choice, seen, counts, minutes)):
                     column = self._column(counts[c], False, 1.0 * minutes[c] * (np.arange(len(weights)) >= p))
                     columns[column.tobytes()] = column
-                if change == 0 or (columns and sweep >= 1):
+                if change == 0 or (columns and sweep >= 3):
                     break
             unsettled = max(unsettled, change)
             values.insert(0, value)

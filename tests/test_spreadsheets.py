@@ -92,9 +92,10 @@ def test_a_list_becomes_an_instance(imported):
         CLEAN.replace("2027-01-04", "4 Jan 2027").replace("2027-01-18", '"Monday, January 18, 2027"'),
         CLEAN.replace("2027-01-04", "2027-01-04 00:00:00").replace("2027-01-18", "18.01.2027"),
         CLEAN.replace(",no", ",").replace("yes", "TRUE").replace("007", '="007"'),
+        CLEAN.replace(",12,", ",1.2E+01,").replace("Room 1", "Room 1\0"),
         workbook(SHEET),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_files_as_people_save_them_give_the_same_instance(imported, content):
     assert imported(content) == imported()
@@ -115,6 +116,14 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(imported):
     with pytest.raises(px.InputError, match="--sheet"):
         imported(workbook(SHEET, SHEET[:-1]))
     assert len(imported(workbook(SHEET, SHEET[:-1]), sheet="Sheet2").therapies) == 1
+
+
+@pytest.mark.parametrize(
+    "content", [CLEAN.encode() + b"\xff", CLEAN.replace("Müller", "王小明").encode("gbk", "ignore")]
+)
+def test_damaged_or_foreign_text_is_not_misread(imported, content):
+    with pytest.raises(px.InputError, match="line 3: neither valid UTF-8"):
+        imported(content)
 
 
 def test_unknown_columns_get_a_notice_and_can_be_mapped(imported):

@@ -21,6 +21,7 @@ from ptpsp_exact.instances import generator
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.solvers.open_models import DayAssignment, day_model
 from ptpsp_exact.solvers.solve import bound
+from ptpsp_exact.solvers.supervision import prepare_kernels
 
 InstanceOutput = Annotated[Path | None, Option("-o", "--output", help="The instance file; by default it is printed.")]
 
@@ -158,7 +159,9 @@ def report(
     drawn = page.pictures(view, read_history(schedule), read_gap_rows(gaps) if gaps else ())
     lower_bound, written = None, [output]
     try:
-        lower_bound = bound(instance, time_limit=time_limit, notify=notify) if time_limit else None
+        if time_limit:
+            prepare_kernels(notify)
+            lower_bound = bound(instance, time_limit=time_limit)
     except InfeasibleError as error:
         notify(f"no valid schedule exists: {error}")
     write_atomically(output, page.render(view, lower_bound, drawn))

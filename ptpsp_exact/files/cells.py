@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
+from decimal import Decimal
 
 from ptpsp_exact.core.errors import InputError, check_choice
 
@@ -24,7 +25,7 @@ def text_of(cell: Cell) -> str:
     """Without surrounding space, visible or not."""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
-    return "" if cell is None else unicodedata.normalize("NFC", str(cell)).strip().strip("\u200b\ufeff").strip()
+    return "" if cell is None else unicodedata.normalize("NFC", str(cell)).strip().strip("\u200b\ufeff\0").strip()
 
 
 def key_of(cell: Cell) -> str:
@@ -45,6 +46,8 @@ def whole(cell: Cell) -> int:
     text = re.sub(r"\s*(min(ute)?s?\.?|days?)$", "", _plain(cell))
     if re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", text):
         raise InputError(f"{shown(cell)} could have a decimal or a thousands separator; write it without either")
+    if re.fullmatch(r"\d([.,]\d+)?e\+?0?\d", text):
+        text = format(Decimal(text.replace(",", ".")), "f")
     if not (found := re.fullmatch(r"([+-]?\d{1,9})([.,]0*)?", text)):
         raise InputError(f"{shown(cell)} is not a whole number")
     return int(found[1])

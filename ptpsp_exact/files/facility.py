@@ -105,7 +105,9 @@ class Facility:
         self.rooms = [cells.text_of(room) for room in file.rooms]
         self._ids = {_name_key(name): name for name in (BEAM, ANAESTHETIST, *self.rooms)}
         if len(self._ids) < len(self.rooms) + 2 or not all(self.rooms):
-            raise InputError(f"rooms: names must differ from each other, {BEAM} and {ANAESTHETIST} by more than case")
+            raise InputError(
+                f"rooms: names must differ from each other, {BEAM} and {ANAESTHETIST} in letters or digits"
+            )
         self._opens = _at("opens", cells.clock_time, file.opens)
         self._regular = (self._opens, self._end("regular_end", file.regular_end, self._opens))
         self.opening = (self._opens, self._end("closes", file.closes or file.opens, self._opens))
@@ -168,14 +170,14 @@ class Facility:
 
 
 def _name_key(cell: cells.Cell) -> str:
-    return "".join(cells.text_of(cell).casefold().replace("_", " ").replace("-", " ").split())
+    return cells.key_of(cell) or cells.text_of(cell)
 
 
 def _parse(text: str) -> Any:
     check_structure(text)
     limits.check_limit("a line", max(line.partition("=")[0].count(".") for line in text.split("\n")), "dots", 2000)
     try:
-        data = _lowered(tomllib.loads(text), 0)
+        data = _lowered(tomllib.loads(text.replace("\u00a0", " ")), 0)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
@@ -20,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xc5][\x80-\xbf]")
 
 
 @contextmanager
@@ -44,7 +46,7 @@ def read_bytes(path: FilePath) -> bytes:
 def decode(data: bytes, encoding: str | None = None) -> str:
     """Text by its byte-order mark, else `encoding`, else UTF-16 or UTF-8 by its look, else Windows-1252."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    if marked is None and b"\0" in data[:200]:
+    if marked is None and data[:200].count(0) > len(data[:200]) // 5:
         marked = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:
         try:
@@ -61,18 +63,14 @@ def decode(data: bytes, encoding: str | None = None) -> str:
 
 
 def _western(data: bytes) -> str:
-    """Windows-1252, unless a run of high bytes suggests another script."""
-    text = data.decode("cp1252")
-    run = 0
-    for position, byte in enumerate(data):
-        run = run + 1 if byte >= 0xC0 else 0
-        if run == 4:
-            line = data.count(b"\n", 0, position) + 1
-            raise InputError(
-                f"line {line}: neither UTF-8 nor Western European text; "
-                "save it as UTF-8, or name its code page, as in --encoding cp1251"
-            )
-    return text
+    """Windows-1252, unless the bytes look like another script or like damaged UTF-8."""
+    if found := _NOT_WESTERN.search(data):
+        line = data.count(b"\n", 0, found.start()) + 1
+        raise InputError(
+            f"line {line}: neither valid UTF-8 nor Western European text; "
+            "save it as UTF-8, or name its code page, as in --encoding cp1251"
+        )
+    return data.decode("cp1252")
 
 
 def write_atomically(path: FilePath, content: str | bytes) -> None:

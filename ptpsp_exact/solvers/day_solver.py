@@ -107,7 +107,7 @@ class DaySolver:
         """Cool from `hot`, in calls short enough to stop in time, and return the last call's best order."""
         bench = bench_for(self._size, len(self.day.resources), self._makespan)
         calls = 1 + steps * self._size // _WORK_PER_CALL
-        temperatures = np.geomspace(hot, 0.3, calls + 1) * (0.6 if self._makespan else 1)
+        temperatures = np.geomspace(hot, 0.3, calls + 1) * (0.7 if self._makespan else 1)
         for call in range(calls):
             if self._budget.expired and (self.starts is not None or self.bound == NEVER or call):
                 break
@@ -121,22 +121,22 @@ class DaySolver:
         return order
 
     def _search(self, budget: Budget, effort: int, random: Random) -> int:
-        """Anneal again and again, for longer each time, every other time with an end that the bound likes.
+        """Anneal the best order again and again, for longer each time: gently, or with an end that the bound likes.
 
         A good end needs several particular treatments at once, which single moves rarely hit.
         """
         tails, draw = self._tails(), np.random.default_rng(int(random[0]))
         while not budget.expired:
-            order, frozen = self._order.copy(), int(draw.integers(1, 8)) * int(draw.random() < 0.6)
+            order, frozen = self._order.copy(), int(draw.integers(1, 8)) * int(draw.random() < 0.15 + 60 / effort)
             frozen, steps = min(frozen, self._size), int(min(effort * self._size**2, 3e6 * budget.remaining + 1e4))
             target = int(self.bound + draw.random() ** 2 * min(30, self.value - self.bound))
             if frozen and search_tails(tails, target, min(self._size, frozen + 3), 30_000, random) == REACHED:
                 end = tails.order[-frozen:]
-                order = self._anneal(np.append(order[~np.isin(order, end)], end), steps, 1.2, frozen, random)
+                order = self._anneal(np.append(order[~np.isin(order, end)], end), steps, 1.0, frozen, random)
                 self._anneal(order, steps // 6, 0.5, 0, random)
             else:
-                self._anneal(order, steps, float(draw.choice([0.7, 1.2, 2.0])), 0, random)
-            effort = min(1200, effort + effort // 4)
+                self._anneal(order, steps, float(draw.choice([0.45, 0.55, 0.6, 0.7, 0.7, 1.5])), 0, random)
+            effort = min(450, effort + effort // 4)
         return effort
 
     def _tails(self) -> Tails:

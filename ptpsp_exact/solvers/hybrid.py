@@ -47,6 +47,7 @@ class Hybrid:
         self.run, self.parts = run, parts or Parts()
         self._plans = [first_plan(run)]
         self._seconds = max(0.1, _SECONDS_PER_TREATMENT * len(run.problem.step_kind))
+        self._crowding = _CROWDING * (self.parts.crowding and not is_small(run))
         self._tree: PathTree | None = None
         with run.stage("bound"):
             early = run.budget.part(0.1 * (run.options.workers > 1), self._seconds)
@@ -83,6 +84,9 @@ class Hybrid:
             plan.polish_all(20, budget)
             reassign(run, plan, budget.part(0.4))
         self._sequence(plan, budget.part(0.5))
+        missed = plan.cost - plan.cost_with(plan.estimated_minutes())
+        if missed < 0.15 * (plan.cost - run.lower_bound / run.problem.scale) and self._tree is not None:
+            self._crowding *= 0.7  # these days were easy, so the margin cost more than it saved
         # Orders may miss the optimum, or every schedule, where a treatment's uses share no minute.
         solve_days = self.parts.day_solver or plan.cost == np.inf or not orders_suffice(run.problem.shapes)
         rest = budget.part(0.8 if solve_days else 1.0)
@@ -117,7 +121,7 @@ class Hybrid:
     def _anneal(self, plan: Plan, budget: Budget) -> float:
         """Cool the day assignment while capacities firm up, and return its estimated cost."""
         assignment, charges, problem = plan.assignment, plan.assignment.charges, self.run.problem
-        charges.crowding[0] = _CROWDING * (self.parts.crowding and not is_small(self.run))
+        charges.crowding[0] = self._crowding
         charges.bias[:] = 0
         budget = budget.part()
         if self._tree is not None and self.parts.lp_start:
