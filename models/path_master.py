@@ -15,6 +15,7 @@ from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.heuristics.compiled import Floats, Ints, as_ints, ints
 from ptpsp_exact.heuristics.problem import Problem
+from ptpsp_exact.models.ascent import ascend
 from ptpsp_exact.models.day_cuts import day_cuts
 from ptpsp_exact.models.highs import Program
 
@@ -49,6 +50,7 @@ class PathMaster:
         self._collect_cuts(budget)
         self._barred, self._off = ints(0), ints(0)  # nodes and columns outside the limits
         self._centre_value = 0.0
+        self._ascent_path: Ints | None = None
         self._active = ints(0)
         self._centre = np.zeros(len(self._allowance))
         self._paths: list[Ints] = []
@@ -72,6 +74,11 @@ class PathMaster:
         self._day, self._resource = as_ints([(d, cut.resource) for d, cut in cuts]).reshape(-1, 2).T
         self._allowance = np.array([cut.allowance for _, cut in cuts], float)
         self._is_closing = np.array([not cut.extended.any() for _, cut in cuts], bool)
+        # Cuts that charge only rooms form one group a day, and those of each other resource another.
+        is_room = np.array([resource.kind == "room" for resource in problem.instance.resources], bool)
+        owner = np.where(is_room, is_room.argmax() if resources else 0, np.arange(resources))
+        owners = [(d, set(owner[cut.extended > 0].tolist())) for d, cut in cuts]
+        self._groups = as_ints([d * resources + min(found) if len(found) == 1 else -1 for d, found in owners])
         slots = [problem.slots_by_day[d] for d, _ in cuts]
         self._usage = _stacked([cut.usage for _, cut in cuts], slots, len(self.prices))
         relief = [np.append(cut.extended, not cut.extended.any()) for _, cut in cuts]
@@ -99,6 +106,23 @@ class PathMaster:
     @property
     def _rows(self) -> Any:
         return self._usage[self._active]
+
+    def warm_up(self, budget: Budget, raised: Callable[[float], object]) -> None:
+        """Find a first bound, prices and paths by ascent, which the LP can then start from."""
+        problem, slots = self.problem, self.problem.graph.node_slot
+        latest = None
+
+        def excess_at(shares: Floats) -> Floats:
+            nonlocal latest
+            latest = self._evaluate(problem.minute_weight * shares)
+            raised(self.bound)
+            return np.asarray(self._usage @ np.bincount(slots[latest], minlength=len(self.prices)) - self._allowance)
+
+        ascend(self._groups, excess_at, budget)
+        if latest is not None:
+            self._ascent_path = problem.cheapest(self.prices)[0]
+            self.add_paths(self._ascent_path)
+            self.add_paths(latest)
 
     def restrict(self, limits: Sequence[Limit], bound: float) -> None:
         """From now on speak only of the plans within these limits, for which `bound` is known."""
@@ -203,7 +227,10 @@ class PathMaster:
         own = np.zeros(due.shape)
         np.add.at(own, (self._day, self._resource), np.where(self._is_closing, 0, self._centre))
         multipliers = own / (self.problem.minute_weight or 1)
-        return Guide(np.concatenate([self._paths[column] for column in best]), np.clip(multipliers, 0, 1))
+        path = np.concatenate([self._paths[column] for column in best])
+        return Guide(
+            path if self.converged or self._ascent_path is None else self._ascent_path, np.clip(multipliers, 0, 1)
+        )
 
 
 def _stacked(values: list[Floats], places: list[Ints], width: int) -> Any:

@@ -122,3 +122,10 @@ def test_an_instance_without_resources_is_planned(method):
         ).objective
         == 5
     )
+
+
+def test_hybrid_improves_a_start():
+    instance = px.load("clinic-100-2")
+    start = px.solve(instance, method="ig", iterations=2000)
+    result = px.solve(instance, start=start.schedule, gap=0.15, time_limit=600)
+    assert result.history[0].objective == start.objective > result.objective

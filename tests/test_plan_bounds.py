@@ -58,6 +58,8 @@ def test_the_path_bound_holds_whenever_it_is_stopped(seed):
     problem, optimum, bounds = problem_of(instance), plan_optimum(instance), [0.0]
     try:
         master = PathMaster(problem, Budget())
+        if seed % 2:
+            master.warm_up(Budget(0.02), bounds.append)
         master.solve(Budget(30), bounds.append)
         PathTree(master).grow(Budget(30), bounds.append)
     except px.InfeasibleError:
@@ -120,6 +122,13 @@ def test_the_root_bound_lies_between_the_known_values(name):
     problem = Problem(px.load(name))
     bound = PathMaster(problem, Budget()).solve(Budget(120)) * problem.scale
     assert EXPECTED[name]["bound"] - 5e-4 <= bound <= EXPECTED[name]["best"]
+
+
+def test_ascent_alone_comes_near_the_lp():
+    problem = Problem(px.load("clinic-100-2"))
+    master = PathMaster(problem, Budget())
+    master.warm_up(Budget(), lambda _: None)
+    assert 0.9 * EXPECTED["clinic-100-2"]["bound"] < master.bound * problem.scale <= EXPECTED["clinic-100-2"]["best"]
 
 
 def test_rounding_up_stops_at_the_next_possible_value():

@@ -79,6 +79,8 @@ def bench(
 def _write(folder: Path, tables: list[Table], records: list[Record]) -> None:
     from ptpsp_exact.report import figures, study_plots
 
+    for suffix in ("csv", "tex"):  # a resumed study may have no failures left
+        (folder / f"failures.{suffix}").unlink(missing_ok=True)
     for table in tables:
         write_table(folder / f"{table.name}.csv", table.header, table.rows)
         write_atomically(folder / f"{table.name}.tex", latex(table.header, table.rows))

@@ -66,7 +66,8 @@ def import_(
     check_output(output, [therapies, site])
     options = opt.table_options(column, date_order, encoding, sheet)
     instance = therapy_list.import_instance(therapies, site, options, notify)
-    for therapy in [t for t in instance.therapies if earliest_finishes(instance)[t.id] is None][:20]:
+    earliest = earliest_finishes(instance)
+    for therapy in [t for t in instance.therapies if earliest[t.id] is None][:20]:
         notify(conflict(instance, therapy))
     _deliver(instance, output, as_json)
 

@@ -8,6 +8,10 @@ from ptpsp_exact.models.path_tree import PathTree
 from ptpsp_exact.solvers.run import Run
 from ptpsp_exact.solvers.supervision import in_parallel
 
+# Beyond this size, or with less time, the LP alone ends far from its optimum, where its duals bound next to nothing.
+_LP_TREATMENTS = 10_000
+_LP_SECONDS_PER_TREATMENT = 4e-4
+
 
 def with_bound(run: Run, budget: Budget, search: Callable[[], object], branch: bool = False) -> PathTree:
     """Compute the path bound within `budget`: beside `search`, or before it if there is only one worker."""
@@ -16,6 +20,9 @@ def with_bound(run: Run, budget: Budget, search: Callable[[], object], branch: b
     def compute() -> None:
         try:
             master = PathMaster(run.problem, budget)
+            treatments = len(run.problem.step_kind)
+            if treatments > _LP_TREATMENTS or budget.remaining < _LP_SECONDS_PER_TREATMENT * treatments:
+                master.warm_up(budget.part(0.9), run.raise_bound)
             master.solve(budget, run.raise_bound)
             trees.append(PathTree(master))
             if branch:

@@ -87,6 +87,9 @@ class Hybrid:
         missed = plan.cost - plan.cost_with(plan.estimated_minutes())
         if missed < 0.15 * (plan.cost - run.lower_bound / run.problem.scale) and self._tree is not None:
             self._crowding *= 0.7  # these days were easy, so the margin cost more than it saved
+        if run.has_start and (best := run.best) is not None and run.cost < plan.cost:
+            for each in plans:  # a user's schedule is worth improving, not only beating
+                each.adopt(best)
         # Orders may miss the optimum, or every schedule, where a treatment's uses share no minute.
         solve_days = self.parts.day_solver or plan.cost == np.inf or not orders_suffice(run.problem.shapes)
         rest = budget.part(0.8 if solve_days else 1.0)

@@ -71,6 +71,10 @@ class Run:
             self.best = problem.timetable_of(self._start)
 
     @property
+    def has_start(self) -> bool:
+        return self._start is not None
+
+    @property
     def cost(self) -> float:
         return self.objective / self.problem.scale
 

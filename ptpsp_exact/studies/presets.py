@@ -34,7 +34,7 @@ PRESETS = {
     ],
     "scale": [
         Grid(["clinic:300:1", "clinic:1000:1", "clinic:3000:1"], ["greedy"], 60, 2),
-        Grid(["clinic:3000:1"], ["hybrid"], 150, 2),
+        Grid(["clinic:3000:1"], ["hybrid"], 120, 2),
     ],
-    "suite-rest": [Grid(_suite(50, 70), ["hybrid"], 10), Grid(_suite("small"), ["exact"], 40)],
+    "suite-rest": [Grid(_suite(50, 70), ["hybrid"], 10), Grid(_suite("small"), ["exact"], 20)],
 }
