@@ -13,7 +13,7 @@ from ptpsp_exact.core.errors import InputError
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-_GRACE = 1.3  # seconds, plus 4 % of the limit, for work that cannot be stopped at once
+_GRACE = 1.1  # seconds, plus 4 % of the limit, for work that cannot be stopped at once
 
 
 def check_effort(time_limit: float, workers: int | None) -> int:
