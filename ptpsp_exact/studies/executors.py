@@ -1,5 +1,6 @@
 """Where a benchmark's runs are carried out: in local processes, or on a Dask cluster."""
 
+import contextlib
 import multiprocessing
 import os
 import signal
@@ -41,7 +42,8 @@ def _run_on(tasks: list[Task], shares: list[list[int]]) -> Iterator[tuple[Task, 
             far_end.close()
             processes.append(process)
         busy[pipe] = process, cores, waiting.pop()
-        pipe.send(busy[pipe][2])
+        with contextlib.suppress(OSError):  # a dead process is noticed when its answer is read
+            pipe.send(busy[pipe][2])
 
     try:
         for cores in shares:
