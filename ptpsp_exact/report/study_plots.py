@@ -74,6 +74,7 @@ def plot_study(histories: Mapping[str, Mapping[str, Sequence[Sequence[Sequence[f
         ax.set(xscale="log", ylim=(0.8 * min(finals), max(1.5 * max(finals), 2 * min(finals)) or 1))
         ax.set_title(literal(instance), fontsize=9)
         ax.tick_params(labelsize=7)
+        ax.tick_params(which="minor", labelbottom=False)
     figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=5, frameon=False)
     figure.supxlabel("seconds")
     figure.supylabel("best objective, median of runs")
