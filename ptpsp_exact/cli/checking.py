@@ -46,7 +46,7 @@ def validate(
 
 def _print_cost(instance: Instance, cost: Cost) -> None:
     say(f"extended time: {cost.extended_minutes} minutes")
-    if totals := cost.by_resource:
+    if totals := dict(sorted(cost.by_resource.items())):
         rows = [(instance.day_name(day), *map(minutes.get, totals)) for day, minutes in cost.by_day.items()]
         print_table(("day", *totals), [*rows, ("all days", *totals.values())])
     say(f"\nfinish delay: {cost.finish_delay_days} days")
