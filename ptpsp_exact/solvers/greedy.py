@@ -44,7 +44,7 @@ def improve(run: Run, plan: Plan, budget: Budget, iterations: int | None = None,
         done += batch
         if plan.cost < (best.cost if best else run.cost) - 1e-9:
             best = plan.snapshot()
-        if best and (monotonic() - offered > 2e-5 * len(best.path) or budget.expired or done == iterations):
+        if best and monotonic() - offered > 2e-5 * len(best.path):
             run.offer(plan.timetable(best))
             best, offered = None, monotonic()
     if best:
