@@ -17,6 +17,9 @@ ESTIMATOR_CODES = {"trivial": TRIVIAL, "paper": PAPER, "tight": TIGHT}
 BEFORE_ROOM, PREPARATION, EXIT, MINUS_BEAM, LEAD, MINUS_HEAD, MINUS_TAIL = range(7)
 PER_RESOURCE = 3
 
+_ROOM_CROWDING = 2.8  # two full rooms hinder each other from further apart than a full room and the beam do
+_WAITING = 0.002  # for each minute of crowding and of an `other` resource's load, while the beam is full
+
 
 class Estimator(NamedTuple):
     """What an estimate needs besides the day's totals. Hours are by day and resource."""
@@ -52,7 +55,8 @@ class Charges(NamedTuple):
 
     With `softness` s > 0 the kink becomes a parabola s minutes wide, placed so that its slope at capacity is
     `multiplier` (an augmented Lagrangian). The tight estimate of the beam's end is put off by the day's `bias`, and
-    by up to a quarter of `crowding` for each other resource that ends within that many minutes of it.
+    by up to a quarter of `crowding` where a resource ends within that many minutes of it, or more where two rooms
+    end together. Crowding also adds to `other` resources the time that they wait for a busy beam.
     """
 
     softness: Floats  # one number
@@ -175,10 +179,17 @@ def _paper(estimator: Estimator, loads: Loads, day: int) -> None:
 
 
 @inner
+def _crowd(first: float, second: float, width: float) -> float:
+    """The later of two ends, put off by up to a quarter of `width` if they lie within it."""
+    near = width - abs(first - second)
+    return max(first, second) + (near * near / (4 * width) if near > 0 else 0.0)
+
+
+@inner
 def _tight(estimator: Estimator, charges: Charges, loads: Loads, day: int) -> None:
     beam, required, least = estimator.beam, loads.required, loads.least[day]
     opens, closes, minutes = estimator.regular_start[day], estimator.regular_end[day], estimator.regular_minutes[day]
-    beam_end = crowded_end = -1.0 * NEVER
+    beam_end = crowded_end = rooms_end = -1.0 * NEVER
     width = charges.crowding[0]
     for r in range(len(required)):
         margins = PER_RESOURCE * r
@@ -191,11 +202,15 @@ def _tight(estimator: Estimator, charges: Charges, loads: Loads, day: int) -> No
             if coupled or r == beam:
                 end = closes[r] - minutes[r] + required[r] + (least[MINUS_TAIL + margins] if coupled else 0)
                 beam_end = max(beam_end, end)
-                near = width - abs(end - crowded_end)
-                crowded_end = max(crowded_end, end) + (near * near / (4 * width) if near > 0 else 0.0)
+                if r != beam and loads.number[day, r] > 0:
+                    rooms_end = _crowd(rooms_end, end, _ROOM_CROWDING * width)
+                else:
+                    crowded_end = _crowd(crowded_end, end, width)
+                    busy = loads.load[day, beam] / max(1, minutes[beam]) * (r != beam)
+                    required[r] += _WAITING * width * busy * loads.load[day, r]
     if beam < 0 or loads.load[day, beam] == 0:
         return
-    delay = max(0.0, crowded_end + charges.bias[day] - beam_end)
+    delay = max(0.0, _crowd(crowded_end, rooms_end, width) + charges.bias[day] - beam_end)
     beam_end, loaded_end = beam_end + delay, closes[beam] - minutes[beam] + required[beam] + delay
     required[beam] = max(required[beam], beam_end - closes[beam] + minutes[beam])
     joint = loads.joint[day]

@@ -1,5 +1,6 @@
 """A plan under search: the Python face of the assignment and sequencing kernels."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -98,6 +99,30 @@ class Plan:
         if self.minutes[day] > target and not budget.expired:
             size = int(self.sequences.now.size[day])
             self.polish(day, Cooling(min(60_000_000 // size, effort * size**2), 1.2, 0.25, target, 0))
+
+    def polish_like(self, day: int, model: int, target: int, effort: int, budget: Budget) -> None:
+        """Polish a day from the order of the day `model`, and keep the result unless it is worse.
+
+        Neighbouring days share most therapies, so what the search has achieved on one carries over to the next.
+        """
+        now, room = self.sequences.now, self.problem.shapes.room
+        if self.minutes[day] <= target or budget.expired:
+            return
+        before, minutes = now.order[day].copy(), self.minutes[day]
+        if 0 <= model < len(now.size):
+            own, other = (now.order[d, : now.size[d]].tolist() for d in (day, model))
+            shared, newcomers, order = set(own) & set(other), defaultdict(list), []
+            for kind in own:
+                if kind not in shared:
+                    newcomers[room[kind]].append(kind)
+            for kind in other:
+                if kind in shared or newcomers[room[kind]]:  # a stand-in from the same room keeps the rhythm
+                    order.append(kind if kind in shared else newcomers[room[kind]].pop())
+            now.order[day, : len(order)], now.size[day] = order, len(order)
+            self.follow([day])
+        self.polish_towards(day, target, effort, budget)
+        if self.minutes[day] > minutes:
+            now.order[day], self.minutes[day] = before, minutes
 
     def polish_all(self, effort: int, budget: Budget, window: range | None = None) -> None:
         for day in window or range(len(self.minutes)):

@@ -1,4 +1,4 @@
-"""Multipliers for the day cuts without an LP, for instances or budgets at which an LP would not get far."""
+"""Multipliers for the day cuts without an LP: near the best ones, in a fraction of the LP's time."""
 
 from collections.abc import Callable
 
@@ -7,29 +7,60 @@ import numpy as np
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.compiled import Floats, Ints
 
-_FIRST_RATE, _LAST_RATE = 2e-3, 1e-4  # for each minute of excess
-_MEMORY = 0.8
+_FIRST_RATE, _LAST_RATE = 2e-2, 5e-5  # for each minute of excess
+_MEMORY = 0.95
 _FLOOR = -5.0  # the score of a cut without a share
-_MOST_STEPS = 4000
 
 
-def ascend(groups: Ints, excess_at: Callable[[Floats], Floats], budget: Budget) -> None:
-    """Mirror ascent on shares that sum to less than 1 in each group of cuts; group -1 gets none.
+def ascend(days: Ints, charges: Floats, excess_at: Callable[[Floats], Floats], steps: int, budget: Budget) -> None:
+    """Mirror ascent on the cuts' shares, which together should charge no resource more than 1 on any day.
 
-    `excess_at(shares)` tells by how much the cheapest paths at those shares violate each cut. A share grows
-    exponentially with its cut's recent excess, which suits prices that differ by orders of magnitude.
+    Cut c lies on `days[c]` and charges resource r `charges[c, r]` times its share. `excess_at(shares)` tells by how
+    much the cheapest paths at those shares violate each cut. A share grows exponentially with its cut's recent
+    excess, which suits prices that differ by orders of magnitude. The limit of 1 is kept only roughly.
     """
-    scores, trend, taking_part = np.full(len(groups), _FLOOR), np.zeros(len(groups)), groups >= 0
-    average = np.zeros(len(groups))
-    for step in range(_MOST_STEPS):
-        if budget.expired or not taking_part.any():
+    taking_part = charges.any(axis=1)
+    if not taking_part.any():
+        return
+    scores, trend, average = np.full(len(days), _FLOOR), np.zeros(len(days)), np.zeros(len(days))
+    tolls = [_Toll(days, column) for column in charges.T]
+    for step in range(steps):
+        if budget.expired:
             return
-        weights = (np.exp(scores) - np.exp(_FLOOR)) * taking_part
-        totals = 1 + np.bincount(groups + 1, weights)[groups + 1]
-        average += (weights / totals - average) * 5 / (step + 5)
+        shares = _shares(scores)
+        average += (shares - average) * 5 / (step + 5)
         if step % 10 == 9:
             excess_at(average)  # the shares swing about the best ones, so their average bounds more
-        trend = _MEMORY * trend + (1 - _MEMORY) * excess_at(weights / totals)
-        progress = max(budget.progress, step / _MOST_STEPS)
-        scores += _FIRST_RATE * (_LAST_RATE / _FIRST_RATE) ** progress * trend
-        scores = np.maximum(_FLOOR, scores - np.maximum(0, np.log(totals) - 6))
+        trend = _MEMORY * trend + (1 - _MEMORY) * excess_at(shares) * taking_part
+        progress = max(budget.progress, step / steps)
+        scores += np.minimum(1, _FIRST_RATE * (_LAST_RATE / _FIRST_RATE) ** progress * trend)
+        for toll in tolls:
+            toll.levy(scores)
+        for toll in tolls:
+            toll.adjust(scores)
+        scores = np.maximum(_FLOOR, scores)
+
+
+def _shares(scores: Floats) -> Floats:
+    return np.asarray(np.maximum(0, np.exp(scores) - np.exp(_FLOOR)))
+
+
+class _Toll:
+    """By day, what the cuts that charge one resource lose of their scores in each step, to keep within its limit.
+
+    This is the projection of mirror ascent, found by one coordinate step from the projection before.
+    """
+
+    def __init__(self, days: Ints, charges: Floats) -> None:
+        self._cuts = np.flatnonzero(charges)
+        self._days, self._charges = days[self._cuts], charges[self._cuts]
+        self._toll = np.zeros(days.max() + 1)
+
+    def levy(self, scores: Floats) -> None:
+        scores[self._cuts] -= self._charges * self._toll[self._days]
+
+    def adjust(self, scores: Floats) -> None:
+        charged = np.bincount(self._days, self._charges * _shares(scores[self._cuts]), len(self._toll))
+        change = np.maximum(-self._toll, np.log(charged + 1e-9))
+        self._toll += change
+        scores[self._cuts] -= self._charges * change[self._days]

@@ -11,6 +11,8 @@ from scipy.sparse import csc_array, csr_array
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.compiled import Floats, Ints
 
+_DUAL, _PRIMAL = 1, 4  # values of the option simplex_strategy
+
 
 class Solution(NamedTuple):
     objective: float
@@ -55,13 +57,17 @@ class Program:
     def start_from(self, columns: Ints | Sequence[int], values: ArrayLike) -> None:
         self._highs.setSolution(len(columns), np.array(columns, np.int32), np.array(values, float))
 
-    def solve(self, budget: Budget) -> Solution | None:
-        """An LP's optimum, or a MIP's best solution; None if the time did not suffice or there is none."""
+    def solve(self, budget: Budget, primal: bool = False) -> Solution | None:
+        """An LP's optimum, or a MIP's best solution; None if the time did not suffice or there is none.
+
+        The `primal` simplex method is several times faster after new columns, and the dual one after new bounds.
+        """
         highs = self._highs
         if budget.expired:
             return None
         # The limit counts the time of all runs of one object, and a MIP can overrun it.
         highs.setOptionValue("time_limit", highs.getRunTime() + min(1e9, budget.remaining))
+        highs.setOptionValue("simplex_strategy", _PRIMAL if primal else _DUAL)
         if self._is_integer:
             highs.cbMipInterrupt.clear()
             highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(budget.expired))

@@ -5,6 +5,7 @@ no extended minute more than its weight. Every plan then costs at least each the
 resulting prices, less the priced allowances. The LP only serves to find good multipliers.
 """
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -50,7 +51,6 @@ class PathMaster:
         self._collect_cuts(budget)
         self._barred, self._off = ints(0), ints(0)  # nodes and columns outside the limits
         self._centre_value = 0.0
-        self._ascent_path: Ints | None = None
         self._active = ints(0)
         self._centre = np.zeros(len(self._allowance))
         self._paths: list[Ints] = []
@@ -64,7 +64,8 @@ class PathMaster:
         self._program.add_columns(costs, csc_array((self._therapies, len(costs))))
         self._first_path = len(costs)
         self._shares: Floats = np.zeros(0)
-        self.add_paths(problem.cheapest(self.prices)[0])
+        self._first_guide = problem.cheapest(self.prices)[0]  # until the LP has a solution
+        self.add_paths(self._first_guide)
 
     def _collect_cuts(self, budget: Budget) -> None:
         problem, days = self.problem, len(self.problem.days)
@@ -74,11 +75,7 @@ class PathMaster:
         self._day, self._resource = as_ints([(d, cut.resource) for d, cut in cuts]).reshape(-1, 2).T
         self._allowance = np.array([cut.allowance for _, cut in cuts], float)
         self._is_closing = np.array([not cut.extended.any() for _, cut in cuts], bool)
-        # Cuts that charge only rooms form one group a day, and those of each other resource another.
-        is_room = np.array([resource.kind == "room" for resource in problem.instance.resources], bool)
-        owner = np.where(is_room, is_room.argmax() if resources else 0, np.arange(resources))
-        owners = [(d, set(owner[cut.extended > 0].tolist())) for d, cut in cuts]
-        self._groups = as_ints([d * resources + min(found) if len(found) == 1 else -1 for d, found in owners])
+        self._charges = np.array([cut.extended for _, cut in cuts]).reshape(len(cuts), resources)
         slots = [problem.slots_by_day[d] for d, _ in cuts]
         self._usage = _stacked([cut.usage for _, cut in cuts], slots, len(self.prices))
         relief = [np.append(cut.extended, not cut.extended.any()) for _, cut in cuts]
@@ -108,21 +105,25 @@ class PathMaster:
         return self._usage[self._active]
 
     def warm_up(self, budget: Budget, raised: Callable[[float], object]) -> None:
-        """Find a first bound, prices and paths by ascent, which the LP can then start from."""
+        """Find a first bound by ascent, and hand the LP the paths and cuts on which it ends.
+
+        Started cold, the LP's duals bound next to nothing until it has nearly converged.
+        """
         problem, slots = self.problem, self.problem.graph.node_slot
-        latest = None
+        recent: deque[Ints] = deque(maxlen=60)
 
         def excess_at(shares: Floats) -> Floats:
-            nonlocal latest
-            latest = self._evaluate(problem.minute_weight * shares)
+            recent.append(path := self._evaluate(problem.minute_weight * shares))
             raised(self.bound)
-            return np.asarray(self._usage @ np.bincount(slots[latest], minlength=len(self.prices)) - self._allowance)
+            return np.asarray(self._usage @ np.bincount(slots[path], minlength=len(self.prices)) - self._allowance)
 
-        ascend(self._groups, excess_at, budget)
-        if latest is not None:
-            self._ascent_path = problem.cheapest(self.prices)[0]
-            self.add_paths(self._ascent_path)
-            self.add_paths(latest)
+        ascend(self._day, self._charges, excess_at, max(500, len(problem.step_kind) // 15), budget)
+        if recent:
+            self._first_guide = problem.cheapest(self.prices)[0]
+            for path in (self._first_guide, *list(recent)[::6]):
+                if not budget.stopped:
+                    self.add_paths(path)
+            self._activate(as_ints(np.flatnonzero(self._centre > 0.01 * problem.minute_weight)))
 
     def restrict(self, limits: Sequence[Limit], bound: float) -> None:
         """From now on speak only of the plans within these limits, for which `bound` is known."""
@@ -146,7 +147,8 @@ class PathMaster:
 
     def solve(self, budget: Budget, raised: Callable[[float], object] | None = None) -> float:
         """Improve the bound until it meets the LP's value or the time is up. It is valid at any moment."""
-        while not self.converged and (solution := self._program.solve(budget)):
+        found = not len(self._barred)  # whether the last change was new columns, rather than rows or limits
+        while not self.converged and (solution := self._program.solve(budget, primal=found)):
             self._shares = solution.values[self._first_path :]
             duals = np.zeros(len(self._allowance))
             duals[self._active] = solution.duals[self._therapies :]
@@ -158,7 +160,8 @@ class PathMaster:
                 path = self._evaluate(self._centre + trust * (duals - self._centre))
                 nodes = self.problem.graph.node_slot[path], self.problem.graph.node_delay[path]
                 cost = np.bincount(self._step_therapy, prices[nodes[0]] + self.problem.day_weight * nodes[1])
-                if found := self.add_paths(path, as_ints(np.flatnonzero(cost < solution.duals[: len(cost)] - 1e-7))):
+                wanted = as_ints(np.flatnonzero(cost < solution.duals[: len(cost)] - 1e-7))
+                if found := self.add_paths(path, wanted) > 0:
                     break
             self.converged = not added and (not found or solution.objective - self.bound < 1e-5 * self.bound)
             if raised:
@@ -174,7 +177,9 @@ class PathMaster:
         violated = np.flatnonzero(excess > 1e-5)
         violated = violated[np.argsort(-excess[violated], kind="stable")]
         groups = self._day[violated] * len(self.problem.instance.resources) + self._resource[violated]
-        new = as_ints(violated[np.unique(groups, return_index=True)[1]])
+        return self._activate(as_ints(violated[np.unique(groups, return_index=True)[1]]))
+
+    def _activate(self, new: Ints) -> int:
         if len(new):
             entries = hstack([self._relief[new], -self._usage[new] @ self._slots])
             self._program.add_rows(-self._allowance[new], np.inf, entries)
@@ -227,10 +232,8 @@ class PathMaster:
         own = np.zeros(due.shape)
         np.add.at(own, (self._day, self._resource), np.where(self._is_closing, 0, self._centre))
         multipliers = own / (self.problem.minute_weight or 1)
-        path = np.concatenate([self._paths[column] for column in best])
-        return Guide(
-            path if self.converged or self._ascent_path is None else self._ascent_path, np.clip(multipliers, 0, 1)
-        )
+        path = np.concatenate([self._paths[column] for column in best]) if len(self._shares) else self._first_guide
+        return Guide(path, np.clip(multipliers, 0, 1))
 
 
 def _stacked(values: list[Floats], places: list[Ints], width: int) -> Any:

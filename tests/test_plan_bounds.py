@@ -15,6 +15,7 @@ from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.objective import round_up
 from ptpsp_exact.heuristics.compiled import NEVER
 from ptpsp_exact.heuristics.problem import Problem
+from ptpsp_exact.instances.catalogue import best_known
 from ptpsp_exact.models.day_cuts import day_cuts
 from ptpsp_exact.models.day_sets import DaySets
 from ptpsp_exact.models.ordered_day import anchored, ordered
@@ -136,3 +137,13 @@ def test_rounding_up_stops_at_the_next_possible_value():
     assert round_up(weights, 0.0101) == pytest.approx(4 / 300)
     assert round_up(weights, 0.01 + 1e-14) == 0.01
     assert round_up(weights, -5) == round_up(px.Weights(0, 0), 0) == 0
+
+
+def test_ascent_reaches_cuts_that_charge_the_beam_and_the_rooms_together():
+    """On this overloaded clinic, cuts that charge only the beam or only rooms bound 77 of the LP's 91."""
+    problem = Problem(px.load("suite-200-01"))
+    master = PathMaster(problem, Budget())
+    master.warm_up(Budget(), lambda _: None)
+    first = master.bound
+    assert 0.95 * master.solve(Budget(120)) < first <= master.bound
+    assert master.converged and master.bound * problem.scale <= best_known()["suite-200-01"].objective

@@ -8,9 +8,7 @@ from ptpsp_exact.models.path_tree import PathTree
 from ptpsp_exact.solvers.run import Run
 from ptpsp_exact.solvers.supervision import in_parallel
 
-# Beyond this size, or with less time, the LP alone ends far from its optimum, where its duals bound next to nothing.
-_LP_TREATMENTS = 10_000
-_LP_SECONDS_PER_TREATMENT = 4e-4
+_COLD_START_TREATMENTS = 500  # up to this size the LP is quicker than the ascent
 
 
 def with_bound(run: Run, budget: Budget, search: Callable[[], object], branch: bool = False) -> PathTree:
@@ -20,9 +18,8 @@ def with_bound(run: Run, budget: Budget, search: Callable[[], object], branch: b
     def compute() -> None:
         try:
             master = PathMaster(run.problem, budget)
-            treatments = len(run.problem.step_kind)
-            if treatments > _LP_TREATMENTS or budget.remaining < _LP_SECONDS_PER_TREATMENT * treatments:
-                master.warm_up(budget.part(0.9), run.raise_bound)
+            if len(run.problem.step_kind) > _COLD_START_TREATMENTS:
+                master.warm_up(budget.part(0.8), run.raise_bound)
             master.solve(budget, run.raise_bound)
             trees.append(PathTree(master))
             if branch:

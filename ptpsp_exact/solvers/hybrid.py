@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.assignment import recost
 from ptpsp_exact.heuristics.day_moves import adapt, anneal_days
-from ptpsp_exact.heuristics.plan import EFFORTS, Plan
+from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.heuristics.tables import orders_suffice
 from ptpsp_exact.models.path_tree import PathTree
 from ptpsp_exact.solvers.bounding import with_bound
@@ -18,13 +17,14 @@ from ptpsp_exact.solvers.decomposition import Decomposition, is_small
 from ptpsp_exact.solvers.greedy import construct, first_plan, improve
 from ptpsp_exact.solvers.plan_days import sequence_days, solve_forced
 from ptpsp_exact.solvers.repair import Repair
+from ptpsp_exact.solvers.resequencing import resequence
 from ptpsp_exact.solvers.run import Run
 from ptpsp_exact.solvers.supervision import in_parallel
 
 _HOT, _COLD = 0.22, 0.07  # in days of delay
-_SOFT, _FIRM = 400.0, 5.0  # in minutes
-_CROWDING = 52.0
-_ANNEAL = 0.55
+_SOFT, _FIRM = 200.0, 5.0  # in minutes
+_CROWDING = 45.0
+_ANNEALING, _SEQUENCING = 0.35, 0.7  # the most that each takes of what is left of a round
 _SECONDS_PER_TREATMENT = 2e-4  # of the first round
 _GROWTH = 6
 
@@ -51,7 +51,7 @@ class Hybrid:
         self._tree: PathTree | None = None
         with run.stage("bound"):
             early = run.budget.part(0.1 * (run.options.workers > 1), self._seconds)
-            self._tree = with_bound(run, run.budget.part(0.4), lambda: self._round(early))
+            self._tree = with_bound(run, run.budget.part(0.25), lambda: self._round(early))
         self._prices = self._tree.master.prices
         self._plans += [construct(run, worker) for worker in range(1, run.options.workers) if not run.budget.expired]
 
@@ -73,20 +73,25 @@ class Hybrid:
                 seconds *= _GROWTH
 
     def _round(self, budget: Budget) -> None:
-        run, plans, workers = self.run, self._plans, len(self._plans)
+        run = self.run
         if budget.expired:
             return
-        plan = self._assign_days(budget.part(_ANNEAL))
+        plan = self._assign_days(budget.part(_ANNEALING))
         if self.parts.mip_windows:
             from ptpsp_exact.solvers.mip_cp import reassign
 
             plan.follow()
             plan.polish_all(20, budget)
             reassign(run, plan, budget.part(0.4))
-        self._sequence(plan, budget.part(0.5))
+        self._sequence(plan, budget.part(_SEQUENCING))
         missed = plan.cost - plan.cost_with(plan.estimated_minutes())
         if missed < 0.15 * (plan.cost - run.lower_bound / run.problem.scale) and self._tree is not None:
             self._crowding *= 0.7  # these days were easy, so the margin cost more than it saved
+        self._mend(plan, budget)
+
+    def _mend(self, plan: Plan, budget: Budget) -> None:
+        """Improve a sequenced plan, which all workers hold, on the true objective."""
+        run, plans, workers = self.run, self._plans, len(self._plans)
         if run.has_start and (best := run.best) is not None and run.cost < plan.cost:
             for each in plans:  # a user's schedule is worth improving, not only beating
                 each.adopt(best)
@@ -143,22 +148,7 @@ class Hybrid:
         return recost(assignment)
 
     def _sequence(self, source: Plan, budget: Budget) -> None:
-        """Give all plans the days of `source`, sequenced until they meet their estimates or the effort is spent."""
-        plans, floor, start = self._plans, source.estimated_minutes(), source.snapshot()
-
-        def work(worker: int) -> None:
-            plan, days = plans[worker], range(worker, len(floor), len(plans))
-            plan.restore(start)
-            plan.follow(days)
-            for effort, day in product(EFFORTS, days):
-                plan.polish_towards(day, int(floor[day]), effort, budget)
-
-        in_parallel(work, range(len(plans)), len(plans))
-        for worker, plan in enumerate(plans):
-            for target, column in zip(start.orders, plan.sequences.now, strict=True):
-                target[worker :: len(plans)] = column[worker :: len(plans)]
-        for plan in plans:
-            plan.restore(start)
+        resequence(self._plans, source, budget)
         self.run.offer_plan(source)
 
 

@@ -12,7 +12,7 @@ from ptpsp_exact.solvers.greedy import first_plan, improve
 from ptpsp_exact.solvers.plan_days import sequence_days, solve_forced
 from ptpsp_exact.solvers.run import Run
 
-_EXACT_FORM_TREATMENTS = 60
+_ONE_WINDOW_TREATMENTS = 60  # up to this size, one model in the exact form covers all days
 _WINDOW_WEEKS = 2
 
 
@@ -44,7 +44,7 @@ def reassign(run: Run, plan: Plan, budget: Budget) -> None:
     from ptpsp_exact.models.mip import solve_mip
 
     problem = run.problem
-    small = len(problem.step_kind) <= _EXACT_FORM_TREATMENTS
+    small = len(problem.step_kind) <= _ONE_WINDOW_TREATMENTS
     windows = [range(len(problem.days))] if small else problem.windows(_WINDOW_WEEKS)
     fruitless = 0
     for window in cycle(windows):

@@ -23,12 +23,14 @@ def sequence_days(run: Run, timetable: Timetable, budget: Budget) -> dict[int, D
     def make(day: int) -> DaySolver:
         def found(better: list[int]) -> None:
             with lock:
-                starts[steps[day]] = better
-                run.offer(Timetable(timetable.days, starts.copy()))
+                if starts[steps[day]].tolist() != better:  # the solver reports its hint too
+                    starts[steps[day]] = better
+                    run.offer(Timetable(timetable.days, starts.copy()))
 
         hint = None if day in overruns else starts[steps[day]].tolist()
         return DaySolver(problem.day_with(day, problem.step_kind[steps[day]]), "extended", hint, found)
 
+    run.offer(timetable)
     days = sorted(overruns | set(np.flatnonzero(problem.extended_by_day(timetable)).tolist()))
     return solve_many({day: partial(make, day) for day in days}, budget, run.options.workers, run.options.seed)
 

@@ -82,7 +82,10 @@ class Repair:
             easy = days[plan.minutes[days] <= floor[days]]
             self._bias[easy] = np.maximum(-16, self._bias[easy] - 0.25)
             for day in days[np.argsort(floor[days] - plan.minutes[days])].tolist():
-                plan.polish_towards(day, int(floor[day]), effort, budget)
+                if effort > EFFORTS[0] and draw.random() < (0.5 if len(changed) else 1):
+                    plan.polish_like(day, day + int(draw.choice([-1, 1])), int(floor[day]), effort, budget)
+                else:
+                    plan.polish_towards(day, int(floor[day]), effort, budget)
                 if effort == EFFORTS[-1]:
                     hope[day] = plan.minutes[day]
                     self._learn(np.array([day]), hope - floor)
