@@ -26,7 +26,8 @@ _SOFT, _FIRM = 200.0, 5.0  # in minutes
 _CROWDING = 45.0
 _ANNEALING, _SEQUENCING = 0.35, 0.7  # the most that each takes of what is left of a round
 _SECONDS_PER_TREATMENT = 2e-4  # of the first round
-_GROWTH = 6
+_GROWTH = 1.3
+_COOLING = 2  # the least time for one of several coolings, in first rounds
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,21 @@ class Hybrid:
             return run.budget.expired or Decomposition(run, self._prices).prove(run.budget.part(share))
 
     def search(self) -> None:
-        budget, seconds = self.run.budget, self._seconds
-        with self.run.stage("search"):
+        """A quick round for an early plan, then ever longer ones. After several, the best gets the last of the time."""
+        run, budget, seconds, rounds = self.run, self.run.budget, self._seconds, 0
+        with run.stage("search"):
+            while budget.remaining > 3 * seconds:
+                self._round(budget.part(at_most=seconds))
+                seconds, rounds = max(6 * self._seconds, _GROWTH * seconds), rounds + 1
+            self._round(budget.part(0.7 if rounds > 2 else 1))
             while not budget.expired:
-                self._round(budget.part(at_most=seconds if budget.remaining > _GROWTH * seconds else np.inf))
-                seconds *= _GROWTH
+                self._take_best()
+                self._mend(self._plans[0], budget)
+
+    def _take_best(self) -> None:
+        if (best := self.run.best) is not None:
+            for plan in self._plans:
+                plan.adopt(best)
 
     def _round(self, budget: Budget) -> None:
         run = self.run
@@ -87,14 +98,13 @@ class Hybrid:
         missed = plan.cost - plan.cost_with(plan.estimated_minutes())
         if missed < 0.15 * (plan.cost - run.lower_bound / run.problem.scale) and self._tree is not None:
             self._crowding *= 0.7  # these days were easy, so the margin cost more than it saved
+        if run.has_start and run.cost < plan.cost:
+            self._take_best()  # a user's schedule is worth improving, not only beating
         self._mend(plan, budget)
 
     def _mend(self, plan: Plan, budget: Budget) -> None:
         """Improve a sequenced plan, which all workers hold, on the true objective."""
         run, plans, workers = self.run, self._plans, len(self._plans)
-        if run.has_start and (best := run.best) is not None and run.cost < plan.cost:
-            for each in plans:  # a user's schedule is worth improving, not only beating
-                each.adopt(best)
         # Orders may miss the optimum, or every schedule, where a treatment's uses share no minute.
         solve_days = self.parts.day_solver or plan.cost == np.inf or not orders_suffice(run.problem.shapes)
         rest = budget.part(0.8 if solve_days else 1.0)
@@ -113,7 +123,7 @@ class Hybrid:
     def _assign_days(self, budget: Budget) -> Plan:
         """The best of the workers' annealed assignments. One worker strengthens the bound instead, while it can."""
         run, tree, plans = self.run, self._tree, self._plans
-        jobs: list[Callable[[], float]] = [partial(self._anneal, plan, budget) for plan in plans]
+        jobs: list[Callable[[], float]] = [partial(self._anneal_often, plan, budget) for plan in plans]
         if tree is not None and not tree.finished:
 
             def branch(share: float) -> float:
@@ -125,6 +135,17 @@ class Hybrid:
             else:
                 branch(0.15)
         return plans[int(np.argmin(in_parallel(lambda job: job(), jobs, len(jobs))))]
+
+    def _anneal_often(self, plan: Plan, budget: Budget) -> float:
+        """The best of several coolings: past a few seconds, a new start gains more than slower cooling."""
+        best, path = np.inf, plan.assignment.path
+        for left in range(int(np.clip(budget.remaining / (_COOLING * self._seconds), 1, 1000)), 0, -1):
+            if (cost := self._anneal(plan, budget.part(1 / left))) < best:
+                best, path = cost, plan.assignment.path.copy()
+            if budget.expired:
+                break
+        plan.assign(path)
+        return best
 
     def _anneal(self, plan: Plan, budget: Budget) -> float:
         """Cool the day assignment while capacities firm up, and return its estimated cost."""

@@ -15,6 +15,7 @@ def _suite(*parts: object) -> list[str]:
 
 _CLINICS = _cases("clinic")
 _NEW_CLINICS = ["clinic:100:11", "clinic:150:12", "clinic:200:13", "clinic:300:14", "clinic:150:15:1.4"]
+_FOR_PARTS = ["clinic-100-1", "clinic-200-1", "clinic-300-1", "suite-150-04"]
 _DAYS = _suite("day", "skewday")
 _TABLE_1 = _suite(100, 150, 200, 300)
 _COMPARED = ["ig/trivial", "ig/paper", "ig/tight", "mip-cp/paper", "hybrid"]
@@ -24,7 +25,7 @@ PRESETS = {
     "paper-full": [Grid(_TABLE_1, _COMPARED, 1200, seeds=30)],
     "clinics": [Grid(_CLINICS + _NEW_CLINICS, ["hybrid"], 60, 2), Grid(_CLINICS, ["hybrid", "bound"], 10, 2)],
     "baseline": [Grid(_CLINICS, ["ig/paper"], 300), Grid(["clinic-100-1", "clinic-300-1"], ["ig/paper", "mip-cp"], 60)],
-    "parts": [Grid(["clinic-100-1", "clinic-200-1", "clinic-300-1"], ["hybrid", *VARIANTS], 15)],
+    "parts": [Grid(_FOR_PARTS, ["hybrid", *VARIANTS], 10, seeds=3)],
     "days": [Grid(_DAYS, ["day", "day-cp-sat", "day-pyjobshop", "day-makespan"], 10, 2)],
     "day-cases": [Grid(_cases("day", "skewday"), ["day", "day-makespan"], 10, 2)],
     "exact": [
