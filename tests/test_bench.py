@@ -105,6 +105,10 @@ def test_the_tables_hold_the_right_statistics():
     assert tables["objectives"][0][:5] == ["i", 4.0, 1.581, 4.0, 6.595]
     assert tables["wilcoxon"] == [("i", "a", "b", round(2 / 252, 4), "a")]
     assert tables["overview"][0][5] == 71.0
+    for name in "jk":
+        records += [r | {"instance": name, "objective": 20 - r["objective"]} for r in records[:10]]
+    records += [r | {"instance": "tie", "objective": 2.0} for r in records[:10]]
+    assert next(table.rows for table in tables_of(records) if table.name == "wins") == [("a", "b", 1, 2, 1)]
 
 
 def test_text_stays_text_in_markdown_and_latex():

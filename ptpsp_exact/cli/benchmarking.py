@@ -67,7 +67,7 @@ def bench(
         print_json({"runs": len(records), "failed": failed, "tables": rows})
     else:
         for table in tables:
-            if table.name in ("overview", "days", "failures") or (
+            if table.name in ("overview", "wins", "days", "failures") or (
                 table.name.endswith("runs") and len(table.rows) <= 40
             ):
                 say(f"\n{table.caption}")

@@ -71,7 +71,9 @@ def plot_study(histories: Mapping[str, Mapping[str, Sequence[Sequence[Sequence[f
             style = "-" if number < len(PALETTE) else "--"
             lines[literal(label)] = ax.plot(times, best, style, color=PALETTE[number % len(PALETTE)], lw=1.3)[0]
             finals.append(best[-1])
-        ax.set(xscale="log", ylim=(0.8 * min(finals), max(1.5 * max(finals), 2 * min(finals)) or 1))
+        first = min(run[0][0] for runs in by_label.values() for run in runs)
+        ax.set_xscale("log" if end > 300 * first else "linear")
+        ax.set(ylim=(0.8 * min(finals), max(1.5 * max(finals), 2 * min(finals)) or 1))
         ax.set_title(literal(instance), fontsize=9)
         ax.tick_params(labelsize=7)
         ax.tick_params(which="minor", labelbottom=False)

@@ -1,4 +1,4 @@
-"""The method `hybrid`: rounds of LP-guided annealing, sequencing and repair, each longer than the last."""
+"""The method `hybrid`: rounds of LP-guided annealing, sequencing and repair, of growing length."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -43,7 +43,8 @@ def tables_of(records: Sequence[Record]) -> list[Table]:
         _objectives(plans),
         _overview(plans),
         _runs("runs", "Means over the seeds. Gaps here use each run's own bound.", plans),
-        _rank_sums(plans),
+        _wins(rank_sums := _rank_sums(plans)),
+        rank_sums,
         _estimator_errors(plans),
         _day_summary(days),
         _runs("day-runs", "One-day runs, in minutes.", days),
@@ -148,6 +149,15 @@ def _rank_sums(groups: Groups) -> Table:
                 rows.append((instance, first, second, round(p, 4), lower))
     caption = "Two-sided Wilcoxon rank-sum test on the objectives, at 5 %, not corrected for multiple comparisons."
     return Table("wilcoxon", caption, ("instance", "first", "second", "p", "significantly lower"), rows)
+
+
+def _wins(rank_sums: Table) -> Table:
+    verdicts = defaultdict(list)
+    for _, first, second, _, lower in rank_sums.rows:
+        verdicts[first, second].append(lower)
+    rows = [(*pair, *(lower.count(name) for name in (*pair, "neither"))) for pair, lower in verdicts.items()]
+    caption = "On how many instances each method's objective is significantly lower, by the Wilcoxon rank-sum test."
+    return Table("wins", caption, ("first", "second", "first lower", "second lower", "neither"), rows)
 
 
 def _estimator_errors(groups: Groups) -> Table:
