@@ -121,7 +121,7 @@ class PathMaster:
         if recent:
             self._first_guide = problem.cheapest(self.prices)[0]
             for path in (self._first_guide, *list(recent)[::6]):
-                if not budget.stopped:
+                if not budget.expired:
                     self.add_paths(path)
             self._activate(as_ints(np.flatnonzero(self._centre > 0.01 * problem.minute_weight)))
 
