@@ -17,6 +17,7 @@ from ptpsp_exact.instances.catalogue import best_known
 from ptpsp_exact.report.text_tables import latex, markdown
 from ptpsp_exact.studies.bench import Grid, run_study, tasks_of
 from ptpsp_exact.studies.presets import PRESETS
+from ptpsp_exact.studies.significance import rank_sum
 from ptpsp_exact.studies.tables import tables_of
 from ptpsp_exact.studies.tasks import VARIANTS, run_task
 
@@ -103,12 +104,32 @@ def test_the_tables_hold_the_right_statistics():
     ]
     tables = {table.name: table.rows for table in tables_of(records)}
     assert tables["objectives"][0][:5] == ["i", 4.0, 1.581, 4.0, 6.595]
-    assert tables["wilcoxon"] == [("i", "a", "b", round(2 / 252, 4), "a")]
+    assert tables["wilcoxon"] == [("i", "a", "b", 0.00794, "a")]
     assert tables["overview"][0][5] == 71.0
     for name in "jk":
         records += [r | {"instance": name, "objective": 20 - r["objective"]} for r in records[:10]]
     records += [r | {"instance": "tie", "objective": 2.0} for r in records[:10]]
-    assert next(table.rows for table in tables_of(records) if table.name == "wins") == [("a", "b", 1, 2, 1)]
+    assert next(table.rows for table in tables_of(records) if table.name == "wins") == [("a", "b", 1, 2, 1, 0)]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "p", "lower"),
+    [
+        ([1] * 3, [2] * 3, 2 / 20, "too few runs"),  # the normal approximation gives 0.047
+        ([1] * 4, [2] * 4, 2 / 70, "first"),
+        ([3] * 5, [1, 1, 1, 1, 3], 2 * 6 / 252, "second"),
+        ([1] * 4, [1, 2, 2, 2], 2 * 5 / 70, "neither"),
+        ([0.1 + 0.2] * 5, [0.3] * 5, 1, "neither"),
+        ([1, 2], [3] * 30, 2 / 496, "first"),
+    ],
+)
+def test_the_rank_sum_test_is_exact_on_small_samples_with_ties(first, second, p, lower):
+    assert rank_sum(first, second) == (pytest.approx(p), lower)
+
+
+def test_the_rank_sum_test_takes_the_papers_thirty_runs():
+    p, lower = rank_sum(range(30, 60), range(30))
+    assert (p, lower) == (pytest.approx(3.02e-11, rel=0.01), "second")
 
 
 def test_text_stays_text_in_markdown_and_latex():

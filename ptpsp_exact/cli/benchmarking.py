@@ -15,7 +15,7 @@ from ptpsp_exact.studies.bench import Grid, run_study, tasks_of
 from ptpsp_exact.studies.best_known import record_best
 from ptpsp_exact.studies.presets import PRESETS
 from ptpsp_exact.studies.tables import Table, grouped, tables_of
-from ptpsp_exact.studies.tasks import Record
+from ptpsp_exact.studies.tasks import Record, label_of
 
 
 def bench(
@@ -50,7 +50,7 @@ def bench(
     with progress_bar() as show:
 
         def finished(record: Record, done: int, total: int) -> None:
-            show(f"{done} of {total} runs; {record['instance']} {record['method']}: {record['status']}", done, total)
+            show(f"{done} of {total} runs; {record['instance']} {label_of(record)}: {record['status']}", done, total)
 
         try:
             records = run_study(tasks, folder, scheduler, jobs, finished) + unread

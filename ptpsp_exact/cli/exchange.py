@@ -77,7 +77,7 @@ def _deliver(instance: Instance, output: Path | None, as_json: bool) -> None:
         print(instance_text(instance), end="")
     else:
         write(instance, output)
-        notify(instance)
+        notify(f"{instance.name}: {len(instance.therapies)} therapies, {instance.num_treatments} treatments")
         _written(as_json, output)
 
 

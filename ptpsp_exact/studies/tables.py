@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from itertools import combinations
 from statistics import fmean, median, stdev
 from typing import NamedTuple
 
 from ptpsp_exact.core.objective import relative_gap
 from ptpsp_exact.instances.catalogue import SUITE, best_known
 from ptpsp_exact.studies.errors import Sample, summarise
-from ptpsp_exact.studies.tasks import DAY_METHODS, Record
+from ptpsp_exact.studies.significance import rank_sum
+from ptpsp_exact.studies.tasks import DAY_METHODS, Record, label_of
 
 Groups = dict[str, dict[str, list[Record]]]  # by instance and label
 
@@ -28,7 +30,7 @@ def grouped(records: Sequence[Record]) -> Groups:
     groups: Groups = defaultdict(lambda: defaultdict(list))
     for r in records:
         limits, workers = map(set, zip(*efforts[r["method"], r["estimator"]], strict=True))
-        label = "/".join(filter(None, (r["method"], r["estimator"])))
+        label = label_of(r)
         label += f" {r['time_limit']:g} s" * (len(limits) > 1) + f" x{r['workers']}" * (len(workers) > 1)
         groups[r["instance"]][label].append(r)
     return groups
@@ -38,7 +40,7 @@ def tables_of(records: Sequence[Record]) -> list[Table]:
     done = [r for r in records if r["status"] != "failed"]
     plans = grouped([r for r in done if r["method"] not in DAY_METHODS])
     days = grouped([r for r in done if r["method"] in DAY_METHODS])
-    failed = [(r["instance"], r["method"], r["seed"], r["error"]) for r in records if r["status"] == "failed"]
+    failed = [(r["instance"], label_of(r), r["seed"], r["error"]) for r in records if r["status"] == "failed"]
     tables = [
         _objectives(plans),
         _overview(plans),
@@ -133,31 +135,30 @@ def _runs(name: str, caption: str, groups: Groups) -> Table:
 
 
 def _rank_sums(groups: Groups) -> Table:
-    from scipy.stats import mannwhitneyu
-
-    rows = []
+    labels, rows = _labels(groups), []
     for instance, by_label in groups.items():
-        samples = [(label, values) for label, runs in by_label.items() if len(values := _values(runs, "objective")) > 1]
-        for place, (first, a) in enumerate(samples):
-            for second, b in samples[place + 1 :]:
-                a, b = ([round(value, 9) for value in values] for values in (a, b))
-                test = mannwhitneyu(a, b) if len({*a, *b}) > 1 else None
-                p = float(test.pvalue) if test else 1.0
-                lower = (
-                    "neither" if not test or p >= 0.05 else first if test.statistic < len(a) * len(b) / 2 else second
-                )
-                rows.append((instance, first, second, round(p, 4), lower))
+        samples = {
+            label: values for label in labels if len(values := _values(by_label.get(label, ()), "objective")) > 1
+        }
+        for first, second in combinations(samples, 2):
+            p, lower = rank_sum(samples[first], samples[second])
+            rows.append(
+                (instance, first, second, float(f"{p:.3g}"), {"first": first, "second": second}.get(lower, lower))
+            )
     caption = "Two-sided Wilcoxon rank-sum test on the objectives, at 5 %, not corrected for multiple comparisons."
     return Table("wilcoxon", caption, ("instance", "first", "second", "p", "significantly lower"), rows)
 
 
 def _wins(rank_sums: Table) -> Table:
-    verdicts = defaultdict(list)
+    verdicts, undecided = defaultdict(list), ("neither", "too few runs")
     for _, first, second, _, lower in rank_sums.rows:
         verdicts[first, second].append(lower)
-    rows = [(*pair, *(lower.count(name) for name in (*pair, "neither"))) for pair, lower in verdicts.items()]
-    caption = "On how many instances each method's objective is significantly lower, by the Wilcoxon rank-sum test."
-    return Table("wins", caption, ("first", "second", "first lower", "second lower", "neither"), rows)
+    rows = [(*pair, *(lower.count(name) for name in (*pair, *undecided))) for pair, lower in verdicts.items()]
+    caption = (
+        "On how many instances each method's objective is significantly lower, by the Wilcoxon rank-sum test. "
+        "It needs four seeds or more."
+    )
+    return Table("wins", caption, ("first", "second", "first lower", "second lower", *undecided), rows)
 
 
 def _estimator_errors(groups: Groups) -> Table:

@@ -53,7 +53,7 @@ class Task:
 
     @property
     def label(self) -> str:
-        return f"{self.method}/{self.estimator}" if self.estimator else self.method
+        return label_of(vars(self))
 
     @property
     def settings(self) -> Record:
@@ -65,6 +65,10 @@ class Task:
         """A file name that any change of settings, instance or outside schedule changes."""
         digest = hashlib.sha256(json.dumps([self.settings, self.schedule_text]).encode()).hexdigest()[:16]
         return re.sub(r"[^A-Za-z0-9-]+", "_", f"{self.instance[:50]}_{self.label[:50]}_{self.seed}_") + digest
+
+
+def label_of(record: Record) -> str:
+    return "/".join(filter(None, (record["method"], record["estimator"])))
 
 
 def failure(task: Task, error: BaseException | str) -> Record:
