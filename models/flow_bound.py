@@ -28,7 +28,7 @@ class FlowBound:
         # Duals under which no cycle pays: each job costs at least its beam time.
         self._centre = np.concatenate([graph.minutes.min(axis=0), np.zeros(len(self.dues)), [1.0]])
         self._known: set[bytes] = set()
-        self._program = Program(presolve="off", simplex_strategy=4)
+        self._program = Program(presolve="off")
         ones = np.ones(self.size + 1)
         self._program.add_rows([*ones, *-self.dues], [*ones, *np.full(len(self.dues), np.inf)])
         # Slack on every row keeps the program feasible and the prices bounded while it has few columns.
@@ -39,7 +39,9 @@ class FlowBound:
 
     def solve(self, target: float, budget: Budget, floor: float = -np.inf) -> float:
         """The best bound found, stopping once it exceeds `target` or cannot exceed `floor` any more."""
-        while self.bound <= target and (solution := self._program.solve(budget)) and solution.objective > floor:
+        while self.bound <= target and (solution := self._program.solve(budget, primal=True)):
+            if solution.objective <= floor:
+                break
             fresh: list[Floats] = []
             # Pricing between the centre and the LP's duals finds better columns than the erratic duals alone.
             for trust in (0.3, 0.6, 1.0):
