@@ -83,6 +83,14 @@ def test_each_variant_of_hybrid_gives_a_plan(method):
     assert run_task(task)["plan_objective"] >= EXPECTED["clinic-100-2"]["bound"]
 
 
+def test_a_finished_study_warns_of_no_leaks(tmp_path):
+    command = [sys.executable, "-m", "ptpsp_exact", "bench", "tiny-6-1", "--method", "mip-cp", "-o", tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    (record,) = (json.loads(path.read_text()) for path in tmp_path.glob("runs/*.json"))
+    assert record["status"] != "failed"
+    assert "Warning" not in done.stderr
+
+
 def test_the_papers_study_has_its_shape():
     (grid,) = PRESETS["paper-full"]
     assert (len(grid.instances), grid.seeds, grid.time_limit) == (20, 30, 1200)

@@ -72,6 +72,9 @@ def _serve(pipe: Any, cores: list[int]) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent deals with it
     threading.Thread(target=follow_parent, daemon=True).start()
+    if "fork" in multiprocessing.get_all_start_methods():
+        # Nothing is started from here. But importing Pyomo makes a lock, which under "spawn" outlives a killed process.
+        multiprocessing.set_start_method("fork", force=True)
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, cores)
     try:
