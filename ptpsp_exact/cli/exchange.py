@@ -7,7 +7,7 @@ from typing import Annotated, cast
 from typer import Argument, Option
 
 from ptpsp_exact.cli import options as opt
-from ptpsp_exact.cli.output import notify, print_json, say
+from ptpsp_exact.cli.output import headline, notify, print_json, say
 from ptpsp_exact.core.day import DayObjective
 from ptpsp_exact.core.day_rules import conflict, earliest_finishes
 from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
@@ -77,7 +77,7 @@ def _deliver(instance: Instance, output: Path | None, as_json: bool) -> None:
         print(instance_text(instance), end="")
     else:
         write(instance, output)
-        notify(f"{instance.name}: {len(instance.therapies)} therapies, {instance.num_treatments} treatments")
+        notify(headline(instance))
         _written(as_json, output)
 
 

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from time import monotonic
 from typing import Any
 
+from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.text import printable
 from ptpsp_exact.report.text_tables import cell_text
 
@@ -17,6 +18,10 @@ from ptpsp_exact.report.text_tables import cell_text
 def time_left(time_limit: float, began: float) -> float:
     """The limit less the time that reading the input took. A bad limit is left for the solver to refuse."""
     return max(0.0, time_limit - (monotonic() - began)) if time_limit >= 0 else time_limit
+
+
+def headline(instance: Instance) -> str:
+    return f"{instance.name}: {len(instance.therapies)} therapies, {instance.num_treatments} treatments"
 
 
 def say(text: object) -> None:

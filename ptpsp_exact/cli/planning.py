@@ -7,7 +7,7 @@ from typing import Annotated, cast
 from typer import Exit, Option
 
 from ptpsp_exact.cli import options as opt
-from ptpsp_exact.cli.output import complain, hold_interrupts, notify, print_json, progress_bar, say, time_left
+from ptpsp_exact.cli.output import complain, headline, hold_interrupts, notify, print_json, progress_bar, say, time_left
 from ptpsp_exact.cli.saving import Saver, summary_of
 from ptpsp_exact.core.day import DayObjective
 from ptpsp_exact.core.errors import InfeasibleError
@@ -79,7 +79,7 @@ def solve(
             summary_of(result) | {"stages": stages, "explanation": result.explanation, "notices": result.notices}
         )
     else:
-        say(f"{instance.name}: {len(instance.therapies)} therapies, {instance.num_treatments} treatments\n{result}")
+        say(f"{headline(instance)}\n{result}")
     if result.schedule is None:
         complain(result.explanation)
     else:

@@ -52,10 +52,6 @@ class Task:
     schedule_text: str | None = field(default=None, repr=False)
 
     @property
-    def label(self) -> str:
-        return label_of(vars(self))
-
-    @property
     def settings(self) -> Record:
         settings = {key: value for key, value in asdict(self).items() if not key.endswith("_text")}
         return settings | {"checksum": hashlib.sha256(self.instance_text.encode()).hexdigest()}
@@ -63,8 +59,9 @@ class Task:
     @property
     def key(self) -> str:
         """A file name that any change of settings, instance or outside schedule changes."""
-        digest = hashlib.sha256(json.dumps([self.settings, self.schedule_text]).encode()).hexdigest()[:16]
-        return re.sub(r"[^A-Za-z0-9-]+", "_", f"{self.instance[:50]}_{self.label[:50]}_{self.seed}_") + digest
+        settings = self.settings
+        digest = hashlib.sha256(json.dumps([settings, self.schedule_text]).encode()).hexdigest()[:16]
+        return re.sub(r"[^A-Za-z0-9-]+", "_", f"{self.instance[:50]}_{label_of(settings)[:50]}_{self.seed}_") + digest
 
 
 def label_of(record: Record) -> str:
