@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptpsp_exact.heuristics.compiled import Floats, Ints, Random, as_ints, below, helper, ints, kernel, uniform
+from ptpsp_exact.heuristics.compiled import NEVER, Floats, Ints, Random, as_ints, below, helper, ints, kernel, uniform
 from ptpsp_exact.heuristics.loads import (
     Charges,
     Estimator,
@@ -16,7 +16,7 @@ from ptpsp_exact.heuristics.loads import (
     no_charges,
     remove,
 )
-from ptpsp_exact.heuristics.paths import Graph, cheapest_path
+from ptpsp_exact.heuristics.paths import Graph, cheapest_path, path_cost
 from ptpsp_exact.heuristics.problem import Problem
 from ptpsp_exact.heuristics.reference import ref
 from ptpsp_exact.heuristics.tables import Shapes
@@ -33,7 +33,9 @@ class Assignment(NamedTuple):
     step_kind: Ints
     kind_therapy: Ints
     dates: Ints
-    day_weight: float
+    delay_price: Floats  # by therapy, for a day
+    late_price: Floats
+    target: Ints  # by therapy, as a calendar day
     path: Ints  # the node of each step
     cost: Floats  # the estimated cost of each day
     former: Ints  # the path before a change; the rest is work space too
@@ -45,6 +47,7 @@ class Assignment(NamedTuple):
 
 def empty_assignment(problem: Problem, estimator_name: str) -> Assignment:
     estimator, steps = problem.estimator(estimator_name), len(problem.step_kind)
+    weights = as_ints([course.therapy.weight for course in problem.courses])
     return Assignment(
         graph=problem.graph,
         shapes=problem.shapes,
@@ -54,7 +57,9 @@ def empty_assignment(problem: Problem, estimator_name: str) -> Assignment:
         step_kind=problem.step_kind,
         kind_therapy=problem.kind_therapy,
         dates=as_ints(problem.instance.working_days),
-        day_weight=problem.day_weight,
+        delay_price=problem.tariff.delay * weights,
+        late_price=problem.tariff.late * weights,
+        target=as_ints([NEVER if course.target is None else course.target for course in problem.courses]),
         path=ints(steps, fill=-1),
         cost=np.zeros(len(problem.days)),
         former=ints(steps),
@@ -80,7 +85,7 @@ def recost(plan: Assignment) -> float:
         _recost(plan, day)
         total += plan.cost[day]
     for node in plan.path:
-        total += plan.day_weight * plan.graph.node_delay[node] if node >= 0 else 0.0
+        total += plan.graph.node_cost[node] if node >= 0 else 0.0
     return total
 
 
@@ -94,10 +99,10 @@ def move_step(plan: Assignment, step: int, node: int) -> float:
     change = 0.0
     if source >= 0 and source != target:
         remove(plan.shapes, plan.estimator, plan.loads, source, kind)
-        change += _recost(plan, source) - plan.day_weight * plan.graph.node_delay[old]
+        change += _recost(plan, source) - plan.graph.node_cost[old]
     if target >= 0 and source != target:
         add(plan.shapes, plan.estimator, plan.loads, target, kind)
-        change += _recost(plan, target) + plan.day_weight * plan.graph.node_delay[node]
+        change += _recost(plan, target) + plan.graph.node_cost[node]
     return change
 
 
@@ -106,7 +111,7 @@ def reroute(plan: Assignment, therapy: int, path: Ints) -> float:
     """Swap a placed therapy's nodes with those in `path`, touching only the days whose treatment changes."""
     graph = plan.graph
     first, stop = graph.first_step[therapy], graph.first_step[therapy + 1]
-    change: float = plan.day_weight * (graph.node_delay[path[stop - 1]] - graph.node_delay[plan.path[stop - 1]])
+    change: float = path_cost(graph, therapy, path) - path_cost(graph, therapy, plan.path)
     old = new = first
     while old < stop or new < stop:
         source = graph.node_day[plan.path[old]] if old < stop else len(plan.cost)
@@ -144,7 +149,7 @@ def insert(plan: Assignment, therapy: int, noise: float, random: Random) -> floa
         day = graph.slot_day[slot]
         cost = cost_with(plan.shapes, plan.estimator, plan.charges, plan.loads, day, graph.slot_kind[slot])
         plan.price[slot] = cost - plan.cost[day] + noise * uniform(random)
-    cheapest_path(graph, therapy, plan.price, plan.day_weight, plan.to_go, plan.days)
+    cheapest_path(graph, therapy, plan.price, plan.to_go, plan.days)
     change = 0.0
     for step in range(graph.first_step[therapy], graph.first_step[therapy + 1]):
         change += move_step(plan, step, plan.days[step])

@@ -26,14 +26,17 @@ def _step_on(plan: Assignment, therapy: int, day: int) -> int:
 
 
 @inner
-def _last_after(plan: Assignment, therapy: int, dropped: int, target: int) -> float:
-    """The change of the delay cost if the therapy gives up the day of step `dropped` for the day `target`."""
-    last = plan.graph.first_step[therapy + 1] - 1
-    if dropped == last and last > plan.graph.first_step[therapy]:
-        target = max(target, _day(plan, last - 1))
-    elif dropped != last:
-        target = max(target, _day(plan, last))
-    change: float = plan.day_weight * (plan.dates[target] - plan.dates[_day(plan, last)])
+def _ends_after(plan: Assignment, therapy: int, dropped: int, target: int) -> float:
+    """The change in delay and lateness if the therapy gives up the day of step `dropped` for the day `target`."""
+    first, last = plan.graph.first_step[therapy], plan.graph.first_step[therapy + 1] - 1
+    begins = ends = target
+    if first < last:
+        begins = min(target, _day(plan, first + (dropped == first)))
+        ends = max(target, _day(plan, last - (dropped == last)))
+    due = plan.target[therapy]
+    late = max(due, plan.dates[begins]) - max(due, plan.dates[_day(plan, first)])
+    change: float = plan.delay_price[therapy] * (plan.dates[ends] - plan.dates[_day(plan, last)])
+    change += plan.late_price[therapy] * late
     return change
 
 
@@ -89,7 +92,7 @@ def propose(plan: Assignment, step: int, allowed: float, low: int, high: int, ra
         step = last if skip else first + (last - first) * (style - 4)
     if step < 0 or not (low <= target < high and low <= _day(plan, step) < high):
         return 0
-    source, change = _day(plan, step), _last_after(plan, therapy, step, target)
+    source, change = _day(plan, step), _ends_after(plan, therapy, step, target)
     partner = answer = -1
     if plan.loads.size[target] > 0 and below(random, 4):
         for _ in range(6):
@@ -98,7 +101,7 @@ def propose(plan: Assignment, step: int, allowed: float, low: int, high: int, ra
             near = _day(plan, graph.first_step[partner]) - 2 <= source <= _day(plan, stop - 1) + 2
             if near and _step_on(plan, partner, source) < 0:
                 answer = _step_on(plan, partner, target)
-                change += _last_after(plan, partner, answer, source)
+                change += _ends_after(plan, partner, answer, source)
                 break
     if change + _glance(plan, target, answer, step) + _glance(plan, source, step, answer) > allowed:
         return 0

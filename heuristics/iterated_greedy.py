@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ptpsp_exact.heuristics.assignment import MOST_REMOVED, Assignment, choose, rebuild, revert
 from ptpsp_exact.heuristics.compiled import Ints, Random, below, copy, helper, ints, kernel, tolerance, uniform
 from ptpsp_exact.heuristics.loads import Loads
+from ptpsp_exact.heuristics.paths import path_cost
 from ptpsp_exact.heuristics.problem import Problem
 from ptpsp_exact.heuristics.reference import ref
 from ptpsp_exact.heuristics.sequencing import OVERRUN, Bench, Cooling, anneal, bench_for, insert_last, lay
@@ -124,8 +125,7 @@ def resequence(plan: Assignment, days: Sequences, count: int, allowed: float, st
     """Sequence the days that the chosen therapies changed; keep them if the true cost rose by `allowed` at most."""
     found = changed_days(plan, days, count)
     for therapy in plan.chosen[:count]:
-        last = plan.graph.first_step[therapy + 1] - 1
-        allowed -= plan.day_weight * (plan.graph.node_delay[plan.path[last]] - plan.graph.node_delay[plan.former[last]])
+        allowed -= path_cost(plan.graph, therapy, plan.path) - path_cost(plan.graph, therapy, plan.former)
     for day in days.changed[:found]:
         allowed += true_cost(plan, days.now.minutes[day])
     done = 0

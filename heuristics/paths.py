@@ -1,13 +1,14 @@
 """The day rules as a graph: each path of a therapy is one way to place its treatments on days."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ptpsp_exact.core import limits
-from ptpsp_exact.core.instance import Instance, Therapy
-from ptpsp_exact.heuristics.compiled import NEVER, Flags, Floats, Ints, as_ints, helper, ints, kernel
+from ptpsp_exact.core.cost import Tariff
+from ptpsp_exact.core.course import Course
+from ptpsp_exact.heuristics.compiled import Flags, Floats, Ints, as_ints, helper, inner, ints, kernel
 from ptpsp_exact.heuristics.reference import ref
 
 _WEEK_STATES = 16  # twice the treatments given so far this week, plus 1 in a first week with its own minimum
@@ -22,42 +23,27 @@ class Graph(NamedTuple):
 
     first_node: Ints
     first_slot: Ints
-    first_step: Ints  # a step is a treatment, numbered through the whole instance
+    first_step: Ints  # a step is a treatment that is not booked, numbered through the whole instance
     first_arc: Ints
     arc_head: Ints
     node_step: Ints
     node_day: Ints
     node_slot: Ints
-    node_delay: Ints  # days after the earliest finish for a last treatment, else 0
+    node_delay: Ints  # weighted days after the earliest finish for a last treatment, else 0
+    node_late: Ints  # weighted days after the target for a first treatment, else 0
+    node_cost: Floats  # of both, in the tariff's scale
     slot_kind: Ints
     slot_day: Ints
 
 
 class _Rules(NamedTuple):
-    date: Ints
-    week: Ints
-    week_size: Ints  # the working days in the day's week
-    week_rank: Ints  # the number of earlier weeks with a working day
-    min_per_week: int
-    min_first_week: int
+    """`core.course.Onward` by day, with days as places; each range runs from column 0 up to column 1."""
+
+    entry: Ints  # the week state in which the first treatment can lie on the day, or 0
+    same_week: Ints
+    later_week: Ints
+    needed: Ints
     max_per_week: int
-    min_gap: int
-    max_gap: int
-
-
-@helper
-def _next_state(rules: _Rules, day: int, state: int, later: int) -> int:
-    """The week state after going from `day` to `later`, or -1 if a rule forbids that."""
-    gap = rules.date[later] - rules.date[day]
-    if gap < rules.min_gap:
-        return -1
-    if rules.week[later] == rules.week[day]:
-        return state + 2 if state // 2 < rules.max_per_week else -1
-    minimum = rules.min_first_week if state % 2 else rules.min_per_week
-    skips_week = rules.week_rank[later] > rules.week_rank[day] + 1
-    if gap < 3 or state // 2 < min(minimum, rules.week_size[day]) or (skips_week and rules.min_per_week > 0):
-        return -1
-    return 2
 
 
 @kernel
@@ -69,9 +55,8 @@ def _sweep(rules: _Rules, allowed: Ints, marks: Ints, nodes: Ints, heads: Ints, 
     """
     steps, days = allowed.shape
     arcs = found = 0
-    shared = ref(rules)
     for day in range(0 if backward else days):
-        marks[0, day, 2 + (rules.min_first_week != rules.min_per_week)] = allowed[0, day]
+        marks[0, day, rules.entry[day]] = allowed[0, day] and rules.entry[day] > 0
     for turn in range(steps):
         step = steps - 1 - turn if backward else turn
         for day in range(days - 1, -1, -1):
@@ -79,11 +64,14 @@ def _sweep(rules: _Rules, allowed: Ints, marks: Ints, nodes: Ints, heads: Ints, 
                 if not marks[step, day, state]:
                     continue
                 before = arcs
-                for later in range(day + 1, days if step + 1 < steps else 0):
-                    if rules.date[later] - rules.date[day] > rules.max_gap:
-                        break
-                    following = _next_state(shared, day, state, later) if allowed[step + 1, later] else -1
-                    if following < 0:
+                stop = max(rules.same_week[day, 1], rules.later_week[day, 1]) if step + 1 < steps else 0
+                for later in range(rules.same_week[day, 0], stop):
+                    following = 0
+                    if later < rules.same_week[day, 1]:
+                        following = (state + 2) * (state // 2 < rules.max_per_week)
+                    elif later >= rules.later_week[day, 0]:
+                        following = 2 * (state // 2 >= rules.needed[day, state % 2])
+                    if not following or not allowed[step + 1, later]:
                         continue
                     if not backward:
                         marks[step + 1, later, following] = 1
@@ -98,18 +86,18 @@ def _sweep(rules: _Rules, allowed: Ints, marks: Ints, nodes: Ints, heads: Ints, 
     return arcs
 
 
-def build_graph(instance: Instance, step_kind: Ints, fits: Flags, earliest: Sequence[int]) -> Graph:
+def build_graph(courses: Sequence[Course], tariff: Tariff, step_kind: Ints, fits: Flags) -> Graph:
     """`fits[kind, day]` rules out days on which a treatment has no room even alone."""
-    date = as_ints(instance.working_days)
-    week = (date + instance.start_date.weekday()) // 7
-    _, rank, sizes = np.unique(week, return_inverse=True, return_counts=True)
-    weeks = (date, week, as_ints(sizes[rank]), as_ints(rank))
-    columns: dict[str, list[Ints]] = {name: [ints(int(name.startswith("first")))] for name in Graph._fields}
+    date = as_ints(courses[0].instance.working_days)
+    columns: dict[str, list[Any]] = {name: [ints(int(name.startswith("first")))] for name in Graph._fields}
     nodes = slots = steps = arcs = 0
-    for therapy, first_finish in zip(instance.therapies, earliest, strict=True):
-        kinds = step_kind[steps : steps + len(therapy.treatments)]
-        step, day, degree, heads = _therapy_graph(therapy, weeks, fits, kinds, limits.RULE_ARCS - arcs)
+    for course in courses:
+        kinds = step_kind[steps : steps + len(course.treatments)]
+        step, day, degree, heads = _course_graph(course, date, fits, kinds, limits.RULE_ARCS - arcs)
         pairs, slot = np.unique(kinds[step] * len(date) + day, return_inverse=True)
+        delay, late = ints(len(step)), ints(len(step))
+        delay[step == len(kinds) - 1] = list(map(course.delay, date[day[step == len(kinds) - 1]].tolist()))
+        late[step == 0] = list(map(course.lateness, date[day[step == 0]].tolist()))
         parts = Graph(
             first_node=as_ints([nodes + len(step)]),
             first_slot=as_ints([slots + len(pairs)]),
@@ -119,7 +107,9 @@ def build_graph(instance: Instance, step_kind: Ints, fits: Flags, earliest: Sequ
             node_step=steps + step,
             node_day=day,
             node_slot=as_ints(slots + slot),
-            node_delay=as_ints(np.where(step == len(kinds) - 1, date[day] - first_finish, 0)),
+            node_delay=delay,
+            node_late=late,
+            node_cost=tariff.delay * delay + tariff.late * late,
             slot_kind=pairs // len(date),
             slot_day=pairs % len(date),
         )
@@ -129,23 +119,27 @@ def build_graph(instance: Instance, step_kind: Ints, fits: Flags, earliest: Sequ
     return Graph(*(np.concatenate(columns.pop(name)) for name in Graph._fields))
 
 
-def _therapy_graph(
-    therapy: Therapy, weeks: tuple[Ints, Ints, Ints, Ints], fits: Flags, kinds: Ints, arcs_left: int
+def _course_graph(
+    course: Course, dates: Ints, fits: Flags, kinds: Ints, arcs_left: int
 ) -> tuple[Ints, Ints, Ints, Ints]:
     """Treatment, day and out-degree of each node, and the heads of the arcs in node order."""
-    windows = as_ints([treatment.window or (0, NEVER) for treatment in therapy.treatments])
-    reach = (windows[:, 1] + therapy.max_gap * np.arange(len(windows))[::-1]).min()
-    low, high = np.searchsorted(weeks[0], [windows[0, 0], reach + 1])
-    date, week, size, rank = (column[low:high] for column in weeks)
+    spans = as_ints(course.spans)
+    open_days = course.rules.open_in(range(spans[0, 0], spans[-1, 1] + 1))
+    date, places = as_ints(open_days), as_ints(np.searchsorted(dates, open_days))
+    rows = [(a.start, a.stop, b.start, b.stop, *needed) for a, b, needed in map(course.rules.onward, open_days)]
+    table, entry = as_ints(rows).reshape(-1, 6), {e.day: 2 * e.in_week + e.first for e in course.entries}
     rules = _Rules(
-        date, week, size, rank,
-        therapy.min_per_week, therapy.min_first_week, therapy.max_per_week, therapy.min_gap, therapy.max_gap,
-    )  # fmt: skip
-    allowed = as_ints(fits[kinds, low:high] & (windows[:, :1] <= date) & (date <= windows[:, 1:]))
+        entry=as_ints([entry.get(day, 0) for day in open_days]),
+        same_week=as_ints(np.searchsorted(date, table[:, :2])),
+        later_week=as_ints(np.searchsorted(date, table[:, 2:4])),
+        needed=as_ints(table[:, 4:]),
+        max_per_week=course.therapy.max_per_week,
+    )
+    allowed = as_ints(fits[np.ix_(kinds, places)] & (spans[:, :1] <= date) & (date <= spans[:, 1:]))
     marks = np.zeros((*allowed.shape, _WEEK_STATES), np.int64)
     arcs = _sweep(rules, allowed, marks, ints(0), ints(0), False)
     limits.check_limit(
-        f"therapy {therapy.id} (narrow the windows or gaps)",
+        f"therapy {course.therapy.id} (narrow the windows or gaps)",
         limits.RULE_ARCS - arcs_left + arcs,
         "ways from one treatment to the next, summed over therapies,",
         limits.RULE_ARCS,
@@ -153,19 +147,27 @@ def _therapy_graph(
     degree, heads = ints(int(np.count_nonzero(marks))), ints(arcs)
     arcs = _sweep(rules, allowed, marks, degree, heads, True)
     step, day = np.divmod(np.flatnonzero(marks >= 2) // _WEEK_STATES, max(1, len(date)))
-    return step, low + day, degree[: len(step)][::-1], len(step) - 1 - heads[:arcs][::-1]
+    return step, places[day], degree[: len(step)][::-1], len(step) - 1 - heads[:arcs][::-1]
+
+
+@inner
+def path_cost(graph: Graph, therapy: int, path: Ints) -> float:
+    """What a therapy's nodes in `path` cost in delay and lateness."""
+    first, last = graph.first_step[therapy], graph.first_step[therapy + 1] - 1
+    cost: float = graph.node_cost[path[last]] + graph.node_cost[path[first]] * (first < last)
+    return cost
 
 
 @helper
-def cheapest_path(graph: Graph, therapy: int, price: Floats, day_weight: float, to_go: Floats, path: Ints) -> float:
+def cheapest_path(graph: Graph, therapy: int, price: Floats, to_go: Floats, path: Ints) -> float:
     """Write a therapy's cheapest nodes into `path` (by step), and each node's cost to the end into `to_go`."""
     first, step = graph.first_node[therapy], graph.first_step[therapy]
     best, total = first, np.inf
     for node in range(graph.first_node[therapy + 1] - 1, first - 1, -1):
-        rest = day_weight * graph.node_delay[node] if graph.first_arc[node] == graph.first_arc[node + 1] else np.inf
+        rest = 0.0 if graph.first_arc[node] == graph.first_arc[node + 1] else np.inf
         for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
             rest = min(rest, to_go[graph.arc_head[arc]])
-        to_go[node] = rest + price[graph.node_slot[node]]
+        to_go[node] = rest + graph.node_cost[node] + price[graph.node_slot[node]]
         if graph.node_step[node] == step and to_go[node] <= total:
             best, total = node, to_go[node]
     for s in range(step, graph.first_step[therapy + 1]):
@@ -177,10 +179,10 @@ def cheapest_path(graph: Graph, therapy: int, price: Floats, day_weight: float, 
 
 
 @kernel
-def cheapest_paths(graph: Graph, price: Floats, day_weight: float, to_go: Floats, path: Ints, cost: Floats) -> None:
+def cheapest_paths(graph: Graph, price: Floats, to_go: Floats, path: Ints, cost: Floats) -> None:
     shared = ref(graph)
     for therapy in range(len(cost)):
-        cost[therapy] = cheapest_path(shared, therapy, price, day_weight, to_go, path)
+        cost[therapy] = cheapest_path(shared, therapy, price, to_go, path)
 
 
 @helper

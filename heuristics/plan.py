@@ -46,9 +46,8 @@ class Plan:
     def cost_with(self, minutes: Ints, path: Ints | None = None) -> float:
         if minutes.max() >= OVERRUN:
             return np.inf
-        ends = (self.assignment.path if path is None else path)[self.problem.graph.first_step[1:] - 1]
-        delay = self.problem.graph.node_delay[ends].sum()
-        return float(self.problem.minute_weight * minutes.sum() + self.problem.day_weight * delay)
+        days = self.problem.graph.node_cost[self.assignment.path if path is None else path].sum()
+        return float(self.problem.minute_weight * minutes.sum() + days)
 
     def estimated_minutes(self) -> Ints:
         """Each day's extended minutes by the estimator alone, without charges."""

@@ -3,15 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from ptpsp_exact.core.day import Day
-from ptpsp_exact.core.day_rules import conflict, earliest_finishes
+from ptpsp_exact.core.cost import Amounts, Tariff
+from ptpsp_exact.core.course import conflict, open_courses
+from ptpsp_exact.core.day import Day, bookings_of, open_days
 from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.core.instance import Instance, Treatment
 from ptpsp_exact.core.schedule import Appointment, Schedule
+from ptpsp_exact.core.text import first_few
 from ptpsp_exact.heuristics.compiled import Floats, Ints, as_ints, ints
 from ptpsp_exact.heuristics.loads import Estimator, estimator_for
 from ptpsp_exact.heuristics.paths import build_graph, cheapest_paths, trace_all
@@ -26,46 +29,45 @@ class Timetable(NamedTuple):
 
 
 class Problem:
-    """A kind is a therapy's distinct treatment, so a day is a set of kinds.
+    """What is left to decide once the bookings are in place.
 
-    Costs are divided by `scale`, which makes the larger of `minute_weight` and `day_weight` 1.
-    Needs at least one therapy, and raises InfeasibleError for one that cannot be placed even alone.
+    Booked treatments are part of the `days`, as unavailable minutes; the overtime that they cause is `settled`.
+    Therapies are numbered as their `courses` are. A kind is a therapy's distinct treatment, so a day is a set of kinds.
+    Costs are floats in the `tariff`'s scale, without what is settled.
+
+    Needs at least one treatment to place, and raises InfeasibleError for a therapy that cannot be placed even alone.
     """
 
     def __init__(self, instance: Instance) -> None:
-        self.instance = instance
-        earliest = earliest_finishes(instance)
-        if stuck := [therapy for therapy in instance.therapies if earliest[therapy.id] is None]:
-            others = f" (and so do {', '.join(t.id for t in stuck[5:])})" if stuck[5:] else ""
+        self.instance, self.tariff = instance, Tariff(instance.weights)
+        self.courses = open_courses(instance)
+        if stuck := [course.therapy for course in self.courses if course.earliest is None]:
+            others = f" (and so do {first_few([t.id for t in stuck[5:]])})" if stuck[5:] else ""
             raise InfeasibleError("\n".join(conflict(instance, therapy) for therapy in stuck[:5]) + others)
-        self.earliest = [earliest[therapy.id] or 0 for therapy in instance.therapies]
-        weights = instance.weights
-        self.scale = max(weights.total(1, 0), weights.total(0, 1)) or 1.0
-        self.minute_weight = weights.total(1, 0) / self.scale
-        self.day_weight = weights.total(0, 1) / self.scale
+        self.minute_weight = self.tariff.minute
 
         numbers: dict[tuple[int, Treatment], int] = {}
         step_kind = []
-        for t, therapy in enumerate(instance.therapies):
-            for entry in therapy.entries:
+        for t, course in enumerate(self.courses):
+            for entry, same in groupby(course.treatments):
                 kind = numbers.setdefault((t, Treatment(entry.duration, tuple(sorted(entry.uses)))), len(numbers))
-                step_kind += [kind] * entry.count
+                step_kind += [kind] * len(list(same))
         self.step_kind = as_ints(step_kind)
         self.kinds = [treatment for _, treatment in numbers]
         self.kind_therapy = as_ints([t for t, _ in numbers])
 
-        self.days = [Day.of(instance, day) for day in instance.working_days]
+        self.days, self.settled = open_days(instance)
         alike: dict[Day, int] = {}
         self.day_class = as_ints([alike.setdefault(day, len(alike)) for day in self.days])
         self.shapes = shapes_of(self.days[0], self.kinds)
         self.calendar = calendar_of(self.days)
         self.alone = as_ints([[day.earliest_start(kind) for day in alike] for kind in self.kinds])
         fits = self.alone + self.shapes.duration[:, None] <= [day.opening[1] for day in alike]
-        self.graph = build_graph(instance, self.step_kind, fits[:, self.day_class], self.earliest)
+        self.graph = build_graph(self.courses, self.tariff, self.step_kind, fits[:, self.day_class])
         for t in np.flatnonzero(np.diff(self.graph.first_node) == 0).tolist():
             raise InfeasibleError(
-                f"therapy {instance.therapies[t].id} cannot be placed even alone: wherever its day rules allow "
-                "it, a treatment does not fit the opening and the availability of its resources"
+                f"therapy {self.courses[t].therapy.id} cannot be placed even alone: wherever its day rules allow "
+                "it, a treatment does not fit the opening, the availability of its resources and the bookings"
             )
 
     @cached_property
@@ -86,7 +88,7 @@ class Problem:
     @property
     def temperature(self) -> float:
         """The unit in which searches measure heat: a day of delay, unless that is next to nothing."""
-        return max(self.day_weight, 0.05)
+        return max(self.tariff.delay, self.tariff.late, 0.05)
 
     def windows(self, weeks: int) -> list[range]:
         """The places of the working days in each run of this many weeks."""
@@ -98,18 +100,20 @@ class Problem:
         return estimator_for(name, self.days, self.shapes, self.minute_weight)
 
     def cheapest(
-        self, prices: Floats, day_weight: float | None = None, to_go: Floats | None = None, barred: Ints | None = None
+        self, prices: Floats, to_go: Floats | None = None, barred: Ints | None = None, prices_only: bool = False
     ) -> tuple[Ints, Floats]:
         """Every therapy's cheapest path at these prices by slot, avoiding the `barred` nodes, and its cost.
 
         Fills `to_go`, if given, with each node's cost to the end.
         """
-        graph, path, costs = self.graph, ints(len(self.step_kind)), np.zeros(len(self.earliest))
+        graph, path, costs = self.graph, ints(len(self.step_kind)), np.zeros(len(self.courses))
+        if prices_only:
+            graph = graph._replace(node_cost=np.zeros_like(graph.node_cost))
         if barred is not None and len(barred):
             graph, prices = graph._replace(node_slot=graph.node_slot.copy()), np.append(prices, np.inf)
             graph.node_slot[barred] = len(prices) - 1
         to_go = np.empty(len(graph.node_day)) if to_go is None else to_go
-        cheapest_paths(graph, prices, self.day_weight if day_weight is None else day_weight, to_go, path, costs)
+        cheapest_paths(graph, prices, to_go, path, costs)
         return path, costs
 
     def day_with(self, day: int, kinds: Ints | Sequence[int]) -> Day:
@@ -124,9 +128,12 @@ class Problem:
             raise AssertionError("a day assignment breaks the day rules")
         return path
 
-    def delay_of(self, days: Ints) -> int:
-        last = days[self.graph.first_step[1:] - 1]
-        return int(as_ints(self.instance.working_days)[last].sum()) - sum(self.earliest)
+    def amounts(self, days: Ints, minutes: int) -> Amounts:
+        """Of the whole plan with these days by step, which adds `minutes` to those that are settled."""
+        path = self.path_of(days)
+        return Amounts(
+            self.settled + minutes, int(self.graph.node_delay[path].sum()), int(self.graph.node_late[path].sum())
+        )
 
     def extended_by_day(self, timetable: Timetable) -> Ints:
         ends = self.shapes.end[self.step_kind]
@@ -142,7 +149,11 @@ class Problem:
     def schedule_of(self, timetable: Timetable) -> Schedule:
         dates = as_ints(self.instance.working_days)[timetable.days].tolist()
         rows = zip(self._step_names, dates, timetable.starts.tolist(), strict=True)
-        return Schedule(self.instance.name, tuple(Appointment(*name, day, start) for name, day, start in rows))
+        placed = [Appointment(*name, day, start) for name, day, start in rows]
+        if booked := bookings_of(self.instance).treatments:
+            rank = {therapy.id: place for place, therapy in enumerate(self.instance.therapies)}
+            placed = sorted([*booked, *placed], key=lambda a: rank[a.therapy])
+        return Schedule(self.instance.name, tuple(placed))
 
     def timetable_of(self, schedule: Schedule) -> Timetable:
         """Of a valid schedule."""
@@ -152,7 +163,7 @@ class Problem:
 
     @cached_property
     def _step_names(self) -> list[tuple[str, int]]:
-        return [(t.id, n + 1) for t in self.instance.therapies for n in range(len(t.treatments))]
+        return [(c.therapy.id, c.done + n + 1) for c in self.courses for n in range(len(c.treatments))]
 
 
 def group(keys: Ints, count: int) -> list[Ints]:

@@ -8,7 +8,7 @@ from datetime import date
 from typing import NamedTuple
 
 from ptpsp_exact.core import limits
-from ptpsp_exact.core.day_rules import earliest
+from ptpsp_exact.core.course import Course
 from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.instance import HoursException, Instance, Resource, Therapy, Treatment, Use
 
@@ -101,7 +101,7 @@ def generate(
             rules = {"min_per_week": draw.whole(1, 2), "max_per_week": (2, 3, 5)[draw.whole(0, 2)]}
             rules |= {"min_first_week": 1, "min_gap": draw.whole(1, 2), "max_gap": draw.whole(4, 5)}
             therapy = replace(therapy, id=therapy.id, entries=therapy.entries, **rules)
-        if earliest(instance, therapy) is not None:
+        if Course(instance, therapy).earliest is not None:
             therapies.append(therapy)
     return replace(instance, therapies=tuple(therapies))
 

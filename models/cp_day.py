@@ -23,25 +23,31 @@ class DayModel:
     def _add_variables(self) -> None:
         day, model = self.day, self.model
         self.starts = []
+        pinned, free = dict(day.pins), day.around_pins()
+        closing = day.last_minute
         for i, treatment in enumerate(day.treatments):
-            if day.fits(treatment):
-                self.starts.append(model.new_int_var_from_domain(start_domain(day, treatment), f"start[{i}]"))
+            if i in pinned:
+                self.starts.append(model.new_int_var(pinned[i], pinned[i], f"booked[{i}]"))
+            elif free.fits(treatment):
+                self.starts.append(model.new_int_var_from_domain(start_domain(free, treatment), f"start[{i}]"))
             else:
                 self.starts.append(model.new_constant(day.opening[0]))
                 model.add_bool_or([]).with_name(f"opening[{i}]")
         self.eta = {
-            r: model.new_int_var(0, max(0, day.opening[1] - day.hours[r].regular[1]), f"eta[{r}]")
+            r: model.new_int_var(0, max(0, closing - day.hours[r].regular[1]), f"eta[{r}]")
             for r, load in day.loads.items()
             if load and self.objective == "extended"
         }
-        self.value = model.new_int_var(0, max(1, len(self.eta)) * day.opening[1], self.objective)
+        self.value = model.new_int_var(0, max(1, len(self.eta)) * closing, self.objective)
 
     def _add_overlap(self) -> None:
+        """Pinned treatments are left out: the others' domains avoid them, and they may overlap each other."""
+        pinned = dict(self.day.pins)
         for r in self.day.hours:
             intervals = [
                 self.model.new_fixed_size_interval_var(start + use.start, use.minutes, f"use[{i},{r}]")
                 for i, (start, treatment) in enumerate(zip(self.starts, self.day.treatments, strict=True))
-                if (use := treatment.use_of(r))
+                if i not in pinned and (use := treatment.use_of(r))
             ]
             self.model.add_no_overlap(intervals).with_name(f"overlap[{r}]")
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ptpsp_exact.core.instance import Therapy
-from ptpsp_exact.heuristics.compiled import Ints, as_ints
+from ptpsp_exact.core.course import Course
+from ptpsp_exact.heuristics.compiled import Ints
 from ptpsp_exact.heuristics.problem import Problem
 from ptpsp_exact.models.linear import Term, impose
 from ptpsp_exact.models.surrogate import Surrogate
@@ -19,6 +19,8 @@ _Choices = dict[int, Term]  # a treatment's possible calendar days, each with it
 
 class AssignmentModel:
     """`model.x[t, n, d]` is 1 if treatment n (from 1) of the therapy at place t (from 0) is given on day d.
+
+    Booked treatments have no variable.
 
     The variables start at `days`. With a `window` of working-day places, only the treatments that lie in it move,
     and they stay in it. The objective is an estimate: neither it nor its bound says anything certain about the
@@ -31,71 +33,76 @@ class AssignmentModel:
         self.problem, self._days = problem, days
         self._window = window or range(len(problem.days))
         self.model: Any = pyo.ConcreteModel(name="day_assignment")
-        courses = self._add_variables()
-        for t, course in courses.items():
-            self._add_day_rules(problem.instance.therapies[t], course)
-        extended = self._add_estimates(courses, estimator, frozen)
-        delay = sum(
-            switch * (day - problem.earliest[t]) for t, course in courses.items() for day, switch in course[-1].items()
-        )
-        self.model.objective = pyo.Objective(expr=problem.instance.weights.total(extended, delay))
+        choices = self._add_variables()
+        delay = late = 0
+        for t, options in choices.items():
+            course = problem.courses[t]
+            self._add_day_rules(course, options)
+            delay += sum(switch * course.delay(day) for day, switch in options[-1].items())
+            late += sum(switch * course.lateness(day) for day, switch in options[0].items())
+        extended = problem.settled + self._add_estimates(choices, estimator, frozen)
+        self.model.objective = pyo.Objective(expr=problem.instance.weights.total(extended, delay, late))
 
     def days(self) -> Ints:
         """The assignment that the variables hold."""
-        days, first_step = self._days.copy(), self.problem.graph.first_step
-        for (t, number, day), variable in self.model.x.items():
+        days = self._days.copy()
+        for key, variable in self.model.x.items():
             if variable.value > 0.5:
-                days[first_step[t] + number - 1] = np.searchsorted(self.problem.instance.working_days, day)
+                step, days[step] = self._meaning[key]
         return days
 
     def _add_variables(self) -> dict[int, list[_Choices]]:
-        """The rules `working-day` and `window` hold by the choice of days that get a variable."""
-        graph, dates, window = self.problem.graph, self.problem.instance.working_days, self._window
-        self.model.x = pyo.Var(pyo.Any, domain=pyo.Binary, dense=False)
+        """The rules `working-day`, `window`, `excused` and `booked` hold by the choice of days that get a variable."""
+        problem, window = self.problem, self._window
+        graph, dates = problem.graph, problem.instance.working_days
+        places = {therapy.id: place for place, therapy in enumerate(problem.instance.therapies)}
         inside = (window.start <= self._days) & (self._days < window.stop)
-        courses = {}
+        self._meaning: dict[tuple[int, int, int], tuple[int, int]] = {}  # a variable's step, and its day as a place
         for t, (first, stop) in enumerate(pairwise(graph.first_step.tolist())):
-            free = (first + np.flatnonzero(inside[first:stop])).tolist()
-            if not free:
-                continue
+            free, course = (first + np.flatnonzero(inside[first:stop])).tolist(), problem.courses[t]
             nodes = slice(graph.first_node[t], graph.first_node[t + 1])
-            course: list[_Choices] = [{dates[day]: 1} for day in self._days[first:stop]]
             for step in free:
-                options = as_ints(np.unique(graph.node_day[nodes][graph.node_step[nodes] == step]))
-                options = options[
-                    (window.start + step - free[0] <= options) & (options < window.stop - free[-1] + step)
-                ]
-                course[step - first] = {dates[d]: self.model.x[t, step - first + 1, dates[d]] for d in options}
-                for day, variable in course[step - first].items():
-                    variable.value = int(day == dates[self._days[step]])
-            courses[t] = course
-        return courses
+                for d in np.unique(graph.node_day[nodes][graph.node_step[nodes] == step]).tolist():
+                    if window.start + step - free[0] <= d < window.stop - free[-1] + step:
+                        self._meaning[places[course.therapy.id], course.done + step - first + 1, dates[d]] = step, d
+        self.model.x = pyo.Var(list(self._meaning), domain=pyo.Binary)
+        by_step: dict[int, _Choices] = defaultdict(dict)
+        for key, (step, d) in self._meaning.items():
+            by_step[step][dates[d]] = self.model.x[key]
+            self.model.x[key].value = int(d == self._days[step])
+        return {
+            t: [by_step.get(step) or {dates[self._days[step]]: 1} for step in range(first, stop)]
+            for t, (first, stop) in enumerate(pairwise(graph.first_step.tolist()))
+            if inside[first:stop].any()
+        }
 
-    def _add_day_rules(self, therapy: Therapy, course: Sequence[_Choices]) -> None:
-        model, instance = self.model, self.problem.instance
-        week_of = instance.week_of
-        weeks: dict[int, list[Term]] = defaultdict(list)
-        for choices in course:
+    def _add_day_rules(self, course: Course, options: Sequence[_Choices]) -> None:
+        model, instance, therapy, rules = self.model, self.problem.instance, course.therapy, course.rules
+        for choices in options:
             impose(model, "completeness", sum(choices.values()) == 1)
-            for day, switch in choices.items():
-                weeks[week_of(day)].append(switch)
-        for choices, following in pairwise(course):
+        for choices, following in pairwise(options):
+            reach = 0
             for day, switch in choices.items():
                 # Given on or after `day` (or on or before it), the next treatment cannot be too early (or late).
+                gap, reach = rules.gap(day), max(reach, rules.gap(day).stop - 1)
                 later, earlier = (_between(choices, day, np.inf), _between(choices, 0, day))
-                impose(model, "gap", later <= _between(following, day + therapy.min_gap, np.inf))
-                impose(model, "gap", earlier <= _between(following, 0, day + therapy.max_gap))
-                too_soon = [following[d] for d in (day + 1, day + 2) if d in following and week_of(d) != week_of(day)]
-                if too_soon:
-                    impose(model, "weekly_break", switch + sum(too_soon) <= 1)
-        for week in range(min(weeks), max(weeks) + 1):
-            count, size = sum(weeks[week]), instance.working_days_in(week)
-            monday = 7 * week - instance.start_date.weekday()
-            begun, begins = _between(course[0], 0, monday - 1), _between(course[0], monday, monday + 6)
-            ended = _between(course[-1], 0, monday + 6)
-            usual, at_first = min(therapy.min_per_week, size), min(therapy.min_first_week, size)
-            if therapy.max_per_week < size:
-                impose(model, "weekly_max", count <= therapy.max_per_week)
+                impose(model, "gap", later <= _between(following, gap.start, np.inf))
+                impose(model, "gap", earlier <= _between(following, 0, reach))
+                for rule, barred in (("gap", range(gap.stop, reach + 1)), ("weekly_break", rules.weekly_break(day))):
+                    if clashing := [following[d] for d in following if d in barred]:
+                        impose(model, rule, switch + sum(clashing) <= 1)
+        whole = [*({day: 1} for day, _ in therapy.booked), *options]
+        weeks: dict[int, list[Term]] = defaultdict(list)
+        for choices in whole:
+            for day, switch in choices.items():
+                weeks[instance.week_of(day)].append(switch)
+        for week in range(instance.week_of(min(whole[max(0, course.done - 1)])), max(weeks) + 1):
+            count, monday = sum(weeks[week]), instance.monday_of(week)
+            begun, begins = _between(whole[0], 0, monday - 1), _between(whole[0], monday, monday + 6)
+            ended = _between(whole[-1], 0, monday + 6)
+            usual, at_first = rules.needed(week, False), rules.needed(week, True)
+            if (most := course.most_in(week)) < instance.working_days_in(week):
+                impose(model, "weekly_max", count <= most)
             impose(model, "weekly_min", count >= usual * begun + at_first * begins - max(usual, at_first) * ended)
 
     def _add_estimates(self, courses: dict[int, list[_Choices]], estimator: str, frozen: bool) -> Term:

@@ -46,7 +46,7 @@ class PathMaster:
         self.bound = 0.0
         self.prices: Floats = np.zeros(len(graph.slot_day))  # by slot, behind the best bound
         self.converged = False
-        self._therapies = len(problem.earliest)
+        self._therapies = len(problem.courses)
         self._step_therapy = np.repeat(np.arange(self._therapies), np.diff(graph.first_step))
         self._collect_cuts(budget)
         self._barred, self._off = ints(0), ints(0)  # nodes and columns outside the limits
@@ -96,8 +96,8 @@ class PathMaster:
             self._slots = hstack([self._slots, matrix], format="csc")
             self._path_therapy = np.append(self._path_therapy, list(fresh))
             owner = eye_array(self._therapies, format="csc")[:, list(fresh)]
-            delays = graph.node_delay[[nodes[-1] for nodes in fresh.values()]]
-            self._program.add_columns(self.problem.day_weight * delays, vstack([owner, -self._rows @ matrix]))
+            costs = [graph.node_cost[nodes].sum() for nodes in fresh.values()]
+            self._program.add_columns(costs, vstack([owner, -self._rows @ matrix]))
         return len(fresh)
 
     @property
@@ -158,8 +158,8 @@ class PathMaster:
             prices = self._usage.T @ duals
             for trust in (0.3, 1.0):
                 path = self._evaluate(self._centre + trust * (duals - self._centre))
-                nodes = self.problem.graph.node_slot[path], self.problem.graph.node_delay[path]
-                cost = np.bincount(self._step_therapy, prices[nodes[0]] + self.problem.day_weight * nodes[1])
+                graph = self.problem.graph
+                cost = np.bincount(self._step_therapy, prices[graph.node_slot[path]] + graph.node_cost[path])
                 wanted = as_ints(np.flatnonzero(cost < solution.duals[: len(cost)] - 1e-7))
                 if found := self.add_paths(path, wanted) > 0:
                     break
@@ -186,9 +186,9 @@ class PathMaster:
             self._active = np.append(self._active, new)
         return len(new)
 
-    def _lagrangian(self, multipliers: Floats, day_weight: float, barred: Ints) -> tuple[float, Floats, Ints]:
+    def _lagrangian(self, multipliers: Floats, barred: Ints, prices_only: bool = False) -> tuple[float, Floats, Ints]:
         prices = self._usage.T @ multipliers
-        path, costs = self.problem.cheapest(prices, day_weight, barred=barred)
+        path, costs = self.problem.cheapest(prices, barred=barred, prices_only=prices_only)
         allowed = multipliers @ self._allowance
         return float(costs.sum() - allowed - 1e-12 * (np.abs(costs).sum() + allowed)), prices, path
 
@@ -198,7 +198,7 @@ class PathMaster:
         charged = (self._relief.T @ multipliers)[: problem.calendar.due.size].reshape(problem.calendar.due.shape)
         factor = np.minimum(1, problem.minute_weight / np.maximum(1e-300, charged.max(axis=1, initial=0)))
         multipliers *= np.where(self._is_closing, 1, factor[self._day])
-        bound, prices, path = self._lagrangian(multipliers, problem.day_weight, self._barred)
+        bound, prices, path = self._lagrangian(multipliers, self._barred)
         if bound > self._centre_value:
             self._centre_value, self.prices, self._centre = bound, prices, multipliers
         self.bound = max(self.bound, bound)
@@ -208,7 +208,7 @@ class PathMaster:
         """If the closing cuts alone give a positive bound at no cost, then no plan satisfies them."""
         multipliers = np.where(self._is_closing & (duals > 1e-3 * _OVERBOOKING), duals, 0) / _OVERBOOKING
         for trial in (multipliers, np.where(self._is_closing, np.maximum(0, duals), 0) / _OVERBOOKING):
-            if self._lagrangian(trial, 0.0, ints(0))[0] > 1e-6:
+            if self._lagrangian(trial, ints(0), prices_only=True)[0] > 1e-6:
                 raise InfeasibleError(self._describe(as_ints(np.flatnonzero(trial))))
 
     def _describe(self, cuts: Ints) -> str:

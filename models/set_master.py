@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.cost import rounding_error
 from ptpsp_exact.heuristics.compiled import NEVER, Floats, Ints, as_ints, ints
 from ptpsp_exact.heuristics.problem import Problem
 from ptpsp_exact.models.day_pricing import MOST_OFFERS
@@ -26,12 +27,17 @@ _TOLERANCE = 1e-6
 Mapper = Callable[[Callable[[int], Sets], Sequence[int]], Iterable[Sets]]
 
 
-class Certificate(NamedTuple):
-    """Prices by slot, with no set of day d worth more than `best_value[d]`, and the bound that they give."""
+class Pricing(NamedTuple):
+    """Prices by slot, with no set of day d worth more than `best_value[d]`, and the bound that they give.
+
+    `error` exceeds what rounding can have cost all values, comparisons and prunings under these prices together. It
+    is already taken off the bound.
+    """
 
     prices: Floats
     best_value: Floats
     bound: float
+    error: float
 
 
 class _Column(NamedTuple):
@@ -51,10 +57,12 @@ class SetMaster:
         self.problem, self._mapper, self._centre = problem, mapper, centre
         kinds = ordered(problem.days[0], problem.kinds)
         self.days = [DaySets(problem, kinds, day) for day in range(len(problem.days))]
-        slots, therapies, days = len(centre), len(problem.earliest), len(problem.days)
+        slots, therapies, days = len(centre), len(problem.courses), len(problem.days)
         self._sizes = [slots, therapies, days]
-        self.certificate = Certificate(np.zeros(slots), np.zeros(days), 0.0)
-        self.objective = np.inf  # of the LP; the best that a certificate can reach
+        self._most_minutes = int(np.abs(problem.calendar.closing[:, None] - problem.calendar.due).sum())
+        self.pricing = Pricing(np.zeros(slots), np.zeros(days), 0.0, 0.0)
+        self._note(np.zeros(slots), np.zeros(days), float(problem.cheapest(np.zeros(slots))[1].sum()), -np.inf)
+        self.objective = np.inf  # of the LP; the best that a bound can reach
         # Every set met so far, as kinds, with its minutes and class of day. It serves all days of that class.
         self._pool, self._minutes, self._classes = np.zeros((0, len(problem.kinds)), bool), ints(0), ints(0)
         self._columns: dict[tuple[float, bytes], _Column] = {}
@@ -82,7 +90,7 @@ class SetMaster:
             trust = 0.3 if helps or not trust else min(1.0, trust + 0.35)
 
     def certify(self, budget: Budget) -> bool:
-        """Price the centre completely, which gives a certificate. Returns whether that found unknown sets."""
+        """Price the centre completely, which gives a bound. Returns whether that found unknown sets."""
         known = len(self._pool)
         self._add(self._price(self._centre, COMPLETE, budget)[0])
         return len(self._pool) > known
@@ -118,8 +126,8 @@ class SetMaster:
             best[day], complete = found.value.max(initial=best[day]), complete and found.complete
             self._remember(day, found)
         value = float(costs.sum() - best.sum())
-        if complete and value > self.certificate.bound:
-            self.certificate = Certificate(prices, best, value)
+        if complete:
+            self._note(prices, best, value, self.pricing.bound)
         columns = self._path_columns(path)
         for day in busy:
             slots, values = self.days[day].slots, self._pool_values(day, prices)
@@ -128,6 +136,13 @@ class SetMaster:
                     self._set(day, slots[self._pool[row, problem.graph.slot_kind[slots]]], self._minutes[row])
                 )
         return columns, value
+
+    def _note(self, prices: Floats, best: Floats, value: float, to_beat: float) -> None:
+        """Every term of a label or a path is a price, a node's cost, or minutes of a day at their weight."""
+        problem = self.problem
+        terms = prices.sum() + abs(value) + best.sum() + problem.minute_weight * self._most_minutes
+        if value - (error := rounding_error(1 + float(terms))) > to_beat:
+            self.pricing = Pricing(prices, best, value - error, error)
 
     def _remember(self, day: int, found: Sets) -> None:
         sets, chosen = self.days[day], found.chosen[: 4 * _SETS_PER_DAY]
@@ -143,10 +158,10 @@ class SetMaster:
         return np.where(self._classes == problem.day_class[day], values, 0.0)
 
     def _path_columns(self, path: Ints) -> list[_Column]:
-        graph, weight = self.problem.graph, self.problem.day_weight
+        graph = self.problem.graph
         return [
             _Column(
-                weight * graph.node_delay[nodes[-1]],
+                graph.node_cost[nodes].sum(),
                 np.append(graph.node_slot[nodes], self._sizes[0] + t),
                 np.append(-np.ones(len(nodes)), 1),
                 nodes,

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 from functools import cache
 from itertools import combinations
 
@@ -12,15 +13,19 @@ from ptpsp_exact.core.day import Day
 @cache
 def day_optimum(day, objective="extended"):
     """Start everything early; on a clash, try each of the two treatments first. Infinite if nothing fits."""
-    treatments, best = day.treatments, math.inf
+    treatments, best, pins = day.treatments, math.inf, dict(day.pins)
 
     def settle(arcs):
-        starts, moved = [day.opening[0]] * len(treatments), True
+        starts, moved = [pins.get(i, day.opening[0]) for i in range(len(treatments))], True
         while moved:
             before = list(starts)
             for first, second, lag in arcs:
                 starts[second] = max(starts[second], starts[first] + lag)
             for i, treatment in enumerate(treatments):
+                if i in pins:
+                    if starts[i] != pins[i]:
+                        return None
+                    continue
                 for r, begin, end in treatment.uses:
                     starts[i] = max(starts[i], day.hours[r].regular[0] - begin)
                     for a, b in day.hours[r].unavailable:
@@ -41,6 +46,7 @@ def day_optimum(day, objective="extended"):
                 theirs = treatments[j].use_of(mine.resource)
                 if (
                     theirs
+                    and not (i in pins and j in pins)
                     and starts[i] + mine.start < starts[j] + theirs.end
                     and starts[j] + theirs.start < starts[i] + mine.end
                 ):
@@ -58,29 +64,39 @@ def courses(instance, therapy):
     alone = replace(instance, therapies=(therapy,))
     found = []
     for days in combinations(instance.working_days, len(therapy.treatments)):
-        rows = tuple(px.Appointment(therapy.id, n + 1, day, 0) for n, day in enumerate(days))
+        starts = [start for _, start in therapy.booked] + [0] * len(days)
+        rows = tuple(px.Appointment(therapy.id, n + 1, day, starts[n]) for n, day in enumerate(days))
         rules = {violation.rule for violation in px.validate(alone, px.Schedule("", rows)).violations}
         if rules <= {"opening", "availability"}:
             found.append(days)
     return found
 
 
+def exact_cost(weights, minutes, delay, late):
+    hour, finish, lateness = (Fraction(str(w)) for w in (weights.extended_hour, weights.finish_day, weights.late_day))
+    return hour * Fraction(minutes) / 60 + finish * delay + lateness * late
+
+
 def plan_optimum(instance, day_minutes=day_optimum):
+    """As an exact fraction, or infinite."""
     options, best = [courses(instance, therapy) for therapy in instance.therapies], math.inf
 
-    def place(index, booked, delay):
+    def place(index, placed, delay, late):
         nonlocal best
-        minutes = sum(day_minutes(Day.of(instance, day, members)) for day, members in booked.items())
-        if minutes == math.inf or instance.weights.total(minutes, delay) >= best:
+        minutes = sum(day_minutes(Day.holding(instance, day, members)) for day, members in placed.items())
+        if minutes == math.inf or exact_cost(instance.weights, minutes, delay, late) >= best:
             if day_minutes is day_optimum or index == len(options):  # an estimate may fall when a day grows
                 return
         elif index == len(options):
-            best = instance.weights.total(minutes, delay)
+            best = exact_cost(instance.weights, minutes, delay, late)
             return
+        therapy = instance.therapies[index]
         for days in options[index]:
-            pairs = zip(days, instance.therapies[index].treatments, strict=True)
-            grown = booked | {day: (*booked.get(day, ()), treatment) for day, treatment in pairs}
-            place(index + 1, grown, delay + days[-1] - min(course[-1] for course in options[index]))
+            rows = [px.Appointment(therapy.id, n + 1, day, 0) for n, day in enumerate(days)]
+            grown = placed | {a.day: (*placed.get(a.day, ()), a) for a in rows}
+            after = days[-1] - min(course[-1] for course in options[index])
+            overdue = 0 if therapy.booked or therapy.target is None else max(0, days[0] - therapy.target)
+            place(index + 1, grown, delay + therapy.weight * after, late + therapy.weight * overdue)
 
-    place(0, {}, 0)
+    place(0, {}, 0, 0)
     return best

@@ -7,8 +7,8 @@ from datetime import date, timedelta
 from hypothesis import strategies as st
 
 import ptpsp_exact as px
+from ptpsp_exact.core.course import Course
 from ptpsp_exact.core.day import Day
-from ptpsp_exact.core.day_rules import earliest
 
 SEEDS = st.integers(0, 2**32)
 
@@ -61,7 +61,21 @@ def random_day(seed, most=5, most_rooms=5):
     return Day(opening, tuple(r.on(0) for r in resources), tuple(treatments))
 
 
-def random_instance(seed, therapies=3, treatments=3, horizon=10, most_rooms=4, always_fits=False):
+def _in_operation(draw, therapy, days, horizon):
+    """With the keys of version 2. Bookings may break any rule."""
+    early = days[: 2 + len(days) // 2]
+    count = draw.randint(1, min(len(early), len(therapy.treatments))) * (draw.random() < 0.4)
+    return replace(
+        therapy,
+        booked=tuple((day, draw.choice([10, draw.randint(0, 60)])) for day in sorted(draw.sample(early, count))),
+        excused=tuple(day for day in range(horizon) if draw.random() < 0.25) if draw.random() < 0.5 else (),
+        weekly_break=draw.random() < 0.7,
+        weight=draw.choice([1, 1, 2, 7]),
+        target=draw.choice([None, draw.randint(-1, 3)]),
+    )
+
+
+def random_instance(seed, therapies=3, treatments=3, horizon=10, most_rooms=4, always_fits=False, later_keys=None):
     draw = random.Random(seed)
     plain = draw.random() < 0.35
     days = tuple(day for day in range(horizon) if draw.random() < 0.75) or (0,)
@@ -79,6 +93,9 @@ def random_instance(seed, therapies=3, treatments=3, horizon=10, most_rooms=4, a
         weights=px.Weights(*weights),
         opening_exceptions=() if always_fits else tuple((d, (18, 55)) for d in days if draw.random() < 0.1),
     )
+    later_keys = draw.random() < 0.6 if later_keys is None else later_keys
+    if later_keys:
+        instance = replace(instance, weights=px.Weights(*weights, draw.choice([0, weights[1], 0.02, 0.5])))
     chosen = []
     for _ in range(30):
         entries, left = [], draw.randint(1, treatments)
@@ -91,6 +108,8 @@ def random_instance(seed, therapies=3, treatments=3, horizon=10, most_rooms=4, a
         weekly, gap = draw.randint(1, 5), draw.randint(1, 2)
         rules = draw.randint(0, weekly), weekly, gap, gap + draw.choice([0, 1, 2, 3, 4, 14]), draw.randint(0, 3)
         candidate = px.Therapy(f"T{len(chosen)}", tuple(entries), *rules)
-        if len(chosen) < therapies and earliest(instance, candidate) is not None:
+        if later_keys:
+            candidate = _in_operation(draw, candidate, days, horizon)
+        if len(chosen) < therapies and Course(instance, candidate).earliest is not None:
             chosen.append(candidate)
     return replace(instance, therapies=tuple(chosen) or (px.Therapy("T", (px.Treatment(1, ()),), 0, 1, 1, 1, 0),))

@@ -27,7 +27,7 @@ def data_of(instance):
 
 
 def only_day(instance):
-    return Day.booked(instance, *select_day(instance, None, None))
+    return Day.holding(instance, *select_day(instance, None, None))
 
 
 def treatment(room="room1", count=1, window=None):

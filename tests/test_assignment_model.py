@@ -5,11 +5,12 @@ import sys
 import pyomo.environ as pyo
 import pytest
 from brute_force import courses, plan_optimum
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from strategies import SEEDS, random_instance
 
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.course import open_courses
 from ptpsp_exact.core.estimators import ESTIMATORS
 from ptpsp_exact.heuristics.assignment import recost
 from ptpsp_exact.heuristics.plan import Plan
@@ -19,6 +20,8 @@ from ptpsp_exact.models.mip import solve_mip
 
 
 def greedy(instance, estimator):
+    if not open_courses(instance):
+        reject()
     plan = Plan(Problem(instance), estimator, 0)
     plan.construct()
     return plan
@@ -33,11 +36,14 @@ def test_the_exact_form_finds_the_best_estimate(name, seed):
     built = AssignmentModel(plan.problem, name, plan.timetable().days)
 
     def estimated(day):
+        day = day.around_pins()
         return sum(max(0, ESTIMATORS[name](day).required[h.id] - h.regular_minutes) for h in day.resources)
 
     assert solve_mip(built.model, Budget(60)).optimal
     plan.assign(plan.problem.path_of(built.days()))
-    assert recost(plan.assignment) * plan.problem.scale == pytest.approx(plan_optimum(instance, estimated), abs=1e-12)
+    assert recost(plan.assignment) * plan.problem.tariff.scale == pytest.approx(
+        float(plan_optimum(instance, estimated)), abs=1e-12
+    )
 
 
 @given(SEEDS)
@@ -46,9 +52,9 @@ def test_the_day_rules_allow_exactly_the_valid_courses(seed):
     plan = greedy(instance, "trivial")
     model = AssignmentModel(plan.problem, "trivial", plan.timetable().days).model
     rules = list(model.component_data_objects(pyo.Constraint, descend_into=False))
-    allowed = set(courses(instance, instance.therapies[0]))
+    allowed, done = set(courses(instance, instance.therapies[0])), len(instance.therapies[0].booked)
     for course in sorted(allowed)[:: 1 + len(allowed) // 8]:
-        assert all((0, n + 1, day) in model.x for n, day in enumerate(course))
+        assert all((0, n + 1, day) in model.x for n, day in enumerate(course) if n >= done)
         for _, number, day in list(model.x)[:: 1 + len(model.x) // 12]:
             days = (*course[: number - 1], day, *course[number:])
             for (_, n, d), variable in model.x.items():

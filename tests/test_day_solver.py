@@ -1,4 +1,5 @@
 import math
+import random
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +23,7 @@ from ptpsp_exact.models.subset_search import labels_for, solve_small_day
 from ptpsp_exact.models.tail_search import EXHAUSTED, search_tails, tails_for
 from ptpsp_exact.solvers.day_flow import flow_bound
 from ptpsp_exact.solvers.day_solver import DaySolver
+from ptpsp_exact.solvers.pinned_day import PinnedDaySolver
 
 both_objectives = pytest.mark.parametrize("objective", ["extended", "makespan"])
 
@@ -136,3 +138,18 @@ def test_an_overfull_day_is_infeasible_and_an_empty_one_free():
     assert px.solve_day(crowded).status == "infeasible"
     empty = px.solve_day(px.load("odd-6-1"), optimal_schedule("odd-6-1"), day=23, objective="makespan")
     assert (empty.status, empty.objective) == ("optimal", 0)
+
+
+@pytest.mark.parametrize("objective", ["extended", "makespan"])
+@given(seed=SEEDS)
+def test_pinned_treatments_stay_and_the_rest_is_optimal(objective, seed):
+    day, draw = random_day(seed), random.Random(seed)
+    day = replace(day, pins=tuple((i, draw.randint(0, 50)) for i in range(len(day.treatments)) if draw.random() < 0.4))
+    optimum, solver = day_optimum(day, objective), PinnedDaySolver(day, objective).solve(Budget(60))
+    model = DayModel(day, objective)
+    answer = cp_sat.run(model.model, model.starts, Budget(60))
+    if optimum == math.inf:
+        assert solver.status == "infeasible" and answer.infeasible
+    else:
+        assert solver.value == solver.bound == answer.bound == day.value(solver.starts, objective) == max(0, optimum)
+        assert all(solver.starts[i] == answer.values[i] == start for i, start in day.pins)

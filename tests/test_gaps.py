@@ -35,7 +35,7 @@ def test_rows_worked_out_by_hand():
 def test_optima_agree_with_brute_force():
     instance, plan = px.load("odd-6-1"), optimal_schedule("odd-6-1")
     for row in study_gaps(instance, plan).rows:
-        day = Day.booked(instance, row.day, plan.by_day()[row.day])
+        day = Day.holding(instance, row.day, plan.by_day()[row.day])
         assert row.bound == row.best <= row.used
         assert row.resource or row.best == day_optimum(day, row.question)
 

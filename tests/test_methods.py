@@ -7,7 +7,7 @@ from support import EXPECTED, clinic, optimal_schedule, therapy, treatment
 
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.objective import relative_gap
+from ptpsp_exact.core.cost import relative_gap
 from ptpsp_exact.heuristics.problem import Problem
 from ptpsp_exact.solvers.run import Options, Run
 from ptpsp_exact.solvers.solve import METHODS

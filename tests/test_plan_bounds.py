@@ -1,6 +1,7 @@
 import math
 import random
 from dataclasses import replace
+from fractions import Fraction
 from itertools import product
 
 import numpy as np
@@ -12,7 +13,8 @@ from support import EXPECTED, SOLVED_CASES
 
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.objective import round_up
+from ptpsp_exact.core.cost import Tariff
+from ptpsp_exact.core.course import open_courses
 from ptpsp_exact.heuristics.compiled import NEVER
 from ptpsp_exact.heuristics.problem import Problem
 from ptpsp_exact.instances.catalogue import best_known
@@ -27,6 +29,7 @@ from ptpsp_exact.solvers.solve import execute
 
 
 def problem_of(instance):
+    assume(open_courses(instance))
     try:
         return Problem(instance)
     except px.InfeasibleError:
@@ -65,7 +68,7 @@ def test_the_path_bound_holds_whenever_it_is_stopped(seed):
         PathTree(master).grow(Budget(30), bounds.append)
     except px.InfeasibleError:
         assert optimum == math.inf
-    assert round_up(instance.weights, max(bounds) * problem.scale) <= optimum * (1 + 1e-12)
+    assert Fraction(max(bounds)) * problem.tariff.scale + problem.tariff.prices[0] * problem.settled <= optimum
 
 
 @given(SEEDS)
@@ -108,7 +111,7 @@ def test_exact_methods_agree_with_brute_force(method, seed):
     result, optimum = method(instance), plan_optimum(instance)
     assert result.status == ("infeasible" if optimum == math.inf else "optimal")
     if result.schedule:
-        assert result.objective == result.lower_bound == pytest.approx(optimum, rel=1e-9, abs=0)
+        assert result.objective == result.lower_bound == pytest.approx(float(optimum), rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize("name", [*SOLVED_CASES, "small-12-1", "small-12-2"])
@@ -121,7 +124,7 @@ def test_exact_proves_the_known_optima(name):
 @pytest.mark.parametrize("name", ["clinic-100-1", "clinic-100-2", "clinic-150-1", "small-16-1", "small-20-2"])
 def test_the_root_bound_lies_between_the_known_values(name):
     problem = Problem(px.load(name))
-    bound = PathMaster(problem, Budget()).solve(Budget(120)) * problem.scale
+    bound = PathMaster(problem, Budget()).solve(Budget(120)) * problem.tariff.scale
     assert EXPECTED[name]["bound"] - 5e-4 <= bound <= EXPECTED[name]["best"]
 
 
@@ -129,14 +132,20 @@ def test_ascent_alone_comes_near_the_lp():
     problem = Problem(px.load("clinic-100-2"))
     master = PathMaster(problem, Budget())
     master.warm_up(Budget(), lambda _: None)
-    assert 0.9 * EXPECTED["clinic-100-2"]["bound"] < master.bound * problem.scale <= EXPECTED["clinic-100-2"]["best"]
+    assert (
+        0.9 * EXPECTED["clinic-100-2"]["bound"]
+        < master.bound * problem.tariff.scale
+        <= EXPECTED["clinic-100-2"]["best"]
+    )
 
 
 def test_rounding_up_stops_at_the_next_possible_value():
-    weights = px.Weights(1.0, 0.01)
-    assert round_up(weights, 0.0101) == pytest.approx(4 / 300)
-    assert round_up(weights, 0.01 + 1e-14) == 0.01
-    assert round_up(weights, -5) == round_up(px.Weights(0, 0), 0) == 0
+    usual, odd = Tariff(px.Weights(1.0, 0.01)), Tariff(px.Weights(1.0, 1 / 3))
+    assert usual.round_up(Fraction("0.0101")) == Fraction(4, 300)
+    assert usual.round_up(Fraction("0.01")) == Fraction("0.01")
+    assert odd.round_up(Fraction("0.14999")) == Fraction("0.15")
+    assert odd.round_up(Fraction("0.33")) == Fraction("0.3333333333333333")
+    assert usual.round_up(Fraction(-5)) == Tariff(px.Weights(0, 0)).round_up(Fraction(0)) == 0
 
 
 def test_ascent_reaches_cuts_that_charge_the_beam_and_the_rooms_together():
@@ -146,4 +155,4 @@ def test_ascent_reaches_cuts_that_charge_the_beam_and_the_rooms_together():
     master.warm_up(Budget(), lambda _: None)
     first = master.bound
     assert 0.95 * master.solve(Budget(120)) < first <= master.bound
-    assert master.converged and master.bound * problem.scale <= best_known()["suite-200-01"].objective
+    assert master.converged and master.bound * problem.tariff.scale <= best_known()["suite-200-01"].objective

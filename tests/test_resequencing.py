@@ -54,7 +54,7 @@ def test_all_workers_end_with_the_same_better_plan():
     for plan in plans:
         assert np.array_equal(plan.assignment.path, path) and plan.cost == source.cost
         judged = px.validate(instance, plan.problem.schedule_of(plan.timetable()))
-        assert judged.valid and np.isclose(judged.objective, plan.cost * plan.problem.scale)
+        assert judged.valid and np.isclose(judged.objective, plan.cost * plan.problem.tariff.scale)
 
 
 def test_crowding_charges_full_days_and_leaves_the_plain_estimate_alone():

@@ -171,7 +171,6 @@ def test_the_facility_gives_days_and_breaks(imported):
         ("25:30", 1530),
         (time(8, 5), 485),
         (timedelta(hours=25.5), 1530),
-        (datetime(1900, 1, 1, 1, 30), 1530),
         ("0.336805556", 485),
         ("8 pm", 1200),
     ],

@@ -2,13 +2,14 @@ from dataclasses import replace
 
 import pytest
 from brute_force import courses
-from hypothesis import given
+from hypothesis import given, settings
 from strategies import SEEDS, random_instance
 from support import EXPECTED, SOLVED_CASES, clinic, optimal_schedule, schedule, therapy, treatment
 
 import ptpsp_exact as px
-from ptpsp_exact.core.day_rules import conflict, earliest
+from ptpsp_exact.core.course import Course, conflict, open_courses
 from ptpsp_exact.heuristics.problem import Problem
+from ptpsp_exact.judge.reading import earliest_finishes
 
 
 def on_days(*days, start=360):
@@ -18,6 +19,10 @@ def on_days(*days, start=360):
 def with_beam(**changes):
     instance = clinic(therapy("A", treatment()))
     return replace(instance, resources=(replace(instance.resources[0], **changes), *instance.resources[1:]))
+
+
+def changed(instance, **keys):
+    return replace(instance, therapies=tuple(replace(t, **keys) for t in instance.therapies))
 
 
 ONE, TWO = clinic(therapy("A", treatment())), clinic(therapy("A", treatment(count=2), gap=(2, 3)))
@@ -41,6 +46,15 @@ RULES = [
     ("weekly-min", WEEKLY, on_days(0, 1, 7), on_days(0, 1, 14)),
     ("weekly-min", LENIENT_START, on_days(0, 7, 8), on_days(0, 7, 14)),
     ("weekly-break", TWO, on_days(4, 7), on_days(5, 7)),
+    ("booked", changed(ONE, booked=((1, 400),)), on_days(1, start=400), on_days(1, start=401)),
+    ("booked", changed(ONE, booked=((1, 400),)), on_days(1, start=400), on_days(2, start=400)),
+    ("excused", changed(ONE, excused=(1,)), on_days(0), on_days(1)),
+    ("gap", changed(TWO, booked=((0, 360),)), on_days(0, 3), on_days(0, 4)),
+    ("gap", changed(TWO, excused=(3, 4)), on_days(0, 5), on_days(0, 7)),
+    ("gap", changed(TWO, excused=(4,)), on_days(1, 5), on_days(0, 5)),
+    ("weekly-min", changed(WEEKLY, excused=(3, 6)), on_days(0, 7, 8), on_days(0, 7, 14)),
+    ("weekly-max", changed(WEEKLY, booked=((0, 360), (1, 360))), on_days(0, 1, 7), on_days(0, 1, 2)),
+    ("gap", changed(TWO, weekly_break=False), on_days(5, 7), on_days(5, 9)),
     ("opening", ONE, on_days(0, start=570), on_days(0, start=571)),
     ("opening", ONE, on_days(0, start=360), on_days(0, start=359)),
     ("availability", with_beam(regular=(400, 480)), on_days(0, start=385), on_days(0, start=384)),
@@ -60,6 +74,23 @@ def test_a_violation_names_therapy_treatment_date_and_time():
     (violation,) = px.validate(TWO, on_days(0, 1, start=425)).violations
     assert (violation.therapy, violation.treatment, violation.date, violation.time) == ("A", 2, "2027-01-05", "07:05")
     assert violation.message.startswith("A treatment 2, Tue 2027-01-05 (day 1) at 07:05")
+
+
+def test_bookings_break_rules_only_as_notices():
+    instance = changed(PAIR, booked=((0, 300),))
+    verdict = px.validate(instance, schedule(("A", 1, 0, 300), ("B", 1, 0, 300)))
+    assert verdict.valid and {n.rule for n in verdict.notices} == {"opening", "availability", "overlap"}
+    one_free = replace(PAIR, therapies=(replace(PAIR.therapies[0], booked=((0, 360),)), PAIR.therapies[1]))
+    assert [v.rule for v in px.validate(one_free, schedule(("A", 1, 0, 360), ("B", 1, 0, 360))).violations] == [
+        "overlap"
+    ]
+
+
+def test_weights_count_in_delay_and_lateness_but_a_booked_start_is_never_late():
+    instance = replace(changed(TWO, weight=3, target=-1), weights=px.Weights(1, 0.01, 0.1))
+    cost = px.validate(instance, on_days(1, 4)).cost
+    assert (cost.delays, cost.late, cost.objective) == ({"A": 2}, {"A": 2}, pytest.approx(0.06 + 0.6))
+    assert px.validate(changed(instance, booked=((1, 360),)), on_days(1, 4)).objective == pytest.approx(0.03)
 
 
 def test_a_short_week_needs_only_its_working_days():
@@ -92,10 +123,16 @@ def test_known_schedules_have_their_known_objective(name):
     assert validation.objective == pytest.approx(EXPECTED[name]["best"], abs=1e-6)
 
 
+@settings(max_examples=150)
 @given(SEEDS)
 def test_earliest_and_the_rule_graph_agree_with_the_validator(seed):
     instance = random_instance(seed, therapies=1, treatments=4, horizon=19, always_fits=True)
-    allowed, graph = courses(instance, instance.therapies[0]), Problem(instance).graph
+    (only,) = instance.therapies
+    allowed = courses(instance, only)
+    assert Course(instance, only).earliest == earliest_finishes(instance)[only.id] == min(days[-1] for days in allowed)
+    if not open_courses(instance):
+        return
+    graph, allowed = Problem(instance).graph, [days[len(only.booked) :] for days in allowed]
 
     def walks(node):
         heads = graph.arc_head[graph.first_arc[node] : graph.first_arc[node + 1]]
@@ -103,7 +140,6 @@ def test_earliest_and_the_rule_graph_agree_with_the_validator(seed):
         return [(instance.working_days[graph.node_day[node]], *rest) for rest in rests]
 
     assert sorted(walk for node in (graph.node_step == 0).nonzero()[0] for walk in walks(node)) == allowed
-    assert earliest(instance, instance.therapies[0]) == min(days[-1] for days in allowed)
 
 
 def test_a_conflict_names_only_the_rules_involved():

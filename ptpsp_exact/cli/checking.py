@@ -1,15 +1,18 @@
 """The commands that need no solver: `validate` and `estimate`."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 
 from typer import Exit
 
 from ptpsp_exact.cli import options as opt
 from ptpsp_exact.cli.output import notify, print_json, print_table, say
-from ptpsp_exact.core import estimators, validator
+from ptpsp_exact.core import estimators
 from ptpsp_exact.core.instance import Instance
-from ptpsp_exact.core.objective import Cost
+from ptpsp_exact.core.text import by_cause, counted, first_few
 from ptpsp_exact.instances.catalogue import read_or_load
+from ptpsp_exact.judge import validator
+from ptpsp_exact.judge.objective import Cost
 
 
 def validate(
@@ -26,42 +29,52 @@ def validate(
     given = opt.schedule_for(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
     result = validator.validate(instance, given)
     if as_json:
-        parts = ("extended_minutes", "finish_delay_days", "by_resource", "by_day", "delays")
+        totals = ("extended_minutes", "finish_delay_days", "late_days", "weighted_delay_days", "weighted_late_days")
         verdict = {
             "valid": result.valid,
             "violations": list(map(vars, result.violations)),
+            "notices": list(map(vars, result.notices)),
             "objective": result.objective,
         }
+        parts = (*totals, "by_resource", "by_day", "delays", "late")
         print_json(verdict | {key: result.cost and getattr(result.cost, key) for key in parts})
     else:
-        for violation in result.violations:
-            say(f"{violation.rule}: {violation.message}")
+        for line in by_cause((v.rule, f"{v.rule}: {v.message}") for v in result.notices):
+            notify(f"kept as booked, against {line}")
+        for line in by_cause((v.rule, f"{v.rule}: {v.message}") for v in result.violations):
+            say(line)
         if result.cost and result.valid:
             _print_cost(instance, result.cost)
-        count = len(result.violations)
-        verdict_text = "valid" if result.valid else f"invalid: {count} violation{'s' * (count > 1)}"
+        verdict_text = "valid" if result.valid else f"invalid: {counted(len(result.violations), 'violation')}"
         say(verdict_text + (f"; objective {result.cost.objective:.4f}" if result.cost else ""))
     raise Exit(int(not result.valid))
 
 
 def _print_cost(instance: Instance, cost: Cost) -> None:
-    say(f"extended time: {cost.extended_minutes} minutes")
+    say(f"extended time: {counted(cost.extended_minutes, 'minute')}")
     if totals := dict(sorted(cost.by_resource.items())):
         rows = [(instance.day_name(day), *map(minutes.get, totals)) for day, minutes in cost.by_day.items()]
         print_table(("day", *totals), [*rows, ("all days", *totals.values())])
-    say(f"\nfinish delay: {cost.finish_delay_days} days")
-    by_delay: dict[int, list[str]] = {}
-    for therapy, delay in cost.delays.items():
-        by_delay.setdefault(delay, []).append(therapy)
-    for delay in sorted(filter(None, by_delay), reverse=True):
-        say(f"{delay:4} days: {', '.join(by_delay[delay])}")
+    _print_days("finish delay", cost.delays, cost.weighted_delay_days)
+    if cost.late:
+        _print_days("late starts", cost.late, cost.weighted_late_days)
     say("")
+
+
+def _print_days(title: str, by_therapy: Mapping[str, int], weighted: int) -> None:
+    total = sum(by_therapy.values())
+    say(f"\n{title}: {counted(total, 'day')}" + f", {weighted:,} with weights" * (weighted != total))
+    by_days: dict[int, list[str]] = {}
+    for therapy, days in by_therapy.items():
+        by_days.setdefault(days, []).append(therapy)
+    for days in sorted(filter(None, by_days), reverse=True):
+        say(f"{counted(days, 'day'):>9}: {first_few(by_days[days])}")
 
 
 def estimate(
     source: opt.InstanceName,
     schedule: opt.OfSchedule = None,
-    number: opt.DayNumber = None,
+    when: opt.DayName = None,
     estimator: opt.Estimator = None,
     as_json: opt.Json = False,
     column: opt.Columns = None,
@@ -73,7 +86,7 @@ def estimate(
     instance = read_or_load(source)
     given = opt.schedule_if_given(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
     name = estimators.choose_estimator(instance, estimator, notify)
-    result = estimators.estimate(instance, given, day=number, estimator=name)
+    result = estimators.estimate(instance, given, day=opt.day_if_given(instance, when), estimator=name)
     if as_json:
         print_json({"estimator": name, **asdict(result)})
         return

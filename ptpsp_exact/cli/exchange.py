@@ -7,13 +7,13 @@ from typing import Annotated, cast
 from typer import Argument, Option
 
 from ptpsp_exact.cli import options as opt
-from ptpsp_exact.cli.output import headline, notify, print_json, say
+from ptpsp_exact.cli.output import headline, notify, print_json, print_json_text, say
 from ptpsp_exact.core.day import DayObjective
-from ptpsp_exact.core.day_rules import conflict, earliest_finishes
 from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.files import facility, therapy_list
 from ptpsp_exact.files.gap_json import read_gap_rows, read_history
+from ptpsp_exact.files.importer import import_instance
 from ptpsp_exact.files.instance_json import instance_text, write
 from ptpsp_exact.files.schedules import write_schedule
 from ptpsp_exact.files.text import check_output, naming, write_atomically
@@ -46,6 +46,7 @@ def import_(
     therapies: Annotated[Path, Argument(help="The therapy list: CSV or XLSX.")],
     site: Annotated[Path, Argument(metavar="FACILITY", help="The facility file: TOML.")],
     output: InstanceOutput = None,
+    booked: Annotated[Path | None, Option(help="A table of appointments that are made and must stay.")] = None,
     templates: Annotated[bool, Option("--templates", help="Write the two files as templates instead.")] = False,
     as_json: opt.Json = False,
     column: opt.Columns = None,
@@ -63,18 +64,14 @@ def import_(
         write_atomically(site, facility.TEMPLATE)
         _written(as_json, therapies, site)
         return
-    check_output(output, [therapies, site])
+    check_output(output, [therapies, site, booked])
     options = opt.table_options(column, date_order, encoding, sheet)
-    instance = therapy_list.import_instance(therapies, site, options, notify)
-    earliest = earliest_finishes(instance)
-    for therapy in [t for t in instance.therapies if earliest[t.id] is None][:20]:
-        notify(conflict(instance, therapy))
-    _deliver(instance, output, as_json)
+    _deliver(import_instance(therapies, site, options, notify, booked=booked), output, as_json)
 
 
 def _deliver(instance: Instance, output: Path | None, as_json: bool) -> None:
     if output is None:
-        print(instance_text(instance), end="")
+        print_json_text(instance_text(instance))
     else:
         write(instance, output)
         notify(headline(instance))
@@ -92,7 +89,7 @@ def export(
     source: opt.InstanceName,
     output: Annotated[Path, Option("-o", "--output", help="Its suffix says what to write.")],
     schedule: Annotated[Path | None, Argument(help="JSON, CSV or XLSX.")] = None,
-    number: opt.DayNumber = None,
+    when: opt.DayName = None,
     objective: opt.Objective = "extended",
     estimator: opt.Estimator = None,
     frozen: Annotated[bool | None, Option("--frozen/--exact", help="The estimator's form; by default by size.")] = None,
@@ -118,7 +115,9 @@ def export(
                 model = DayAssignment(instance, estimator, start=given, frozen=frozen, notify=notify).model
                 model.write(str(draft), io_options={"symbolic_solver_labels": True})
             else:
-                built = day_model(instance, given, day=number, objective=cast(DayObjective, objective))
+                built = day_model(
+                    instance, given, day=opt.day_if_given(instance, when), objective=cast(DayObjective, objective)
+                )
                 draft = draft.with_suffix(".txt" if suffix == ".pbtxt" else ".pb")
                 built.model.export_to_file(str(draft))
             write_atomically(output, draft.read_bytes())
@@ -138,7 +137,9 @@ def report(
     gaps: Annotated[Path | None, Option(help="The JSON of `ptpsp gap`, to show estimator errors.")] = None,
     plots: Annotated[Path | None, Option(help="A folder to get the plots as files too.")] = None,
     plot_format: Annotated[str, Option(help="png or svg.")] = "png",
-    number: Annotated[int | None, Option("--day", help="The day of the Gantt chart among those files.")] = None,
+    when: Annotated[
+        str | None, Option("--day", help="The date or number of the day to draw among those files.")
+    ] = None,
     time_limit: Annotated[float, Option(help="Seconds for the lower bound; 0 leaves it out.")] = 10,
     as_json: opt.Json = False,
     column: opt.Columns = None,
@@ -155,8 +156,8 @@ def report(
     check_output(output, [source, schedule, gaps])
     instance = read_or_load(source)
     view = View(instance, opt.schedule_for(instance, schedule, opt.table_options(column, date_order, encoding, sheet)))
-    if number is not None and number not in (*instance.working_days, *view.days):
-        raise InputError(f"day {number} is not a working day of {instance.name}")
+    if (number := opt.day_if_given(instance, when)) is not None and number not in (*instance.working_days, *view.days):
+        raise InputError(f"{instance.day_name(number)} is not a working day of {instance.name}")
     drawn = page.pictures(view, read_history(schedule), read_gap_rows(gaps) if gaps else ())
     lower_bound, written = None, [output]
     try:

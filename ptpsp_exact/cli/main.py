@@ -13,9 +13,9 @@ import typer
 
 from ptpsp_exact import __version__
 from ptpsp_exact.cli import benchmarking, checking, exchange, planning, studying
-from ptpsp_exact.cli.output import complain, hold_interrupts
-from ptpsp_exact.core.errors import InfeasibleError, InputError
-from ptpsp_exact.core.validator import InvalidScheduleError
+from ptpsp_exact.cli.output import complain, hold_interrupts, print_json
+from ptpsp_exact.core.errors import InfeasibleError, InputError, InvalidScheduleError
+from ptpsp_exact.files.table_reader import TableError
 
 app = typer.Typer(
     add_completion=False,
@@ -68,6 +68,8 @@ def run(arguments: list[str] | None = None) -> int:
         return 1
     except InputError as error:
         complain(error)
+        if isinstance(error, TableError) and "--json" in (sys.argv if arguments is None else arguments):
+            print_json({"error": str(error), "faults": [fault._asdict() for fault in error.faults]})
         return 2
     except MemoryError:
         complain("the input is too large for the memory of this machine")

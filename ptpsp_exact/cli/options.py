@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -10,13 +11,15 @@ from ptpsp_exact.cli.output import notify
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.files.cells import Dates
 from ptpsp_exact.files.schedules import read_schedule
 from ptpsp_exact.files.table_reader import TableOptions
+from ptpsp_exact.files.text import naming
 
 InstanceName = Annotated[str, Argument(metavar="INSTANCE", help="A file, or a name such as clinic-100-1.")]
 ScheduleFile = Annotated[Path, Argument(metavar="SCHEDULE", help="JSON, CSV or XLSX.")]
 OfSchedule = Annotated[Path | None, Option("--schedule", help="The schedule that the day is taken from.")]
-DayNumber = Annotated[int | None, Option("--day", help="Days after start_date.")]
+DayName = Annotated[str | None, Option("--day", help="A date such as 2027-01-04, or the days after start_date.")]
 Estimator = Annotated[str | None, Option(help="trivial, paper or tight.")]
 Objective = Annotated[str, Option(help="extended or makespan.")]
 TimeLimit = Annotated[float, Option(help="Seconds of wall time.")]
@@ -44,6 +47,18 @@ def numbers(option: str, text: str) -> list[float]:
         raise InputError(f"{option}: expected numbers such as 45,33,22, got {text!r}") from None
 
 
+def day_in(instance: Instance, option: str, text: str) -> int:
+    """A date, or a number of days after the instance's start."""
+    if re.fullmatch(r"[+-]?\d{1,7}", text.strip()):
+        return int(text)
+    with naming(option):
+        return (Dates([text])(text) - instance.start_date).days
+
+
+def day_if_given(instance: Instance, text: str | None) -> int | None:
+    return None if text is None else day_in(instance, "--day", text)
+
+
 def table_options(
     column: list[str] | None, date_order: str | None, encoding: str | None, sheet: str | None
 ) -> TableOptions:
@@ -51,7 +66,7 @@ def table_options(
 
 
 def schedule_for(instance: Instance, path: Path, options: TableOptions) -> Schedule:
-    schedule = read_schedule(path, instance, options)
+    schedule = read_schedule(path, instance, options, notify)
     if schedule.instance != instance.name:
         notify(f"{path} was written for {schedule.instance!r}, and this instance is {instance.name!r}")
     return schedule

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import sys
 import threading
@@ -21,7 +22,7 @@ def time_left(time_limit: float, began: float) -> float:
 
 
 def headline(instance: Instance) -> str:
-    return f"{instance.name}: {len(instance.therapies)} therapies, {instance.num_treatments} treatments"
+    return f"{instance.name}: {instance.size_text}"
 
 
 def say(text: object) -> None:
@@ -40,6 +41,11 @@ def complain(error: object) -> None:
 
 def print_json(data: Mapping[str, Any]) -> None:
     print(json.dumps(data, allow_nan=False))
+
+
+def print_json_text(text: str) -> None:
+    """Escaped to ASCII as JSON does it, so that no locale can damage it."""
+    print(re.sub(r"[^\x00-\x7f]+", lambda found: json.dumps(found[0])[1:-1], text), end="")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

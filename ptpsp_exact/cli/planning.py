@@ -111,7 +111,7 @@ def bound(
 def day(
     source: opt.InstanceName,
     schedule: opt.OfSchedule = None,
-    number: opt.DayNumber = None,
+    when: opt.DayName = None,
     objective: opt.Objective = "extended",
     time_limit: opt.TimeLimit = 60,
     seed: opt.Seed = 0,
@@ -133,7 +133,7 @@ def day(
         result = solve_day(
             instance,
             given,
-            day=number,
+            day=opt.day_if_given(instance, when),
             objective=cast(DayObjective, objective),
             time_limit=time_left(time_limit, began),
             seed=seed,

@@ -35,6 +35,7 @@ def check_instance(instance: Instance) -> None:
     _unique("therapies", "id", (therapy.id for therapy in instance.therapies))
     for index, therapy in enumerate(instance.therapies):
         check_therapy(f"therapies[{index}] ({therapy.id})", therapy, kinds)
+        _check_bookings(f"therapies[{index}] ({therapy.id}).booked", therapy, instance)
 
 
 def check_therapy(place: str, therapy: Therapy, kinds: Mapping[str, str]) -> None:
@@ -45,13 +46,29 @@ def check_therapy(place: str, therapy: Therapy, kinds: Mapping[str, str]) -> Non
         ("max_per_week", max(1, therapy.min_per_week)),
         ("min_gap", 1),
         ("max_gap", therapy.min_gap),
+        ("weight", 1),
     ):
         value = getattr(therapy, name)
         _require(value >= least, f"{place}.{name}", f"must be at least {least}, not {value}")
+    check_limit(f"{place}.weight", therapy.weight, "units of weight", limits.THERAPY_WEIGHT)
+    check_limit(f"{place}.target", abs(therapy.target or 0), "days from start_date", limits.HORIZON_DAYS)
     _require(bool(therapy.entries), f"{place}.treatments", "a therapy needs at least one treatment")
     check_limit(place, sum(e.count for e in therapy.entries), "treatments", limits.TREATMENTS_PER_THERAPY)
     for index, treatment in enumerate(therapy.entries):
         _check_treatment(f"{place}.treatments[{index}]", treatment, kinds)
+
+
+def _check_bookings(place: str, therapy: Therapy, instance: Instance) -> None:
+    _require(len(therapy.booked) <= len(therapy.treatments), place, "there are more bookings than treatments")
+    before = -1
+    for index, (day, start) in enumerate(therapy.booked):
+        if day not in instance.working_set or day <= before:
+            cause = (
+                "does not lie after the booking before it" if day in instance.working_set else "is not a working day"
+            )
+            raise InputError(f"{place}[{index}]: {instance.day_name(day)} {cause}")
+        _require(0 <= start <= limits.MINUTES, f"{place}[{index}]", f"the start must lie in 0 to {limits.MINUTES:,}")
+        before = day
 
 
 def _check_treatment(place: str, treatment: Treatment, kinds: Mapping[str, str]) -> None:

@@ -1,12 +1,12 @@
 """One day's sequencing problem, cut loose from the plan."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 from ptpsp_exact.core.errors import InputError
-from ptpsp_exact.core.instance import Hours, Instance, Interval, Treatment, Use
+from ptpsp_exact.core.instance import Hours, Instance, Interval, Treatment, Use, merged
 from ptpsp_exact.core.schedule import Appointment, Schedule
 
 DayObjective = Literal["extended", "makespan"]
@@ -30,9 +30,12 @@ class Irradiation(NamedTuple):
 
 @dataclass(frozen=True)
 class Day:
+    """`pins` holds pairs of a place among the treatments and the start at which that one is booked."""
+
     opening: Interval
     resources: tuple[Hours, ...]
     treatments: tuple[Treatment, ...]
+    pins: tuple[tuple[int, int], ...] = ()
 
     @classmethod
     def of(cls, instance: Instance, day: int, treatments: Iterable[Treatment] = ()) -> "Day":
@@ -40,8 +43,48 @@ class Day:
         return cls(instance.opening_on(day), hours, tuple(treatments))
 
     @classmethod
-    def booked(cls, instance: Instance, day: int, appointments: Iterable[Appointment]) -> "Day":
-        return cls.of(instance, day, (treatment_of(instance, a) for a in appointments))
+    def holding(cls, instance: Instance, day: int, appointments: Sequence[Appointment]) -> "Day":
+        whole = cls.of(instance, day, (treatment_of(instance, a) for a in appointments))
+        bookings = (instance.therapy_by_id[a.therapy].booked[a.treatment - 1 : a.treatment] for a in appointments)
+        return replace(whole, pins=tuple((place, found[0][1]) for place, found in enumerate(bookings) if found))
+
+    @property
+    def last_minute(self) -> int:
+        """No treatment ends later: the closing, unless a pinned one runs past it."""
+        return max([self.opening[1], *(start + self.treatments[place].duration for place, start in self.pins)])
+
+    def pinned_value(self, objective: DayObjective = "extended") -> int:
+        """What the pinned treatments cost by themselves."""
+        alone = Day(self.opening, self.resources, tuple(self.treatments[place] for place, _ in self.pins))
+        return alone.value([start for _, start in self.pins], objective)
+
+    def around_pins(self) -> "Day":
+        """The other treatments, with the minutes that the pinned ones hold made unavailable.
+
+        A regular end moves to the last pinned use if that is later, since overtime until then is paid anyway. So the
+        whole day's extended minutes are those of the result plus `pinned_value()`.
+        """
+        if not self.pins:
+            return self
+        held: dict[str, list[Interval]] = {r: [] for r in self.hours}
+        for place, start in self.pins:
+            for r, begin, end in self.treatments[place].uses:
+                held[r].append((start + begin, start + end))
+        resources = []
+        for hours in self.resources:
+            blocked, (first, last) = merged([*hours.unavailable, *held[hours.id]]), hours.regular
+            last = max([last, *(end for _, end in held[hours.id])])
+            first = next((min(end, last) for begin, end in blocked if begin <= first < end), first)
+            resources.append(
+                replace(hours, regular=(first, last), unavailable=tuple(b for b in blocked if b[1] > first))
+            )
+        pinned = dict(self.pins)
+        return Day(self.opening, tuple(resources), tuple(t for i, t in enumerate(self.treatments) if i not in pinned))
+
+    def with_pins(self, starts: Sequence[int]) -> list[int]:
+        """All starts, from those of the treatments that are not pinned."""
+        pinned, others = dict(self.pins), iter(starts)
+        return [pinned[place] if place in pinned else next(others) for place in range(len(self.treatments))]
 
     @cached_property
     def hours(self) -> dict[str, Hours]:
@@ -101,6 +144,18 @@ class Day:
         return max((start + treatment.duration - self.opening[0] for treatment, start in pairs), default=0)
 
 
+class ClosedDays:
+    """Finds the working days on which a treatment does not fit even alone."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._alike: dict[Day, list[int]] = {}
+        for day in instance.working_days:
+            self._alike.setdefault(Day.of(instance, day), []).append(day)
+
+    def to(self, treatment: Treatment) -> list[int]:
+        return sorted(day for hours, days in self._alike.items() if not hours.fits(treatment) for day in days)
+
+
 def treatment_of(instance: Instance, appointment: Appointment) -> Treatment:
     therapy = instance.therapy_by_id.get(appointment.therapy)
     if therapy is None or not 1 <= appointment.treatment <= len(therapy.treatments):
@@ -111,10 +166,22 @@ def treatment_of(instance: Instance, appointment: Appointment) -> Treatment:
     return therapy.treatments[appointment.treatment - 1]
 
 
+def bookings_of(instance: Instance) -> Schedule:
+    booked = (Appointment(t.id, n, *when) for t in instance.therapies for n, when in enumerate(t.booked, start=1))
+    return Schedule(instance.name, tuple(booked))
+
+
+def open_days(instance: Instance) -> tuple[list[Day], int]:
+    """Each working day as its bookings leave it, and the extended minutes that they cause."""
+    booked = bookings_of(instance).by_day()
+    days = [Day.holding(instance, day, booked.get(day, ())) for day in instance.working_days]
+    return [day.around_pins() for day in days], sum(day.pinned_value() for day in days if day.pins)
+
+
 def select_day(instance: Instance, schedule: Schedule | None, day: int | None) -> tuple[int, list[Appointment]]:
     """A day of a schedule, or else the single working day of the instance with every treatment at opening."""
     if day is not None and day not in instance.working_days:
-        raise InputError(f"day {day} is not a working day of {instance.name}")
+        raise InputError(f"{instance.day_name(day)} is not a working day of {instance.name}")
     if (schedule is None or day is None) and len(instance.working_days) != 1:
         raise InputError(
             f"{instance.name} has {len(instance.working_days)} working days: "
@@ -124,7 +191,9 @@ def select_day(instance: Instance, schedule: Schedule | None, day: int | None) -
     if schedule is not None:
         return day, schedule.by_day().get(day, [])
     return day, [
-        Appointment(therapy.id, number, day, instance.opening_on(day)[0])
-        for therapy in instance.therapies
-        for number in range(1, len(therapy.treatments) + 1)
+        Appointment(
+            t.id, number + 1, *(t.booked[number] if number < len(t.booked) else (day, instance.opening_on(day)[0]))
+        )
+        for t in instance.therapies
+        for number in range(len(t.treatments))
     ]

@@ -10,6 +10,10 @@ class InputError(ValueError):
     """Bad data or a bad option. The message names the place and the cause."""
 
 
+class InvalidScheduleError(InputError):
+    """A schedule was given where only a valid one will do."""
+
+
 class InfeasibleError(Exception):
     """It is proven that no schedule exists. The message says why."""
 

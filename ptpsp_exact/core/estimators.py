@@ -139,22 +139,30 @@ ESTIMATORS: Mapping[str, Callable[[Day], Estimate]] = {"trivial": trivial, "pape
 
 
 def estimators_for(instance: Instance) -> list[str]:
-    rooms = sum(resource.kind == "room" for resource in instance.resources)
-    return [name for name in ESTIMATORS if name != "paper" or rooms <= PAPER_ROOMS]
+    """Those that are worth measuring on an instance."""
+    return [name for name in ESTIMATORS if name != "paper" or not paper_objection(instance)]
+
+
+def paper_objection(instance: Instance) -> str | None:
+    """Why the paper's estimator says nothing about an instance."""
+    kinds = [resource.kind for resource in instance.resources]
+    needs = [("needs a shared beam", "none")] * ("beam" not in kinds)
+    needs += [("covers at most three rooms", "more")] * (kinds.count("room") > PAPER_ROOMS)
+    return "; ".join(f"the paper estimator {need}, and {instance.name} has {has}" for need, has in needs) or None
 
 
 def choose_estimator(instance: Instance, name: str | None, notify: Callable[[str], None] | None = None) -> str:
     """`name` if it suits the instance. None means `paper`, or `tight` where there are too many rooms."""
-    usable = estimators_for(instance)
-    problem = f"the paper estimator covers at most three rooms, and {instance.name} has more"
-    if name is None:
-        if "paper" not in usable and notify:
-            notify(f"{problem}: using the tight estimator")
-        return "paper" if "paper" in usable else "tight"
-    check_choice("estimator", name, ESTIMATORS)
-    if name not in usable:
-        raise InputError(f"{problem}: choose the estimator tight or trivial")
-    return name
+    if name is not None:
+        check_choice("estimator", name, ESTIMATORS)
+    if name not in (None, "paper") or not (objection := paper_objection(instance)):
+        return name or "paper"
+    too_many = sum(resource.kind == "room" for resource in instance.resources) > PAPER_ROOMS
+    if too_many and name:
+        raise InputError(f"{objection}: choose the estimator tight or trivial")
+    if notify:
+        notify(f"{objection}: {'using the tight estimator' if too_many else 'it only adds the times held'}")
+    return "tight" if too_many else "paper"
 
 
 def estimate(
@@ -162,4 +170,4 @@ def estimate(
 ) -> Estimate:
     """Estimate a day of a schedule, or the only day of a one-day instance."""
     name = choose_estimator(instance, estimator)
-    return ESTIMATORS[name](Day.booked(instance, *select_day(instance, schedule, day)))
+    return ESTIMATORS[name](Day.holding(instance, *select_day(instance, schedule, day)))

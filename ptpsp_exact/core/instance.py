@@ -7,6 +7,9 @@ from datetime import date, timedelta
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+from ptpsp_exact.core.limits import HORIZON_DAYS
+from ptpsp_exact.core.text import counted
+
 Interval = tuple[int, int]
 Kind = Literal["beam", "room", "other"]
 
@@ -45,6 +48,11 @@ class Therapy:
     min_gap: int
     max_gap: int
     min_first_week: int
+    booked: tuple[tuple[int, int], ...] = ()
+    excused: tuple[int, ...] = ()
+    weekly_break: bool = True
+    weight: int = 1
+    target: int | None = None
 
     @cached_property
     def treatments(self) -> tuple[Treatment, ...]:
@@ -92,10 +100,10 @@ class Resource:
 
     @cached_property
     def _hours(self) -> Mapping[int | None, Hours]:
-        hours: dict[int | None, Hours] = {None: Hours(self.id, self.kind, self.regular, _merged(self.unavailable))}
+        hours: dict[int | None, Hours] = {None: Hours(self.id, self.kind, self.regular, merged(self.unavailable))}
         for change in self.exceptions:
             unavailable = self.unavailable if change.unavailable is None else change.unavailable
-            hours[change.day] = Hours(self.id, self.kind, change.regular or self.regular, _merged(unavailable))
+            hours[change.day] = Hours(self.id, self.kind, change.regular or self.regular, merged(unavailable))
         return hours
 
     def on(self, day: int) -> Hours:
@@ -106,10 +114,11 @@ class Resource:
 class Weights:
     extended_hour: float = 1.0
     finish_day: float = 0.01
+    late_day: float = 0.0
 
-    def total(self, extended_minutes: float, delay_days: float) -> float:
-        """Equation (1)."""
-        return self.extended_hour * extended_minutes / 60 + self.finish_day * delay_days
+    def total(self, extended_minutes: float, delay_days: float, late_days: float = 0) -> float:
+        """Equation (1), with the days after target starts. Days count times their therapy's weight."""
+        return self.extended_hour * extended_minutes / 60 + self.finish_day * delay_days + self.late_day * late_days
 
 
 @dataclass(frozen=True, repr=False)
@@ -130,10 +139,13 @@ class Instance:
         object.__setattr__(self, "working_days", tuple(sorted(self.working_days)))
 
     def __repr__(self) -> str:
-        return (
-            f"Instance({self.name!r}: {len(self.therapies)} therapies, {self.num_treatments} treatments, "
-            f"{len(self.working_days)} working days)"
-        )
+        return f"Instance({self.name!r}: {self.size_text}, {counted(len(self.working_days), 'working day')})"
+
+    @property
+    def size_text(self) -> str:
+        booked = sum(len(therapy.booked) for therapy in self.therapies)
+        text = f"{counted(len(self.therapies), 'therapy')}, {counted(self.num_treatments, 'treatment')}"
+        return f"{text} ({booked:,} booked)" if booked else text
 
     @cached_property
     def num_treatments(self) -> int:
@@ -144,12 +156,23 @@ class Instance:
         return {therapy.id: therapy for therapy in self.therapies}
 
     @cached_property
+    def working_set(self) -> frozenset[int]:
+        return frozenset(self.working_days)
+
+    @cached_property
     def _openings(self) -> Mapping[int, Interval]:
         return dict(self.opening_exceptions)
 
     @cached_property
     def _week_sizes(self) -> Counter[int]:
         return Counter(map(self.week_of, self.working_days))
+
+    @cached_property
+    def rooms(self) -> tuple[str, ...]:
+        return tuple(resource.id for resource in self.resources if resource.kind == "room")
+
+    def room_of(self, treatment: Treatment) -> str | None:
+        return next((use.resource for use in treatment.uses if use.resource in self.rooms), None)
 
     def opening_on(self, day: int) -> Interval:
         return self._openings.get(day, self.opening)
@@ -158,14 +181,23 @@ class Instance:
         """Weeks run from Monday to Sunday; day 0 lies in week 0."""
         return (day + self.start_date.weekday()) // 7
 
+    def monday_of(self, week: int) -> int:
+        return 7 * week - self.start_date.weekday()
+
     def working_days_in(self, week: int) -> int:
         return self._week_sizes[week]
 
     def date_of(self, day: int) -> date:
         return self.start_date + timedelta(days=day)
 
+    def has_date(self, day: int) -> bool:
+        return abs(day) <= 10 * HORIZON_DAYS
+
+    def date_name(self, day: int) -> str:
+        return f"{self.date_of(day):%a %Y-%m-%d}" if self.has_date(day) else f"day {day}"
+
     def day_name(self, day: int) -> str:
-        return f"{self.date_of(day):%a %Y-%m-%d} (day {day})"
+        return f"{self.date_name(day)} (day {day})" if self.has_date(day) else f"day {day}"
 
 
 def clock(minutes: int) -> str:
@@ -173,11 +205,12 @@ def clock(minutes: int) -> str:
     return f"{'-' * (minutes < 0)}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
 
 
-def _merged(intervals: Iterable[Interval]) -> tuple[Interval, ...]:
-    merged: list[Interval] = []
+def merged(intervals: Iterable[Interval]) -> tuple[Interval, ...]:
+    """The same minutes as sorted intervals that do not touch."""
+    result: list[Interval] = []
     for start, end in sorted(intervals):
-        if merged and start <= merged[-1][1]:
-            merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
+        if result and start <= result[-1][1]:
+            result[-1] = (result[-1][0], max(end, result[-1][1]))
         elif start < end:
-            merged.append((start, end))
-    return tuple(merged)
+            result.append((start, end))
+    return tuple(result)

@@ -1,4 +1,4 @@
-"""The largest input that is accepted. docs/formats.md lists the same figures."""
+"""The largest input that is accepted. docs/problem.md lists the same figures."""
 
 from ptpsp_exact.core.errors import InputError
 
@@ -14,6 +14,7 @@ RESOURCES = 100
 HORIZON_DAYS = 7_300
 MINUTES = 100_000
 WEIGHT = 1e9
+THERAPY_WEIGHT = 1_000_000
 RULE_ARCS = 60_000_000
 
 

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from ptpsp_exact.core.objective import relative_gap
+from ptpsp_exact.core.cost import relative_gap
 from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.core.text import counted
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
@@ -35,6 +36,7 @@ class Result:
     lower_bound: float | None
     extended_minutes: int | None
     finish_delay_days: int | None
+    late_days: int | None = None
     runtime: float
     method: str
     estimator: str
@@ -56,9 +58,11 @@ class Result:
             rows += [
                 ("objective", f"{self.objective:.4f}"),
                 ("lower bound", f"{self.lower_bound:.4f} (gap {self.gap:.1%})"),
-                ("extended time", f"{self.extended_minutes} minutes"),
-                ("finish delay", f"{self.finish_delay_days} days"),
+                ("extended time", counted(self.extended_minutes or 0, "minute")),
+                ("finish delay", counted(self.finish_delay_days or 0, "day")),
             ]
+        if self.late_days:
+            rows.append(("late starts", counted(self.late_days, "day")))
         if self.explanation:
             rows.append(("reason", self.explanation))
         before = None

@@ -3,22 +3,40 @@
 import calendar
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from fractions import Fraction
 
-from ptpsp_exact.core.errors import InputError, check_choice
+from ptpsp_exact.core.errors import InputError, check_choice, suggestion
 
 Cell = object
 
-_EPOCH = datetime(1899, 12, 30)  # of spreadsheets
+ROOM_HEADERS = ("treatment_room", "room_id", "room_name", "gantry", "linac", "machine")
+
+_EPOCH = datetime(1899, 12, 30)  # of most spreadsheets
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]{3,12}[!?]|#{2,})|Err:\d{3}|\d[.,]\d+E\+\d\d")
 _MONTHS = "january february march april may june july august september october november december"
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _YES = {"yes", "y", "true", "t", "1", "x", "on", "ja", "j", "oui", "si", "wahr", "vrai", "✓", "✔"}
 _NO = {"no", "n", "false", "f", "0", "off", "none", "nein", "non", "falsch", "faux", "-"}
-_TIME_OF_DATE = re.compile(r"[t ]\s*\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$")
+_TIME_OF_DATE = re.compile(
+    r"(?:t|\s+(?:at )?)(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m)?)\s*(z|utc|[+-]\d\d:?\d\d)?$"
+)
 _THREE_NUMBERS = re.compile(r"(\d{1,4})\s*([-/.])\s*(\d{1,2})\s*\2\s*(\d{1,4})\.?")
 _CLOCK = re.compile(r"(\d{1,4})(?:\s*([:h.])\s*(\d\d)?(?::(\d\d)(?:\.0+)?)?)?\s*(?:([ap])\.?m\.?|h|uhr)?")
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A cell of a workbook that has no value to read, such as an error."""
+
+    text: str
+    cause: str
+
+    def __str__(self) -> str:
+        return self.text
 
 
 def text_of(cell: Cell) -> str:
@@ -33,7 +51,7 @@ def key_of(cell: Cell) -> str:
     return "".join(c for c in unicodedata.normalize("NFKC", text_of(cell)).casefold() if c.isalnum())
 
 
-def _plain(cell: Cell) -> str:
+def plain(cell: Cell) -> str:
     return unicodedata.normalize("NFKC", text_of(cell)).casefold().removeprefix("'").replace("\u2212", "-")
 
 
@@ -42,24 +60,79 @@ def shown(cell: Cell) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def whole(cell: Cell) -> int:
-    text = re.sub(r"\s*(min(ute)?s?\.?|days?)$", "", _plain(cell))
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", text):
+def decimal(text: str, cell: Cell) -> Fraction:
+    """The number that is the `plain` text of a cell, or a part of it."""
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", text) and isinstance(cell, str):
         raise InputError(f"{shown(cell)} could have a decimal or a thousands separator; write it without either")
-    if re.fullmatch(r"\d([.,]\d+)?e\+?0?\d", text):
-        text = format(Decimal(text.replace(",", ".")), "f")
-    if not (found := re.fullmatch(r"([+-]?\d{1,9})([.,]0*)?", text)):
+    if not re.fullmatch(r"[+-]?\d{1,9}([.,]\d{0,20})?|\d([.,]\d{1,20})?e[+-]?0?\d", text):
+        raise InputError(f"{shown(cell)} is not a number")
+    return Fraction(Decimal(text.replace(",", ".")))
+
+
+def whole(cell: Cell) -> int:
+    number = decimal(re.sub(r"\s*(min(ute)?s?\.?|days?)$", "", plain(cell)), cell)
+    if number.denominator != 1 or number >= 10**9:
         raise InputError(f"{shown(cell)} is not a whole number")
-    return int(found[1])
+    return int(number)
 
 
-def minutes(cell: Cell) -> int:
-    """A duration: a whole number, or hours and minutes."""
-    return clock_time(cell) if isinstance(cell, time | timedelta) or ":" in text_of(cell) else whole(cell)
+def identifier(cell: Cell) -> str:
+    """An id, less the apostrophe or ="..." that keeps a spreadsheet from interpreting it."""
+    text = text_of(cell)
+    if found := re.fullmatch(r"=\"([^\"]+)\"|'(\d+)", text):
+        return found[1] or found[2]
+    return text
+
+
+def checked_identifier(cell: Cell) -> str:
+    """An id, unless it is what a spreadsheet leaves of one that it could not work out or show."""
+    if _SPREADSHEET_ERROR.fullmatch(text_of(cell)):
+        raise InputError(f"it holds the error {text_of(cell)}")
+    return identifier(cell)
+
+
+def matcher(ids: Iterable[str]) -> Callable[[Cell], str]:
+    """Finds the id that a cell means, even where a spreadsheet changed its case, spaces or leading zeros."""
+
+    def loose(text: str) -> str:
+        return "".join(text_of(text).casefold().split()).lstrip("0")
+
+    exact, similar = set(ids), dict[str, list[str]]()
+    for name in sorted(exact):
+        similar.setdefault(loose(name), []).append(name)
+
+    def match(cell: Cell) -> str:
+        for text in (cell, identifier(cell)):
+            if isinstance(text, str) and text in exact:
+                return text
+        candidates = similar.get(loose(text_of(cell))) or similar.get(loose(identifier(cell)), [])
+        if len(candidates) > 1:
+            raise InputError(f"{shown(cell)} could be any of {', '.join(map(repr, candidates[:5]))}")
+        return candidates[0] if candidates else checked_identifier(cell)
+
+    return match
+
+
+def name_key(cell: Cell) -> str:
+    return key_of(cell) or text_of(cell)
+
+
+def named(cell: Cell, names: Collection[str]) -> str:
+    """The name that a cell means, in any case and spacing; a number stands for the one name that ends in it."""
+    if isinstance(cell, str) and cell in names:
+        return cell
+    key = name_key(cell)
+    found = [name for name in names if name_key(name) == key] or [
+        name for name in names if key_of(name) == f"room{key}"
+    ]
+    found = found or [name for name in names if key.isdecimal() and re.fullmatch(rf"\D+{key}", key_of(name))]
+    if len(found) != 1:
+        raise InputError(f"the facility has no {shown(cell)}{suggestion(text_of(cell), names)}")
+    return found[0]
 
 
 def yes_or_no(cell: Cell) -> bool:
-    text = re.sub(r"[.,]0+$", "", _plain(cell))
+    text = re.sub(r"[.,]0+$", "", plain(cell))
     if text not in _YES | _NO:
         raise InputError(f"{shown(cell)} is neither yes nor no")
     return text in _YES
@@ -75,15 +148,13 @@ def weekday(cell: Cell) -> int:
 
 def clock_time(cell: Cell) -> int:
     """Minutes after midnight. Hours may pass 24."""
-    if isinstance(cell, datetime) and cell.year <= 1900:  # a time past 24:00; early serials are one day off
-        cell = cell - _EPOCH - timedelta(days=cell >= datetime(1900, 1, 1))
-    if isinstance(cell, time | datetime):
+    if isinstance(cell, time):
         cell = timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond)
     if isinstance(cell, timedelta):
         if abs(cell.total_seconds() - 60 * (rounded := round(cell.total_seconds() / 60))) >= 1:
             raise InputError(f"{shown(cell)} is not a whole minute")
         return rounded
-    text = _plain(cell)
+    text = plain(cell)
     if re.fullmatch(r"[01][.,]\d{5,}", text):  # a fraction of a day
         return clock_time(timedelta(days=float(text.replace(",", "."))))
     found = _CLOCK.fullmatch(text)
@@ -102,7 +173,9 @@ def clock_time(cell: Cell) -> int:
 class Dates:
     """Reads the dates of one file. Whether day or month comes first is given, or follows from all of them."""
 
-    def __init__(self, cells: Iterable[Cell], order: str | None = None) -> None:
+    def __init__(self, cells: Iterable[Cell], order: str | None = None, epoch: datetime | None = None) -> None:
+        """`epoch` is the day from which the file's serial numbers count."""
+        self._epoch = epoch or _EPOCH
         if order is not None:
             check_choice("date order", order, ("dmy", "mdy"))
         triples = [found for cell in cells if (found := _THREE_NUMBERS.fullmatch(_date_text(cell)))]
@@ -122,12 +195,25 @@ class Dates:
             raise InputError(f"{shown(cell)} is not a date that exists")
         return date(year, month, day)
 
+    def moment(self, cell: Cell) -> tuple[date | None, int]:
+        """A clock time in minutes, with its date if the cell has both."""
+        if isinstance(cell, datetime):
+            return cell.date(), clock_time(cell.time())
+        text = plain(cell)[:100]
+        if found := re.fullmatch(r"([3-7]\d{4})[.,](\d+)", text):  # a serial number
+            return self(found[1]), clock_time(timedelta(days=float(f"0.{found[2]}")))
+        if isinstance(cell, timedelta) or not (found := _TIME_OF_DATE.search(text)):
+            return None, clock_time(cell)
+        if found[2]:
+            raise InputError(f"{shown(cell)} names a time zone; write the clinic's own clock time without one")
+        return self(cell), clock_time(found[1])
+
     def _parts(self, cell: Cell) -> tuple[int, int, int]:
         text = _date_text(cell)
         if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
             return int(found[1]), int(found[2]), int(found[3])
-        if found := re.fullmatch(r"([3-7]\d{4})([.,]0+)?", text):  # a spreadsheet's serial number
-            return (_EPOCH + timedelta(days=int(found[1]))).timetuple()[:3]
+        if found := re.fullmatch(r"([3-7]\d{4})([.,]\d+)?", text):  # a spreadsheet's serial number
+            return (self._epoch + timedelta(days=int(found[1]))).timetuple()[:3]
         if found := _THREE_NUMBERS.fullmatch(text):
             first, second, third = int(found[1]), int(found[3]), int(found[4])
             if len(found[1]) == 4:
@@ -146,5 +232,5 @@ class Dates:
 
 
 def _date_text(cell: Cell) -> str:
-    text = _TIME_OF_DATE.sub("", _plain(cell)[:100]).strip(" ,")
+    text = _TIME_OF_DATE.sub("", plain(cell)[:100]).strip(" ,")
     return re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", "", text)

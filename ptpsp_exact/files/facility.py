@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -19,12 +19,14 @@ from ptpsp_exact.files.text import decode
 Value = TypeVar("Value")
 
 BEAM, ANAESTHETIST = "beam", "anaesthetist"
+_VERSION = 2
 _MOST_BYTES = 2**18
 
 TEMPLATE = """\
 # A synthetic facility. Only `rooms` is required; the other values shown are the defaults.
 name = "Example clinic"
 rooms = ["Room 1", "Room 2", "Room 3"]
+shared_beam = true      # false if each room has its own source
 opens = "06:00"
 regular_end = "20:00"   # time after this is overtime
 closes = "06:00"        # a time up to `opens` means the next morning
@@ -40,6 +42,12 @@ to = "13:00"
 [weights]
 extended_hour = 1.0
 finish_day = 0.01
+late_day = 0.0          # for each day that a therapy starts after its target_start
+
+# The weight of each class in the list's column `priority`. There are none by default.
+[priorities]
+urgent = 5
+routine = 1
 
 # Repeat this block for each maintenance. Give a `date`, a `weekday`, or neither for every day.
 # Without `from` and `to` it lasts all day.
@@ -69,12 +77,14 @@ class _Maintenance(_Span):
 class _Weights(_Section):
     extended_hour: float = 1.0
     finish_day: float = 0.01
+    late_day: float = 0.0
 
 
 class _File(_Section):
     version: int = 1
     name: str = "clinic"
     rooms: list[str] = Field(min_length=1, max_length=limits.RESOURCES - 2)
+    shared_beam: bool = True
     opens: Any = "06:00"
     regular_end: Any = "20:00"
     closes: Any = None
@@ -84,6 +94,7 @@ class _File(_Section):
     end_date: Any = None
     anaesthetist: _Span = _Span.model_validate({})
     weights: _Weights = _Weights()
+    priorities: dict[str, Annotated[int, Field(ge=1, le=limits.THERAPY_WEIGHT)]] = {}
     maintenance: list[_Maintenance] = []
 
 
@@ -101,10 +112,14 @@ class Facility:
         file = checked(_File, _parse(decode(data, options.encoding)))
         written = [*file.holidays, file.start_date, file.end_date, *(entry.date for entry in file.maintenance)]
         dates = cells.Dates(written, options.date_order)
-        self.name, self.weights = file.name, Weights(file.weights.extended_hour, file.weights.finish_day)
+        self.name, self.weights = file.name, Weights(**dict(file.weights))
+        self.shared_beam, self.priorities = file.shared_beam, file.priorities
         self.rooms = [cells.text_of(room) for room in file.rooms]
-        self._ids = {_name_key(name): name for name in (BEAM, ANAESTHETIST, *self.rooms)}
-        if len(self._ids) < len(self.rooms) + 2 or not all(self.rooms):
+        self._kinds: dict[str, Kind] = {BEAM: "beam"} if self.shared_beam else {}
+        self._kinds |= {**dict.fromkeys(self.rooms, "room"), ANAESTHETIST: "other"}
+        if len(set(map(cells.name_key, (BEAM, ANAESTHETIST, *self.rooms)))) < len(self.rooms) + 2 or not all(
+            self.rooms
+        ):
             raise InputError(
                 f"rooms: names must differ from each other, {BEAM} and {ANAESTHETIST} in letters or digits"
             )
@@ -120,28 +135,45 @@ class Facility:
         self.end_date = None if file.end_date is None else _at("end_date", dates, file.end_date)
         self._closures = [
             _Closure(
-                _at(f"maintenance[{i}].resource", self.resource_named, entry.resource),
+                _at(f"maintenance[{i}].resource", self._resource, entry.resource),
                 self._span(f"maintenance[{i}]", entry, self.opening),
                 None if entry.date is None else _at(f"maintenance[{i}].date", dates, entry.date),
                 None if entry.weekday is None else _at(f"maintenance[{i}].weekday", cells.weekday, entry.weekday),
             )
             for i, entry in enumerate(file.maintenance)
         ]
+        self.lost_dates = self.holidays | {closure.date for closure in self._closures if closure.date}
+        self.lost_weekdays = {c.weekday for c in self._closures if c.span == self.opening} & self.weekdays
 
-    def resource_named(self, cell: cells.Cell) -> str:
-        key = _name_key(cell)
-        if (name := self._ids.get(key) or self._ids.get(f"room{key}")) is None:
-            raise InputError(f"the facility has no {cells.shown(cell)}{suggestion(cells.text_of(cell), self.rooms)}")
-        return name
+    def _resource(self, cell: cells.Cell) -> str:
+        if not self.shared_beam and cells.key_of(cell) == BEAM:
+            raise InputError("the facility has no shared beam; name a room")
+        return cells.named(cell, self._kinds)
+
+    def room(self, cell: cells.Cell) -> str:
+        return cells.named(cell, self.rooms)
+
+    def weight_of(self, priority: cells.Cell) -> int:
+        key = _key(cells.text_of(priority))
+        found = [key] if key in self.priorities else []
+        found = found or [name for name in self.priorities if cells.key_of(name) in (cells.key_of(key), f"p{key}")]
+        if len(found) != 1:
+            raise InputError(f"the facility has no priority {cells.shown(priority)}{suggestion(key, self.priorities)}")
+        return self.priorities[found[0]]
+
+    def works_on(self, day: date) -> bool:
+        return day.weekday() in self.weekdays and day not in self.holidays
+
+    def spans(self, day: date) -> bool:
+        """Whether the file states a horizon that holds the date."""
+        return self.start_date is not None and self.end_date is not None and self.start_date <= day <= self.end_date
 
     def working_days(self, first: date, last: date) -> tuple[int, ...]:
-        dates = {day: first + timedelta(days=day) for day in range((last - first).days + 1)}
-        return tuple(day for day, d in dates.items() if d.weekday() in self.weekdays and d not in self.holidays)
+        return tuple(day for day in range((last - first).days + 1) if self.works_on(first + timedelta(days=day)))
 
     def resources(self, first: date, days: tuple[int, ...]) -> tuple[Resource, ...]:
-        kinds: dict[str, Kind] = {BEAM: "beam", **dict.fromkeys(self.rooms, "room"), ANAESTHETIST: "other"}
         resources = []
-        for name, kind in kinds.items():
+        for name, kind in self._kinds.items():
             closures = [closure for closure in self._closures if closure.resource == name]
             daily = tuple(c.span for c in closures if c.date is None and c.weekday is None)
             exceptions = []
@@ -169,8 +201,8 @@ class Facility:
         return begin, end if span.to is None else self._end(f"{place}.to", span.to, begin)
 
 
-def _name_key(cell: cells.Cell) -> str:
-    return cells.key_of(cell) or cells.text_of(cell)
+def _key(text: str) -> str:
+    return "_".join(text.lower().replace("-", " ").split())
 
 
 def _parse(text: str) -> Any:
@@ -182,8 +214,8 @@ def _parse(text: str) -> Any:
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid TOML: {error}") from None
-    if isinstance(version := data.get("version", 1), int) and version > 1:
-        raise InputError(f"version: {version} is newer than this program reads (1); upgrade ptpsp-exact")
+    if isinstance(version := data.get("version", 1), int) and version > _VERSION:
+        raise InputError(f"version: {version} is newer than this program reads ({_VERSION}); upgrade ptpsp-exact")
     return data
 
 
@@ -193,7 +225,7 @@ def _lowered(value: Any, depth: int) -> Any:
         return [_lowered(item, depth + 1) for item in value]
     if not isinstance(value, dict):
         return value
-    result = {"_".join(key.lower().replace("-", " ").split()): _lowered(v, depth + 1) for key, v in value.items()}
+    result = {_key(key): _lowered(v, depth + 1) for key, v in value.items()}
     if len(result) < len(value):
         raise InputError(f"two of the keys {', '.join(value)} differ only in case or spacing")
     return result

@@ -5,8 +5,12 @@ from typing import Any
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.instance import HoursException, Instance, Resource, Therapy, Treatment, Use, Weights
 from ptpsp_exact.files.documents import check_header, checked, dump_rows, parse_json
-from ptpsp_exact.files.schema import VERSION, InstanceFile, TherapyEntry
+from ptpsp_exact.files.schema import INSTANCE_VERSION, InstanceFile, TherapyEntry
 from ptpsp_exact.files.text import FilePath, decode, naming, read_bytes, write_atomically
+
+# The keys that version 2 added.
+_LATER_WEIGHTS = ("late_day",)
+_LATER_RULES = ("booked", "excused", "weekly_break", "weight", "target")
 
 
 def read(path: FilePath) -> Instance:
@@ -21,7 +25,7 @@ def write(instance: Instance, path: FilePath) -> None:
 
 
 def instance_from(data: Any) -> Instance:
-    check_header(data, "ptpsp-instance", VERSION)
+    check_header(data, "ptpsp-instance", INSTANCE_VERSION)
     for key, limit in (
         ("therapies", limits.THERAPIES),
         ("resources", limits.RESOURCES),
@@ -33,7 +37,7 @@ def instance_from(data: Any) -> Instance:
     return Instance(
         name=file.name,
         start_date=file.start_date,
-        weights=Weights(file.weights.extended_hour, file.weights.finish_day),
+        weights=Weights(**dict(file.weights)),
         opening=file.opening,
         opening_exceptions=tuple((entry.day, entry.opening) for entry in file.opening_exceptions),
         working_days=file.working_days,
@@ -46,12 +50,15 @@ def instance_from(data: Any) -> Instance:
 
 
 def instance_text(instance: Instance) -> str:
+    """Version 1 unless a key of version 2 is used."""
+    later = _changed(instance.weights, _LATER_WEIGHTS)
+    is_later = later or any(_changed(therapy, _LATER_RULES) for therapy in instance.therapies)
     head = {
         "format": "ptpsp-instance",
-        "version": VERSION,
+        "version": INSTANCE_VERSION if is_later else 1,
         "name": instance.name,
         "start_date": instance.start_date.isoformat(),
-        "weights": vars(instance.weights),
+        "weights": {k: v for k, v in vars(instance.weights).items() if k not in _LATER_WEIGHTS} | later,
         "opening": instance.opening,
         "opening_exceptions": [{"day": day, "opening": hours} for day, hours in instance.opening_exceptions],
         "working_days": instance.working_days,
@@ -75,9 +82,8 @@ def _therapy(entry: TherapyEntry) -> Therapy:
         for t in entry.treatments
     )
     first_week = entry.min_per_week if entry.min_first_week is None else entry.min_first_week
-    return Therapy(
-        entry.id, treatments, entry.min_per_week, entry.max_per_week, entry.min_gap, entry.max_gap, first_week
-    )
+    rules = entry.min_per_week, entry.max_per_week, entry.min_gap, entry.max_gap, first_week
+    return Therapy(entry.id, treatments, *rules, **{key: getattr(entry, key) for key in _LATER_RULES})
 
 
 def _therapy_data(therapy: Therapy) -> dict[str, Any]:
@@ -87,7 +93,12 @@ def _therapy_data(therapy: Therapy) -> dict[str, Any]:
         | {"uses": {use.resource: use[1:] for use in t.uses}}
         for t in therapy.entries
     ]
-    return {key: getattr(therapy, key) for key in keys} | {"treatments": treatments}
+    return {key: getattr(therapy, key) for key in keys} | _changed(therapy, _LATER_RULES) | {"treatments": treatments}
+
+
+def _changed(record: object, keys: tuple[str, ...]) -> dict[str, Any]:
+    """Those of a data class's fields that differ from their defaults."""
+    return {key: value for key in keys if (value := getattr(record, key)) != getattr(type(record), key)}
 
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:

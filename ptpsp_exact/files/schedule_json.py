@@ -6,11 +6,11 @@ from typing import Any
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.files.documents import check_header, checked, dump_rows
-from ptpsp_exact.files.schema import VERSION, ScheduleFile
+from ptpsp_exact.files.schema import SCHEDULE_VERSION, ScheduleFile
 
 
 def schedule_from(data: Any) -> Schedule:
-    check_header(data, "ptpsp-schedule", VERSION)
+    check_header(data, "ptpsp-schedule", SCHEDULE_VERSION)
     if isinstance(data.get("treatments"), list):
         limits.check_limit("treatments", len(data["treatments"]), "treatments", limits.TREATMENTS)
     file = checked(ScheduleFile, data)
@@ -18,5 +18,5 @@ def schedule_from(data: Any) -> Schedule:
 
 
 def schedule_text(schedule: Schedule, notes: Mapping[str, Any] | None = None) -> str:
-    head = {"format": "ptpsp-schedule", "version": VERSION, "instance": schedule.instance, **(notes or {})}
+    head = {"format": "ptpsp-schedule", "version": SCHEDULE_VERSION, "instance": schedule.instance, **(notes or {})}
     return dump_rows(head, {"treatments": [a._asdict() for a in schedule.treatments]})

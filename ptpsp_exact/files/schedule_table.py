@@ -1,90 +1,156 @@
 """Schedules as tables with dates and clock times."""
 
 from collections.abc import Callable, Iterable
-from datetime import timedelta
+from datetime import date, timedelta
+from typing import NamedTuple
 
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.day import treatment_of
 from ptpsp_exact.core.errors import InputError
-from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.instance import Instance, Interval, Treatment, clock
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.files import cells
 from ptpsp_exact.files.cells import Cell
-from ptpsp_exact.files.table_reader import Layout, Table, TableOptions, identifier
+from ptpsp_exact.files.table_reader import Layout, Table, TableOptions
 
 HEADER = ("therapy", "treatment", "date", "start", "end", "room")
 
 _LAYOUT = Layout(
     names={
-        "therapy": ("therapy_id", "id", "patient", "patient_id"),
-        "treatment": ("fraction", "treatment_number", "fraction_number", "session"),
-        "date": ("treatment_date",),
+        "therapy": ("therapy_id", "id", "patient", "patient_id", "case", "case_id", "mrn"),
+        "treatment": (
+            "fraction",
+            "treatment_number",
+            "fraction_number",
+            "fraction_no",
+            "session",
+            "session_number",
+            "fx",
+        ),
+        "date": ("treatment_date", "appointment_date"),
         "day": (),
-        "start": ("start_time", "time", "begin"),
+        "start": ("start_time", "time", "begin", "date_time", "start_date_time", "appointment", "appointment_time"),
+        "end": ("end_time", "finish", "end_date_time"),
+        "room": cells.ROOM_HEADERS,
     },
-    required=("therapy", "treatment", "start"),
+    required=(("therapy",), ("treatment",), ("start", "date")),
     most_rows=limits.TREATMENTS,
     what="treatments",
 )
 
 
+class Entry(NamedTuple):
+    """A row of a schedule table. `start` is in minutes after midnight of the working day `date`."""
+
+    row: int
+    therapy: str
+    treatment: int
+    date: date
+    start: int
+
+
 def schedule_rows(instance: Instance, schedule: Schedule) -> list[tuple[Cell, ...]]:
-    """In the order of time. `end` and `room` are for the eye; they are not read back."""
-    rooms = {resource.id for resource in instance.resources if resource.kind == "room"}
+    """In the order of time."""
     rows: list[tuple[Cell, ...]] = []
     for a in sorted(schedule.treatments, key=lambda a: (a.day, a.start)):
         treatment = treatment_of(instance, a)
-        room = next((use.resource for use in treatment.uses if use.resource in rooms), None)
         times = timedelta(minutes=a.start), timedelta(minutes=a.start + treatment.duration)
-        rows.append((a.therapy, a.treatment, instance.date_of(a.day), *times, room))
+        rows.append((a.therapy, a.treatment, instance.date_of(a.day), *times, instance.room_of(treatment)))
     return rows
 
 
-def schedule_from_table(data: bytes, instance: Instance, options: TableOptions) -> Schedule:
-    table = Table(data, _LAYOUT, options)
-    if not {"date", "day"} & table.headers.keys():
-        raise InputError("the header lacks the column date (or day); name yours with --column date=HEADER")
-    dates, match = cells.Dates(table.cells("date"), options.date_order), matcher(instance.therapy_by_id)
+class ScheduleTable(Table):
+    def __init__(self, data: bytes, options: TableOptions) -> None:
+        super().__init__(data, _LAYOUT, options)
+        self._dates = self.dates("date", "start", "end")
 
-    def day_of(cell: Cell) -> int:
-        return (dates(cell) - instance.start_date).days
+    def entries(self, ids: Iterable[str], day_zero: date | None, opening: Callable[[date], Interval]) -> list[Entry]:
+        """The rows without a bad cell. A column of day numbers counts from `day_zero`."""
+        match, entries = cells.matcher(ids), []
+        for number in self.rows:
+            therapy, treatment = self.value(number, "therapy", match), self.value(number, "treatment", cells.whole)
+            when = self._when(number, day_zero, opening)
+            if therapy is not None and treatment is not None and when is not None:
+                entries.append(Entry(number, therapy, treatment, *when))
+        return entries
 
-    def start_of(cell: Cell) -> int:
-        in_minutes = "day" in table.headers and cells.text_of(cell).isdecimal()
-        return cells.whole(cell) if in_minutes else cells.clock_time(cell)
+    def _when(self, number: int, day_zero: date | None, opening: Callable[[date], Interval]) -> tuple[date, int] | None:
+        row = self.rows[number]
+        timed = "start" if "start" in self.headers else "date"
+        stated = self._stated_date(number, day_zero) if timed == "start" else None
+        if "day" in self.headers and cells.text_of(row.get("start")).isdecimal():
+            minutes = self.value(number, "start", cells.whole)
+            return (stated, minutes) if stated and minutes is not None else self._undated(number)
+        if (moment := self.value(number, timed, self._dates.moment)) is None:
+            return None
+        day, minutes = moment
+        if day is None:
+            return (stated, minutes) if stated else self._undated(number)
+        eve = day - timedelta(days=1)
+        if stated != day and minutes < opening(day)[0] and minutes + 1440 < opening(eve)[1]:
+            day, minutes = eve, minutes + 1440  # the small hours belong to the working day before
+        if stated not in (None, day):
+            self.complain(number, timed, f"it says {day}, but the row's date is {stated}")
+        return day, minutes
 
-    appointments = []
-    for number, row in table.rows.items():
-        therapy, treatment = table.value(number, "therapy", match), table.value(number, "treatment", cells.whole)
-        day = table.value(number, *(("date", day_of) if "date" in table.headers else ("day", cells.whole)))
-        start = table.value(number, "start", start_of)
-        if "date" in row and cells.text_of(row.get("day")).isdecimal() and day is not None:
-            stated = table.value(number, "day", cells.whole)
-            if stated not in (day, None):
-                table.complain(number, "day", f"it says {stated}, but the date is day {day}")
-        if therapy is not None and treatment is not None and day is not None and start is not None:
-            appointments.append(Appointment(therapy, treatment, day, start))
+    def _undated(self, number: int) -> None:
+        if not {"date", "day"} & self.headers.keys():
+            raise InputError(
+                f"row {number}: its start has no date, and the header lacks the column date (or day); "
+                "name yours with --column date=HEADER"
+            )
+        if not {"date", "day"} & self.rows[number].keys():
+            self.complain(number, "date" if "date" in self.headers else "day", "the cell is empty")
+
+    def _stated_date(self, number: int, day_zero: date | None) -> date | None:
+        def from_number(cell: Cell) -> date:
+            if day_zero is None:
+                raise InputError("day numbers need a start_date in the facility file; give dates instead")
+            limits.check_limit(cells.shown(cell), abs(day := cells.whole(cell)), "days", 10 * limits.HORIZON_DAYS)
+            return day_zero + timedelta(days=day)
+
+        row = self.rows[number]
+        if "date" not in row:
+            return self.optional(number, "day", from_number)
+        stated = self.optional(number, "date", self._dates)
+        if stated and day_zero and cells.text_of(row.get("day")).isdecimal():
+            numbered = self.optional(number, "day", from_number)
+            if numbered not in (stated, None):
+                self.complain(number, "day", f"it means {numbered}, but the date is {stated}")
+        return stated
+
+    def check_end(self, entry: Entry, treatment: Treatment) -> None:
+        """An end that does not follow from the start means that one of the two was edited."""
+
+        def moment(cell: Cell) -> tuple[date | None, int]:
+            in_minutes = "day" in self.headers and cells.text_of(cell).isdecimal()
+            return (None, cells.whole(cell)) if in_minutes else self._dates.moment(cell)
+
+        if (stated := self.optional(entry.row, "end", moment)) is None:
+            return
+        (day, minutes), end = stated, entry.start + treatment.duration
+        if (1440 * (day - entry.date).days + minutes != end) if day else minutes not in (end, end % 1440):
+            takes = f"from {clock(entry.start)}, the treatment runs until {clock(end)}"
+            self.complain(entry.row, "end", f"it says {clock(minutes)}, but {takes}; correct or empty the cell")
+
+
+def schedule_from_table(table: ScheduleTable, instance: Instance) -> Schedule:
+    def day_of(when: date) -> int:
+        return (when - instance.start_date).days
+
+    rooms = [resource.id for resource in instance.resources if resource.kind == "room"]
+    entries = table.entries(instance.therapy_by_id, instance.start_date, lambda d: instance.opening_on(day_of(d)))
+    for entry in entries:
+        therapy = instance.therapy_by_id.get(entry.therapy)
+        if therapy and 1 <= entry.treatment <= len(therapy.treatments):
+            treatment = therapy.treatments[entry.treatment - 1]
+            table.check_end(entry, treatment)
+            stated, own = (
+                table.optional(entry.row, "room", lambda c: cells.named(c, rooms)),
+                instance.room_of(treatment),
+            )
+            if stated not in (None, own):
+                held = f"the instance has this treatment in {own!r}" if own else "this treatment holds no room"
+                table.complain(entry.row, "room", f"it says {stated!r}, but {held}; a schedule cannot change rooms")
     table.check()
-    return Schedule(instance.name, tuple(appointments))
-
-
-def matcher(ids: Iterable[str]) -> Callable[[Cell], str]:
-    """Finds the id that a cell means, even where a spreadsheet changed its case, spaces or leading zeros."""
-
-    def loose(text: str) -> str:
-        return "".join(cells.text_of(text).casefold().split()).lstrip("0")
-
-    exact, similar = set(ids), dict[str, list[str]]()
-    for name in sorted(exact):
-        similar.setdefault(loose(name), []).append(name)
-
-    def match(cell: Cell) -> str:
-        for text in (cell, identifier(cell)):
-            if isinstance(text, str) and text in exact:
-                return text
-        candidates = similar.get(loose(cells.text_of(cell))) or similar.get(loose(identifier(cell)), [])
-        if len(candidates) > 1:
-            raise InputError(f"{cells.shown(cell)} could be any of {', '.join(map(repr, candidates[:5]))}")
-        return candidates[0] if candidates else identifier(cell)
-
-    return match
+    return Schedule(instance.name, tuple(Appointment(e.therapy, e.treatment, day_of(e.date), e.start) for e in entries))

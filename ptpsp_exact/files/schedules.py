@@ -1,27 +1,35 @@
 """Schedule files in any format."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
-from ptpsp_exact.core.validator import require_valid
 from ptpsp_exact.files.documents import parse_json
 from ptpsp_exact.files.schedule_json import schedule_from, schedule_text
-from ptpsp_exact.files.schedule_table import HEADER, schedule_from_table, schedule_rows
+from ptpsp_exact.files.schedule_table import HEADER, ScheduleTable, schedule_from_table, schedule_rows
 from ptpsp_exact.files.table_reader import TableOptions
 from ptpsp_exact.files.table_writer import write_table
 from ptpsp_exact.files.text import FilePath, decode, naming, read_bytes, write_atomically
+from ptpsp_exact.judge.validator import require_valid
 
 
 def is_table(path: FilePath) -> bool:
     return Path(path).suffix.lower() in (".csv", ".xlsx")
 
 
-def read_schedule(path: FilePath, instance: Instance | None = None, options: TableOptions | None = None) -> Schedule:
-    """Read a schedule from JSON, CSV or XLSX, without judging it. A table needs the instance for its dates."""
+def read_schedule(
+    path: FilePath,
+    instance: Instance | None = None,
+    options: TableOptions | None = None,
+    notify: Callable[[str], None] | None = None,
+) -> Schedule:
+    """Read a schedule from JSON, CSV or XLSX, without judging it. A table needs the instance for its dates.
+
+    `notify` hears of a table's rows that were left out or are hidden.
+    """
     options = options or TableOptions()
     with naming(path):
         data = read_bytes(path)
@@ -31,7 +39,12 @@ def read_schedule(path: FilePath, instance: Instance | None = None, options: Tab
                 return schedule_from(parse_json(text))
         if instance is None:
             raise InputError("a schedule table can only be read together with its instance")
-        return schedule_from_table(data, instance, options)
+        table = ScheduleTable(data, options)
+        schedule = schedule_from_table(table, instance)
+    if notify:
+        for notice in table.notices:
+            notify(f"{Path(path).name}: {notice}")
+    return schedule
 
 
 def write_schedule(instance: Instance, schedule: Schedule, path: FilePath) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict
 
-VERSION = 1
+INSTANCE_VERSION, SCHEDULE_VERSION = 2, 1
 
 
 def _whole(value: Any) -> Any:
@@ -36,6 +36,7 @@ class _Closed(BaseModel):
 class WeightsEntry(_Closed):
     extended_hour: Weight
     finish_day: Weight
+    late_day: Weight = 0.0
 
 
 class OpeningEntry(_Closed):
@@ -71,6 +72,11 @@ class TherapyEntry(_Closed):
     max_per_week: Whole
     min_gap: Whole
     max_gap: Whole
+    booked: tuple[Pair, ...] = ()
+    excused: tuple[Whole, ...] = ()
+    weekly_break: Annotated[bool, Strict()] = True
+    weight: Whole = 1
+    target: Whole | None = None
     treatments: tuple[TreatmentEntry, ...]
 
 
@@ -78,7 +84,7 @@ class InstanceFile(_Closed):
     """A ptpsp instance. Times are minutes after midnight; days count from start_date."""
 
     format: Literal["ptpsp-instance"]
-    version: Literal[1]
+    version: Literal[1, 2]
     name: Text
     start_date: Annotated[date, BeforeValidator(_iso_date)]
     weights: WeightsEntry

@@ -30,7 +30,8 @@ def naming(path: FilePath) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None
+        error.args = ("\n".join(f"{path}: {line}" for line in str(error).split("\n")),)
+        raise
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from None
 

@@ -11,8 +11,8 @@ from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.text import printable
 from ptpsp_exact.files.text import FilePath, write_atomically
 
-# Okabe and Ito's colours, which readers with colour blindness can tell apart; their vermilion marks trouble.
-PALETTE = ("#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#8c7b00")
+# For readers with colour blindness: five of Okabe and Ito's colours, an olive, and four of Paul Tol's muted ones.
+PALETTE = ("#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#8c7b00", "#332288", "#882255", "#44aa99", "#117733")
 NEUTRAL, TROUBLE, OVERTIME = "#555555", "#d50000", "#fbe3d6"
 
 
@@ -34,7 +34,7 @@ def axes_for(ax: Axes | None, width: float = 11, height: float = 3.4) -> Axes:
 
 def legend_above(ax: Axes) -> None:
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=7, frameon=False, fontsize=8)
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=9, frameon=False, fontsize=8)
 
 
 def image_bytes(drawn: Axes | Figure, kind: str) -> bytes:

@@ -9,7 +9,7 @@ from jinja2 import Environment, FileSystemLoader
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ptpsp_exact.core.objective import relative_gap
+from ptpsp_exact.core.cost import relative_gap
 from ptpsp_exact.files.gap_json import GapRow
 from ptpsp_exact.report.figures import image_bytes
 from ptpsp_exact.report.plots import History, draw_calendar, draw_load, plot_convergence, shown_span
@@ -32,7 +32,7 @@ def busiest_day(view: View) -> int:
     """The day to show first: one with a violation, else the most overtime, else the most treatments."""
 
     def interest(day: int) -> tuple[bool, int, int]:
-        return any(map(view.faults, view.booked[day])), view.extended(day), len(view.booked[day])
+        return any(map(view.faults, view.appointments[day])), view.extended(day), len(view.appointments[day])
 
     return max(view.days, key=interest, default=0)
 
@@ -57,16 +57,24 @@ def render(view: View, lower_bound: float | None, drawn: Mapping[str, Axes | Fig
 
 def _day_data(view: View, number: int) -> dict[str, Any]:
     day = view.days[number]
-    rows = {resource: row for row, resource in enumerate(day.hours)}
+    rows = {resource: row for row, resource in enumerate(view.resources)}
     return {
         "number": number,
         "name": view.instance.day_name(number),
         "extended": view.extended(number),
         "opening": day.opening,
         "span": shown_span(view, number),
-        "resources": [(hours.id, hours.regular, hours.unavailable) for hours in day.resources],
+        "resources": [(hours.id, hours.regular, hours.unavailable) for hours in map(day.hours.__getitem__, rows)],
         "treatments": [
-            (*a[:2], a.start, t.duration, view.colour(t), view.faults(a), [(rows[r], *span) for r, *span in t.uses])
-            for a, t in zip(view.booked[number], day.treatments, strict=True)
+            (
+                *a[:2],
+                a.start,
+                t.duration,
+                view.colour(t),
+                view.faults(a),
+                [(rows[r], *span) for r, *span in t.uses],
+                view.is_booked(a),
+            )
+            for a, t in zip(view.appointments[number], day.treatments, strict=True)
         ],
     }

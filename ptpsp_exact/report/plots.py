@@ -1,6 +1,7 @@
 """Pictures of a plan. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,11 +10,16 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.instance import Instance, clock
-from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.core.schedule import Appointment, Schedule
+from ptpsp_exact.core.text import counted
 from ptpsp_exact.report.figures import NEUTRAL, OVERTIME, PALETTE, TROUBLE, axes_for, legend_above, literal
 from ptpsp_exact.report.view import View
 
 History = Sequence[tuple[float, float | None, float]]  # seconds, objective, bound
+
+_MOST_ROOMS_AS_LINES = 4
+_MOST_NAMED_THERAPIES = 120
+_BOOKED_OPACITY = 0.4
 
 
 def plot_load(instance: Instance, schedule: Schedule, ax: Axes | None = None) -> Axes:
@@ -45,6 +51,8 @@ def plot_convergence(history: History, ax: Axes | None = None) -> Axes:
 
 
 def draw_load(view: View, ax: Axes | None = None) -> Axes:
+    if len(view.instance.rooms) > _MOST_ROOMS_AS_LINES and view.days:
+        return _draw_load_map(view, ax)
     ax, days = axes_for(ax), list(view.days)
     for resource in view.instance.resources:
         hours = [(day.loads[resource.id], day.hours[resource.id].regular_minutes) for day in view.days.values()]
@@ -61,7 +69,7 @@ def draw_load(view: View, ax: Axes | None = None) -> Axes:
     top = max(108, ax.get_ylim()[1])
     if late := [day for day in days if view.extended(day)]:
         ax.plot(late, [top] * len(late), "v", ms=4, color="#d55e00", label="overtime", clip_on=False)
-    if broken := [day for day in days if any(map(view.faults, view.booked[day]))]:
+    if broken := [day for day in days if any(map(view.faults, view.appointments[day]))]:
         ax.plot(broken, [top - 4] * len(broken), "x", color=TROUBLE, label="violation")
     ax.set(ylabel="load, % of regular time", ylim=(0, top + 3))
     _date_axis(ax, view.instance)
@@ -69,31 +77,66 @@ def draw_load(view: View, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _draw_load_map(view: View, ax: Axes | None) -> Axes:
+    """A row for each resource, where lines would hide each other."""
+    ax, first, last = axes_for(ax, height=1.2 + 0.32 * len(view.resources)), min(view.days), max(view.days)
+    shares, late = np.full((len(view.resources), last + 1 - first), np.nan), []
+    for number, day in view.days.items():
+        ends = day.ends([a.start for a in view.appointments[number]])
+        for row, hours in enumerate(map(day.hours.__getitem__, view.resources)):
+            shares[row, number - first] = 100 * day.loads[hours.id] / max(1, hours.regular_minutes)
+            late += [(number, row)] * (ends.get(hours.id, 0) > hours.regular[1])
+    extent = (first - 0.5, last + 0.5, len(shares) - 0.5, -0.5)
+    image = ax.imshow(shares, "Blues", aspect="auto", vmin=0, vmax=100, extent=extent, interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax, label="load, % of regular time", pad=0.01)
+    ax.hlines(np.arange(len(shares) - 1) + 0.5, *extent[:2], color="white", lw=3)
+    if late:
+        ax.plot(*zip(*late, strict=True), "v", ms=4, color="#ff9d42", label="overtime")
+    if broken := [day for day in view.days if any(map(view.faults, view.appointments[day]))]:
+        ax.plot(broken, [-0.5] * len(broken), "x", color=TROUBLE, label="violation", clip_on=False)
+    ax.set_yticks(range(len(shares)), [literal(resource, 20) for resource in view.resources])
+    _date_axis(ax, view.instance)
+    legend_above(ax)
+    return ax
+
+
 def draw_calendar(view: View, ax: Axes | None = None) -> Axes:
-    appointments = [a for booked in view.booked.values() for a in booked]
-    rows = {therapy: row for row, therapy in enumerate(dict.fromkeys(a.therapy for a in appointments))}
-    ax = axes_for(ax, height=min(9, 1.8 + 0.1 * len(rows)))
+    appointments = [a for booked in view.appointments.values() for a in booked]
+    rooms = {a.therapy: view.instance.room_of(view.treatment(a)) or "no room" for a in appointments}
+    by_room, ranks = len(rooms) > _MOST_NAMED_THERAPIES, {room: rank for rank, room in enumerate(view.instance.rooms)}
+    order = sorted(rooms, key=lambda therapy: by_room * ranks.get(rooms[therapy], len(ranks)))
+    rows = {therapy: row for row, therapy in enumerate(order)}
+    ax = axes_for(ax, height=min(9 + len(rows) / 250, 14, 1.8 + 0.1 * len(rows)))
     boxes = (_box(a.day - 0.45, a.day + 0.45, rows[a.therapy]) for a in appointments)
-    _fill(ax, boxes, [view.colour(view.treatment(a)) for a in appointments], 0)
+    _fill(ax, boxes, [_shade(view, a) for a in appointments], 0)
     for room, colour in view.room_colours.items():
         ax.plot([], [], "s", color=colour, label=literal(room))
+    if any(map(view.is_booked, appointments)):
+        ax.plot([], [], "s", color=NEUTRAL, alpha=_BOOKED_OPACITY, label="pale: booked")
     if broken := [(a.day, rows[a.therapy]) for a in appointments if view.faults(a)]:
         ax.plot(*zip(*broken, strict=True), "x", color=TROUBLE, mew=2, label="violation")
-    named = list(rows)[:: 1 + len(rows) // 60]
-    ax.set_yticks([rows[therapy] for therapy in named], [literal(therapy, 20) for therapy in named], fontsize=7)
-    ax.set(xlim=(min(view.days, default=0) - 1, max(view.days, default=0) + 1), ylim=(len(rows), -1), ylabel="therapy")
+    if by_room:
+        groups = {room: [rows[therapy] for therapy in same] for room, same in groupby(order, rooms.__getitem__)}
+        labels = [f"{literal(room, 20)}\n{counted(len(group), 'therapy')}" for room, group in groups.items()]
+        ax.set_yticks([np.mean(group) for group in groups.values()], labels)
+        for group in groups.values():
+            ax.axhline(group[-1] + 0.5, color=NEUTRAL, lw=0.5)
+    else:
+        named = order[:: 1 + len(rows) // 60]
+        ax.set_yticks([rows[therapy] for therapy in named], [literal(therapy, 20) for therapy in named], fontsize=7)
+    ax.set(xlim=(min(view.days, default=0) - 1, max(view.days, default=0) + 1), ylim=(len(rows), -1))
     _date_axis(ax, view.instance)
     legend_above(ax)
     return ax
 
 
 def draw_day(view: View, number: int, ax: Axes | None = None) -> Axes:
-    day, booked = view.days.get(number) or Day.of(view.instance, number), view.booked.get(number, [])
-    rows = {resource: row for row, resource in enumerate(day.hours)}
+    day, booked = view.days.get(number) or Day.of(view.instance, number), view.appointments.get(number, [])
+    rows = {resource: row for row, resource in enumerate(view.resources)}
     ax = axes_for(ax, 12, 1.1 + 0.42 * len(rows))
     first, last = shown_span(view, number)
-    for resource, hours in day.hours.items():
-        row, label = rows[resource], "" if rows[resource] else "overtime"
+    for resource, row in rows.items():
+        hours, label = day.hours[resource], "" if row else "overtime"
         ax.barh(row, last - hours.regular[1], 1, hours.regular[1], color=OVERTIME, label=label)
         for begin, end in ((first, max(hours.regular[0], day.opening[0])), *hours.unavailable, (day.opening[1], last)):
             if begin < end:
@@ -101,36 +144,42 @@ def draw_day(view: View, number: int, ax: Axes | None = None) -> Axes:
     ax.barh(0, 0, color="#eeeeee", hatch="///", edgecolor="#999999", lw=0, left=first, label="unavailable")
     uses = [(a, view.treatment(a), use) for a in booked for use in view.treatment(a).uses]
     boxes = (_box(a.start + use.start, a.start + use.end, rows[use.resource]) for a, _, use in uses)
-    _fill(ax, boxes, [view.colour(treatment) for _, treatment, _ in uses], 0.6)
+    _fill(ax, boxes, [_shade(view, a) for a, _, _ in uses], 0.6)
     for a, _, use in uses:
         middle, row = a.start + (use.start + use.end) / 2, rows[use.resource]
         if view.faults(a):
             ax.barh(row, use.minutes, 0.8, a.start + use.start, fill=False, edgecolor=TROUBLE, lw=2, zorder=3)
         if use.minutes / (last - first) > 0.0056 * len(a.therapy) and use.resource != day.beam:
-            ax.text(middle, row, literal(a.therapy), ha="center", va="center", fontsize=6, color="white")
+            ink = "black" if view.is_booked(a) else "white"
+            ax.text(middle, row, literal(a.therapy), ha="center", va="center", fontsize=6, color=ink)
     ax.set_yticks(list(rows.values()), [literal(resource, 20) for resource in rows])
     ax.xaxis.set_major_locator(MultipleLocator(30 * (1 + (last - first) // 500)))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda minutes, _: clock(round(minutes))))
     ax.set(xlim=(first, last), ylim=(len(rows) - 0.5, -0.5))
     extended = view.extended(number) if booked else 0
-    ax.set_title(f"{view.instance.day_name(number)}: {len(booked)} treatments, {extended} extended minutes", loc="left")
+    counts = f"{counted(len(booked), 'treatment')}, {counted(extended, 'extended minute')}"
+    ax.set_title(f"{view.instance.day_name(number)}: {counts}", loc="left")
     legend_above(ax)
     return ax
 
 
 def shown_span(view: View, number: int) -> tuple[int, int]:
     """The part of a day worth drawing: the regular hours and every treatment."""
-    day, booked = view.days.get(number) or Day.of(view.instance, number), view.booked.get(number, [])
+    day, booked = view.days.get(number) or Day.of(view.instance, number), view.appointments.get(number, [])
     ends = [hours.regular[1] for hours in day.resources] + [a.start + view.treatment(a).duration for a in booked]
     first, last = min([day.opening[0], *(a.start for a in booked)]), max([day.opening[0], *ends])
     return first, last + 5 + (last - first) // 40
+
+
+def _shade(view: View, appointment: Appointment) -> tuple[str, float]:
+    return view.colour(view.treatment(appointment)), _BOOKED_OPACITY if view.is_booked(appointment) else 1.0
 
 
 def _box(left: float, right: float, row: int) -> list[tuple[float, float]]:
     return [(left, row - 0.4), (right, row - 0.4), (right, row + 0.4), (left, row + 0.4)]
 
 
-def _fill(ax: Axes, boxes: Iterable[list[tuple[float, float]]], colours: list[str], edge: float) -> None:
+def _fill(ax: Axes, boxes: Iterable[list[tuple[float, float]]], colours: list[tuple[str, float]], edge: float) -> None:
     ax.add_collection(PolyCollection(list(boxes), facecolors=colours, edgecolors="white", lw=edge))
 
 

@@ -6,7 +6,7 @@ from ptpsp_exact.core.day import Day, treatment_of
 from ptpsp_exact.core.instance import Instance, Treatment
 from ptpsp_exact.core.limits import HORIZON_DAYS
 from ptpsp_exact.core.schedule import Appointment, Schedule
-from ptpsp_exact.core.validator import validate
+from ptpsp_exact.judge.validator import validate
 from ptpsp_exact.report.figures import NEUTRAL, PALETTE
 
 
@@ -20,10 +20,11 @@ class View:
             for a in schedule.treatments
             if 1 <= a.treatment <= counts.get(a.therapy, 0) and abs(a.day) <= HORIZON_DAYS
         ]
-        self.booked = Schedule(schedule.instance, tuple(drawable)).by_day()
-        self.days = {d: Day.booked(instance, d, booked) for d, booked in self.booked.items()}
-        rooms = [resource.id for resource in instance.resources if resource.kind == "room"]
-        self.room_colours = {room: PALETTE[place % len(PALETTE)] for place, room in enumerate(rooms)}
+        self.appointments = Schedule(schedule.instance, tuple(drawable)).by_day()
+        self.days = {d: Day.holding(instance, d, booked) for d, booked in self.appointments.items()}
+        held = {use.resource for therapy in instance.therapies for entry in therapy.entries for use in entry.uses}
+        self.resources = [r.id for r in instance.resources if r.id in held or r.kind != "other"]  # those to show
+        self.room_colours = {room: PALETTE[place % len(PALETTE)] for place, room in enumerate(instance.rooms)}
 
     @cached_property
     def _faults(self) -> dict[tuple[str, int], list[str]]:
@@ -38,8 +39,11 @@ class View:
     def colour(self, treatment: Treatment) -> str:
         return next((self.room_colours[r] for r, _, _ in treatment.uses if r in self.room_colours), NEUTRAL)
 
+    def is_booked(self, appointment: Appointment) -> bool:
+        return appointment.treatment <= len(self.instance.therapy_by_id[appointment.therapy].booked)
+
     def treatment(self, appointment: Appointment) -> Treatment:
         return treatment_of(self.instance, appointment)
 
     def extended(self, day: int) -> int:
-        return self.days[day].value([a.start for a in self.booked[day]])
+        return self.days[day].value([a.start for a in self.appointments[day]])

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day, DayObjective, select_day
-from ptpsp_exact.core.errors import check_choice
+from ptpsp_exact.core.errors import InvalidScheduleError, check_choice
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import DayResult, Interrupted
 from ptpsp_exact.core.schedule import Appointment, Schedule
-from ptpsp_exact.core.validator import InvalidScheduleError, check_times, validate
+from ptpsp_exact.judge.validator import check_times, validate
 from ptpsp_exact.solvers.run import Progress
 from ptpsp_exact.solvers.supervision import check_effort, supervise
 
 if TYPE_CHECKING:
-    from ptpsp_exact.solvers.day_solver import DaySolver
+    from ptpsp_exact.solvers.pinned_day import PinnedDaySolver
 
 _TIME_RULES = ("opening", "availability", "overlap")
 
@@ -46,7 +46,7 @@ def solve_day(
             if schedule is None:
                 return DayResult(status="infeasible", objective=None, lower_bound=None, runtime=budget.elapsed)
             raise InvalidScheduleError(f"sequencing cannot mend the schedule: {violation.rule}: {violation.message}")
-    solvers: list[DaySolver] = []
+    solvers: list[PinnedDaySolver] = []
 
     def work() -> None:
         solvers.append(solver_for(instance, day, booked, objective))
@@ -78,12 +78,12 @@ def solve_day(
     return result()
 
 
-def solver_for(instance: Instance, day: int, booked: Sequence[Appointment], objective: DayObjective) -> DaySolver:
+def solver_for(instance: Instance, day: int, booked: Sequence[Appointment], objective: DayObjective) -> PinnedDaySolver:
     """A solver for these appointments that starts from their times if those are valid."""
-    from ptpsp_exact.solvers.day_solver import DaySolver
+    from ptpsp_exact.solvers.pinned_day import PinnedDaySolver
 
     hint = None if any(check_times(instance, booked)) else [a.start for a in booked]
-    return DaySolver(Day.booked(instance, day, booked), objective, hint)
+    return PinnedDaySolver(Day.holding(instance, day, booked), objective, hint)
 
 
 def retimed(instance: Instance, booked: Sequence[Appointment], starts: Sequence[int]) -> list[Appointment]:

@@ -1,9 +1,11 @@
 """The exact decomposition: whole days as columns, then a sweep over the days that closes the gap."""
 
+from fractions import Fraction
+
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.errors import NO_ARRANGEMENT, InfeasibleError
+from ptpsp_exact.core.cost import rounding_error
 from ptpsp_exact.heuristics.compiled import NEVER, Floats, ints
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.heuristics.problem import Timetable
@@ -29,8 +31,8 @@ class Decomposition:
         self.run, self._prices = run, prices
         problem, calendar = run.problem, run.problem.calendar
         minutes = np.maximum(0, calendar.closing[:, None] - calendar.due).sum()
-        delay = np.maximum.reduceat(problem.graph.node_delay, problem.graph.first_node[:-1]).sum()
-        self._ceiling = float(problem.minute_weight * minutes + problem.day_weight * delay + 1)  # above every plan
+        days = 2 * np.maximum.reduceat(problem.graph.node_cost, problem.graph.first_node[:-1]).sum()
+        self._ceiling = 1 + 1.01 * float(problem.minute_weight * minutes + days)  # above every plan
         self._raised: dict[tuple[int, int], int] = {}
 
     def prove(self, budget: Budget) -> bool:
@@ -42,7 +44,7 @@ class Decomposition:
         return True
 
     def _generate(self, budget: Budget) -> SetMaster:
-        """Generate columns, trying them for a better plan, until the certificate meets the LP or the best plan."""
+        """Generate columns, trying them for a better plan, until their bound meets the LP or the best plan."""
         run, problem, workers = self.run, self.run.problem, self.run.options.workers
         uncovered = min(self._ceiling, run.cost + 1)
         master = SetMaster(problem, self._prices, uncovered, lambda f, days: in_parallel(f, days, workers))
@@ -51,11 +53,11 @@ class Decomposition:
         while not budget.expired:
             for width in WIDTHS:
                 master.converge(width, budget)
-                run.raise_bound(master.certificate.bound)
+                run.raise_bound(master.pricing.bound)
             if master.objective < run.cost - run.step / 2:
                 self._try_columns(master, budget)
             learned = master.certify(budget)
-            run.raise_bound(bound := master.certificate.bound)
+            run.raise_bound(bound := master.pricing.bound)
             if master.objective - bound < 0.15 * (problem.minute_weight or 1) or not learned:
                 break
         return master
@@ -71,21 +73,21 @@ class Decomposition:
             sequence_days(run, plan.timetable(), budget.part(0.05, 1.0))
 
     def _prove(self, budget: Budget) -> None:
+        """Sweep within a growing distance. Floats choose the distances; what each sweep proves is exact."""
         run, problem = self.run, self.run.problem
         master = self._generate(budget)
-        certificate = master.certificate
-        sweep = DaySweep(problem, master.days, certificate)
-        distance = max(0.0, run.lower_bound / problem.scale - certificate.bound) + 0.4 * (problem.minute_weight or 1)
+        pricing = master.pricing
+        sweep = DaySweep(problem, master.days, pricing)
+        distance = max(0.0, run.bound - pricing.bound) + 0.4 * (problem.minute_weight or 1)
         while not budget.expired:
-            useful = min(self._ceiling, run.cost - run.step) - certificate.bound
-            distance = useful if 1.5 * distance > useful else distance
-            if distance >= 0:
-                sets = self._sets(sweep, distance, budget)
-                if not all(found.complete for found in sets) or not self._close(sweep, sets, distance, budget):
-                    return
-            if run.best is None and distance == useful:
-                raise InfeasibleError(NO_ARRANGEMENT)
-            run.raise_bound(min(run.cost, run.cost if distance >= useful else certificate.bound + distance))
+            enough = min(self._ceiling, run.cost - run.step) - pricing.bound
+            enough = max(0.0, enough) + rounding_error(1 + abs(enough) + abs(pricing.bound))
+            distance = enough if 1.5 * distance > enough else distance
+            sets = self._sets(sweep, distance, budget)
+            if not all(found.complete for found in sets) or not self._close(sweep, sets, distance, budget):
+                return
+            covered = Fraction(pricing.bound) + Fraction(distance)
+            run.rule_out_below(None if covered >= self._ceiling else run.unscaled(covered))
             distance *= _GROWTH
 
     def _sets(self, sweep: DaySweep, distance: float, budget: Budget) -> list[Sets]:
@@ -93,7 +95,7 @@ class Decomposition:
         return in_parallel(lambda day: sweep.sets_within(day, distance, budget), days, self.run.options.workers)
 
     def _close(self, sweep: DaySweep, sets: list[Sets], distance: float, budget: Budget) -> bool:
-        """Find the best plan within the distance, if there is one. False if the time did not suffice.
+        """Offer the run the best plan within the distance, if there is one. False if the time did not suffice.
 
         The sets' minutes come from a relaxation, so the day solver checks those of each proposed plan. A set that
         needs more is marked, and the sweep is repeated.
@@ -114,6 +116,5 @@ class Decomposition:
                 next_step[problem.kind_therapy[kinds]] += 1
             run.offer(timetable)
             if confirmed:
-                run.raise_bound(run.cost)
                 break
         return not budget.expired

@@ -96,7 +96,7 @@ class Hybrid:
             reassign(run, plan, budget.part(0.4))
         self._sequence(plan, budget.part(_SEQUENCING))
         missed = plan.cost - plan.cost_with(plan.estimated_minutes())
-        if missed < 0.15 * (plan.cost - run.lower_bound / run.problem.scale) and self._tree is not None:
+        if missed < 0.15 * (plan.cost - run.bound) and self._tree is not None:
             self._crowding *= 0.7  # these days were easy, so the margin cost more than it saved
         if run.has_start and run.cost < plan.cost:
             self._take_best()  # a user's schedule is worth improving, not only beating

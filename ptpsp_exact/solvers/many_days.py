@@ -4,24 +4,24 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.solvers.day_solver import DaySolver
+from ptpsp_exact.solvers.pinned_day import PinnedDaySolver
 from ptpsp_exact.solvers.supervision import in_parallel
 
 Key = TypeVar("Key")
 
 
 def solve_many(
-    makers: Mapping[Key, Callable[[], DaySolver]],
+    makers: Mapping[Key, Callable[[], PinnedDaySolver]],
     budget: Budget,
     workers: int,
     seed: int,
-    after: Callable[[Key, DaySolver], object] = lambda *_: None,
-) -> dict[Key, DaySolver]:
+    after: Callable[[Key, PinnedDaySolver], object] = lambda *_: None,
+) -> dict[Key, PinnedDaySolver]:
     """A short turn for each, then the rest of the time for those still unproven. `after` follows every turn.
 
     A solver that the time did not reach is missing from the result. An infeasible day ends the work.
     """
-    solvers: dict[Key, DaySolver] = {}
+    solvers: dict[Key, PinnedDaySolver] = {}
     pending, turn = list(makers), 0
 
     def work(place: int) -> None:

@@ -52,7 +52,7 @@ def reassign(run: Run, plan: Plan, budget: Budget) -> None:
             break
         fruitless += 1
         before, estimate, cost = plan.snapshot(), recost(plan.assignment), plan.cost
-        delays = problem.graph.node_delay[before.path][np.isin(problem.graph.node_day[before.path], window)]
+        delays = problem.graph.node_cost[before.path][np.isin(problem.graph.node_day[before.path], window)]
         if not plan.assignment.cost[window].any() and not delays.any():
             continue
         part = budget if small else budget.part(at_most=max(1.0, 2 * budget.remaining / len(windows)))

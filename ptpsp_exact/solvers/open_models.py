@@ -6,13 +6,14 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.course import open_courses
 from ptpsp_exact.core.day import Day, DayObjective, select_day
 from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.estimators import choose_estimator
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import Result
 from ptpsp_exact.core.schedule import Schedule
-from ptpsp_exact.core.validator import require_valid
+from ptpsp_exact.judge.validator import require_valid
 from ptpsp_exact.solvers.run import Options, Run
 from ptpsp_exact.solvers.solve import execute
 from ptpsp_exact.solvers.supervision import check_effort, prepare_kernels
@@ -44,8 +45,8 @@ class DayAssignment:
         from ptpsp_exact.heuristics.problem import Problem
         from ptpsp_exact.models.day_assignment import AssignmentModel
 
-        if not instance.therapies:
-            raise InputError(f"{instance.name} has no therapies to assign")
+        if not open_courses(instance):
+            raise InputError(f"{instance.name} has no treatments left to assign")
         self._instance, self._estimator = instance, choose_estimator(instance, estimator, notify)
         prepare_kernels(notify)
         problem = Problem(instance)
@@ -98,4 +99,4 @@ def day_model(
     from ptpsp_exact.models.cp_day import DayModel
 
     check_choice("objective", objective, ("extended", "makespan"))
-    return DayModel(Day.booked(instance, *select_day(instance, schedule, day)), objective)
+    return DayModel(Day.holding(instance, *select_day(instance, schedule, day)), objective)

@@ -8,19 +8,19 @@ import numpy as np
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.heuristics.problem import Timetable
-from ptpsp_exact.solvers.day_solver import DaySolver
 from ptpsp_exact.solvers.greedy import first_plan
 from ptpsp_exact.solvers.many_days import solve_many
+from ptpsp_exact.solvers.pinned_day import PinnedDaySolver
 from ptpsp_exact.solvers.run import Run
 
 
-def sequence_days(run: Run, timetable: Timetable, budget: Budget) -> dict[int, DaySolver]:
+def sequence_days(run: Run, timetable: Timetable, budget: Budget) -> dict[int, PinnedDaySolver]:
     """Solve the days that have overtime or overrun their closing, sharing the time among those still unproven."""
     problem = run.problem
     steps, starts = problem.steps_by_day(timetable.days), timetable.starts.copy()
     overruns, lock = set(problem.overruns(timetable).tolist()), threading.Lock()
 
-    def make(day: int) -> DaySolver:
+    def make(day: int) -> PinnedDaySolver:
         def found(better: list[int]) -> None:
             with lock:
                 if starts[steps[day]].tolist() != better:  # the solver reports its hint too
@@ -28,7 +28,7 @@ def sequence_days(run: Run, timetable: Timetable, budget: Budget) -> dict[int, D
                     run.offer(Timetable(timetable.days, starts.copy()))
 
         hint = None if day in overruns else starts[steps[day]].tolist()
-        return DaySolver(problem.day_with(day, problem.step_kind[steps[day]]), "extended", hint, found)
+        return PinnedDaySolver(problem.day_with(day, problem.step_kind[steps[day]]), "extended", hint, found)
 
     run.offer(timetable)
     days = sorted(overruns | set(np.flatnonzero(problem.extended_by_day(timetable)).tolist()))
@@ -51,4 +51,4 @@ def solve_forced(run: Run) -> None:
                 f"fit before closing (minutes held: {loads})"
             )
     minutes = sum(solver.bound for solver in solvers.values())
-    run.raise_bound(problem.minute_weight * minutes + problem.day_weight * problem.delay_of(timetable.days))
+    run.prove(run.tariff.exact(problem.amounts(timetable.days, minutes)))

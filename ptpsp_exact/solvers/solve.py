@@ -111,7 +111,7 @@ def execute(
             progress(run.progress())
 
     try:
-        if run.instance.therapies:
+        if not run.is_all_booked:
             supervise(work, run.budget, notify, poll)
         return run.result()
     except KeyboardInterrupt:

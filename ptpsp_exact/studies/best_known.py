@@ -4,11 +4,11 @@ import json
 import lzma
 from pathlib import Path
 
-from ptpsp_exact.core.validator import require_valid
 from ptpsp_exact.files.documents import dump_rows
 from ptpsp_exact.files.schedule_json import schedule_from
 from ptpsp_exact.files.text import naming, write_atomically
 from ptpsp_exact.instances.catalogue import SUITE, BestKnown, best_known, checksum, load
+from ptpsp_exact.judge.validator import require_valid
 from ptpsp_exact.studies.bench import read_record, schedule_path
 from ptpsp_exact.studies.tasks import DAY_METHODS
 

@@ -6,12 +6,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.cost import relative_gap
 from ptpsp_exact.core.day import Day
-from ptpsp_exact.core.estimators import ESTIMATORS, estimators_for
+from ptpsp_exact.core.estimators import ESTIMATORS, estimators_for, paper_objection
 from ptpsp_exact.core.instance import Instance
-from ptpsp_exact.core.objective import relative_gap
 from ptpsp_exact.core.schedule import Schedule
-from ptpsp_exact.core.validator import certified_cost, require_valid
+from ptpsp_exact.judge.validator import certified_cost, require_valid
 from ptpsp_exact.solvers.day import retimed
 from ptpsp_exact.solvers.solve import bound
 from ptpsp_exact.solvers.supervision import check_effort, prepare_kernels, supervise
@@ -97,8 +97,10 @@ def study_gaps(
 ) -> GapStudy:
     cost = require_valid(instance, schedule, "the schedule")
     threads, rows = check_effort(time_limit, workers), list[Row]()
+    if notify and (objection := paper_objection(instance)):
+        notify(f"{objection}: leaving it out")
     booked = schedule.by_day()
-    days = {d: (Day.booked(instance, d, booked[d]), [a.start for a in booked[d]]) for d in booked}
+    days = {d: (Day.holding(instance, d, booked[d]), [a.start for a in booked[d]]) for d in booked}
     better: dict[int, list[int]] = {}
     prepare_kernels(notify)
     budget = Budget(time_limit)
@@ -125,18 +127,18 @@ def measure_days(
     tick: Tick | None = None,
 ) -> list[Row]:
     """Answer every question about days with valid starts; `better` receives the starts with less overtime."""
-    from ptpsp_exact.solvers.day_solver import DaySolver
     from ptpsp_exact.solvers.many_days import solve_many
+    from ptpsp_exact.solvers.pinned_day import PinnedDaySolver
 
-    makers: dict[tuple[int, str, str | None], Callable[[], DaySolver]] = {}
+    makers: dict[tuple[int, str, str | None], Callable[[], PinnedDaySolver]] = {}
     for d, (day, starts) in days.items():
-        makers[d, EXTENDED, None] = partial(DaySolver, day, "extended", starts)
-        makers[d, MAKESPAN, None] = partial(DaySolver, day, "makespan", starts)
+        makers[d, EXTENDED, None] = partial(PinnedDaySolver, day, "extended", starts)
+        makers[d, MAKESPAN, None] = partial(PinnedDaySolver, day, "makespan", starts)
         for used in day.ends(starts):
-            makers[d, RESOURCE, used] = partial(DaySolver, _charging_only(day, used), "extended", starts)
+            makers[d, RESOURCE, used] = partial(PinnedDaySolver, _charging_only(day, used), "extended", starts)
     settled = set()
 
-    def after(key: object, solver: DaySolver) -> None:
+    def after(key: object, solver: PinnedDaySolver) -> None:
         if solver.status == "optimal":
             settled.add(key)
         if tick:
@@ -171,7 +173,7 @@ def measure_days(
 def _charging_only(day: Day, resource: str) -> Day:
     """A day whose extended minutes are the time from one resource's regular start to its last release."""
     resources = tuple(
-        replace(h, regular=(h.regular[0], h.regular[0] if h.id == resource else max(h.regular[0], day.opening[1])))
+        replace(h, regular=(h.regular[0], h.regular[0] if h.id == resource else max(h.regular[0], day.last_minute)))
         for h in day.resources
     )
     return replace(day, resources=resources)

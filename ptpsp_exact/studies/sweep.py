@@ -40,7 +40,7 @@ def sweep(
     instances = [generate("day", size, seed=seed, room_mix=mix) for size, mix, seed in cases]
     days = {}
     for number, instance in enumerate(instances):
-        day = Day.booked(instance, *select_day(instance, None, None))
+        day = Day.holding(instance, *select_day(instance, None, None))
         *starts, end = accumulate((t.duration for t in day.treatments), initial=day.opening[0])  # one after another
         days[number] = replace(day, opening=(day.opening[0], end)), starts
     usable, rows = min(map(estimators_for, instances), key=len), list[Row]()

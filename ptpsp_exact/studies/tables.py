@@ -6,7 +6,7 @@ from itertools import combinations
 from statistics import fmean, median, stdev
 from typing import NamedTuple
 
-from ptpsp_exact.core.objective import relative_gap
+from ptpsp_exact.core.cost import relative_gap
 from ptpsp_exact.instances.catalogue import SUITE, best_known
 from ptpsp_exact.studies.errors import Sample, summarise
 from ptpsp_exact.studies.significance import rank_sum

@@ -16,9 +16,9 @@ from ptpsp_exact.core.day import Day, DayObjective, select_day
 from ptpsp_exact.core.estimators import ESTIMATORS, estimators_for
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
-from ptpsp_exact.core.validator import certified_cost, require_valid
 from ptpsp_exact.files.instance_json import instance_from
 from ptpsp_exact.files.schedule_json import schedule_from, schedule_text
+from ptpsp_exact.judge.validator import certified_cost, require_valid
 from ptpsp_exact.solvers.run import Options, Run
 from ptpsp_exact.solvers.solve import METHODS, bound, execute, solve
 from ptpsp_exact.studies.errors import focus_resources, time_until
@@ -125,14 +125,14 @@ def _outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | None]:
 
 def _day_outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | None]:
     from ptpsp_exact.solvers.day import retimed
-    from ptpsp_exact.solvers.day_solver import DaySolver
+    from ptpsp_exact.solvers.pinned_day import PinnedDaySolver
     from ptpsp_exact.studies import baselines
 
     if task.method == "day-pyjobshop":
         with contextlib.suppress(ImportError):
             import_module("pyjobshop")  # every method's imports come before its clock starts
     number, booked = select_day(instance, None, None)
-    day, budget = Day.booked(instance, number, booked), Budget(task.time_limit)
+    day, budget = Day.holding(instance, number, booked), Budget(task.time_limit)
     objective: DayObjective = "makespan" if task.method == "day-makespan" else "extended"
     found: list[tuple[float, int, list[int]]] = []
 
@@ -141,7 +141,7 @@ def _day_outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | Non
             found.append((budget.elapsed, day.value(starts, objective), starts))
 
     if task.method in ("day", "day-makespan"):
-        lower_bound = DaySolver(day, objective, found=note).solve(budget, task.workers, task.seed).bound
+        lower_bound = PinnedDaySolver(day, objective, found=note).solve(budget, task.workers, task.seed).bound
     else:
         baseline = baselines.plain_cp_sat if task.method == "day-cp-sat" else baselines.pyjobshop
         lower_bound = baseline(day, budget, task.workers, task.seed, note)
@@ -157,7 +157,7 @@ def _estimates(instance: Instance, schedule: Schedule) -> dict[str, list[dict[st
     """For the beam and the busiest room of each day: the time used, and what each estimator says."""
     rows: dict[str, list[dict[str, float]]] = {}
     for number, booked in schedule.by_day().items():
-        day = Day.booked(instance, number, booked)
+        day = Day.holding(instance, number, booked)
         ends = day.ends([a.start for a in booked])
         required = {name: ESTIMATORS[name](day).required for name in estimators_for(instance)}
         for role, r in focus_resources(day).items():

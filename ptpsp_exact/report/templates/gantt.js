@@ -40,16 +40,16 @@ function draw() {
     add(chart, "text", { x: x(minute), y: bottom + 18, "text-anchor": "middle" }, clock(minute));
   }
   const soundFirst = [...day.treatments].sort((a, b) => a[5].length - b[5].length);
-  for (const [therapy, number, start, duration, colour, faults, uses] of soundFirst) {
+  for (const [therapy, number, start, duration, colour, faults, uses, booked] of soundFirst) {
     const group = add(chart, "g", { class: faults.length ? "treatment broken" : "treatment" });
     const broken = faults.length ? `; breaks ${faults.join(", ")}` : "";
-    add(group, "title", {}, `${therapy}, treatment ${number}: ${clock(start)} to ${clock(start + duration)}${broken}`);
+    add(group, "title", {}, `${therapy}, treatment ${number}: ${clock(start)} to ${clock(start + duration)}${booked ? ", booked" : ""}${broken}`);
     for (const [row, from, to] of uses) {
       const outline = faults.length ? { stroke: "#d50000", "stroke-width": 3 } : { stroke: "#fff" };
-      box(group, row, start + from, start + to, 5, { fill: colour, ...outline });
+      box(group, row, start + from, start + to, 5, { fill: colour, "fill-opacity": booked ? 0.4 : 1, ...outline });
       if (x(start + to) - x(start + from) > 6.2 * therapy.length + 2) {
         const place = { x: x(start + (from + to) / 2), y: (row + 0.59) * ROW, "text-anchor": "middle" };
-        add(group, "text", { ...place, fill: "#fff", "font-size": 10 }, therapy);
+        add(group, "text", { ...place, fill: booked ? "#000" : "#fff", "font-size": 10 }, therapy);
       }
     }
   }

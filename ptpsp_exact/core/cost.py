@@ -1,0 +1,76 @@
+"""The objective, equation (1), as the solvers see it: the one place where they read the weights."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import product
+from typing import NamedTuple
+
+from ptpsp_exact.core.instance import Weights
+
+_COARSE = 10**4  # up to this many steps in the dearest unit, rounding to a step loses next to nothing
+_MOST_COMBINATIONS = 5000
+
+
+class Amounts(NamedTuple):
+    """What the objective charges for, in whole numbers. Days are multiplied by their therapy's weight."""
+
+    minutes: int = 0  # extended
+    delay: int = 0  # days after the earliest finish
+    late: int = 0  # days after the target start
+
+
+class Tariff:
+    """The price of each of the `Amounts`, as exact fractions. A weight means the decimal number that it prints as.
+
+    Searches work in floats, on prices divided by `scale` so that the largest is 1. Every value of the objective is a
+    multiple of `step`.
+    """
+
+    def __init__(self, weights: Weights) -> None:
+        self._weights = weights
+        hour, *others = (Fraction(str(w)) for w in (weights.extended_hour, weights.finish_day, weights.late_day))
+        self.prices = (hour / 60, *others)
+        self.scale = max(self.prices) or Fraction(1)
+        self.minute, self.delay, self.late = (float(price / self.scale) for price in self.prices)
+        common = math.lcm(*(price.denominator for price in self.prices))
+        self.step = Fraction(math.gcd(*(int(price * common) for price in self.prices)), common) or Fraction(1)
+
+    def exact(self, amounts: Sequence[int]) -> Fraction:
+        return sum((price * int(amount) for price, amount in zip(self.prices, amounts, strict=True)), Fraction(0))
+
+    def reported(self, amounts: Sequence[int], bound: Fraction) -> tuple[float, float]:
+        """An objective and a bound as floats that are equal only if the exact values are."""
+        exact, objective = self.exact(amounts), self._weights.total(*amounts)
+        if bound > exact:
+            raise AssertionError(f"the bound {float(bound)} exceeds the objective {objective} of a schedule")
+        return objective, objective if bound == exact else min(float(bound), math.nextafter(objective, -1))
+
+    def round_up(self, bound: Fraction) -> Fraction:
+        """Lift a lower bound towards the least value that the objective can take from there on.
+
+        That value is a multiple of `step`. Weights such as 1/3 make the step tiny, so then the amounts are tried out.
+        """
+        bound = max(0, math.ceil(bound / self.step)) * self.step
+        if self.scale <= _COARSE * self.step:
+            return bound
+        cheapest, *dearer = sorted(int(price / self.step) for price in self.prices if price)
+        steps = int(bound / self.step)
+        counts = [-(-steps // price) + 1 for price in dearer]
+        if math.prod(counts) > _MOST_COMBINATIONS:
+            return bound
+        sums = (sum(map(int.__mul__, chosen, dearer)) for chosen in product(*map(range, counts)))
+        return self.step * min(paid if paid >= steps else steps + (paid - steps) % cheapest for paid in sums)
+
+
+def rounding_error(magnitude: float) -> float:
+    """More than the error of a float result whose terms, taken without their signs, add up to at most `magnitude`.
+
+    Each operation, and each price's conversion, errs by at most 2**-53 of that, or by 2**-1074 where it underflows.
+    No result here comes from a chain of more than a few million operations.
+    """
+    return 1e-9 * magnitude + 1e-300
+
+
+def relative_gap(objective: float, lower_bound: float) -> float:
+    return 0.0 if objective <= lower_bound else (objective - lower_bound) / objective

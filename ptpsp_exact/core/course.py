@@ -1,0 +1,202 @@
+"""The day rules, as the solvers see them: on which days the treatments without a booking can follow each other."""
+
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple
+
+from ptpsp_exact.core.instance import Instance, Interval, Therapy, Treatment
+from ptpsp_exact.core.text import counted
+
+_WEEKLY_BREAK = 3  # days from a week's last treatment to the next week's first
+
+
+class Onward(NamedTuple):
+    """The calendar days to which `gap`, `weekly-break` and `weekly-min` let a therapy go on from a day.
+
+    Going on in the same week needs a count below `max_per_week`, and in a later one a count of `needed` or more.
+    """
+
+    same_week: range
+    later_week: range
+    needed: tuple[int, int]  # in a later week of the therapy, and in its first
+
+
+class Place(NamedTuple):
+    """A treatment on a day, with its number within the week. `first` marks a first week with a minimum of its own."""
+
+    day: int
+    in_week: int
+    first: bool
+
+
+class Rules:
+    """A therapy's rules on an instance's calendar. Therapies that differ only in their treatments share one."""
+
+    def __init__(self, instance: Instance, therapy: Therapy) -> None:
+        self._instance, self._therapy = instance, therapy
+        booked = {day for day, _ in therapy.booked}
+        last, listed = max(booked, default=-1), set(therapy.excused)
+        lost = {day for day in instance.working_days if day not in booked and day < last} | listed
+        self._excused = sorted(listed)
+        self._lost = Counter(instance.week_of(day) for day in lost.intersection(instance.working_days))
+        self.open_days = [day for day in instance.working_days if day > last and day not in listed]
+        self._onward: dict[int, Onward] = {}
+
+    def needed(self, week: int, first: bool) -> int:
+        """The rule `weekly-min`."""
+        wanted = self._therapy.min_first_week if first else self._therapy.min_per_week
+        return max(0, min(wanted, self._instance.working_days_in(week)) - self._lost[week])
+
+    def gap(self, day: int) -> range:
+        """The rule `gap`. Past `max_gap`, the range holds no open day but its last."""
+        last = day + self._therapy.max_gap
+        if bisect_right(self._excused, day) < bisect_right(self._excused, last):
+            last = self._open_after(last)
+        return range(day + self._therapy.min_gap, last + 1)
+
+    def furthest(self, day: int) -> int:
+        """No gap from this day or an earlier one ends later."""
+        return self._open_after(day + self._therapy.max_gap) if self._excused else day + self._therapy.max_gap
+
+    def weekly_break(self, day: int) -> range:
+        """The days that the rule `weekly-break` bars to the next treatment."""
+        monday = self._instance.monday_of(self._instance.week_of(day) + 1)
+        return range(monday, max(monday, day + _WEEKLY_BREAK * self._therapy.weekly_break))
+
+    def onward(self, day: int) -> Onward:
+        if (known := self._onward.get(day)) is None:
+            instance, gap, barred = self._instance, self.gap(day), self.weekly_break(day)
+            week = following = instance.week_of(day)
+            stop = min(gap.stop, instance.working_days[-1] + 1)
+            while instance.monday_of(following := following + 1) < stop:
+                if self.needed(following, False):  # this week cannot be left out
+                    stop = min(stop, instance.monday_of(following + 1))
+            ranges = range(gap.start, min(stop, barred.start)), range(max(gap.start, barred.stop), stop)
+            known = self._onward[day] = Onward(*ranges, (self.needed(week, False), self.needed(week, True)))
+        return known
+
+    def following(self, place: Place) -> Iterator[Place]:
+        """Where the next treatment can be, windows aside."""
+        onward = self.onward(place.day)
+        if place.in_week < self._therapy.max_per_week:
+            yield from (Place(day, place.in_week + 1, place.first) for day in self.open_in(onward.same_week))
+        if place.in_week >= onward.needed[place.first]:
+            yield from (Place(day, 1, False) for day in self.open_in(onward.later_week))
+
+    def open_in(self, days: range) -> list[int]:
+        return self.open_days[bisect_left(self.open_days, days.start) : bisect_left(self.open_days, days.stop)]
+
+    def _open_after(self, day: int) -> int:
+        place = bisect_right(self.open_days, day)
+        return self.open_days[place] if place < len(self.open_days) else day
+
+
+class Course:
+    """What is left to place of a therapy: its `treatments` after the first `done`, which are booked."""
+
+    def __init__(self, instance: Instance, therapy: Therapy, rules: Rules | None = None) -> None:
+        self.instance, self.therapy = instance, therapy
+        self.rules = rules or Rules(instance, therapy)
+        self.done = len(therapy.booked)
+        self.treatments: tuple[Treatment, ...] = therapy.treatments[self.done :]
+        self.target = None if self.done else therapy.target
+        whole = (0, max(instance.working_days[-1:], default=0))
+        self.windows: list[Interval] = [treatment.window or whole for treatment in self.treatments]
+
+    @cached_property
+    def entries(self) -> list[Place]:
+        """Where the first treatment that is not booked can be."""
+        therapy, (first, last) = self.therapy, self.windows[0]
+        special = therapy.min_first_week != therapy.min_per_week
+        if not self.done:
+            return [Place(day, 1, special) for day in self.rules.open_in(range(first, last + 1))]
+        weeks = [self.instance.week_of(day) for day, _ in therapy.booked]
+        latest = Place(therapy.booked[-1][0], weeks.count(weeks[-1]), special and weeks[0] == weeks[-1])
+        return [place for place in self.rules.following(latest) if first <= place.day <= last]
+
+    @cached_property
+    def spans(self) -> list[Interval]:
+        """For each treatment, days outside which it cannot be."""
+        days = [place.day for place in self.entries]
+        spans = [(min(days, default=0), max(days, default=-1))]
+        for first, last in self.windows[1:]:
+            low, high = spans[-1]
+            spans.append((max(first, low + self.therapy.min_gap), min(last, self.rules.furthest(high))))
+        return spans
+
+    @cached_property
+    def earliest(self) -> int | None:
+        """The first day on which the therapy can end, resources ignored; None if its rules contradict each other."""
+        if not self.treatments:
+            return self.therapy.booked[-1][0]
+        stretches, number = [], 0  # sets of treatments are bits
+        for window, same in groupby(self.windows):
+            stretches.append((window, (1 << (count := len(list(same)))) - 1 << number))
+            number += count
+        reached: dict[int, dict[Place, int]] = {place.day: {place: 1} for place in self.entries}
+        while reached:
+            day = min(reached)
+            allowed = sum(bits for (first, last), bits in stretches if first <= day <= last)
+            for place, treatments in reached.pop(day).items():
+                if (treatments := treatments & allowed) >> number - 1:
+                    return day
+                for later in self.rules.following(place) if treatments else ():
+                    there = reached.setdefault(later.day, {})
+                    there[later] = there.get(later, 0) | treatments << 1
+        return None
+
+    def most_in(self, week: int) -> int:
+        """The rule `weekly-max`, which bookings may pass by themselves."""
+        return max(self.therapy.max_per_week, sum(self.instance.week_of(d) == week for d, _ in self.therapy.booked))
+
+    def delay(self, last_day: int) -> int:
+        """What the objective counts for ending on a day."""
+        assert self.earliest is not None
+        return self.therapy.weight * (last_day - self.earliest)
+
+    def lateness(self, first_day: int) -> int:
+        """What the objective counts for beginning on a day."""
+        return 0 if self.target is None else self.therapy.weight * max(0, first_day - self.target)
+
+
+def open_courses(instance: Instance) -> list[Course]:
+    """The courses of the therapies that are not wholly booked."""
+    shared: dict[Therapy, Rules] = {}
+    courses = []
+    for therapy in instance.therapies:
+        if len(therapy.booked) < len(therapy.treatments):
+            key = replace(therapy, id="", entries=(), weight=1, target=None)
+            shared[key] = shared.get(key) or Rules(instance, key)
+            courses.append(Course(instance, therapy, shared[key]))
+    return courses
+
+
+def conflict(instance: Instance, therapy: Therapy) -> str:
+    """Why a therapy has no earliest finish: a set of its rules that cannot all hold, none of them needless."""
+    span, name = len(therapy.treatments) * 7 + max(instance.working_days, default=0), instance.date_name
+    windows = ", ".join(f"{name(e.window[0])} to {name(e.window[1])}" for e in therapy.entries if e.window)
+    weekly = f"{therapy.min_per_week} a week, {therapy.min_first_week} in the first"
+    relaxations: dict[str, Callable[[Therapy], Therapy]] = {
+        "weekly-break (two free days)": lambda t: replace(t, weekly_break=False),
+        f"weekly-min ({weekly})": lambda t: replace(t, min_per_week=0, min_first_week=0),
+        f"weekly-max ({therapy.max_per_week} a week)": lambda t: replace(t, max_per_week=7),
+        f"gap (at least {counted(therapy.min_gap, 'day')})": lambda t: replace(t, min_gap=1),
+        f"gap (at most {counted(therapy.max_gap, 'day')})": lambda t: replace(t, max_gap=span),
+        f"excused ({counted(len(therapy.excused), 'day')} without treatment)": lambda t: replace(t, excused=()),
+        f"window ({windows})": lambda t: replace(t, entries=tuple(replace(e, window=None) for e in t.entries)),
+    }
+    needed, relaxed = [], therapy
+    for rule, relax in relaxations.items():
+        if Course(instance, trial := relax(relaxed)).earliest is None:
+            relaxed = trial
+        else:
+            needed.append(rule)
+    if therapy.booked:
+        needed.append(f"booked (up to treatment {len(therapy.booked)} on {name(therapy.booked[-1][0])})")
+    days = instance.working_days
+    needed.append(f"working-day ({counted(len(days), 'day')}{f' up to {name(days[-1])}' if days else ''})")
+    return f"therapy {therapy.id} cannot meet its own rules; these conflict: {'; '.join(needed)}"

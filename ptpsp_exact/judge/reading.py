@@ -1,0 +1,116 @@
+"""The judge's own reading of the day rules and of a therapy's earliest finish."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from weakref import WeakKeyDictionary
+
+from ptpsp_exact.core.instance import Instance, Therapy
+
+State = tuple[int, int, bool]  # a treatment's day, its number within that week, and whether that week is the first
+
+_finishes: WeakKeyDictionary[Instance, dict[str, int | None]] = WeakKeyDictionary()
+
+
+class DayRules:
+    """The rules of one therapy, each as a question."""
+
+    def __init__(self, instance: Instance, therapy: Therapy) -> None:
+        self.instance, self.therapy = instance, therapy
+        self.working, self.excused = instance.working_set, set(therapy.excused)
+        self.booked_days = [day for day, _ in therapy.booked]
+        if self.booked_days:
+            self.excused |= {day for day in self.working if day < self.booked_days[-1]} - set(self.booked_days)
+        self._moves: dict[State, list[State]] = {}
+
+    def is_free(self, day: int) -> bool:
+        """The rules `working-day` and `excused`."""
+        return day in self.working and day not in self.excused
+
+    def latest_after(self, day: int) -> int:
+        """The rule `gap`: `max_gap` days on, or after an excused day among those, the next free day."""
+        last = day + self.therapy.max_gap
+        if any(day < excused <= last for excused in self.excused):
+            return next((later for later in self.instance.working_days if later > last and self.is_free(later)), last)
+        return last
+
+    def rests_enough(self, day: int, later: int) -> bool:
+        """The rule `weekly-break`."""
+        same_week = self.instance.week_of(day) == self.instance.week_of(later)
+        return same_week or not self.therapy.weekly_break or abs(later - day) >= 3
+
+    def minimum(self, week: int, is_first: bool) -> int:
+        """The rule `weekly-min`."""
+        monday = self.instance.monday_of(week)
+        days = [day for day in range(monday, monday + 7) if day in self.working]
+        wanted = self.therapy.min_first_week if is_first else self.therapy.min_per_week
+        return min(wanted, len(days)) - len(self.excused.intersection(days))
+
+    def moves(self, state: State) -> list[State]:
+        """The states that the next treatment can take, its window aside."""
+        if state not in self._moves:
+            self._moves[state] = list(self._moves_from(*state))
+        return self._moves[state]
+
+    def _moves_from(self, day: int, count: int, is_first: bool) -> Iterator[State]:
+        week = self.instance.week_of(day)
+        for later in range(day + self.therapy.min_gap, min(self.latest_after(day), self.instance.working_days[-1]) + 1):
+            later_week = self.instance.week_of(later)
+            if not self.is_free(later) or not self.rests_enough(day, later):
+                continue
+            if later_week == week:
+                if count < self.therapy.max_per_week:
+                    yield later, count + 1, is_first
+            elif count < self.minimum(week, is_first) or any(
+                self.minimum(skipped, False) > 0 for skipped in range(week + 1, later_week)
+            ):
+                return
+            else:
+                yield later, 1, False
+
+    def entries(self, therapy: Therapy) -> list[State]:
+        """The states that the therapy's first treatment without a booking can take."""
+        first, last = therapy.treatments[len(therapy.booked)].window or (0, max(self.working, default=0))
+        if not therapy.booked:
+            days = (day for day in self.instance.working_days if first <= day <= last)
+            return [(day, 1, True) for day in days if self.is_free(day)]
+        weeks = [self.instance.week_of(day) for day in self.booked_days]
+        moves = self.moves((self.booked_days[-1], weeks.count(weeks[-1]), weeks[0] == weeks[-1]))
+        return [state for state in moves if first <= state[0] <= last]
+
+    def earliest_finish(self, therapy: Therapy) -> int | None:
+        """Go through the days in order, noting by state which treatments can be there, as the bits of a number."""
+        if len(therapy.booked) == len(therapy.treatments):
+            return self.booked_days[-1]
+        windows: dict[tuple[int, int] | None, int] = defaultdict(int)
+        for number, treatment in enumerate(therapy.treatments):
+            windows[treatment.window] |= 1 << number
+        pending: dict[int, dict[State, int]] = defaultdict(lambda: defaultdict(int))
+        for state in self.entries(therapy):
+            pending[state[0]][state] = 1 << len(therapy.booked)
+        while pending:
+            day = min(pending)
+            inside = sum(bits for window, bits in windows.items() if not window or window[0] <= day <= window[1])
+            for state, bits in pending.pop(day).items():
+                if (bits & inside).bit_length() == len(therapy.treatments):
+                    return day
+                for following in self.moves(state) if bits & inside else ():
+                    pending[following[0]][following] |= (bits & inside) << 1
+        return None
+
+
+def rules_by_therapy(instance: Instance) -> dict[str, DayRules]:
+    """Therapies with the same rules share one object, and with it the moves that it has worked out."""
+    shared: dict[object, DayRules] = {}
+    found = {}
+    for t in instance.therapies:
+        key = (t.min_per_week, t.min_first_week, t.max_per_week, t.min_gap, t.max_gap, t.weekly_break)
+        found[t.id] = shared.setdefault((key, t.excused, t.booked), DayRules(instance, t))
+    return found
+
+
+def earliest_finishes(instance: Instance) -> dict[str, int | None]:
+    """By therapy id; None where a therapy's rules contradict each other."""
+    if (known := _finishes.get(instance)) is None:
+        rules = rules_by_therapy(instance)
+        known = _finishes[instance] = {t.id: rules[t.id].earliest_finish(t) for t in instance.therapies}
+    return known

@@ -1,0 +1,225 @@
+"""The judge of every schedule."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from ptpsp_exact.core.errors import InvalidScheduleError
+from ptpsp_exact.core.instance import Instance, Therapy, clock
+from ptpsp_exact.core.limits import HORIZON_DAYS
+from ptpsp_exact.core.schedule import Appointment, Schedule
+from ptpsp_exact.core.text import counted
+from ptpsp_exact.judge.objective import Cost, cost_of
+from ptpsp_exact.judge.reading import DayRules
+
+# Thousands of treatments at one minute would otherwise give millions of pairs. The use that ends last is
+# always kept, so every overlapping treatment is still reported.
+_OVERLAPS_LISTED = 60
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A broken `rule`, a `message` for people, and the treatment (numbered from 1) at which it shows.
+
+    `day` counts from the instance's start; `date` is ISO and `time` is hh:mm. A missing treatment has none of them.
+    """
+
+    rule: str
+    message: str
+    therapy: str
+    treatment: int
+    day: int | None = None
+    date: str | None = None
+    time: str | None = None
+
+
+@dataclass(frozen=True)
+class Validation:
+    """The verdict on a schedule. `cost` is None where it is incomplete.
+
+    `notices` are rules that bookings break among themselves. Bookings are facts, so these do not make it invalid.
+    """
+
+    violations: tuple[Violation, ...]
+    cost: Cost | None
+    notices: tuple[Violation, ...] = ()
+
+    @property
+    def valid(self) -> bool:
+        return not self.violations
+
+    @property
+    def objective(self) -> float | None:
+        return self.cost.objective if self.cost else None
+
+
+class _Finding(NamedTuple):
+    """A rule broken at one appointment, and by the `others` with it."""
+
+    at: Appointment
+    rule: str
+    cause: str
+    others: tuple[Appointment, ...] = ()
+
+
+def validate(instance: Instance, schedule: Schedule) -> Validation:
+    """Check a schedule against every rule, and compute its objective."""
+    violations = []
+    given: dict[tuple[str, int], Appointment] = {}
+    for a in schedule.treatments:
+        therapy = instance.therapy_by_id.get(a.therapy)
+        if therapy is None or not 1 <= a.treatment <= len(therapy.treatments):
+            violations.append(_at(instance, a, "completeness", "the instance has no such treatment"))
+        elif (a.therapy, a.treatment) in given:
+            violations.append(_at(instance, a, "completeness", "it appears more than once"))
+        else:
+            given[a.therapy, a.treatment] = a
+    for therapy in instance.therapies:
+        violations += [
+            Violation("completeness", f"{therapy.id} treatment {n} is missing", therapy.id, n)
+            for n in range(1, len(therapy.treatments) + 1)
+            if (therapy.id, n) not in given
+        ]
+    cost = None if violations else cost_of(instance, schedule)
+    findings, notices = list[_Finding](), list[Violation]()
+    for therapy in instance.therapies:
+        course = [given[key] for n in range(len(therapy.treatments)) if (key := (therapy.id, n + 1)) in given]
+        rules = DayRules(instance, therapy)
+        findings += [*_check_days(rules, course), *_check_gaps(rules, course), *_check_weeks(rules, course)]
+    for finding in (*findings, *_check_times(instance, given.values())):
+        (notices if _is_fact(instance, finding) else violations).append(_at(instance, *finding[:3]))
+    return Validation(tuple(violations), cost, tuple(notices))
+
+
+def check_times(instance: Instance, appointments: Iterable[Appointment]) -> Iterator[Violation]:
+    """The violations of the rules within a day: `opening`, `availability` and `overlap`."""
+    return (_at(instance, *f[:3]) for f in _check_times(instance, appointments) if not _is_fact(instance, f))
+
+
+def certified_cost(instance: Instance, schedule: Schedule) -> Cost:
+    """The cost of a schedule that the library made itself. A violation here is our bug."""
+    validation = validate(instance, schedule)
+    if validation.violations or validation.cost is None:
+        raise AssertionError(f"a solver made an invalid schedule: {validation.violations[:3]}")
+    return validation.cost
+
+
+def require_valid(instance: Instance, schedule: Schedule, role: str) -> Cost:
+    """The cost of a user's schedule that has to be valid."""
+    validation = validate(instance, schedule)
+    if validation.violations or validation.cost is None:
+        first = validation.violations[0]
+        raise InvalidScheduleError(
+            f"{role} is invalid: {first.rule}: {first.message} "
+            f"({counted(len(validation.violations), 'violation')}; `ptpsp validate` lists them)"
+        )
+    return validation.cost
+
+
+def _is_fact(instance: Instance, finding: _Finding) -> bool:
+    """Whether only bookings, each in its place, break the rule."""
+    return all(_is_booking(instance.therapy_by_id[a.therapy], a) for a in (finding.at, *finding.others))
+
+
+def _is_booking(therapy: Therapy, a: Appointment) -> bool:
+    return a.treatment <= len(therapy.booked) and therapy.booked[a.treatment - 1] == (a.day, a.start)
+
+
+def _check_days(rules: DayRules, course: list[Appointment]) -> Iterator[_Finding]:
+    therapy, name = rules.therapy, rules.instance.date_name
+    for a in course:
+        if a.treatment <= len(therapy.booked) and not _is_booking(therapy, a):
+            day, start = therapy.booked[a.treatment - 1]
+            yield _Finding(a, "booked", f"it is booked for {name(day)} at {clock(start)}")
+        if a.day not in rules.working:
+            yield _Finding(a, "working-day", "this is not a working day")
+        elif a.treatment > len(therapy.booked) and a.day in rules.excused:
+            yield _Finding(a, "excused", "the therapy cannot be treated on this day")
+        if (window := therapy.treatments[a.treatment - 1].window) and not window[0] <= a.day <= window[1]:
+            yield _Finding(a, "window", f"its window is {name(window[0])} to {name(window[1])}")
+
+
+def _check_gaps(rules: DayRules, course: list[Appointment]) -> Iterator[_Finding]:
+    therapy = rules.therapy
+    for before, a in pairwise(course):
+        if a.treatment != before.treatment + 1:
+            continue
+        gap, causes = a.day - before.day, []
+        if gap < therapy.min_gap or (gap > therapy.max_gap and a.day != rules.latest_after(before.day)):
+            causes.append(("gap", f"allowed are {therapy.min_gap} to {therapy.max_gap}"))
+        if not rules.rests_enough(before.day, a.day):
+            causes.append(("weekly-break", "a new week needs two free days before it"))
+        for rule, cause in causes:
+            yield _Finding(
+                a, rule, f"it is {counted(gap, 'day')} after treatment {before.treatment}; {cause}", (before,)
+            )
+
+
+def _check_weeks(rules: DayRules, course: list[Appointment]) -> Iterator[_Finding]:
+    instance, therapy = rules.instance, rules.therapy
+    counts = Counter(instance.week_of(a.day) for a in course)
+    last_of = {instance.week_of(a.day): a for a in course}
+    for week, count in counts.items():
+        if count > therapy.max_per_week:
+            cause = f"this week has {count} treatments; the most allowed is {therapy.max_per_week}"
+            yield _Finding(last_of[week], "weekly-max", cause)
+    if len(course) < len(therapy.treatments):
+        return  # a missing treatment is reported as such, not again as a thin week
+    first = min(counts)
+    a = last_of[first]
+    for week in range(max(first, 0), min(max(counts), instance.week_of(HORIZON_DAYS) + 1)):
+        a = last_of.get(week, a)
+        if counts[week] < (needed := rules.minimum(week, week == first)):
+            monday = instance.date_of(instance.monday_of(week))
+            cause = f"the week from {monday} has {counted(counts[week], 'treatment')}; it needs {needed}"
+            yield _Finding(a, "weekly-min", cause, tuple(course[a.treatment : a.treatment + 1]))
+
+
+def _check_times(instance: Instance, appointments: Iterable[Appointment]) -> Iterator[_Finding]:
+    resources = {resource.id: resource for resource in instance.resources}
+    held: dict[tuple[str, int], list[tuple[int, int, Appointment]]] = defaultdict(list)
+    for a in appointments:
+        treatment = instance.therapy_by_id[a.therapy].treatments[a.treatment - 1]
+        opens, closes = instance.opening_on(a.day)
+        if a.start < opens or a.start + treatment.duration > closes:
+            cause = f"it runs until {clock(a.start + treatment.duration)}; the opening is {_span(opens, closes)}"
+            yield _Finding(a, "opening", cause)
+        for resource, begin, end in treatment.uses:
+            held[resource, a.day].append((a.start + begin, a.start + end, a))
+
+    def rank(use: tuple[int, Appointment]) -> tuple[bool, int]:
+        return _is_booking(instance.therapy_by_id[use[1].therapy], use[1]), use[0]
+
+    for (resource, day), uses in held.items():
+        hours = resources[resource].on(day)
+        running: list[tuple[int, Appointment]] = []
+        for begin, end, a in sorted(uses):
+            causes: list[tuple[str, str, tuple[Appointment, ...]]] = [
+                ("availability", f"unavailable {_span(*u)}", ())
+                for u in hours.unavailable
+                if begin < u[1] and u[0] < end
+            ]
+            if begin < hours.regular[0]:
+                causes.append(("availability", f"not available before {clock(hours.regular[0])}", ()))
+            running = [other for other in running if other[0] > begin]
+            if len(running) > _OVERLAPS_LISTED:  # keep the last to end, of the bookings and of the others
+                older = {rank(other)[0]: other for other in sorted(running[:-_OVERLAPS_LISTED], key=rank)}
+                running = [*older.values(), *running[-_OVERLAPS_LISTED:]]
+            for until, other in running:
+                holder = f"held by {other.therapy} treatment {other.treatment} until {clock(until)}"
+                causes.append(("overlap", holder, (other,)))
+            running.append((end, a))
+            for rule, cause, others in causes:
+                yield _Finding(a, rule, f"it holds {resource} {_span(begin, end)}, which is {cause}", others)
+
+
+def _at(instance: Instance, a: Appointment, rule: str, cause: str) -> Violation:
+    message = f"{a.therapy} treatment {a.treatment}, {instance.day_name(a.day)} at {clock(a.start)}: {cause}"
+    date = instance.date_of(a.day).isoformat() if instance.has_date(a.day) else None
+    return Violation(rule, message, a.therapy, a.treatment, a.day, date, clock(a.start))
+
+
+def _span(start: int, end: int) -> str:
+    return f"{clock(start)}-{clock(end)}"
