@@ -8,6 +8,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ptpsp_exact.heuristics.cache import cache_folder
+
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -23,7 +25,12 @@ def kernel(function: Function) -> Function:
     Kernels allocate nothing, which lets numba drop reference counting: with tuples of arrays as
     arguments, that counting would cost more than the work.
     """
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+    folder, usual = cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or usual)  # numba reads it here, and the user's other functions keep theirs
+    try:
+        return cast(Function, numba.njit(cache=bool(folder), nogil=True, error_model="numpy", _nrt=False)(function))
+    finally:
+        numba.config.CACHE_DIR = usual
 
 
 def helper(function: Function) -> Function:

@@ -148,7 +148,7 @@ class Problem:
 
     def schedule_of(self, timetable: Timetable) -> Schedule:
         dates = as_ints(self.instance.working_days)[timetable.days].tolist()
-        rows = zip(self._step_names, dates, timetable.starts.tolist(), strict=True)
+        rows = zip(self.step_names, dates, timetable.starts.tolist(), strict=True)
         placed = [Appointment(*name, day, start) for name, day, start in rows]
         if booked := bookings_of(self.instance).treatments:
             rank = {therapy.id: place for place, therapy in enumerate(self.instance.therapies)}
@@ -158,11 +158,11 @@ class Problem:
     def timetable_of(self, schedule: Schedule) -> Timetable:
         """Of a valid schedule."""
         booked = {(a.therapy, a.treatment): a for a in schedule.treatments}
-        dates, starts = as_ints([booked[name][2:] for name in self._step_names]).T
+        dates, starts = as_ints([booked[name][2:] for name in self.step_names]).T
         return Timetable(as_ints(np.searchsorted(self.instance.working_days, dates)), as_ints(starts))
 
     @cached_property
-    def _step_names(self) -> list[tuple[str, int]]:
+    def step_names(self) -> list[tuple[str, int]]:
         return [(c.therapy.id, c.done + n + 1) for c in self.courses for n in range(len(c.treatments))]
 
 

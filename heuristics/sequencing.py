@@ -243,7 +243,11 @@ def anneal(
     size = len(order)
     copy(order, bench.spare, size)
     best = cost = lay(shapes, calendar, day, order, bench)
-    if size - cooling.frozen < 2 or best <= cooling.target:
+    target = 0
+    for r in range(0 if bench.makespan else len(bench.load)):  # what the loads cost without any idle time
+        target += max(0, calendar.release[day, r] + bench.load[r] - calendar.due[day, r]) * (bench.load[r] > 0)
+    target = max(target, cooling.target)
+    if size - cooling.frozen < 2 or best <= target:
         return best
     copy(order, bench.best, size)
     _allow(calendar, day, size, bench)
@@ -264,7 +268,7 @@ def anneal(
         if cost < best:
             best = cost
             copy(order, bench.best, size)
-            if best <= cooling.target:
+            if best <= target:
                 break
     copy(order, bench.spare, size)
     copy(bench.best, order, size)

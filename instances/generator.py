@@ -8,6 +8,7 @@ from datetime import date
 from typing import NamedTuple
 
 from ptpsp_exact.core import limits
+from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.course import Course
 from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.instance import HoursException, Instance, Resource, Therapy, Treatment, Use
@@ -68,6 +69,12 @@ def generate(
     `small` faster, and shortens the regular day of the other families.
     """
     check_choice("family", family, FAMILIES)
+    size, seed, rooms = (
+        converted("size", size, int),
+        converted("seed", seed, int),
+        converted("rooms", rooms, int | None),
+    )
+    load, room_mix = converted("load", load, float), converted("room_mix", room_mix, tuple[float, ...] | None)
     if not 1 <= size <= limits.THERAPIES:
         raise InputError(f"the size must lie in 1 to {limits.THERAPIES:,}, not {size}")
     if not 0.05 <= load <= 20:

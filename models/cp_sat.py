@@ -65,7 +65,10 @@ def run(
     if solved:
         note(solver.best_objective_bound)
     values = [solver.value(variable) for variable in wanted] if solved else None
-    return Answer(values, math.ceil(max(bounds) - 1e-6), status == cp_model.INFEASIBLE and not interrupted)
+    # CP-SAT proves a whole number and hands it over as a float, which is exact or off by a rounding error.
+    return Answer(
+        values, math.ceil(max(bounds) - 1e-6 - 1e-14 * max(bounds)), status == cp_model.INFEASIBLE and not interrupted
+    )
 
 
 def start_domain(day: Day, treatment: Treatment) -> cp_model.Domain:

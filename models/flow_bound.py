@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.cost import rounding_error
 from ptpsp_exact.heuristics.compiled import Floats, Ints, ints
 from ptpsp_exact.models.flow_graph import FlowGraph, Phase, cycles, relax
 from ptpsp_exact.models.highs import Program
@@ -78,7 +79,9 @@ class FlowBound:
             values.insert(0, value)
             policies.insert(0, (choice, closer))
         if not unsettled:
+            # A day's walk has `size` arcs. Each paid the toll, and may have been left unrelaxed by far less than that.
             bound = prices.sum() - weights @ self.dues + values[0][0] - 2 * _TOLL * self.size
+            bound -= rounding_error(np.abs(prices).sum() + weights @ np.abs(self.dues) + np.abs(values[0]).max())
             if bound > self.bound:
                 self.bound, self._centre = float(bound), duals
         return [*columns.values(), self._walk(policies)]

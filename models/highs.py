@@ -1,6 +1,7 @@
 """HiGHS, run within a budget."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import highspy
@@ -41,9 +42,9 @@ class Program:
         self._highs.addCols(len(costs), costs, low, high, *_compressed(csc_array(entries)))
         self.columns += len(costs)
 
-    def delete_rows(self, rows: Ints) -> None:
-        self._highs.deleteRows(len(rows), rows.astype(np.int32))
-        self.rows -= len(rows)
+    def write(self, path: Path) -> None:
+        """Columns are named c0, c1 and so on."""
+        self._highs.writeModel(str(path))
 
     def set_bounds(self, columns: Ints, lower: float, upper: float) -> None:
         count = len(columns)
@@ -81,6 +82,10 @@ class Program:
     @property
     def is_optimal(self) -> bool:
         return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
+    @property
+    def is_infeasible(self) -> bool:
+        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible)
 
 
 def _compressed(matrix: Any) -> tuple[int, Any, Any, Any]:

@@ -2,7 +2,8 @@
 
 The bound is Lagrangian and does not rest on the LP solver. Take any multipliers >= 0 on the day cuts that charge
 no extended minute more than its weight. Every plan then costs at least each therapy's cheapest path under the
-resulting prices, less the priced allowances. The LP only serves to find good multipliers.
+resulting prices, less the priced allowances. The LP only serves to find good multipliers. It is computed in
+floats, and then lowered by more than their rounding can have raised it.
 """
 
 from collections import deque
@@ -13,6 +14,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array, hstack, vstack
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.cost import rounding_error
 from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.heuristics.compiled import Floats, Ints, as_ints, ints
 from ptpsp_exact.heuristics.problem import Problem
@@ -31,6 +33,14 @@ class Limit(NamedTuple):
     last: int
 
 
+class Evidence(NamedTuple):
+    """A bound, with the places and the multipliers of the cuts that give it."""
+
+    bound: float
+    cuts: Ints
+    multipliers: Floats
+
+
 class Guide(NamedTuple):
     """What the LP suggests to a search: a path, and by day and resource the share of a minute's weight to charge."""
 
@@ -43,7 +53,7 @@ class PathMaster:
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
         self.problem, graph = problem, problem.graph
-        self.bound = 0.0
+        self.evidence = Evidence(0.0, ints(0), np.zeros(0))  # of the best bound
         self.prices: Floats = np.zeros(len(graph.slot_day))  # by slot, behind the best bound
         self.converged = False
         self._therapies = len(problem.courses)
@@ -67,6 +77,10 @@ class PathMaster:
         self._first_guide = problem.cheapest(self.prices)[0]  # until the LP has a solution
         self.add_paths(self._first_guide)
 
+    @property
+    def bound(self) -> float:
+        return self.evidence.bound
+
     def _collect_cuts(self, budget: Budget) -> None:
         problem, days = self.problem, len(self.problem.days)
         cuts = [(d, cut) for d in range(days) if not budget.expired for cut in day_cuts(problem, d)]
@@ -74,6 +88,8 @@ class PathMaster:
         resources = len(problem.instance.resources)
         self._day, self._resource = as_ints([(d, cut.resource) for d, cut in cuts]).reshape(-1, 2).T
         self._allowance = np.array([cut.allowance for _, cut in cuts], float)
+        self.cut_names = [(d, cut.rule, cut.about, cut.numbers) for d, cut in cuts]
+        self._magnitude = np.array([cut.allowance + np.abs(cut.usage).sum() for _, cut in cuts], float)
         self._is_closing = np.array([not cut.extended.any() for _, cut in cuts], bool)
         self._charges = np.array([cut.extended for _, cut in cuts]).reshape(len(cuts), resources)
         slots = [problem.slots_by_day[d] for d, _ in cuts]
@@ -125,8 +141,8 @@ class PathMaster:
                     self.add_paths(path)
             self._activate(as_ints(np.flatnonzero(self._centre > 0.01 * problem.minute_weight)))
 
-    def restrict(self, limits: Sequence[Limit], bound: float) -> None:
-        """From now on speak only of the plans within these limits, for which `bound` is known."""
+    def restrict(self, limits: Sequence[Limit], evidence: Evidence) -> None:
+        """From now on speak only of the plans within these limits, for which the `evidence` holds."""
         graph, barred, off = self.problem.graph, [ints(0)], [ints(0)]
         for step, first, last in limits:
             therapy = self._step_therapy[step]
@@ -138,11 +154,11 @@ class PathMaster:
         self._program.set_bounds(self._first_path + self._off, 0, np.inf)
         self._barred, self._off = np.concatenate(barred), as_ints(np.unique(np.concatenate(off)))
         self._program.set_bounds(self._first_path + self._off, 0, 0)
-        self.bound, self.converged, self._centre_value = bound, False, -np.inf
+        self.evidence, self.converged, self._centre_value = evidence, False, -np.inf
 
     def probe(self, limits: Sequence[Limit], budget: Budget) -> float:
         """The LP's value within limits, without new columns or cuts. It is no bound."""
-        self.restrict(limits, 0.0)
+        self.restrict(limits, self.evidence._replace(bound=0.0))
         return solution.objective if (solution := self._program.solve(budget)) else 0.0
 
     def solve(self, budget: Budget, raised: Callable[[float], object] | None = None) -> float:
@@ -189,26 +205,28 @@ class PathMaster:
     def _lagrangian(self, multipliers: Floats, barred: Ints, prices_only: bool = False) -> tuple[float, Floats, Ints]:
         prices = self._usage.T @ multipliers
         path, costs = self.problem.cheapest(prices, barred=barred, prices_only=prices_only)
-        allowed = multipliers @ self._allowance
-        return float(costs.sum() - allowed - 1e-12 * (np.abs(costs).sum() + allowed)), prices, path
+        error = rounding_error(float(np.abs(costs).sum() + 2 * multipliers @ self._magnitude))
+        return float(costs.sum() - multipliers @ self._allowance) - error, prices, path
 
     def _evaluate(self, duals: Floats) -> Ints:
         """Raise the bound if these duals do, once they are made admissible; return the cheapest paths."""
         problem, multipliers = self.problem, np.maximum(0, duals)
         charged = (self._relief.T @ multipliers)[: problem.calendar.due.size].reshape(problem.calendar.due.shape)
-        factor = np.minimum(1, problem.minute_weight / np.maximum(1e-300, charged.max(axis=1, initial=0)))
+        admissible = max(0.0, problem.minute_weight - rounding_error(problem.minute_weight))
+        factor = np.minimum(1, admissible / np.maximum(1e-300, charged.max(axis=1, initial=0)))
         multipliers *= np.where(self._is_closing, 1, factor[self._day])
         bound, prices, path = self._lagrangian(multipliers, self._barred)
         if bound > self._centre_value:
             self._centre_value, self.prices, self._centre = bound, prices, multipliers
-        self.bound = max(self.bound, bound)
+        if bound > self.bound:
+            self.evidence = Evidence(bound, cuts := as_ints(np.flatnonzero(multipliers)), multipliers[cuts])
         return path
 
     def _check_overbooking(self, duals: Floats) -> None:
         """If the closing cuts alone give a positive bound at no cost, then no plan satisfies them."""
         multipliers = np.where(self._is_closing & (duals > 1e-3 * _OVERBOOKING), duals, 0) / _OVERBOOKING
         for trial in (multipliers, np.where(self._is_closing, np.maximum(0, duals), 0) / _OVERBOOKING):
-            if self._lagrangian(trial, ints(0), prices_only=True)[0] > 1e-6:
+            if self._lagrangian(trial, ints(0), prices_only=True)[0] > 0:
                 raise InfeasibleError(self._describe(as_ints(np.flatnonzero(trial))))
 
     def _describe(self, cuts: Ints) -> str:

@@ -6,22 +6,30 @@ the leaves holds for all plans, at any moment.
 
 import heapq
 from collections.abc import Callable
-from itertools import count
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.compiled import NEVER
-from ptpsp_exact.models.path_master import Guide, Limit, PathMaster
+from ptpsp_exact.models.path_master import Evidence, Guide, Limit, PathMaster
 
 _TRIED_SPLITS = 5
 
 
-class _Leaf(NamedTuple):
-    bound: float
-    number: int
+@dataclass
+class Branch:
+    """The plans within `limits`. If it was the n-th branch to be split, counting from 0, it has `split` n."""
+
     limits: tuple[Limit, ...]
+    evidence: Evidence
+    children: tuple["Branch", ...] = ()
+    split: int = NEVER
+
+    def bound_within(self, splits: int) -> float:
+        """The bound that the tree's first splits give."""
+        below = min(child.bound_within(splits) for child in self.children) if self.split < splits else 0.0
+        return max(self.evidence.bound, below)
 
 
 class PathTree:
@@ -29,34 +37,46 @@ class PathTree:
         self.master = master
         self.guide: Guide = master.guide()
         self.finished = False  # the least leaf has nothing left to split
-        self._numbers = count(1)
-        self._leaves = [_Leaf(master.bound, 0, ())]
+        self.root = Branch((), master.evidence)
+        self._splits_made = 0
+        self._leaves = [(master.bound, 0, self.root)]  # a heap; of two with the same bound the newer comes first
         self._gains: dict[Limit, float] = {}
 
     @property
     def bound(self) -> float:
-        return self._leaves[0].bound
+        return self._leaves[0][0]
+
+    def bound_root(self, ascend: bool, budget: Budget, raised: Callable[[float], object]) -> None:
+        """Raise the bound on all plans, before any branching."""
+
+        def note(bound: float) -> None:
+            self.root.evidence, self._leaves = self.master.evidence, [(bound, 0, self.root)]
+            raised(bound)
+
+        if ascend:
+            self.master.warm_up(budget.part(0.8), note)
+        self.master.solve(budget, note)
+        self.guide = self.master.guide()
 
     def grow(self, budget: Budget, raised: Callable[[float], object]) -> None:
         """Split the leaf with the least bound, again and again."""
         master, leaves = self.master, self._leaves
         while not self.finished and not budget.expired:
-            leaf = leaves[0]
-            master.restrict(leaf.limits, leaf.bound)
-            leaf = leaf._replace(bound=master.solve(budget))
-            heapq.heapreplace(leaves, leaf)
-            if master.converged and leaves[0] is leaf:
+            _, number, leaf = leaves[0]
+            master.restrict(leaf.limits, leaf.evidence)
+            bound, leaf.evidence = master.solve(budget), master.evidence
+            heapq.heapreplace(leaves, (bound, number, leaf))
+            if master.converged and leaves[0][2] is leaf:
                 self.guide = master.guide()
                 if splits := self._splits():
                     early = self._strongest(splits, leaf, budget)
-                    heapq.heapreplace(leaves, self._child(leaf, early))
-                    heapq.heappush(leaves, self._child(leaf, _opposite(early)))
+                    leaf.children = tuple(Branch((*leaf.limits, x), leaf.evidence) for x in (early, _opposite(early)))
+                    leaf.split, self._splits_made = self._splits_made, self._splits_made + 1
+                    heapq.heapreplace(leaves, (bound, -2 * self._splits_made, leaf.children[0]))
+                    heapq.heappush(leaves, (bound, -2 * self._splits_made - 1, leaf.children[1]))
                 else:
                     self.finished = True
             raised(self.bound)
-
-    def _child(self, leaf: _Leaf, limit: Limit) -> _Leaf:
-        return _Leaf(leaf.bound, -next(self._numbers), (*leaf.limits, limit))
 
     def _splits(self) -> list[Limit]:
         """Where the LP is most undecided: about the week of a start if anywhere, else its day, else the end."""
@@ -80,12 +100,12 @@ class PathTree:
                 return [Limit(step, 0, day) for *_, step, day in sorted(scored, reverse=True)[:_TRIED_SPLITS]]
         return []
 
-    def _strongest(self, splits: list[Limit], leaf: _Leaf, budget: Budget) -> Limit:
+    def _strongest(self, splits: list[Limit], leaf: Branch, budget: Budget) -> Limit:
         """The split that lifts both children's LPs most, as measured when it was first met."""
         for split in splits:
             if split not in self._gains and len(splits) > 1:
                 values = [self.master.probe((*leaf.limits, limit), budget) for limit in (split, _opposite(split))]
-                self._gains[split] = float(np.sqrt(np.prod(np.maximum(1e-6, np.array(values) - leaf.bound))))
+                self._gains[split] = float(np.sqrt(np.prod(np.maximum(1e-6, np.array(values) - leaf.evidence.bound))))
         return max(splits, key=lambda split: self._gains.get(split, 0.0))
 
 

@@ -1,61 +1,26 @@
 """Particle therapy patient scheduling with proven bounds. The names in `__all__` are the public API."""
 
+from importlib import import_module
+from importlib.util import find_spec
 from pkgutil import extend_path
+from typing import TYPE_CHECKING
 
 # Python started in a checkout finds this folder first, and the mapped packages only in the installed copy.
 __path__ = extend_path(__path__, __name__)
+__version__ = "0.2.0"
 
-from ptpsp_exact.core.errors import InfeasibleError, InputError
-from ptpsp_exact.core.estimators import Estimate, estimate
-from ptpsp_exact.core.instance import HoursException, Instance, Resource, Therapy, Treatment, Use, Weights
-from ptpsp_exact.core.result import DayResult, Interrupted, Result
-from ptpsp_exact.core.schedule import Appointment, Schedule
-from ptpsp_exact.files.importer import import_instance
-from ptpsp_exact.files.instance_json import read, write
-from ptpsp_exact.files.schedules import read_schedule, write_schedule
-from ptpsp_exact.files.table_reader import TableOptions
-from ptpsp_exact.instances.catalogue import load
-from ptpsp_exact.instances.generator import generate
-from ptpsp_exact.judge.validator import Validation, Violation, validate
-from ptpsp_exact.solvers.day import solve_day
-from ptpsp_exact.solvers.open_models import DayAssignment, day_model
-from ptpsp_exact.solvers.run import Progress
-from ptpsp_exact.solvers.solve import bound, solve
+if TYPE_CHECKING:
+    from ptpsp_exact.api import *  # noqa: F403
+else:
 
-__version__ = "0.1.0"
+    def __getattr__(name: str) -> object:
+        """The API is loaded on first use, so that the command starts at once and the judge loads without the rest."""
+        if name == "__all__" or not (name.startswith("_") or find_spec(f"{__name__}.{name}")):
+            api = import_module(f"{__name__}.api")
+            globals().update({key: getattr(api, key) for key in ("__all__", *api.__all__)})
+        if name not in globals():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals()[name]
 
-__all__ = [
-    "Appointment",
-    "DayAssignment",
-    "DayResult",
-    "Estimate",
-    "HoursException",
-    "InfeasibleError",
-    "InputError",
-    "Instance",
-    "Interrupted",
-    "Progress",
-    "Resource",
-    "Result",
-    "Schedule",
-    "TableOptions",
-    "Therapy",
-    "Treatment",
-    "Use",
-    "Validation",
-    "Violation",
-    "Weights",
-    "bound",
-    "day_model",
-    "estimate",
-    "generate",
-    "import_instance",
-    "load",
-    "read",
-    "read_schedule",
-    "solve",
-    "solve_day",
-    "validate",
-    "write",
-    "write_schedule",
-]
+    def __dir__() -> list[str]:
+        return sorted({*__getattr__("__all__"), *globals()})

@@ -1,6 +1,16 @@
-"""`python -m ptpsp_exact`."""
+"""The command `ptpsp`, and `python -m ptpsp_exact`."""
 
-from ptpsp_exact.cli.main import main
+import os
+import signal
+
+
+def main() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):  # while the program loads, there is nothing to save
+        signal.signal(number, lambda *_: os._exit(130))
+    from ptpsp_exact.cli.main import main as command
+
+    command()
+
 
 if __name__ == "__main__":
     main()

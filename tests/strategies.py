@@ -113,3 +113,28 @@ def random_instance(seed, therapies=3, treatments=3, horizon=10, most_rooms=4, a
         if len(chosen) < therapies and Course(instance, candidate).earliest is not None:
             chosen.append(candidate)
     return replace(instance, therapies=tuple(chosen) or (px.Therapy("T", (px.Treatment(1, ()),), 0, 1, 1, 1, 0),))
+
+
+ODD_WEIGHTS = [
+    (1.0, 0.01, 0), (0.7, 0.35, 0), (0.6, 0.01, 0.01), (1.0, 1 / 3, 0), (0.1 + 0.2, 0.005, 0), (1 / 3, 1 / 180, 1 / 90),
+    (1.0, 1 / 60, 0), (1.0, 0.0, 1 / 7), (0.0, 0.0, 0), (1e-200, 1.0, 0), (1e200, 3e198, 1e-5), (5e-324, 1e-322, 0),
+]  # fmt: skip
+
+
+def scattered_instance(seed):
+    """Where proofs went wrong: short uses that share no minute, optima of 0, odd weights and ties between them."""
+    draw = random.Random(seed)
+    weights = px.Weights(*draw.choice(ODD_WEIGHTS))
+    if seed % 3 == 0:
+        return replace(random_instance(seed, therapies=4, treatments=2, horizon=6), weights=weights)
+    due, kinds = draw.randint(5, 14), {"beam": "beam", "a": "other", "b": "other", "c": "other"}
+    resources = tuple(px.Resource(r, kind, (0, due + draw.randint(0, 3))) for r, kind in kinds.items())
+    therapies = []
+    for number in range(draw.randint(3, 6)):
+        duration = draw.randint(4, 12)
+        begins = {r: draw.randrange(duration) for r in draw.sample(sorted(kinds), draw.randint(2, 3))}
+        uses = tuple(px.Use(r, begin, min(duration, begin + draw.randint(1, 4))) for r, begin in begins.items())
+        entries, target = (px.Treatment(duration, uses, (0, 1)),), draw.choice([None, 0])
+        therapies.append(px.Therapy(f"T{number}", entries, 1, 5, 1, 5, 1, weight=draw.choice([1, 1, 2]), target=target))
+    closes = draw.choice([300, 300, due + 9])
+    return px.Instance(f"scattered-{seed}", date(2027, 1, 4), (0, closes), (0, 1), resources, tuple(therapies), weights)

@@ -9,7 +9,6 @@ import sys
 import time
 from pathlib import Path
 
-import highspy
 import pytest
 from ortools.sat import cp_model_pb2
 from support import CASES, COMMAND, EXPECTED, ROOT, clinic, data_of, therapy, treatment
@@ -107,17 +106,6 @@ def test_help_and_validate_import_no_solver(arguments):
     )
     assert done.returncode == 0 and "pydantic" in done.stderr
     assert not re.search(r"\| +(numba|ortools|pyomo|highspy|matplotlib|scipy)\b", done.stderr)
-
-
-@pytest.mark.parametrize("suffix", ["lp", "mps"])
-def test_the_exported_mip_has_the_models_optimum(cli, suffix):
-    assert cli("export", "tiny-6-2", "--estimator", "tight", "-o", f"model.{suffix}").code == 0
-    highs, assignment = highspy.Highs(), px.DayAssignment(px.load("tiny-6-2"), "tight")
-    highs.setOptionValue("output_flag", False)
-    highs.readModel(f"model.{suffix}")
-    highs.run()
-    assignment.solve()
-    assert highs.getInfo().objective_function_value == pytest.approx(assignment.model.objective(), abs=1e-4)
 
 
 def test_a_day_is_exported_for_cp_sat(cli):

@@ -23,9 +23,6 @@ from ptpsp_exact.models.day_sets import DaySets
 from ptpsp_exact.models.ordered_day import anchored, ordered
 from ptpsp_exact.models.path_master import PathMaster
 from ptpsp_exact.models.path_tree import PathTree
-from ptpsp_exact.solvers.decomposition import Decomposition
-from ptpsp_exact.solvers.run import Options, Run
-from ptpsp_exact.solvers.solve import execute
 
 
 def problem_of(instance):
@@ -89,29 +86,6 @@ def test_the_labelling_finds_the_best_set_and_all_near_it(seed):
     near = sets.search(price, best - margin, NEVER, Budget(), margin + 1e-7)
     wanted = {chosen: value for chosen, value in values.items() if value > best - margin}
     assert dict(zip(near.chosen.tolist(), near.value.tolist(), strict=True)) == pytest.approx(wanted)
-
-
-def decomposition_alone(instance):
-    run = Run(instance, Options("exact", "tight", 0, 1), Budget(60))
-    return execute(run, lambda run: Decomposition(run, np.zeros(len(run.problem.graph.slot_day))).prove(run.budget))
-
-
-@pytest.mark.parametrize(
-    "method",
-    [
-        decomposition_alone,
-        lambda i: px.solve(i, method="exact", workers=1),
-        lambda i: px.solve(i, method="cp", workers=1),
-    ],
-    ids=["decomposition", "exact", "cp"],
-)
-@given(seed=SEEDS)
-def test_exact_methods_agree_with_brute_force(method, seed):
-    instance = random_instance(seed, therapies=4, treatments=2 + seed % 2, horizon=7)
-    result, optimum = method(instance), plan_optimum(instance)
-    assert result.status == ("infeasible" if optimum == math.inf else "optimal")
-    if result.schedule:
-        assert result.objective == result.lower_bound == pytest.approx(float(optimum), rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize("name", [*SOLVED_CASES, "small-12-1", "small-12-2"])

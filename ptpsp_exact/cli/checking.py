@@ -1,17 +1,20 @@
-"""The commands that need no solver: `validate` and `estimate`."""
+"""The commands that need no solver: `validate`, `verify` and `estimate`."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
 
-from typer import Exit
+from typer import Argument, Exit
 
 from ptpsp_exact.cli import options as opt
-from ptpsp_exact.cli.output import notify, print_json, print_table, say
+from ptpsp_exact.cli.output import complain, notify, print_json, print_table, say
 from ptpsp_exact.core import estimators
+from ptpsp_exact.core.cost import bound_text
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.text import by_cause, counted, first_few
 from ptpsp_exact.instances.catalogue import read_or_load
-from ptpsp_exact.judge import validator
+from ptpsp_exact.judge import checker, validator
 from ptpsp_exact.judge.objective import Cost
 
 
@@ -69,6 +72,27 @@ def _print_days(title: str, by_therapy: Mapping[str, int], weighted: int) -> Non
         by_days.setdefault(days, []).append(therapy)
     for days in sorted(filter(None, by_days), reverse=True):
         say(f"{counted(days, 'day'):>9}: {first_few(by_days[days])}")
+
+
+def verify(
+    source: opt.InstanceName,
+    certificate: Annotated[Path, Argument(help="As `solve --certificate` or `bound --certificate` wrote it.")],
+    as_json: opt.Json = False,
+) -> None:
+    """Work out anew, in exact arithmetic, which lower bound a certificate proves for an instance."""
+    result = checker.verify(read_or_load(source), certificate)
+    if as_json:
+        exact = None if result.exact is None else str(result.exact)
+        print_json(
+            {"lower_bound": result.lower_bound, "exact": exact, "claimed": result.claimed, "holds": result.holds}
+        )
+    elif result.lower_bound is None:
+        say("a therapy cannot be placed even alone, so no schedule exists and every bound holds")
+    else:
+        say(f"lower bound  {bound_text(result.lower_bound)} (exactly {result.exact})")
+    if not result.holds:
+        complain(f"the certificate claims {result.claimed}, but for this instance it proves only {result.lower_bound}")
+    raise Exit(int(not result.holds))
 
 
 def estimate(

@@ -20,7 +20,7 @@ from ptpsp_exact.files.text import check_output, naming, write_atomically
 from ptpsp_exact.instances import generator
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.solvers.open_models import DayAssignment, day_model
-from ptpsp_exact.solvers.solve import bound
+from ptpsp_exact.solvers.solve import exact_bound
 from ptpsp_exact.solvers.supervision import prepare_kernels
 
 InstanceOutput = Annotated[Path | None, Option("-o", "--output", help="The instance file; by default it is printed.")]
@@ -113,7 +113,9 @@ def export(
             draft = Path(folder) / f"model{suffix}"
             if suffix in (".lp", ".mps"):
                 model = DayAssignment(instance, estimator, start=given, frozen=frozen, notify=notify).model
-                model.write(str(draft), io_options={"symbolic_solver_labels": True})
+                # GLPK does not know the section OBJSENSE, and minimising is what its absence means.
+                portable = {"skip_objective_sense": True} if suffix == ".mps" else {}
+                model.write(str(draft), io_options={"symbolic_solver_labels": True, **portable})
             else:
                 built = day_model(
                     instance, given, day=opt.day_if_given(instance, when), objective=cast(DayObjective, objective)
@@ -163,7 +165,7 @@ def report(
     try:
         if time_limit:
             prepare_kernels(notify)
-            lower_bound = bound(instance, time_limit=time_limit)
+            lower_bound = exact_bound(instance, time_limit)
     except InfeasibleError as error:
         notify(f"no valid schedule exists: {error}")
     write_atomically(output, page.render(view, lower_bound, drawn))

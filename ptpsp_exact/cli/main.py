@@ -28,6 +28,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "solve": planning.solve,
     "validate": checking.validate,
     "bound": planning.bound,
+    "verify": checking.verify,
     "day": planning.day,
     "estimate": checking.estimate,
     "gap": studying.gap,

@@ -9,11 +9,12 @@ from typer import Exit, Option
 from ptpsp_exact.cli import options as opt
 from ptpsp_exact.cli.output import complain, headline, hold_interrupts, notify, print_json, progress_bar, say, time_left
 from ptpsp_exact.cli.saving import Saver, summary_of
+from ptpsp_exact.core.cost import bound_text
 from ptpsp_exact.core.day import DayObjective
 from ptpsp_exact.core.errors import InfeasibleError
-from ptpsp_exact.core.result import DayResult, Interrupted, Result
+from ptpsp_exact.core.result import DayResult, Interrupted, Result, certified_text
 from ptpsp_exact.files.schedules import is_table
-from ptpsp_exact.files.text import check_output
+from ptpsp_exact.files.text import check_distinct, check_output
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.solvers import solve as methods
 from ptpsp_exact.solvers.day import solve_day
@@ -32,6 +33,7 @@ def solve(
     iterations: Annotated[int | None, Option(help="Limit the iterated greedy, which then repeats exactly.")] = None,
     mip_solver: Annotated[str, Option(help="Pyomo's name of the solver for mip-cp.")] = "highs",
     output: opt.Output = None,
+    certificate: opt.Certificate = None,
     as_json: opt.Json = False,
     column: opt.Columns = None,
     date_order: opt.DateOrder = None,
@@ -42,6 +44,8 @@ def solve(
     began = monotonic()
     # Resuming a JSON schedule in place loses nothing; a spreadsheet may hold a user's own notes.
     check_output(output, [source, start if start and is_table(start) else None])
+    check_output(certificate, [source, start])
+    check_distinct(output, certificate)
     instance = read_or_load(source)
     schedule = opt.schedule_if_given(instance, start, opt.table_options(column, date_order, encoding, sheet))
     saver, code = output and Saver(instance, output), 0
@@ -51,7 +55,11 @@ def solve(
             best = "no schedule yet" if state.objective is None else f"best {state.objective:.4f}"
             if saver:
                 saver.update(state)
-            show(f"{state.stage}: {best}, bound {state.lower_bound:.4f}", state.seconds, time_limit)
+            show(
+                f"{state.stage}: {best}, bound {bound_text(state.lower_bound, state.objective)}",
+                state.seconds,
+                time_limit,
+            )
 
         try:
             result = methods.solve(
@@ -67,6 +75,7 @@ def solve(
                 mip_solver=mip_solver,
                 progress=progress,
                 notify=notify,
+                certificate=certificate,
             )
         except Interrupted as interrupt:
             result, code = cast(Result, interrupt.result), 130
@@ -88,23 +97,31 @@ def solve(
 
 
 def bound(
-    source: opt.InstanceName, time_limit: opt.TimeLimit = 60, workers: opt.Workers = None, as_json: opt.Json = False
+    source: opt.InstanceName,
+    time_limit: opt.TimeLimit = 60,
+    workers: opt.Workers = None,
+    certificate: opt.Certificate = None,
+    as_json: opt.Json = False,
 ) -> None:
     """Prove a lower bound on the objective."""
     began, code = monotonic(), 0
+    check_output(certificate, [source])
     instance = read_or_load(source)
     try:
-        value = methods.bound(instance, time_limit=time_left(time_limit, began), workers=workers, notify=notify)
+        _, result = methods.bound_run(instance, time_left(time_limit, began), workers, notify, certificate)
     except Interrupted as interrupt:
-        value, code = interrupt.result.lower_bound or 0.0, 130
+        result, code = cast(Result, interrupt.result), 130
     except InfeasibleError as error:
         if as_json:
             print_json({"lower_bound": None, "status": "infeasible", "explanation": str(error)})
         raise
+    value, certified = result.lower_bound or 0.0, result.certified_bound
     if as_json:
-        print_json({"lower_bound": value, "runtime": monotonic() - began})
+        print_json({"lower_bound": value, "certified_bound": certified, "runtime": monotonic() - began})
     else:
-        say(f"lower bound  {value:.4f}")
+        say(f"lower bound  {bound_text(value)}")
+        if certified is not None:
+            say(f"certificate  {certified_text(certified, value)}")
     raise Exit(code)
 
 

@@ -19,7 +19,7 @@ _POINTS_KEPT = 300
 
 def summary_of(result: Result) -> dict[str, Any]:
     keys = ("status", "objective", "lower_bound", "gap", "extended_minutes", "finish_delay_days", "late_days")
-    return {key: getattr(result, key) for key in (*keys, "runtime", "method", "estimator", "seed")}
+    return {key: getattr(result, key) for key in (*keys, "runtime", "method", "estimator", "seed", "certified_bound")}
 
 
 class Saver:

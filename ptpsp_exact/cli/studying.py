@@ -9,12 +9,13 @@ from typer import Option
 
 from ptpsp_exact.cli import options as opt
 from ptpsp_exact.cli.output import notify, print_json, print_table, progress_bar, say
+from ptpsp_exact.core.cost import bound_text, gap_percent
 from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.files.gap_json import gap_rows
 from ptpsp_exact.files.schedules import write_schedule
 from ptpsp_exact.files.table_writer import write_table
-from ptpsp_exact.files.text import check_output, write_atomically
+from ptpsp_exact.files.text import check_distinct, check_output, write_atomically
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.studies import gaps
 from ptpsp_exact.studies import sweep as sweeps
@@ -48,8 +49,7 @@ def gap(
     """Certify a schedule's gap, and measure the estimators against the optima of its days."""
     _check_outputs(outputs, [source, schedule])
     check_output(resequenced, [source, schedule])
-    if resequenced and resequenced.resolve() in [path.resolve() for path in outputs or ()]:
-        raise InputError(f"{resequenced}: is named for two outputs")
+    check_distinct(resequenced, *set(outputs or ()))
     instance = read_or_load(source)
     if decision and not 0 < instance.num_treatments <= _DECISION_TREATMENTS:
         raise InputError(f"--decision needs 1 to {_DECISION_TREATMENTS} treatments, not {instance.num_treatments}")
@@ -80,7 +80,8 @@ def gap(
     say("\nEstimate less reference, in minutes. A range stands for days whose optimum is not proven.")
     rows = [(*key, *_summary_cells(summary)) for *key, summary in gaps.summaries(study.rows)]
     print_table(("subject", "estimator", "reference", *_SUMMARY), rows)
-    say(f"\nobjective {study.objective:.4f}, lower bound {study.lower_bound:.4f}, gap {data['gap']:.1%}")
+    bound = bound_text(study.lower_bound, study.objective)
+    say(f"\nobjective {study.objective:.4f}, lower bound {bound}, gap {gap_percent(data['gap'])}%")
     saved = interval_text(*study.savings, 0)
     say(f"resequencing alone saves {saved} extended minutes; the best found gives {study.resequenced_objective:.4f}")
     if decisions:

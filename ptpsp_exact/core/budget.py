@@ -14,7 +14,7 @@ class Budget:
 
     def __init__(self, seconds: float = math.inf, whole: Budget | None = None) -> None:
         self._began = monotonic()
-        self._seconds = seconds
+        self._seconds = float(seconds)
         self._whole = whole
         self._stopped = False
 

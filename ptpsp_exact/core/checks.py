@@ -1,41 +1,43 @@
 """What makes an instance well formed. Places are named as in the instance file."""
 
-from __future__ import annotations
-
+import math
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from datetime import date
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.errors import InputError, check_choice, suggestion
 from ptpsp_exact.core.limits import check_limit
-
-if TYPE_CHECKING:
-    from ptpsp_exact.core.instance import Instance, Interval, Resource, Therapy, Treatment
+from ptpsp_exact.core.parts import Interval, Resource, Therapy, Treatment, Weights
 
 
-def check_instance(instance: Instance) -> None:
-    check_limit("therapies", len(instance.therapies), "therapies", limits.THERAPIES)
-    check_limit("therapies", instance.num_treatments, "treatments", limits.TREATMENTS)
-    check_limit("resources", len(instance.resources), "resources", limits.RESOURCES)
-    _require(1900 <= instance.start_date.year <= 9000, "start_date", "the year must lie in 1900 to 9000")
-    for name, weight in vars(instance.weights).items():
-        _require(
-            weight == 0 or 1 / limits.WEIGHT <= weight <= limits.WEIGHT,
-            f"weights.{name}",
-            f"must be 0 or lie in {1 / limits.WEIGHT:g} to {limits.WEIGHT:g}, not {weight}",
-        )
-    _check_calendar(instance)
-    _unique("resources", "id", (resource.id for resource in instance.resources))
-    for index, resource in enumerate(instance.resources):
+def check_weights(weights: Weights) -> None:
+    for name, weight in vars(weights).items():
+        _require(0 <= weight < math.inf, f"weights.{name}", f"must be finite and not negative, not {weight}")
+
+
+def check_resources(resources: Sequence[Resource]) -> None:
+    check_limit("resources", len(resources), "resources", limits.RESOURCES)
+    _unique("resources", "id", (resource.id for resource in resources))
+    for index, resource in enumerate(resources):
         _check_resource(f"resources[{index}] ({resource.id})", resource)
-    kinds = {resource.id: resource.kind for resource in instance.resources}
-    _require(list(kinds.values()).count("beam") <= 1, "resources", "there can be only one beam")
-    _unique("therapies", "id", (therapy.id for therapy in instance.therapies))
-    for index, therapy in enumerate(instance.therapies):
+    _require(sum(resource.kind == "beam" for resource in resources) <= 1, "resources", "there can be only one beam")
+
+
+def check_therapies(
+    therapies: Sequence[Therapy],
+    resources: Sequence[Resource],
+    working: Collection[int],
+    day_name: Callable[[int], str],
+) -> None:
+    check_limit("therapies", len(therapies), "therapies", limits.THERAPIES)
+    check_limit("therapies", sum(e.count for t in therapies for e in t.entries), "treatments", limits.TREATMENTS)
+    _unique("therapies", "id", (therapy.id for therapy in therapies))
+    kinds = {resource.id: resource.kind for resource in resources}
+    for index, therapy in enumerate(therapies):
         check_therapy(f"therapies[{index}] ({therapy.id})", therapy, kinds)
-        _check_bookings(f"therapies[{index}] ({therapy.id}).booked", therapy, instance)
+        _check_bookings(f"therapies[{index}] ({therapy.id}).booked", therapy, working, day_name)
 
 
 def check_therapy(place: str, therapy: Therapy, kinds: Mapping[str, str]) -> None:
@@ -58,15 +60,13 @@ def check_therapy(place: str, therapy: Therapy, kinds: Mapping[str, str]) -> Non
         _check_treatment(f"{place}.treatments[{index}]", treatment, kinds)
 
 
-def _check_bookings(place: str, therapy: Therapy, instance: Instance) -> None:
+def _check_bookings(place: str, therapy: Therapy, working: Collection[int], day_name: Callable[[int], str]) -> None:
     _require(len(therapy.booked) <= len(therapy.treatments), place, "there are more bookings than treatments")
     before = -1
     for index, (day, start) in enumerate(therapy.booked):
-        if day not in instance.working_set or day <= before:
-            cause = (
-                "does not lie after the booking before it" if day in instance.working_set else "is not a working day"
-            )
-            raise InputError(f"{place}[{index}]: {instance.day_name(day)} {cause}")
+        if day not in working or day <= before:
+            cause = "does not lie after the booking before it" if day in working else "is not a working day"
+            raise InputError(f"{place}[{index}]: {day_name(day)} {cause}")
         _require(0 <= start <= limits.MINUTES, f"{place}[{index}]", f"the start must lie in 0 to {limits.MINUTES:,}")
         before = day
 
@@ -97,15 +97,19 @@ def _check_treatment(place: str, treatment: Treatment, kinds: Mapping[str, str])
             )
 
 
-def _check_calendar(instance: Instance) -> None:
-    _check_interval("opening", instance.opening)
-    _check_days("working_days", instance.working_days)
-    _check_days("opening_exceptions", [day for day, _ in instance.opening_exceptions])
-    for index, (_, opening) in enumerate(instance.opening_exceptions):
-        _check_interval(f"opening_exceptions[{index}].opening", opening)
-    for day, following in pairwise(sorted(instance.working_days)):
+def check_calendar(
+    start_date: date, opening: Interval, working_days: Sequence[int], exceptions: Sequence[tuple[int, Interval]]
+) -> None:
+    _require(1900 <= start_date.year <= 9000, "start_date", "the year must lie in 1900 to 9000")
+    _check_interval("opening", opening)
+    _check_days("working_days", working_days)
+    _check_days("opening_exceptions", [day for day, _ in exceptions])
+    for index, (_, changed) in enumerate(exceptions):
+        _check_interval(f"opening_exceptions[{index}].opening", changed)
+    openings = dict(exceptions)
+    for day, following in pairwise(working_days):
         _require(
-            instance.opening_on(day)[1] <= 1440 * (following - day) + instance.opening_on(following)[0],
+            openings.get(day, opening)[1] <= 1440 * (following - day) + openings.get(following, opening)[0],
             "opening",
             f"the opening of day {day} reaches into that of day {following}",
         )

@@ -6,6 +6,7 @@ from fractions import Fraction
 from itertools import product
 from typing import NamedTuple
 
+from ptpsp_exact.core.errors import TOO_HEAVY, InputError
 from ptpsp_exact.core.instance import Weights
 
 _COARSE = 10**4  # up to this many steps in the dearest unit, rounding to a step loses next to nothing
@@ -42,6 +43,9 @@ class Tariff:
     def reported(self, amounts: Sequence[int], bound: Fraction) -> tuple[float, float]:
         """An objective and a bound as floats that are equal only if the exact values are."""
         exact, objective = self.exact(amounts), self._weights.total(*amounts)
+        objective = objective or math.ulp(0) * (exact > 0)  # what costs something is never shown as 0
+        if math.isinf(objective):
+            raise InputError(TOO_HEAVY)
         if bound > exact:
             raise AssertionError(f"the bound {float(bound)} exceeds the objective {objective} of a schedule")
         return objective, objective if bound == exact else min(float(bound), math.nextafter(objective, -1))
@@ -74,3 +78,16 @@ def rounding_error(magnitude: float) -> float:
 
 def relative_gap(objective: float, lower_bound: float) -> float:
     return 0.0 if objective <= lower_bound else (objective - lower_bound) / objective
+
+
+def bound_text(lower_bound: float, objective: float | None = None) -> str:
+    """Rounded down, so that it is still a bound; one that meets the objective is shown as the objective is."""
+    if lower_bound == objective:
+        return f"{lower_bound:.4f}"
+    whole, digits = divmod(math.floor(Fraction(str(lower_bound)) * 10**4), 10**4)
+    return f"{whole}.{digits:04}"
+
+
+def gap_percent(gap: float) -> float:
+    """To a tenth, rounded up: 0 is for a proof."""
+    return math.ceil(Fraction(str(gap)) * 1000) / 10

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.conversion import converted
+from ptpsp_exact.core.errors import InputError, InvalidScheduleError
 from ptpsp_exact.core.instance import Hours, Instance, Interval, Treatment, Use, merged
 from ptpsp_exact.core.schedule import Appointment, Schedule
 
@@ -180,6 +181,9 @@ def open_days(instance: Instance) -> tuple[list[Day], int]:
 
 def select_day(instance: Instance, schedule: Schedule | None, day: int | None) -> tuple[int, list[Appointment]]:
     """A day of a schedule, or else the single working day of the instance with every treatment at opening."""
+    day = converted("day", day, int | None)
+    if schedule is not None and (odd := [a for a in schedule.treatments if not a.is_whole]):
+        raise InvalidScheduleError(f"the schedule's days and starts must be whole numbers, unlike those of {odd[0]}")
     if day is not None and day not in instance.working_days:
         raise InputError(f"{instance.day_name(day)} is not a working day of {instance.name}")
     if (schedule is None or day is None) and len(instance.working_days) != 1:

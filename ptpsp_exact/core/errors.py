@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 NO_ARRANGEMENT = "the resources are overbooked: every assignment of days has a day that does not fit before closing"
+TOO_HEAVY = "weights: they make the objective too large for a float; divide all by the same number"
 
 
 class InputError(ValueError):

@@ -1,124 +1,44 @@
-"""Immutable problem data, checked once when built. Times are minutes, intervals are half-open."""
+"""Immutable problem data, checked once when built."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import get_type_hints
 
+from ptpsp_exact.core import checks
+from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.limits import HORIZON_DAYS
+from ptpsp_exact.core.parts import (
+    Hours,
+    HoursException,
+    Interval,
+    Kind,
+    Resource,
+    Therapy,
+    Treatment,
+    Use,
+    Weights,
+    clock,
+    merged,
+)
 from ptpsp_exact.core.text import counted
 
-Interval = tuple[int, int]
-Kind = Literal["beam", "room", "other"]
-
-
-class Use(NamedTuple):
-    """The part of a treatment, relative to its start, in which it holds a resource."""
-
-    resource: str
-    start: int
-    end: int
-
-    @property
-    def minutes(self) -> int:
-        return self.end - self.start
-
-
-@dataclass(frozen=True)
-class Treatment:
-    """A daily treatment, given `count` times in a row. `window` includes both of its days."""
-
-    duration: int
-    uses: tuple[Use, ...]
-    window: Interval | None = None
-    count: int = 1
-
-    def use_of(self, resource: str | None) -> Use | None:
-        return next((use for use in self.uses if use.resource == resource), None)
-
-
-@dataclass(frozen=True)
-class Therapy:
-    id: str
-    entries: tuple[Treatment, ...]
-    min_per_week: int
-    max_per_week: int
-    min_gap: int
-    max_gap: int
-    min_first_week: int
-    booked: tuple[tuple[int, int], ...] = ()
-    excused: tuple[int, ...] = ()
-    weekly_break: bool = True
-    weight: int = 1
-    target: int | None = None
-
-    @cached_property
-    def treatments(self) -> tuple[Treatment, ...]:
-        """The entries with their counts expanded; treatment number n is at index n - 1."""
-        return tuple(entry for entry in self.entries for _ in range(entry.count))
-
-
-@dataclass(frozen=True)
-class HoursException:
-    """Replaces, for one day, those of a resource's hours that are not None."""
-
-    day: int
-    regular: Interval | None = None
-    unavailable: tuple[Interval, ...] | None = None
-
-
-@dataclass(frozen=True)
-class Hours:
-    """A resource on one day. `unavailable` is sorted and disjoint."""
-
-    id: str
-    kind: Kind
-    regular: Interval
-    unavailable: tuple[Interval, ...]
-
-    def available(self, start: int, end: int) -> int:
-        """The minutes of [start, end) in which the resource may be held."""
-        start = max(start, self.regular[0])
-        blocked = sum(max(0, min(end, b) - max(start, a)) for a, b in self.unavailable)
-        return max(0, end - start - blocked)
-
-    @property
-    def regular_minutes(self) -> int:
-        """The paper's h."""
-        return self.available(*self.regular)
-
-
-@dataclass(frozen=True)
-class Resource:
-    id: str
-    kind: Kind
-    regular: Interval
-    unavailable: tuple[Interval, ...] = ()
-    exceptions: tuple[HoursException, ...] = ()
-
-    @cached_property
-    def _hours(self) -> Mapping[int | None, Hours]:
-        hours: dict[int | None, Hours] = {None: Hours(self.id, self.kind, self.regular, merged(self.unavailable))}
-        for change in self.exceptions:
-            unavailable = self.unavailable if change.unavailable is None else change.unavailable
-            hours[change.day] = Hours(self.id, self.kind, change.regular or self.regular, merged(unavailable))
-        return hours
-
-    def on(self, day: int) -> Hours:
-        return self._hours.get(day) or self._hours[None]
-
-
-@dataclass(frozen=True)
-class Weights:
-    extended_hour: float = 1.0
-    finish_day: float = 0.01
-    late_day: float = 0.0
-
-    def total(self, extended_minutes: float, delay_days: float, late_days: float = 0) -> float:
-        """Equation (1), with the days after target starts. Days count times their therapy's weight."""
-        return self.extended_hour * extended_minutes / 60 + self.finish_day * delay_days + self.late_day * late_days
+__all__ = [
+    "Hours",
+    "HoursException",
+    "Instance",
+    "Interval",
+    "Kind",
+    "Resource",
+    "Therapy",
+    "Treatment",
+    "Use",
+    "Weights",
+    "clock",
+    "merged",
+]
 
 
 @dataclass(frozen=True, repr=False)
@@ -133,10 +53,13 @@ class Instance:
     opening_exceptions: tuple[tuple[int, Interval], ...] = ()
 
     def __post_init__(self) -> None:
-        from ptpsp_exact.core.checks import check_instance
-
-        check_instance(self)
+        for name, declared in get_type_hints(Instance).items():
+            object.__setattr__(self, name, converted(name, getattr(self, name), declared))
         object.__setattr__(self, "working_days", tuple(sorted(self.working_days)))
+        checks.check_weights(self.weights)
+        checks.check_calendar(self.start_date, self.opening, self.working_days, self.opening_exceptions)
+        checks.check_resources(self.resources)
+        checks.check_therapies(self.therapies, self.resources, self.working_set, self.day_name)
 
     def __repr__(self) -> str:
         return f"Instance({self.name!r}: {self.size_text}, {counted(len(self.working_days), 'working day')})"
@@ -198,19 +121,3 @@ class Instance:
 
     def day_name(self, day: int) -> str:
         return f"{self.date_name(day)} (day {day})" if self.has_date(day) else f"day {day}"
-
-
-def clock(minutes: int) -> str:
-    """A time of day. Hours count on past midnight, so 25:30 still belongs to its working day."""
-    return f"{'-' * (minutes < 0)}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
-
-
-def merged(intervals: Iterable[Interval]) -> tuple[Interval, ...]:
-    """The same minutes as sorted intervals that do not touch."""
-    result: list[Interval] = []
-    for start, end in sorted(intervals):
-        if result and start <= result[-1][1]:
-            result[-1] = (result[-1][0], max(end, result[-1][1]))
-        elif start < end:
-            result.append((start, end))
-    return tuple(result)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from ptpsp_exact.core.cost import relative_gap
+from ptpsp_exact.core.cost import bound_text, gap_percent, relative_gap
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.core.text import counted
 
@@ -45,6 +45,7 @@ class Result:
     history: tuple[Point, ...] = field(default=(), repr=False)
     notices: tuple[str, ...] = ()
     explanation: str | None = None
+    certified_bound: float | None = None
 
     @property
     def gap(self) -> float | None:
@@ -57,12 +58,17 @@ class Result:
         if self.objective is not None:
             rows += [
                 ("objective", f"{self.objective:.4f}"),
-                ("lower bound", f"{self.lower_bound:.4f} (gap {self.gap:.1%})"),
+                (
+                    "lower bound",
+                    f"{bound_text(self.lower_bound or 0, self.objective)} (gap {gap_percent(self.gap or 0)}%)",
+                ),
                 ("extended time", counted(self.extended_minutes or 0, "minute")),
                 ("finish delay", counted(self.finish_delay_days or 0, "day")),
             ]
         if self.late_days:
             rows.append(("late starts", counted(self.late_days, "day")))
+        if self.certified_bound is not None:
+            rows.append(("certificate", certified_text(self.certified_bound, self.lower_bound, self.objective)))
         if self.explanation:
             rows.append(("reason", self.explanation))
         before = None
@@ -91,9 +97,19 @@ class DayResult:
         return f"{self.status}: {self.objective} minutes, lower bound {self.lower_bound} ({self.runtime:.1f} s)"
 
 
+def certified_text(certified: float, lower_bound: float | None, objective: float | None = None) -> str:
+    if certified == lower_bound:
+        return "covers the whole bound"
+    rest = "that no schedule exists" if lower_bound is None else "the rest of the bound"
+    return f"covers {bound_text(certified, objective)}; {rest} comes from a search that it does not hold"
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a run. `result` holds the best found until then."""
 
     def __init__(self, result: Result | DayResult) -> None:
         super().__init__()
         self.result = result
+
+    def __reduce__(self) -> tuple[type["Interrupted"], tuple[Result | DayResult]]:
+        return type(self), (self.result,)

@@ -4,6 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ptpsp_exact.core.conversion import as_whole
+from ptpsp_exact.core.errors import InputError
+
 
 class Appointment(NamedTuple):
     """Treatment number `treatment` (from 1) of a therapy, at `start` minutes after midnight of `day`."""
@@ -13,11 +16,23 @@ class Appointment(NamedTuple):
     day: int
     start: int
 
+    @property
+    def is_whole(self) -> bool:
+        return type(self.treatment) is type(self.day) is type(self.start) is int
+
 
 @dataclass(frozen=True, repr=False)
 class Schedule:
     instance: str
     treatments: tuple[Appointment, ...]
+
+    def __post_init__(self) -> None:
+        """Whole numbers of any type become ints. What is not whole stays, for the validator to refuse."""
+        try:
+            rows = tuple(Appointment(name, *map(as_whole, numbers)) for name, *numbers in self.treatments)
+        except (TypeError, ValueError):
+            raise InputError("treatments: each should be an Appointment of therapy, treatment, day and start") from None
+        object.__setattr__(self, "treatments", rows)
 
     def __repr__(self) -> str:
         return f"Schedule({self.instance!r}: {len(self.treatments)} treatments)"

@@ -113,3 +113,10 @@ def check_output(path: FilePath | None, inputs: Iterable[FilePath | None] = ()) 
             probe = target.with_name(f".ptpsp-{secrets.token_hex(6)}.tmp")
             probe.touch()
             probe.unlink()
+
+
+def check_distinct(*outputs: FilePath | None) -> None:
+    targets = [Path(path).resolve() for path in outputs if path is not None]
+    for target in targets:
+        if targets.count(target) > 1:
+            raise InputError(f"{target}: is named for two outputs")

@@ -1,9 +1,12 @@
 """The judge's own reading of the objective."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from operator import mul
 
+from ptpsp_exact.core.errors import TOO_HEAVY, InputError
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.judge.reading import earliest_finishes
@@ -83,4 +86,8 @@ def cost_of(instance: Instance, schedule: Schedule) -> Cost | None:
             delays[name] = day - first_possible
     delay, lateness = (sum(instance.therapy_by_id[t].weight * n for t, n in days.items()) for days in (delays, late))
     objective = weights.extended_hour * sum(extended.values()) / 60 + weights.finish_day * delay
-    return Cost(objective + weights.late_day * lateness, extended, delays, late, delay, lateness)
+    if math.isinf(objective := objective + weights.late_day * lateness):
+        raise InputError(TOO_HEAVY)
+    if not objective and any(map(mul, prices(instance), (sum(extended.values()), delay, lateness))):
+        objective = math.ulp(0)  # too small for a float, but not nothing
+    return Cost(objective, extended, delays, late, delay, lateness)

@@ -70,7 +70,12 @@ def validate(instance: Instance, schedule: Schedule) -> Validation:
     given: dict[tuple[str, int], Appointment] = {}
     for a in schedule.treatments:
         therapy = instance.therapy_by_id.get(a.therapy)
-        if therapy is None or not 1 <= a.treatment <= len(therapy.treatments):
+        if not a.is_whole:
+            message = (
+                f"{a.therapy} treatment {a.treatment!r}: day {a.day!r} and start {a.start!r} must be whole numbers"
+            )
+            violations.append(Violation("completeness", message, a.therapy, a.treatment))
+        elif therapy is None or not 1 <= a.treatment <= len(therapy.treatments):
             violations.append(_at(instance, a, "completeness", "the instance has no such treatment"))
         elif (a.therapy, a.treatment) in given:
             violations.append(_at(instance, a, "completeness", "it appears more than once"))

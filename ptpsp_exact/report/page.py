@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from jinja2 import Environment, FileSystemLoader
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ptpsp_exact.core.cost import relative_gap
+from ptpsp_exact.core.cost import Tariff, bound_text, gap_percent, relative_gap
 from ptpsp_exact.files.gap_json import GapRow
 from ptpsp_exact.report.figures import image_bytes
 from ptpsp_exact.report.plots import History, draw_calendar, draw_load, plot_convergence, shown_span
@@ -37,11 +38,12 @@ def busiest_day(view: View) -> int:
     return max(view.days, key=interest, default=0)
 
 
-def render(view: View, lower_bound: float | None, drawn: Mapping[str, Axes | Figure]) -> str:
-    validation, objective = view.validation, view.validation.objective
-    gap = None
-    if validation.valid and objective is not None and lower_bound is not None:
-        gap = relative_gap(objective, lower_bound)
+def render(view: View, proven: Fraction | None, drawn: Mapping[str, Axes | Figure]) -> str:
+    validation, gap = view.validation, None
+    lower_bound = None if proven is None else bound_text(float(proven))
+    if validation.valid and validation.cost and proven is not None:
+        objective, bound = Tariff(view.instance.weights).reported(validation.cost.amounts, proven)
+        lower_bound, gap = bound_text(bound, objective), gap_percent(relative_gap(objective, bound))
     environment = Environment(loader=FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True)
     return environment.get_template("report.html").render(
         instance=view.instance,

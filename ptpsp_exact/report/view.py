@@ -18,7 +18,7 @@ class View:
         drawable = [
             a
             for a in schedule.treatments
-            if 1 <= a.treatment <= counts.get(a.therapy, 0) and abs(a.day) <= HORIZON_DAYS
+            if a.is_whole and 1 <= a.treatment <= counts.get(a.therapy, 0) and abs(a.day) <= HORIZON_DAYS
         ]
         self.appointments = Schedule(schedule.instance, tuple(drawable)).by_day()
         self.days = {d: Day.holding(instance, d, booked) for d, booked in self.appointments.items()}

@@ -13,20 +13,17 @@ _COLD_START_TREATMENTS = 500  # up to this size the LP is quicker than the ascen
 
 def with_bound(run: Run, budget: Budget, search: Callable[[], object], branch: bool = False) -> PathTree:
     """Compute the path bound within `budget`: beside `search`, or before it if there is only one worker."""
-    trees = []
 
     def compute() -> None:
         try:
-            master = PathMaster(run.problem, budget)
-            if len(run.problem.step_kind) > _COLD_START_TREATMENTS:
-                master.warm_up(budget.part(0.8), run.raise_bound)
-            master.solve(budget, run.raise_bound)
-            trees.append(PathTree(master))
+            run.tree = tree = PathTree(PathMaster(run.problem, budget))
+            tree.bound_root(len(run.problem.step_kind) > _COLD_START_TREATMENTS, budget, run.raise_bound)
             if branch:
-                trees[0].grow(budget, run.raise_bound)
+                tree.grow(budget, run.raise_bound)
         except BaseException:
             run.budget.stop()
             raise
 
     in_parallel(lambda job: job(), [compute, search], run.options.workers)
-    return trees[0]
+    assert run.tree is not None
+    return run.tree

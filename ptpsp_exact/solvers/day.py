@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.day import Day, DayObjective, select_day
 from ptpsp_exact.core.errors import InvalidScheduleError, check_choice
 from ptpsp_exact.core.instance import Instance
@@ -38,6 +39,7 @@ def solve_day(
     The schedule must be valid apart from its times on that day. Where those are valid too, the result is no worse.
     """
     check_choice("objective", objective, ("extended", "makespan"))
+    seed = converted("seed", seed, int)
     threads, budget = check_effort(time_limit, workers), Budget(time_limit)
     day, booked = select_day(instance, schedule, day)
     whole = schedule or Schedule(instance.name, tuple(booked))

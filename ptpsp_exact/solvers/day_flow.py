@@ -47,6 +47,6 @@ def _extended(day: Day, graph: FlowGraph, known: int, enough: int, budget: Budge
     for rough, others, order in sorted(cases):
         if rough < least and least > known:
             flow = FlowBound(graph, phases_of(day, graph, order), day.hours[day.beam].regular[1] - graph.origin)
-            value = others + flow.solve(least - 1 - others, budget, max(known, rough) - others + 1e-6)
-            least = min(least, math.ceil(max(rough, value)))
+            value = flow.solve(least - 1 - others, budget, max(known, rough) - others + 1e-6)
+            least = min(least, others + math.ceil(max(rough - others, value)))
     return max(known, least)

@@ -17,6 +17,7 @@ from ptpsp_exact.models.ordered_day import ordered
 from ptpsp_exact.models.tail_search import EXHAUSTED, REACHED, Tails, search_tails, tails_for
 from ptpsp_exact.solvers.supervision import in_parallel
 
+_FEW_TREATMENTS = 12  # up to here, CP-SAT settles at once what the search over orders has left open
 _WORK_PER_CALL = 15_000_000  # annealing steps times treatments: a few hundredths of a second
 
 
@@ -64,6 +65,8 @@ class DaySolver:
         self._anneal(self._order.copy(), 20 * self._size**2, 2.0, 0, random)
         if self._size <= subset_search.MOST_TREATMENTS:
             self._bound_by_subsets(random)
+        if self._size <= _FEW_TREATMENTS and not budget.expired:
+            self._run_cp_sat(seed, budget.part(0.5, 1.0))
         if not budget.expired:
             in_parallel(lambda worker: self._work(worker == 0, seed, seeded(seed, worker)), range(workers), workers)
         return self
@@ -81,7 +84,7 @@ class DaySolver:
             # CP-SAT decides where orders may miss the optimum, and on small days; on full ones it seldom adds.
             decisive = self._size <= 25 or not orders_suffice(self._shapes) or self.value == NEVER
             self._search(budget.part(0.1, 1.0) if decisive else budget.part(0.85), effort, random)
-            self._run_cp_sat(seed)
+            self._run_cp_sat(seed, budget)
         self._search(budget, effort, random)
 
     def _offer(self, starts: Sequence[int]) -> None:
@@ -159,12 +162,12 @@ class DaySolver:
             self._anneal(order, 0, 1.0, 0, random)
         self._raise(min(value, cutoff))
 
-    def _run_cp_sat(self, seed: int) -> None:
-        if self._budget.remaining < 0.1:
+    def _run_cp_sat(self, seed: int, budget: Budget) -> None:
+        if budget.remaining < 0.1:
             return
         from ptpsp_exact.models import cp_day, cp_sat
 
         model = cp_day.DayModel(self.day, self.objective)
         model.strengthen(self.bound, least_ends(self.day), hint := self.starts)
-        answer = cp_sat.run(model.model, model.starts, self._budget, seed=seed, found=self._offer)
+        answer = cp_sat.run(model.model, model.starts, budget, seed=seed, found=self._offer)
         self._raise(NEVER if answer.infeasible and hint is None else answer.bound)

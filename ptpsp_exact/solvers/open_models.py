@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.course import open_courses
 from ptpsp_exact.core.day import Day, DayObjective, select_day
-from ptpsp_exact.core.errors import InputError, check_choice
+from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
 from ptpsp_exact.core.estimators import choose_estimator
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import Result
@@ -72,8 +72,11 @@ class DayAssignment:
 
         def method(run: Run) -> None:
             with run.stage("day assignment MIP"):
-                solved, self.assignment_is_optimal = solve_mip(self.model, run.budget.part(0.8), mip_solver)
-            if solved:
+                outcome = solve_mip(self.model, run.budget.part(0.8), mip_solver)
+            self.assignment_is_optimal, self.days_are_optimal = outcome.optimal, False
+            if outcome.infeasible:
+                raise InfeasibleError(f"{mip_solver} finds the model infeasible, with any constraints added to it")
+            if outcome.solved:
                 with run.stage("day solver"):
                     plan = Plan(run.problem, self._estimator, 0)
                     plan.assign(run.problem.path_of(self._built.days()))

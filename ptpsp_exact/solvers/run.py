@@ -23,6 +23,7 @@ from ptpsp_exact.judge.validator import certified_cost, require_valid
 if TYPE_CHECKING:
     from ptpsp_exact.heuristics.plan import Plan
     from ptpsp_exact.heuristics.problem import Problem, Timetable
+    from ptpsp_exact.models.path_tree import PathTree
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class Run:
         self.best: Timetable | None = None
         self.cost = math.inf  # of the best schedule
         self.proven = Fraction(0)  # the lower bound on the objective
+        self.tree: PathTree | None = None  # the part of the proof that has a certificate
         self.notices: list[str] = []
         self.explanation: str | None = None  # why no schedule exists
         self.is_all_booked = all(len(therapy.booked) == len(therapy.treatments) for therapy in instance.therapies)

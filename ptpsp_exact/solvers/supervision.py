@@ -8,21 +8,31 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.errors import InputError
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
+_MOST_WORKERS = 8
 _GRACE = 1.1  # seconds, plus 4 % of the limit, for work that cannot be stopped at once
 
 
 def check_effort(time_limit: float, workers: int | None) -> int:
     """The number of workers; by default one for each core that may be used, up to eight."""
+    time_limit, workers = converted("time_limit", time_limit, float), converted("workers", workers, int | None)
     if not 0 <= time_limit < math.inf:
         raise InputError(f"the time limit must be a finite number of seconds, not negative; got {time_limit}")
     if workers is not None and not 1 <= workers <= 256:
         raise InputError(f"the number of workers must lie in 1 to 256, not {workers}")
-    return workers or min(8, len(usable_cores()))
+    return workers or min(_MOST_WORKERS, core_quota())
+
+
+def core_quota() -> int:
+    """The cores that this process may keep busy, by its affinity and its container's quota."""
+    from joblib import cpu_count
+
+    return int(cpu_count())
 
 
 def usable_cores() -> list[int]:
@@ -69,13 +79,20 @@ def supervise(
             thread.join(0.05)
             if compiling.is_set() and not announced and notify:
                 announced = True
-                notify("compiling the search kernels, once: this takes up to a minute and is outside the time limit")
+                notify(_compiling_notice())
             if poll:
                 poll()
     finally:
         budget.stop()
     if errors:
         raise errors[0]
+
+
+def _compiling_notice() -> str:
+    from ptpsp_exact.heuristics.cache import cache_folder
+
+    often = "once" if cache_folder() else "in every run, as no folder is writable for them (set NUMBA_CACHE_DIR)"
+    return f"compiling the search kernels, {often}: this takes up to a minute and is outside the time limit"
 
 
 def prepare_kernels(notify: Callable[[str], None] | None = None) -> None:

@@ -22,6 +22,7 @@ from ptpsp_exact.models.ordered_day import ordered
 
 _lock = threading.Lock()
 _loaded = threading.Event()
+_compiling = threading.Event()  # in whichever thread holds the lock
 
 
 class _Alarm(event.Listener):  # type: ignore[misc]
@@ -29,6 +30,7 @@ class _Alarm(event.Listener):  # type: ignore[misc]
         self._compiling = compiling
 
     def on_start(self, _: Any) -> None:
+        _compiling.set()
         self._compiling.set()
 
     def on_end(self, _: Any) -> None:
@@ -36,16 +38,21 @@ class _Alarm(event.Listener):  # type: ignore[misc]
 
 
 def load_kernels(budget: Budget | None = None, compiling: threading.Event | None = None) -> None:
-    """`compiling` is set while the cache does not suffice, and that time is taken off the budget's clock."""
+    """`compiling` is set while any thread compiles them, and that time is taken off the budget's clock."""
     compiling, began = compiling or threading.Event(), monotonic()
-    with _lock:
-        if _loaded.is_set():
-            return
-        with event.install_listener("numba:compile", _Alarm(compiling)):
-            for _ in _exercise():
-                if budget and budget.stopped:
-                    return
-        _loaded.set()
+    while not _lock.acquire(timeout=0.02):
+        if _compiling.is_set():
+            compiling.set()
+    try:
+        if not _loaded.is_set():
+            with event.install_listener("numba:compile", _Alarm(compiling)):
+                for _ in _exercise():
+                    if budget and budget.stopped:
+                        return
+            _loaded.set()
+    finally:
+        _compiling.clear()
+        _lock.release()
     if budget and compiling.is_set():
         budget.discount(monotonic() - began)
     compiling.clear()

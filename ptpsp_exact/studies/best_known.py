@@ -2,6 +2,8 @@
 
 import json
 import lzma
+import math
+from fractions import Fraction
 from pathlib import Path
 
 from ptpsp_exact.files.documents import dump_rows
@@ -36,7 +38,8 @@ def record_best(study: Path, table: Path) -> list[str]:
         old = known.get(name, BestKnown(float("inf"), 0.0))
         if round(objective, 9) < old.objective:
             write_atomically(table / f"{name}.json.xz", lzma.compress(text, preset=9 | lzma.PRESET_EXTREME))
-        known[name] = BestKnown(min(old.objective, round(objective, 9)), round(max([old.lower_bound, *bounds]), 9))
+        bound = math.floor(Fraction(str(max([old.lower_bound, *bounds]))) * 10**9) / 10**9
+        known[name] = BestKnown(min(old.objective, round(objective, 9)), bound)
         improved += [name] * (known[name] != old)
     write_atomically(table / "best.json", dump_rows({name: known[name] for name in SUITE if name in known}, {}))
     return improved

@@ -10,7 +10,7 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from ptpsp_exact.core.errors import InputError
-from ptpsp_exact.solvers.supervision import usable_cores
+from ptpsp_exact.solvers.supervision import core_quota, usable_cores
 from ptpsp_exact.studies.tasks import Record, Task, failure, run_task
 
 _DASK_ATTEMPTS = 3
@@ -18,7 +18,7 @@ _DASK_ATTEMPTS = 3
 
 def run_locally(tasks: Sequence[Task], jobs: int | None = None) -> Generator[tuple[Task, Record], None, None]:
     """Each process has cores of its own, as many as a run has workers."""
-    cores = usable_cores()
+    cores = usable_cores()[: core_quota()]
     for workers in sorted({task.workers for task in tasks}):
         if workers > len(cores):
             raise InputError(f"a run wants {workers} workers, but only {len(cores)} cores are available")

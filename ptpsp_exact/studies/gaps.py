@@ -6,14 +6,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.cost import relative_gap
+from ptpsp_exact.core.cost import Tariff, relative_gap
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.estimators import ESTIMATORS, estimators_for, paper_objection
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.judge.validator import certified_cost, require_valid
 from ptpsp_exact.solvers.day import retimed
-from ptpsp_exact.solvers.solve import bound
+from ptpsp_exact.solvers.solve import exact_bound
 from ptpsp_exact.solvers.supervision import check_effort, prepare_kernels, supervise
 from ptpsp_exact.studies.errors import ErrorSummary, Sample, focus_resources, summarise, time_until
 
@@ -104,18 +104,16 @@ def study_gaps(
     better: dict[int, list[int]] = {}
     prepare_kernels(notify)
     budget = Budget(time_limit)
-    lower_bound = bound(instance, time_limit=min(10, 0.2 * budget.remaining), workers=threads)
+    proven = exact_bound(instance, min(10, 0.2 * budget.remaining), threads)
 
     def work() -> None:
         rows.extend(measure_days(days, estimators_for(instance), budget, threads, better, tick))
 
     supervise(work, budget, strict=False)
     resequenced = schedule.replacing(a for d, starts in better.items() for a in retimed(instance, booked[d], starts))
-    objective = certified_cost(instance, resequenced).objective
-    if lower_bound > objective + 1e-9 * (1 + objective):
-        raise AssertionError(f"the bound {lower_bound} exceeds the objective {objective} of a schedule")
-    proven = cost.objective if abs(cost.objective - lower_bound) <= 1e-14 * lower_bound else min(lower_bound, objective)
-    return GapStudy(cost.objective, proven, rows, resequenced, objective)
+    tariff = Tariff(instance.weights)
+    objective, _ = tariff.reported(certified_cost(instance, resequenced).amounts, proven)
+    return GapStudy(*tariff.reported(cost.amounts, proven), rows, resequenced, objective)
 
 
 def measure_days(

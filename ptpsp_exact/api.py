@@ -1,0 +1,57 @@
+"""The public API."""
+
+from ptpsp_exact.core.errors import InfeasibleError, InputError
+from ptpsp_exact.core.estimators import Estimate, estimate
+from ptpsp_exact.core.instance import HoursException, Instance, Resource, Therapy, Treatment, Use, Weights
+from ptpsp_exact.core.result import DayResult, Interrupted, Result
+from ptpsp_exact.core.schedule import Appointment, Schedule
+from ptpsp_exact.files.importer import import_instance
+from ptpsp_exact.files.instance_json import read, write
+from ptpsp_exact.files.schedules import read_schedule, write_schedule
+from ptpsp_exact.files.table_reader import TableOptions
+from ptpsp_exact.instances.catalogue import load
+from ptpsp_exact.instances.generator import generate
+from ptpsp_exact.judge.checker import Verification, verify
+from ptpsp_exact.judge.validator import Validation, Violation, validate
+from ptpsp_exact.solvers.day import solve_day
+from ptpsp_exact.solvers.open_models import DayAssignment, day_model
+from ptpsp_exact.solvers.run import Progress
+from ptpsp_exact.solvers.solve import bound, solve
+
+__all__ = [
+    "Appointment",
+    "DayAssignment",
+    "DayResult",
+    "Estimate",
+    "HoursException",
+    "InfeasibleError",
+    "InputError",
+    "Instance",
+    "Interrupted",
+    "Progress",
+    "Resource",
+    "Result",
+    "Schedule",
+    "TableOptions",
+    "Therapy",
+    "Treatment",
+    "Use",
+    "Validation",
+    "Verification",
+    "Violation",
+    "Weights",
+    "bound",
+    "day_model",
+    "estimate",
+    "generate",
+    "import_instance",
+    "load",
+    "read",
+    "read_schedule",
+    "solve",
+    "solve_day",
+    "validate",
+    "verify",
+    "write",
+    "write_schedule",
+]

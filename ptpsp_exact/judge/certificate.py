@@ -1,0 +1,85 @@
+"""The certificate file: its shape and its limits. Nothing here says that its content is true."""
+
+import json
+import math
+import os
+from typing import Any, NamedTuple
+
+from ptpsp_exact.core import limits
+from ptpsp_exact.core.errors import InputError
+
+FORMAT, VERSION = "ptpsp-certificate", 1
+UNIT = 2**50  # a multiplier of this size is the largest of the objective's prices
+
+
+class CutName(NamedTuple):
+    day: int
+    rule: str
+    resource: str
+    numbers: tuple[int, ...]
+
+
+class Split(NamedTuple):
+    """Two branches follow: the plans with this treatment on or before `day`, then those with it after."""
+
+    therapy: str
+    treatment: int
+    day: int
+
+
+class Certificate(NamedTuple):
+    """`tree` is in preorder. A leaf is a place in `multipliers`, whose lists pair a place in `cuts` with a number."""
+
+    claim: float
+    cuts: list[CutName]
+    multipliers: list[list[tuple[int, int]]]
+    tree: list[Split | int]
+
+
+def certificate_text(certificate: Certificate, instance_name: str) -> str:
+    head = {"format": FORMAT, "version": VERSION, "instance": instance_name, "lower_bound": certificate.claim}
+    body = {key: getattr(certificate, key) for key in ("tree", "cuts", "multipliers")}
+    return json.dumps(head | body, separators=(",", ":")) + "\n"
+
+
+def read_certificate(path: str | os.PathLike[str]) -> Certificate:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(limits.FILE_BYTES + 1)
+        limits.check_limit("size", len(data), "bytes", limits.FILE_BYTES)
+        return _certificate(json.loads(data))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: {'' if isinstance(error, InputError) else 'not valid JSON: '}{error}") from None
+
+
+def _certificate(data: Any) -> Certificate:
+    if not isinstance(data, dict) or data.get("format") != FORMAT:
+        raise InputError(f"expected a JSON object with format {FORMAT!r}")
+    if data.get("version") != VERSION:
+        raise InputError(f"version: this program reads version {VERSION} only; upgrade ptpsp-exact")
+    claim = data.get("lower_bound")
+    if type(claim) not in (int, float) or not -math.inf < claim < math.inf:
+        raise InputError("lower_bound: should be a finite number")
+    cuts, multipliers, tree = (_shaped(key, data.get(key), [None]) for key in ("cuts", "multipliers", "tree"))
+    limits.check_limit("tree", len(tree), "nodes", limits.CERTIFICATE_NODES)
+    limits.check_limit("cuts", len(cuts), "cuts", limits.CERTIFICATE_CUTS)
+    return Certificate(
+        claim,
+        [CutName(*_shaped(f"cuts[{i}]", cut, (int, str, str, [int]))) for i, cut in enumerate(cuts)],
+        [_shaped(f"multipliers[{i}]", pairs, [(int, int)]) for i, pairs in enumerate(multipliers)],
+        [n if type(n) is int else Split(*_shaped(f"tree[{i}]", n, (str, int, int))) for i, n in enumerate(tree)],
+    )
+
+
+def _shaped(place: str, value: Any, shape: Any) -> Any:
+    """The value, if it has the shape: a type, a tuple of shapes, a list of one shape, or None for anything."""
+    if isinstance(shape, list) and isinstance(value, list):
+        return tuple(_shaped(f"{place}[{i}]", item, shape[0]) for i, item in enumerate(value))
+    if isinstance(shape, tuple) and isinstance(value, list) and len(value) == len(shape):
+        return tuple(_shaped(f"{place}[{i}]", *pair) for i, pair in enumerate(zip(value, shape, strict=True)))
+    if shape is None or (type(value) is shape and (shape is str or abs(value) < UNIT**2)):
+        return value
+    wanted = "text" if shape is str else "a whole number below 2**100" if shape is int else "a list"
+    raise InputError(f"{place}: should be {wanted}{f' of {len(shape)}' if isinstance(shape, tuple) else ''}")

@@ -1,0 +1,151 @@
+"""The checker's cuts: inequalities between the treatments on a day and its extended minutes, rebuilt from the instance.
+
+Each holds for every valid way to run any subset of the treatments that could come on the day. All rest on one fact:
+work that does not fit into a resource's free minutes before some moment ends at least the excess after that moment.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from ptpsp_exact.core.instance import Instance, Treatment, Use
+
+Number = int | Fraction
+
+
+class Floor:
+    """A working day as its bookings leave it. Overtime up to a resource's `due` is `settled` by them already."""
+
+    def __init__(self, instance: Instance, day: int, bookings: Sequence[tuple[Treatment, int]]) -> None:
+        hours = {resource.id: resource.on(day) for resource in instance.resources}
+        self.opens, self.closes = instance.opening_on(day)
+        self.beam = next((r for r in hours if hours[r].kind == "beam"), None)
+        self.rooms = {r for r in hours if hours[r].kind == "room"}
+        self.due = {r: hours[r].regular[1] for r in hours}
+        self.blocked = {r: [(self.opens - 1, hours[r].regular[0]), *hours[r].unavailable] for r in hours}
+        for treatment, start in bookings:
+            for r, begin, end in treatment.uses:
+                self.blocked[r].append((start + begin, start + end))
+                self.due[r] = max(self.due[r], start + end)
+        self.settled = sum(self.due[r] - hours[r].regular[1] for r in hours)
+        self._earliest: dict[tuple[Use, ...], int] = {}
+
+    def earliest(self, treatment: Treatment) -> int:
+        """The first minute at which the treatment could start if it were alone."""
+        if treatment.uses not in self._earliest:
+            start = self.opens
+            for after, until in sorted((a - e, b - s) for r, s, e in treatment.uses for a, b in self.blocked[r]):
+                start = until if after < start < until else start
+            self._earliest[treatment.uses] = start
+        return self._earliest[treatment.uses]
+
+    def fits(self, treatment: Treatment) -> bool:
+        return self.earliest(treatment) + treatment.duration <= self.closes
+
+    def free(self, resource: str, start: int, end: int) -> int:
+        """The minutes from `start` to `end` that are not blocked."""
+        minutes = 0
+        for begin, until in sorted([*self.blocked[resource], (end, end)]):
+            minutes, start = minutes + max(0, min(begin, end) - start), max(start, until)
+        return minutes
+
+
+class Cut(NamedTuple):
+    """The charges on the minutes past each due add up to at least the treatments' usage less the allowance."""
+
+    charges: Mapping[str, Number]
+    usage: Mapping[Treatment, Number]
+    allowance: Number
+
+
+class Irradiation(NamedTuple):
+    treatment: Treatment
+    room: Use
+    beam: Use
+
+
+NO_CUT = Cut({}, {}, 0)
+
+
+def _work(floor: Floor, offers: Sequence[Treatment], resource: str, first: int) -> dict[Treatment, int]:
+    """Minutes on a resource that lie after `first`.
+
+    A use that could begin d minutes before `first` is credited with d. The credit of the one that does come first
+    covers all work before `first`.
+    """
+    uses = ((t, use) for t in offers if (use := t.use_of(resource)))
+    return {t: use.minutes - max(0, first - floor.earliest(t) - use.start) for t, use in uses}
+
+
+def _irradiations(floor: Floor, offers: Sequence[Treatment]) -> list[Irradiation]:
+    rooms = ((t, use) for t in offers for use in t.uses if use.resource in floor.rooms)
+    return [Irradiation(t, room, beam) for t, room in rooms if (beam := t.use_of(floor.beam))]
+
+
+def load(floor: Floor, offers: Sequence[Treatment], resource: str, first: int) -> Cut:
+    """A resource's work against its due."""
+    return Cut({resource: 1}, _work(floor, offers, resource, first), floor.free(resource, first, floor.due[resource]))
+
+
+def closing(floor: Floor, offers: Sequence[Treatment], resource: str, first: int) -> Cut:
+    """The same against closing, by which what is left of the treatment after its use must be over too."""
+    rest = min((t.duration - use.end for t in offers if (use := t.use_of(resource))), default=0)
+    return Cut({}, _work(floor, offers, resource, first), floor.free(resource, first, floor.closes - rest))
+
+
+def beam_follows(floor: Floor, offers: Sequence[Treatment], resource: str, first: int) -> Cut:
+    """The uses of a resource by treatments with the beam end at most the longest tail after the beam does."""
+    tails = {t: use.end - beam.end for t in offers if (use := t.use_of(resource)) and (beam := t.use_of(floor.beam))}
+    if not tails or floor.beam is None:
+        return NO_CUT
+    allowance = floor.free(resource, first, floor.due[floor.beam] + max(tails.values()))
+    return Cut({floor.beam: 1}, _work(floor, list(tails), resource, first), allowance)
+
+
+def last_room(floor: Floor, offers: Sequence[Treatment], resource: str, first: int) -> Cut:
+    """Some room ends at least the shortest exit after the last irradiation."""
+    if not (found := _irradiations(floor, offers)):
+        return NO_CUT
+    beam, rooms = found[0].beam.resource, {i.room.resource for i in found}
+    moment = max(floor.due[room] for room in rooms) - min(i.room.end - i.beam.end for i in found)
+    work = _work(floor, [i.treatment for i in found], beam, first)
+    return Cut(dict.fromkeys(rooms, 1), work, floor.free(beam, first, moment))
+
+
+def second_room(floor: Floor, offers: Sequence[Treatment], resource: str, first: int) -> Cut:
+    """If the last k irradiations share a room, its k - 1 gaps delay both the beam and that room.
+
+    Another room is then busy until at most k beam times before the end. With `share` of its overtime counted, every
+    further gap costs at least what it saves, so k = 1 is the cheapest. A gap could hide in a break, so there is none.
+    """
+    found, last = _irradiations(floor, offers), last_room(floor, offers, resource, first)
+    if not found or any(until > first for _, until in floor.blocked[found[0].beam.resource]):
+        return NO_CUT
+    gap = min(i.room.end - i.beam.end for i in found) + min(i.beam.start - i.room.start for i in found)
+    beam, longest = found[0].beam.resource, max(i.beam.minutes for i in found)
+    share = min(Fraction(1), Fraction(2 * gap, longest))
+    allowance = floor.free(beam, first, floor.due[beam]) + (1 + share) * last.allowance + share * longest
+    return Cut({beam: 1, **last.charges}, {t: (2 + share) * minutes for t, minutes in last.usage.items()}, allowance)
+
+
+def room_balance(floor: Floor, offers: Sequence[Treatment], room: str, percent: int) -> Cut:
+    """Count a room's irradiations for at most `rate` times their room minutes, and look past the latest due of a room.
+
+    That room then adds at most `rate` times its overtime to the beam's work there, plus the rest of one irradiation
+    that began before. The other rooms add at most their overtime.
+    """
+    found, rate = _irradiations(floor, offers), Fraction(min(100, max(0, percent)), 100)
+    own = {i.treatment: min(Fraction(i.beam.minutes), rate * i.room.minutes) for i in found if i.room.resource == room}
+    if not own:
+        return NO_CUT
+    rooms = {i.room.resource for i in found}
+    first = min(floor.earliest(i.treatment) + i.beam.start for i in found)
+    allowance = floor.free(found[0].beam.resource, first, max(floor.due[r] for r in rooms))
+    usage: dict[Treatment, Number] = {i.treatment: own.get(i.treatment, i.beam.minutes) for i in found}
+    return Cut({r: rate if r == room else 1 for r in rooms}, usage, allowance + (1 - rate) * max(own.values()))
+
+
+# Each takes a resource and whole numbers, and is valid for any of them.
+CUTS: Mapping[str, Callable[..., Cut]] = {
+    rule.__name__: rule for rule in (load, closing, beam_follows, last_room, second_room, room_balance)
+}

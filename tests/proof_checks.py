@@ -1,0 +1,83 @@
+"""Every method and bound against brute force. `python tests/proof_checks.py FIRST STOP` checks a range of seeds."""
+
+import math
+import sys
+import tempfile
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from brute_force import exact_cost, plan_optimum
+from strategies import scattered_instance
+
+import ptpsp_exact as px
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.solvers.decomposition import Decomposition
+from ptpsp_exact.solvers.run import Options, Run
+from ptpsp_exact.solvers.solve import exact_bound, execute
+
+
+def check(instance, result, optimum, must_prove=False):
+    if must_prove:
+        assert result.status == ("infeasible" if optimum == math.inf else "optimal")
+    if optimum == math.inf:
+        assert result.schedule is None
+        return
+    assert result.status != "infeasible" and result.lower_bound <= float(optimum) * (1 + 1e-15) + 1e-320
+    if result.schedule:
+        cost = exact_cost(instance.weights, *px.validate(instance, result.schedule).cost.amounts)
+        assert cost >= optimum and (result.status != "optimal" or cost == optimum)
+        assert (result.gap == 0) == (result.status == "optimal")
+
+
+def decomposition(instance, workers=1, start=None):
+    """Without the search, which would hide a broken proof by finding the optimum first."""
+    run = Run(instance, Options("exact", "tight", 0, workers), Budget(60), start)
+    return execute(run, lambda run: Decomposition(run, np.zeros(len(run.problem.graph.slot_day))).prove(run.budget))
+
+
+def poor_start(instance):
+    """A valid schedule that was made without a care for its cost, if one is found."""
+    careless = replace(instance, weights=px.Weights(0, 0))
+    return px.solve(careless, method="greedy", workers=1, time_limit=5).schedule
+
+
+def check_proofs(seed):
+    instance, workers = scattered_instance(seed), 1 + seed % 2
+    optimum, start = plan_optimum(instance), poor_start(instance) if seed % 4 < 3 else None
+    check(instance, decomposition(instance, workers, start), optimum, must_prove=True)
+    check(instance, px.solve(instance, method="cp", workers=1, start=start), optimum, must_prove=True)
+    return instance, optimum
+
+
+def check_searches(instance, optimum, seed, seconds):
+    statuses = []
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "certificate.json")
+        for method in ("greedy", "ig", "mip-cp", "hybrid", "exact"):
+            wanted = path if method in ("greedy", "hybrid") else None
+            result = px.solve(instance, method=method, time_limit=seconds, workers=1 + seed % 2, certificate=wanted)
+            check(instance, result, optimum)
+            statuses.append(result.status)
+            if wanted:
+                verdict = px.verify(instance, path)
+                assert verdict.holds and (math.inf if verdict.exact is None else verdict.exact) <= optimum
+    try:
+        assert exact_bound(instance, seconds, 1) <= optimum
+    except px.InfeasibleError:
+        assert optimum == math.inf
+    return statuses
+
+
+if __name__ == "__main__":
+    seen = Counter()
+    for number in range(*map(int, sys.argv[1:])):
+        try:
+            seen.update(check_searches(*check_proofs(number), number, 0.03))
+            seen["instances"] += 1
+        except Exception as error:
+            seen["failed"] += 1
+            print(number, repr(error), flush=True)
+    print(dict(seen))
+    sys.exit(bool(seen["failed"]))
