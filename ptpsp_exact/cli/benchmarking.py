@@ -57,6 +57,8 @@ def bench(
         except KeyboardInterrupt:
             notify(f"stopped; the finished runs are in {folder}, and the same command resumes")
             raise
+    if len(versions := sorted({record["versions"]["ptpsp-exact"] for record in records})) > 1:
+        notify(f"{folder} mixes runs of ptpsp-exact {' and '.join(versions)}; use a new folder for figures to publish")
     tables = tables_of(records)
     _write(folder, tables, records)
     if best:

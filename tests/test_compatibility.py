@@ -1,0 +1,72 @@
+"""Programs written against a release, and files written by it, keep working."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from released import surface
+from support import ROOT
+
+import ptpsp_exact as px
+from ptpsp_exact.studies.presets import PRESETS
+from ptpsp_exact.studies.tasks import BENCH_METHODS
+
+RELEASE = ROOT / "tests" / "released" / "0.1.0"
+SURFACE = json.loads((RELEASE / "surface.json").read_text())
+
+
+def test_every_name_and_argument_is_still_there():
+    now = surface.python_names()
+    for name, before in SURFACE["python"].items():
+        positional = [p for p in before if p[1] != "KEYWORD_ONLY"]
+        assert now[name][: len(positional)] == positional and all(p in now[name] for p in before), name
+        assert all(p in before or p[2] is not None for p in now[name]), name
+
+
+def test_every_command_flag_preset_and_method_is_still_there():
+    now = surface.command_flags()
+    for command, flags in SURFACE["flags"].items():
+        assert {flag for flag in flags if flag.startswith("-")} <= set(now[command]), command
+    assert set(SURFACE["presets"]) <= set(PRESETS) and set(SURFACE["methods"]) <= set(BENCH_METHODS)
+
+
+def test_every_json_key_is_still_there(cli):
+    now = surface.json_keys()
+    for line, keys in SURFACE["json"].items():
+        assert set(keys) <= set(now[line]), line
+
+
+@pytest.fixture
+def files(cli):
+    shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
+def test_its_schedules_keep_their_objective(cli, files, suffix):
+    answer = cli("validate", "instance.json", f"schedule.{suffix}", "--json")
+    assert answer.code == 0 and answer.json["objective"] == json.loads(Path("schedule.json").read_text())["objective"]
+
+
+def test_its_instances_are_written_as_they_were(files):
+    for name in ("instance.json", "imported.json"):
+        px.write(px.read(name), "again.json")
+        assert Path("again.json").read_text() == Path(name).read_text()
+    assert px.generate("odd", 4) == px.read("instance.json")
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_its_templates_import_as_they_did(files, suffix):
+    assert px.import_instance(f"list.{suffix}", "facility.toml") == px.read("imported.json")
+
+
+def test_its_gap_rows_reach_the_report(cli, files):
+    assert cli("report", "instance.json", "schedule.json", "--gaps", "gaps.json", "--time-limit", 0).code == 0
+    assert "Estimator errors" in Path("report.html").read_text()
+
+
+def test_its_half_finished_study_resumes_with_a_notice(cli, files):
+    (done,) = Path("study/runs").glob("*.json")
+    before, answer = done.read_bytes(), cli(*surface.STUDY.split(), "--json")
+    assert (answer.json["runs"], answer.json["failed"]) == (2, 0) and done.read_bytes() == before
+    assert len(list(Path("study/runs").glob("*.json"))) == 2 and "mixes runs of ptpsp-exact 0.1.0" in answer.err
