@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.heuristics import assignment, iterated_greedy
-from ptpsp_exact.heuristics.compiled import Ints, as_ints, ints, seeded
+from ptpsp_exact.heuristics import iterated_greedy
+from ptpsp_exact.heuristics.assignment import state
+from ptpsp_exact.heuristics.assignment.loads import no_adjustments
 from ptpsp_exact.heuristics.iterated_greedy import Orders
-from ptpsp_exact.heuristics.loads import no_charges
-from ptpsp_exact.heuristics.problem import Problem, Timetable
-from ptpsp_exact.heuristics.sequencing import OVERRUN, Cooling
-from ptpsp_exact.heuristics.tables import anchors
-
-EFFORTS = (3, 20, 100)  # annealing steps for each pair of treatments; most days need only the first
+from ptpsp_exact.heuristics.parameters import KernelTuning
+from ptpsp_exact.heuristics.sequencing.orders import OVERRUN, Cooling
+from ptpsp_exact.kernels.compiled import Ints, as_ints, ints, seeded
+from ptpsp_exact.prepared.arrays import anchors
+from ptpsp_exact.prepared.problem import Problem, Timetable
 
 
 class Snapshot(NamedTuple):
@@ -27,11 +27,11 @@ class Snapshot(NamedTuple):
 class Plan:
     """Days and orders that change in place. One thread works on a plan at a time."""
 
-    def __init__(self, problem: Problem, estimator: str, *seed: int) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, estimator: str, *seed: int, tuning: KernelTuning | None = None) -> None:
+        self.problem, self._tuning = problem, (tuning := tuning or KernelTuning())
         self.random = seeded(*seed)
-        self.assignment = assignment.empty_assignment(problem, estimator)
-        self.sequences = iterated_greedy.empty_sequences(problem)
+        self.assignment = state.empty_assignment(problem, estimator, tuning.day_moves)
+        self.sequences = iterated_greedy.empty_sequences(problem, tuning.order_moves, tuning.rebuilding)
 
     @property
     def minutes(self) -> Ints:
@@ -50,10 +50,10 @@ class Plan:
         return float(self.problem.minute_weight * minutes.sum() + days)
 
     def estimated_minutes(self) -> Ints:
-        """Each day's extended minutes by the estimator alone, without charges."""
+        """Each day's extended minutes by the estimator alone, without adjustments."""
         estimator = self.assignment.estimator._replace(minute_weight=1.0, overflow_weight=0.0)
         costs = np.zeros(len(self.minutes))
-        assignment.recost(self.assignment._replace(estimator=estimator, charges=no_charges(estimator), cost=costs))
+        state.recost(self.assignment._replace(estimator=estimator, adjustments=no_adjustments(estimator), cost=costs))
         return as_ints(np.round(costs))
 
     def snapshot(self) -> Snapshot:
@@ -69,12 +69,12 @@ class Plan:
         graph = self.problem.graph
         is_first = np.isin(graph.node_step, graph.first_step, kind="table")
         deadline = np.maximum.reduceat(np.where(is_first, graph.node_day, 0), graph.first_node[:-1])
-        assignment.insert_all(self.assignment, as_ints(np.lexsort((np.diff(graph.first_step), deadline))), self.random)
+        state.insert_all(self.assignment, as_ints(np.lexsort((np.diff(graph.first_step), deadline))), self.random)
         self.follow()
 
     def assign(self, path: Ints) -> None:
         """Change the day assignment; `follow` brings the orders along."""
-        assignment.assign(self.assignment, path)
+        state.assign(self.assignment, path)
 
     def follow(self, days: Sequence[int] | None = None) -> None:
         for day in range(len(self.minutes)) if days is None else days:
@@ -97,7 +97,8 @@ class Plan:
         """Anneal a day for `effort` steps per pair of treatments, or until it costs `target`."""
         if self.minutes[day] > target and not budget.expired:
             size = int(self.sequences.now.size[day])
-            self.polish(day, Cooling(min(60_000_000 // size, effort * size**2), 1.2, 0.25, target, 0))
+            hot, cold, most_work = self._tuning.polishing
+            self.polish(day, Cooling(min(most_work // size, effort * size**2), hot, cold, target, 0))
 
     def polish_like(self, day: int, model: int, target: int, effort: int, budget: Budget) -> None:
         """Polish a day from the order of the day `model`, and keep the result unless it is worse.

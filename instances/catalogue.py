@@ -12,8 +12,8 @@ from typing import NamedTuple
 from ptpsp_exact.core.errors import InputError, suggestion
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
-from ptpsp_exact.files.instance_json import instance_text, read
-from ptpsp_exact.files.schedule_json import schedule_from
+from ptpsp_exact.files.json.instance import instance_text, read
+from ptpsp_exact.files.json.schedule import schedule_from
 from ptpsp_exact.instances.generator import generate
 
 _CASES = Path(__file__).parent / "data"

@@ -5,7 +5,7 @@ import random
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.conversion import converted
@@ -105,7 +105,7 @@ def generate(
     while len(therapies) < size:
         therapy = _therapy(f"T{len(therapies) + 1:03}", kind, mix, releases, draw)
         if family == "odd":
-            rules = {"min_per_week": draw.whole(1, 2), "max_per_week": (2, 3, 5)[draw.whole(0, 2)]}
+            rules: dict[str, Any] = {"min_per_week": draw.whole(1, 2), "max_per_week": (2, 3, 5)[draw.whole(0, 2)]}
             rules |= {"min_first_week": 1, "min_gap": draw.whole(1, 2), "max_gap": draw.whole(4, 5)}
             therapy = replace(therapy, id=therapy.id, entries=therapy.entries, **rules)
         if Course(instance, therapy).earliest is not None:

@@ -1,33 +1,37 @@
 """The public API."""
 
+from ptpsp_exact.builder import Model
 from ptpsp_exact.core.errors import InfeasibleError, InputError
 from ptpsp_exact.core.estimators import Estimate, estimate
 from ptpsp_exact.core.instance import HoursException, Instance, Resource, Therapy, Treatment, Use, Weights
 from ptpsp_exact.core.result import DayResult, Interrupted, Result
 from ptpsp_exact.core.schedule import Appointment, Schedule
-from ptpsp_exact.files.importer import import_instance
-from ptpsp_exact.files.instance_json import read, write
+from ptpsp_exact.files.clinic.importer import import_instance
+from ptpsp_exact.files.json.instance import read, write
 from ptpsp_exact.files.schedules import read_schedule, write_schedule
-from ptpsp_exact.files.table_reader import TableOptions
+from ptpsp_exact.files.tables.reader import TableOptions
 from ptpsp_exact.instances.catalogue import load
 from ptpsp_exact.instances.generator import generate
 from ptpsp_exact.judge.checker import Verification, verify
 from ptpsp_exact.judge.validator import Validation, Violation, validate
-from ptpsp_exact.solvers.day import solve_day
 from ptpsp_exact.solvers.open_models import DayAssignment, day_model
-from ptpsp_exact.solvers.run import Progress
+from ptpsp_exact.solvers.runtime.run import Progress
 from ptpsp_exact.solvers.solve import bound, solve
+from ptpsp_exact.solvers.solve_day import solve_day
+from ptpsp_exact.studies.gaps import GapStudy, study_gaps
 
 __all__ = [
     "Appointment",
     "DayAssignment",
     "DayResult",
     "Estimate",
+    "GapStudy",
     "HoursException",
     "InfeasibleError",
     "InputError",
     "Instance",
     "Interrupted",
+    "Model",
     "Progress",
     "Resource",
     "Result",
@@ -50,6 +54,7 @@ __all__ = [
     "read_schedule",
     "solve",
     "solve_day",
+    "study_gaps",
     "validate",
     "verify",
     "write",

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from ptpsp_exact.cli.main import run
-from ptpsp_exact.solvers import supervision
-from ptpsp_exact.solvers.warm_up import load_kernels
+from ptpsp_exact.solvers.runtime import supervision
+from ptpsp_exact.solvers.runtime.warm_up import load_kernels
 
 # Examples are seeds, which shrinking would not make any simpler.
 settings.register_profile(

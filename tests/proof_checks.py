@@ -13,9 +13,9 @@ from strategies import scattered_instance
 
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.solvers.decomposition import Decomposition
-from ptpsp_exact.solvers.run import Options, Run
+from ptpsp_exact.solvers.runtime.run import Options, Run
 from ptpsp_exact.solvers.solve import exact_bound, execute
+from ptpsp_exact.solvers.steps.decomposition import Decomposition
 
 
 def check(instance, result, optimum, must_prove=False):

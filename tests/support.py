@@ -7,7 +7,7 @@ from pathlib import Path
 
 import ptpsp_exact as px
 from ptpsp_exact.core.day import Day, select_day
-from ptpsp_exact.files.instance_json import instance_text
+from ptpsp_exact.files.json.instance import instance_text
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"

@@ -8,7 +8,8 @@ from typer import Argument, Exit, Option
 from ptpsp_exact.cli import options as opt
 from ptpsp_exact.cli.output import notify, print_json, print_table, progress_bar, say
 from ptpsp_exact.core.errors import InputError, check_choice
-from ptpsp_exact.files.table_writer import write_table
+from ptpsp_exact.core.text import counted
+from ptpsp_exact.files.tables.writer import write_table
 from ptpsp_exact.files.text import write_atomically
 from ptpsp_exact.report.text_tables import latex, markdown
 from ptpsp_exact.studies.bench import Grid, run_study, tasks_of
@@ -20,17 +21,25 @@ from ptpsp_exact.studies.tasks import Record, label_of
 
 def bench(
     instances: Annotated[list[str] | None, Argument(help="Files or names, in place of a preset's.")] = None,
-    preset: Annotated[str | None, Option(help=f"{', '.join(PRESETS)}.")] = None,
+    preset: Annotated[str | None, Option(help=f"A study from the manual: {', '.join(PRESETS)}.")] = None,
     methods: Annotated[
-        list[str] | None, Option("--method", help="Such as hybrid or ig/paper; may be repeated.")
+        list[str] | None,
+        Option("--method", help="What to run, such as hybrid, ig/paper or hybrid+repair.weeks=2; may be repeated."),
     ] = None,
-    estimators: Annotated[list[str] | None, Option("--estimator", help="Crossed with greedy, ig and mip-cp.")] = None,
-    seeds: Annotated[int | None, Option(min=1, max=10_000, help="Runs of each; 1 by default.")] = None,
+    estimators: Annotated[
+        list[str] | None, Option("--estimator", help="Run greedy, ig and mip-cp under this estimator; may be repeated.")
+    ] = None,
+    seeds: Annotated[
+        int | None, Option(min=1, max=10_000, help="Runs for each instance and method; 1 by default.")
+    ] = None,
     time_limit: Annotated[float | None, Option(help="Seconds for each run; 10 by default.")] = None,
     workers: Annotated[int | None, Option(help="Cores for each run; 1 by default.")] = None,
     jobs: Annotated[int | None, Option(min=1, help="The most local runs at once.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
-    outside: Annotated[list[str] | None, Option(metavar="NAME=FOLDER", help="Another program's schedules.")] = None,
+    outside: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=FOLDER", help="Enter a folder of another program's schedules as a method."),
+    ] = None,
     best: Annotated[Path | None, Option("--record-best", help="Update the best known values in this folder.")] = None,
     folder: Annotated[Path, Option("-o", "--output", help="The study's folder; a study in it resumes.")] = Path(
         "study"
@@ -74,7 +83,7 @@ def bench(
             ):
                 say(f"\n{table.caption}")
                 print_table(table.header, table.rows)
-        say(f"\n{len(records)} runs, {failed} failed; all tables are in {folder / 'tables.md'}")
+        say(f"\n{counted(len(records), 'run')}, {failed} failed; all tables are in {folder / 'tables.md'}")
     raise Exit(int(failed == len(records)))
 
 

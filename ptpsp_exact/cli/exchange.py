@@ -1,38 +1,57 @@
-"""The commands that make files: `generate`, `import`, `export` and `report`."""
+"""The commands that list and make files: `instances`, `generate`, `import`, `export` and `report`."""
 
 import tempfile
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated, cast
 
 from typer import Argument, Option
 
 from ptpsp_exact.cli import options as opt
-from ptpsp_exact.cli.output import headline, notify, print_json, print_json_text, say
+from ptpsp_exact.cli.output import headline, notify, print_json, print_json_text, print_table, say
 from ptpsp_exact.core.day import DayObjective
 from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
 from ptpsp_exact.core.instance import Instance
-from ptpsp_exact.files import facility, therapy_list
-from ptpsp_exact.files.gap_json import read_gap_rows, read_history
-from ptpsp_exact.files.importer import import_instance
-from ptpsp_exact.files.instance_json import instance_text, write
+from ptpsp_exact.core.text import counted
+from ptpsp_exact.files.clinic import facility, therapy_list
+from ptpsp_exact.files.clinic.importer import import_instance
+from ptpsp_exact.files.json.gaps import read_gap_rows, read_history
+from ptpsp_exact.files.json.instance import instance_text, write
 from ptpsp_exact.files.schedules import write_schedule
 from ptpsp_exact.files.text import check_output, naming, write_atomically
 from ptpsp_exact.instances import generator
-from ptpsp_exact.instances.catalogue import read_or_load
+from ptpsp_exact.instances.catalogue import SUITE, case_names, load, read_or_load
 from ptpsp_exact.solvers.open_models import DayAssignment, day_model
+from ptpsp_exact.solvers.runtime.supervision import prepare_kernels
 from ptpsp_exact.solvers.solve import exact_bound
-from ptpsp_exact.solvers.supervision import prepare_kernels
 
 InstanceOutput = Annotated[Path | None, Option("-o", "--output", help="The instance file; by default it is printed.")]
 
 
+def instances(as_json: opt.Json = False) -> None:
+    """List the bundled instances, which are all synthetic. Every command takes their names in place of a file."""
+    cases = {name: load(name) for name in case_names()}
+    if as_json:
+        print_json({"cases": list(cases), "suite": list(SUITE), "families": list(generator.FAMILIES)})
+        return
+    rows = [(name, len(i.therapies), i.num_treatments, len(i.rooms), len(i.working_days)) for name, i in cases.items()]
+    print_table(("name", "therapies", "treatments", "rooms", "working days"), rows)
+    say("\nThe benchmark suite:")
+    for _, group in groupby(SUITE, lambda name: name.rpartition("-")[0]):
+        first, *_, last = group
+        say(f"  {first} to {last}")
+    say(f"\nOr FAMILY:SIZE:SEED, as in clinic:200:7, with the families {', '.join(generator.FAMILIES)}.")
+
+
 def generate(
-    family: Annotated[str, Argument(help="clinic, small, tiny, odd, day or skewday.")],
+    family: Annotated[str, Argument(help=f"The kind of instance: {', '.join(generator.FAMILIES)}.")],
     size: Annotated[int, Argument(help="The number of therapies.")],
     seed: opt.Seed = 1,
     rooms: Annotated[int | None, Option(help="The number of rooms.")] = None,
     room_mix: Annotated[str | None, Option(help="The rooms' shares, such as 45,33,22.")] = None,
-    load: Annotated[float, Option(help="Above 1, the facility is busier.")] = 1.0,
+    load: Annotated[
+        float, Option(help="A factor on how fast therapies arrive: above 1, the facility is busier.")
+    ] = 1.0,
     output: InstanceOutput = None,
     as_json: opt.Json = False,
 ) -> None:
@@ -92,7 +111,13 @@ def export(
     when: opt.DayName = None,
     objective: opt.Objective = "extended",
     estimator: opt.Estimator = None,
-    frozen: Annotated[bool | None, Option("--frozen/--exact", help="The estimator's form; by default by size.")] = None,
+    frozen: Annotated[
+        bool | None,
+        Option(
+            "--frozen/--exact",
+            help="Fix the estimator's means and minima, or model them (the default up to 300 treatments).",
+        ),
+    ] = None,
     as_json: opt.Json = False,
     column: opt.Columns = None,
     date_order: opt.DateOrder = None,
@@ -138,7 +163,7 @@ def report(
     output: Annotated[Path, Option("-o", "--output", help="The HTML page.")] = Path("report.html"),
     gaps: Annotated[Path | None, Option(help="The JSON of `ptpsp gap`, to show estimator errors.")] = None,
     plots: Annotated[Path | None, Option(help="A folder to get the plots as files too.")] = None,
-    plot_format: Annotated[str, Option(help="png or svg.")] = "png",
+    plot_format: Annotated[str, Option(help="The format of those files: png or svg.")] = "png",
     when: Annotated[
         str | None, Option("--day", help="The date or number of the day to draw among those files.")
     ] = None,
@@ -178,5 +203,5 @@ def report(
             written.append(plots / f"{name}.{plot_format}")
             figures.save(picture, written[-1])
     if not view.validation.valid:
-        notify(f"the schedule is invalid; the page marks its {len(view.validation.violations)} violations")
+        notify(f"the schedule is invalid; the page marks its {counted(len(view.validation.violations), 'violation')}")
     _written(as_json, *written)

@@ -15,7 +15,7 @@ from ptpsp_exact import __version__
 from ptpsp_exact.cli import benchmarking, checking, exchange, planning, studying
 from ptpsp_exact.cli.output import complain, hold_interrupts, print_json
 from ptpsp_exact.core.errors import InfeasibleError, InputError, InvalidScheduleError
-from ptpsp_exact.files.table_reader import TableError
+from ptpsp_exact.files.tables.reader import TableError
 
 app = typer.Typer(
     add_completion=False,
@@ -33,6 +33,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "estimate": checking.estimate,
     "gap": studying.gap,
     "sweep": studying.sweep,
+    "instances": exchange.instances,
     "generate": exchange.generate,
     "import": exchange.import_,
     "export": exchange.export,
@@ -52,7 +53,7 @@ def _print_version(wanted: bool) -> None:
 @app.callback()
 def _top(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show it.")
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
     """Particle therapy patient scheduling with proven bounds. A planning aid, not a medical device."""

@@ -11,27 +11,45 @@ from ptpsp_exact.cli.output import notify
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
-from ptpsp_exact.files.cells import Dates
 from ptpsp_exact.files.schedules import read_schedule
-from ptpsp_exact.files.table_reader import TableOptions
+from ptpsp_exact.files.tables.cells import Dates
+from ptpsp_exact.files.tables.reader import TableOptions
 from ptpsp_exact.files.text import naming
+from ptpsp_exact.solvers.methods import METHODS
 
-InstanceName = Annotated[str, Argument(metavar="INSTANCE", help="A file, or a name such as clinic-100-1.")]
-ScheduleFile = Annotated[Path, Argument(metavar="SCHEDULE", help="JSON, CSV or XLSX.")]
+InstanceName = Annotated[str, Argument(metavar="INSTANCE", help="A JSON file, or a name from `ptpsp instances`.")]
+ScheduleFile = Annotated[Path, Argument(metavar="SCHEDULE", help="A schedule as JSON, CSV or XLSX.")]
 OfSchedule = Annotated[Path | None, Option("--schedule", help="The schedule that the day is taken from.")]
 DayName = Annotated[str | None, Option("--day", help="A date such as 2027-01-04, or the days after start_date.")]
-Estimator = Annotated[str | None, Option(help="trivial, paper or tight.")]
-Objective = Annotated[str, Option(help="extended or makespan.")]
-TimeLimit = Annotated[float, Option(help="Seconds of wall time.")]
-Seed = Annotated[int, Option(help="Of the random choices.")]
-Workers = Annotated[int | None, Option(help="Threads; by default one for each core, up to eight.")]
-Output = Annotated[Path | None, Option("-o", "--output", help="Write the schedule: JSON, CSV or XLSX.")]
+Estimator = Annotated[
+    str | None,
+    Option(
+        help="How a day's required time is predicted: trivial (the sum of the times held), paper (up to three rooms) "
+        "or tight (ours). By default tight for hybrid and exact, and else paper."
+    ),
+]
+Objective = Annotated[
+    str, Option(help="What to minimise: extended (minutes of overtime) or makespan (from opening to the last end).")
+]
+TimeLimit = Annotated[float, Option(help="Stop after this many seconds of wall time, with the best found so far.")]
+Seed = Annotated[int, Option(help="Another whole number gives other random choices.")]
+Workers = Annotated[int | None, Option(help="Threads to work on; by default one for each core, up to eight.")]
+Output = Annotated[Path | None, Option("-o", "--output", help="Write the schedule: JSON, CSV or XLSX by the suffix.")]
 Certificate = Annotated[Path | None, Option(help="Also write the evidence for the bound, for `ptpsp verify`.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
-Columns = Annotated[list[str] | None, Option("--column", metavar="NAME=HEADER", help="Name a table's column.")]
-DateOrder = Annotated[str | None, Option(help="dmy or mdy, for a table's dates such as 03/04/2027.")]
-Encoding = Annotated[str | None, Option(help="Of a text file that is not Unicode or Western European.")]
-Sheet = Annotated[str | None, Option(help="Of a workbook in which several fit.")]
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
+Columns = Annotated[
+    list[str] | None,
+    Option("--column", metavar="NAME=HEADER", help="Read a table's column HEADER as our NAME; may be repeated."),
+]
+DateOrder = Annotated[str | None, Option(help="Read a table's 03/04/2027 day first (dmy) or month first (mdy).")]
+Encoding = Annotated[
+    str | None, Option(help="The code page, such as cp1251, of a table that is not Unicode or Western.")
+]
+Sheet = Annotated[str | None, Option(help="The name of the worksheet to read, if several in a workbook fit.")]
+Method = Annotated[str, Option(help="; ".join(f"{name}: {method.summary}" for name, method in METHODS.items()) + ".")]
+Gap = Annotated[float, Option(help="Stop once the plan is proven this close to the optimum: 0.05 means 5 %.")]
+Iterations = Annotated[int | None, Option(help="End the iterated greedy after this many; it then repeats exactly.")]
+MipSolver = Annotated[str, Option(help="The solver for mip-cp: highs, cbc, glpk or another that Pyomo knows.")]
 
 
 def pairs(option: str, words: Sequence[str] | None) -> dict[str, str]:

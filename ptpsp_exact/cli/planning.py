@@ -17,21 +17,21 @@ from ptpsp_exact.files.schedules import is_table
 from ptpsp_exact.files.text import check_distinct, check_output
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.solvers import solve as methods
-from ptpsp_exact.solvers.day import solve_day
-from ptpsp_exact.solvers.run import Progress
+from ptpsp_exact.solvers.runtime.run import Progress
+from ptpsp_exact.solvers.solve_day import solve_day
 
 
 def solve(
     source: opt.InstanceName,
-    method: Annotated[str, Option(help="hybrid, exact, mip-cp, ig, greedy or cp.")] = "hybrid",
+    method: opt.Method = "hybrid",
     estimator: opt.Estimator = None,
     start: Annotated[Path | None, Option(help="A valid schedule to improve.")] = None,
     time_limit: opt.TimeLimit = 60,
     seed: opt.Seed = 0,
     workers: opt.Workers = None,
-    gap: Annotated[float, Option(help="Stop at this proven gap, such as 0.05.")] = 0.0,
-    iterations: Annotated[int | None, Option(help="Limit the iterated greedy, which then repeats exactly.")] = None,
-    mip_solver: Annotated[str, Option(help="Pyomo's name of the solver for mip-cp.")] = "highs",
+    gap: opt.Gap = 0.0,
+    iterations: opt.Iterations = None,
+    mip_solver: opt.MipSolver = "highs",
     output: opt.Output = None,
     certificate: opt.Certificate = None,
     as_json: opt.Json = False,

@@ -11,7 +11,7 @@ from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import DayResult, Result
 from ptpsp_exact.files.schedules import write_validated
-from ptpsp_exact.solvers.run import Progress
+from ptpsp_exact.solvers.runtime.run import Progress
 
 _INTERVAL = 4.0
 _POINTS_KEPT = 300

@@ -12,9 +12,9 @@ from ptpsp_exact.cli.output import notify, print_json, print_table, progress_bar
 from ptpsp_exact.core.cost import bound_text, gap_percent
 from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.instance import Instance
-from ptpsp_exact.files.gap_json import gap_rows
+from ptpsp_exact.files.json.gaps import gap_rows
 from ptpsp_exact.files.schedules import write_schedule
-from ptpsp_exact.files.table_writer import write_table
+from ptpsp_exact.files.tables.writer import write_table
 from ptpsp_exact.files.text import check_distinct, check_output, write_atomically
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.studies import gaps
@@ -38,7 +38,7 @@ def gap(
     resequenced: Annotated[Path | None, Option(help="Write the schedule with every day at its best found.")] = None,
     days: Annotated[bool, Option("--days", help="Print every day and resource, not just the summary.")] = False,
     decision: Annotated[
-        bool, Option("--decision", help="On a small instance, add what planning on each costs.")
+        bool, Option("--decision", help="On a small instance, also find what planning on each estimator loses.")
     ] = False,
     as_json: opt.Json = False,
     column: opt.Columns = None,
@@ -59,6 +59,8 @@ def gap(
             instance, given, time_limit=time_limit, workers=workers, tick=_ticker(show), notify=notify
         )
     data = study.to_json()
+    if study.warning:
+        notify(study.warning)
     if decisions := study_decisions(instance, study.resequenced, time_limit, workers) if decision else None:
         data |= {"optimum": decisions.optimum, "decisions": [d._asdict() for d in decisions.decisions]}
     if resequenced:
@@ -114,9 +116,14 @@ def _print_decisions(study: DecisionStudy) -> None:
 
 
 def sweep(
-    sizes: Annotated[str, Option(help="Treatments on a day.")] = ",".join(map(str, sweeps.SIZES)),
-    mixes: Annotated[list[str] | None, Option("--room-mix", help="Such as 45,33,22; may be repeated.")] = None,
-    days: Annotated[int, Option(min=1, max=1000, help="Days for each size and mix.")] = 5,
+    sizes: Annotated[str, Option(help="The numbers of treatments on a day, with commas between them.")] = ",".join(
+        map(str, sweeps.SIZES)
+    ),
+    mixes: Annotated[
+        list[str] | None,
+        Option("--room-mix", help="The rooms' shares of the treatments, such as 45,33,22; may be repeated."),
+    ] = None,
+    days: Annotated[int, Option(min=1, max=1000, help="How many days to generate for each size and mix.")] = 5,
     time_limit: opt.TimeLimit = 60,
     workers: opt.Workers = None,
     outputs: Outputs = None,

@@ -49,6 +49,14 @@ class Budget:
     def stop(self) -> None:
         self._stopped = True
 
+    def leave_at_least(self, seconds: float) -> None:
+        """Make sure that this much remains, or the whole limit if that is less."""
+        self._seconds = max(self._seconds, self.elapsed + min(seconds, self._seconds))
+
+    @property
+    def limit(self) -> float:
+        return self._seconds
+
     def discount(self, seconds: float) -> None:
         """Leave time that has passed out of the count."""
         self._began += seconds

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.errors import InputError, InvalidScheduleError
 from ptpsp_exact.core.instance import Hours, Instance, Interval, Treatment, Use, merged
-from ptpsp_exact.core.schedule import Appointment, Schedule
+from ptpsp_exact.core.schedule import Appointment, Schedule, treatment_of
 
 DayObjective = Literal["extended", "makespan"]
 
@@ -155,16 +155,6 @@ class ClosedDays:
 
     def to(self, treatment: Treatment) -> list[int]:
         return sorted(day for hours, days in self._alike.items() if not hours.fits(treatment) for day in days)
-
-
-def treatment_of(instance: Instance, appointment: Appointment) -> Treatment:
-    therapy = instance.therapy_by_id.get(appointment.therapy)
-    if therapy is None or not 1 <= appointment.treatment <= len(therapy.treatments):
-        raise InputError(
-            f"the schedule has treatment {appointment.treatment} of therapy {appointment.therapy!r}, "
-            "which the instance does not have"
-        )
-    return therapy.treatments[appointment.treatment - 1]
 
 
 def bookings_of(instance: Instance) -> Schedule:

@@ -14,7 +14,10 @@ PAPER_ROOMS = 3
 
 @dataclass(frozen=True)
 class Estimate:
-    """Minutes. Only `makespan_lower_bound` is a bound; `cycles` is the paper's N123."""
+    """The minutes `required` of each resource, by id, and the minutes from opening until the last treatment ends.
+
+    Only `makespan_lower_bound` is a bound. `cycles` is the paper's N123, and None under the other estimators.
+    """
 
     required: Mapping[str, float]
     makespan_lower_bound: float
@@ -168,6 +171,6 @@ def choose_estimator(instance: Instance, name: str | None, notify: Callable[[str
 def estimate(
     instance: Instance, schedule: Schedule | None = None, *, day: int | None = None, estimator: str | None = None
 ) -> Estimate:
-    """Estimate a day of a schedule, or the only day of a one-day instance."""
+    """Estimate a day of a schedule, or the only day of a one-day instance, by the estimator trivial, paper or tight."""
     name = choose_estimator(instance, estimator)
     return ESTIMATORS[name](Day.holding(instance, *select_day(instance, schedule, day)))

@@ -43,6 +43,12 @@ __all__ = [
 
 @dataclass(frozen=True, repr=False)
 class Instance:
+    """A facility's `resources` and the `therapies` to plan under the objective's `weights`. `Model` builds one.
+
+    Days count from `start_date`, which is day 0; treatments lie on `working_days`. `opening` is each day's first and
+    last minute, and `opening_exceptions` pairs a day with another. Raises InputError if the data are not well formed.
+    """
+
     name: str
     start_date: date
     opening: Interval

@@ -10,7 +10,7 @@ Kind = Literal["beam", "room", "other"]
 
 
 class Use(NamedTuple):
-    """The part of a treatment, relative to its start, in which it holds a resource."""
+    """A treatment holds the `resource` with this id from `start` to `end`, in minutes after its own start."""
 
     resource: str
     start: int
@@ -23,7 +23,10 @@ class Use(NamedTuple):
 
 @dataclass(frozen=True)
 class Treatment:
-    """A daily treatment, given `count` times in a row. `window` includes both of its days."""
+    """A daily treatment of `duration` minutes with its `uses` of resources, given `count` times in a row.
+
+    Each of them must lie on a day of the `window`, which includes both ends; None means any day.
+    """
 
     duration: int
     uses: tuple[Use, ...]
@@ -36,6 +39,14 @@ class Treatment:
 
 @dataclass(frozen=True)
 class Therapy:
+    """A series of treatments, given in the order of its `entries`. `Model.add_therapy` builds one with usual values.
+
+    Each week but the last has `min_per_week` to `max_per_week` treatments; the first needs `min_first_week` instead.
+    Two in a row are `min_gap` to `max_gap` calendar days apart, with two free days between weeks if `weekly_break`.
+    `booked` fixes the first treatments, as pairs of day and start in minutes. No other lies on an `excused` day. Each
+    day of finish delay, and each from the day `target` to the first treatment, counts `weight` times.
+    """
+
     id: str
     entries: tuple[Treatment, ...]
     min_per_week: int
@@ -57,7 +68,7 @@ class Therapy:
 
 @dataclass(frozen=True)
 class HoursException:
-    """Replaces, for one day, those of a resource's hours that are not None."""
+    """Replaces, on one `day`, a resource's `regular` hours or its `unavailable` intervals, unless they are None."""
 
     day: int
     regular: Interval | None = None
@@ -87,6 +98,14 @@ class Hours:
 
 @dataclass(frozen=True)
 class Resource:
+    """A "beam", "room" or "other" `kind` of thing that serves one treatment at a time.
+
+    Times are minutes after midnight.
+
+    It is free from the start of `regular`, and in overtime after its end. It cannot be held in the `unavailable`
+    intervals. `exceptions` change both for single days.
+    """
+
     id: str
     kind: Kind
     regular: Interval
@@ -107,6 +126,8 @@ class Resource:
 
 @dataclass(frozen=True)
 class Weights:
+    """What the objective charges for an hour of overtime, a day of finish delay and a day after a target start."""
+
     extended_hour: float = 1.0
     finish_day: float = 0.01
     late_day: float = 0.0

@@ -1,11 +1,11 @@
 """What a run returns."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ptpsp_exact.core.cost import bound_text, gap_percent, relative_gap
 from ptpsp_exact.core.schedule import Schedule
-from ptpsp_exact.core.text import counted
+from ptpsp_exact.core.text import aligned, counted, html_table
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
@@ -28,7 +28,13 @@ class Stage(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """`optimal` and `infeasible` are proven; `unknown` means that no schedule was found in time."""
+    """What `solve` found. The `status` optimal or infeasible is proven; unknown means that time ran out first.
+
+    `schedule` is validated, and costs `objective`. No schedule costs less than `lower_bound`; `certified_bound` is the
+    part of that in a certificate, if one was written. `extended_minutes`, `finish_delay_days` and `late_days` are the
+    objective's parts, without the therapies' weights. `runtime` is in seconds. `stages` and `history` tell how the run
+    went, and `explanation` why there is no schedule.
+    """
 
     status: Status
     schedule: Schedule | None
@@ -49,11 +55,22 @@ class Result:
 
     @property
     def gap(self) -> float | None:
+        """(objective - lower bound) / objective."""
         if self.objective is None or self.lower_bound is None:
             return None
         return relative_gap(self.objective, self.lower_bound)
 
+    def history_records(self) -> list[dict[str, Any]]:
+        """A row for each change of the objective or the bound, as `pandas.DataFrame` takes them."""
+        return [point._asdict() for point in self.history]
+
     def __str__(self) -> str:
+        return aligned(self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows())
+
+    def _rows(self) -> list[tuple[str, str]]:
         rows = [("status", f"{self.status} ({self.method}, {self.estimator} estimator, {self.runtime:.1f} s)")]
         if self.objective is not None:
             rows += [
@@ -77,13 +94,15 @@ class Result:
             gain = "" if before is None or objective is None else f", gained {before - objective:.4f}"
             rows.append((f"after {name}", f"{reached} ({seconds:.1f} s{gain})"))
             before = objective
-        width = max(len(label) for label, _ in rows)
-        return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
+        return rows
 
 
 @dataclass(frozen=True, kw_only=True)
 class DayResult:
-    """One day's sequencing, in minutes. `schedule` is the given schedule with that day's new starts."""
+    """One day's sequencing. `objective` and its proven `lower_bound` are in minutes, and `runtime` in seconds.
+
+    `schedule` is the given schedule with that day's new starts. `status` is as in `Result`.
+    """
 
     status: Status
     objective: int | None
@@ -94,7 +113,12 @@ class DayResult:
     def __str__(self) -> str:
         if self.objective is None:
             return f"{self.status} ({self.runtime:.1f} s)"
-        return f"{self.status}: {self.objective} minutes, lower bound {self.lower_bound} ({self.runtime:.1f} s)"
+        return (
+            f"{self.status}: {counted(self.objective, 'minute')}, lower bound {self.lower_bound} ({self.runtime:.1f} s)"
+        )
+
+    def _repr_html_(self) -> str:
+        return html_table([("day", str(self))])
 
 
 def certified_text(certified: float, lower_bound: float | None, objective: float | None = None) -> str:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ptpsp_exact.core.conversion import as_whole
 from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.instance import Instance, Treatment
 
 
 class Appointment(NamedTuple):
@@ -23,6 +24,8 @@ class Appointment(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Schedule:
+    """The name of an `instance`, and an Appointment for each of its `treatments`."""
+
     instance: str
     treatments: tuple[Appointment, ...]
 
@@ -44,6 +47,33 @@ class Schedule:
             days.setdefault(appointment.day, []).append(appointment)
         return dict(sorted(days.items()))
 
+    def records(self, instance: Instance | None = None) -> list[dict[str, Any]]:
+        """A row for each appointment, as `pandas.DataFrame` takes them.
+
+        With the instance, a row also has its `date`, `room` and `end` in minutes, and whether it is `booked`.
+        """
+        rows = [a._asdict() for a in self.treatments]
+        if instance is not None:
+            for row, a in zip(rows, self.treatments, strict=True):
+                treatment = treatment_of(instance, a)
+                row |= {"end": a.start + treatment.duration, "date": instance.date_of(a.day)}
+                row |= {"room": instance.room_of(treatment), "booked": is_booked(instance, a)}
+        return rows
+
     def replacing(self, appointments: Iterable[Appointment]) -> "Schedule":
         changed = {(a.therapy, a.treatment): a for a in appointments}
         return Schedule(self.instance, tuple(changed.get((a.therapy, a.treatment), a) for a in self.treatments))
+
+
+def treatment_of(instance: Instance, appointment: Appointment) -> Treatment:
+    therapy = instance.therapy_by_id.get(appointment.therapy)
+    if therapy is None or not 1 <= appointment.treatment <= len(therapy.treatments):
+        raise InputError(
+            f"the schedule has treatment {appointment.treatment} of therapy {appointment.therapy!r}, "
+            "which the instance does not have"
+        )
+    return therapy.treatments[appointment.treatment - 1]
+
+
+def is_booked(instance: Instance, appointment: Appointment) -> bool:
+    return appointment.treatment <= len(instance.therapy_by_id[appointment.therapy].booked)

@@ -1,6 +1,7 @@
 """Wording: a user's text, counts, and long lists of faults."""
 
 from collections.abc import Iterable, Sequence
+from html import escape
 
 _SHOWN_OF_A_CAUSE = 5
 
@@ -32,3 +33,14 @@ def by_cause(faults: Iterable[tuple[str, str]]) -> list[str]:
         if (more := len(messages) - _SHOWN_OF_A_CAUSE) > 0:
             lines.append(f"{cause}: and {more:,} more, {len(messages):,} in all")
     return lines
+
+
+def aligned(rows: Sequence[tuple[str, str]]) -> str:
+    width = max(len(label) for label, _ in rows)
+    return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
+
+
+def html_table(rows: Iterable[tuple[str, str]]) -> str:
+    """How a notebook shows labelled values."""
+    line = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
+    return f"<table>{''.join(line.format(*map(escape, row)) for row in rows)}</table>"

@@ -7,11 +7,11 @@ from typing import Any
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
-from ptpsp_exact.files.documents import parse_json
-from ptpsp_exact.files.schedule_json import schedule_from, schedule_text
-from ptpsp_exact.files.schedule_table import HEADER, ScheduleTable, schedule_from_table, schedule_rows
-from ptpsp_exact.files.table_reader import TableOptions
-from ptpsp_exact.files.table_writer import write_table
+from ptpsp_exact.files.json.documents import parse_json
+from ptpsp_exact.files.json.schedule import schedule_from, schedule_text
+from ptpsp_exact.files.tables.reader import TableOptions
+from ptpsp_exact.files.tables.schedule import HEADER, ScheduleTable, schedule_from_table, schedule_rows
+from ptpsp_exact.files.tables.writer import write_table
 from ptpsp_exact.files.text import FilePath, decode, naming, read_bytes, write_atomically
 from ptpsp_exact.judge.validator import require_valid
 

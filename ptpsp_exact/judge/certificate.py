@@ -59,7 +59,7 @@ def _certificate(data: Any) -> Certificate:
         raise InputError(f"expected a JSON object with format {FORMAT!r}")
     if data.get("version") != VERSION:
         raise InputError(f"version: this program reads version {VERSION} only; upgrade ptpsp-exact")
-    claim = data.get("lower_bound")
+    claim: Any = data.get("lower_bound")
     if type(claim) not in (int, float) or not -math.inf < claim < math.inf:
         raise InputError("lower_bound: should be a finite number")
     cuts, multipliers, tree = (_shaped(key, data.get(key), [None]) for key in ("cuts", "multipliers", "tree"))

@@ -10,7 +10,7 @@ from ptpsp_exact.core.errors import InvalidScheduleError
 from ptpsp_exact.core.instance import Instance, Therapy, clock
 from ptpsp_exact.core.limits import HORIZON_DAYS
 from ptpsp_exact.core.schedule import Appointment, Schedule
-from ptpsp_exact.core.text import counted
+from ptpsp_exact.core.text import by_cause, counted, html_table
 from ptpsp_exact.judge.objective import Cost, cost_of
 from ptpsp_exact.judge.reading import DayRules
 
@@ -53,6 +53,11 @@ class Validation:
     @property
     def objective(self) -> float | None:
         return self.cost.objective if self.cost else None
+
+    def _repr_html_(self) -> str:
+        rows = [("verdict", "valid" if self.valid else f"invalid: {counted(len(self.violations), 'violation')}")]
+        rows += [("objective", f"{self.cost.objective:.4f}")] if self.cost else []
+        return html_table(rows + [("", line) for line in by_cause((v.rule, v.message) for v in self.violations)])
 
 
 class _Finding(NamedTuple):

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ptpsp_exact.core.cost import Tariff, bound_text, gap_percent, relative_gap
-from ptpsp_exact.files.gap_json import GapRow
+from ptpsp_exact.files.json.gaps import GapRow
 from ptpsp_exact.report.figures import image_bytes
 from ptpsp_exact.report.plots import History, draw_calendar, draw_load, plot_convergence, shown_span
 from ptpsp_exact.report.study_plots import plot_errors

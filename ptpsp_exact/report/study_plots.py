@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 
-from ptpsp_exact.files.gap_json import GapRow
+from ptpsp_exact.files.json.gaps import GapRow
 from ptpsp_exact.report.figures import PALETTE, axes_for, legend_above, literal, new_figure
 
 

@@ -2,10 +2,10 @@
 
 from functools import cached_property
 
-from ptpsp_exact.core.day import Day, treatment_of
+from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.instance import Instance, Treatment
 from ptpsp_exact.core.limits import HORIZON_DAYS
-from ptpsp_exact.core.schedule import Appointment, Schedule
+from ptpsp_exact.core.schedule import Appointment, Schedule, is_booked, treatment_of
 from ptpsp_exact.judge.validator import validate
 from ptpsp_exact.report.figures import NEUTRAL, PALETTE
 
@@ -40,7 +40,7 @@ class View:
         return next((self.room_colours[r] for r, _, _ in treatment.uses if r in self.room_colours), NEUTRAL)
 
     def is_booked(self, appointment: Appointment) -> bool:
-        return appointment.treatment <= len(self.instance.therapy_by_id[appointment.therapy].booked)
+        return is_booked(self.instance, appointment)
 
     def treatment(self, appointment: Appointment) -> Treatment:
         return treatment_of(self.instance, appointment)

@@ -14,12 +14,12 @@ from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import Result
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.judge.validator import require_valid
-from ptpsp_exact.solvers.run import Options, Run
+from ptpsp_exact.solvers.runtime.run import Options, Run
+from ptpsp_exact.solvers.runtime.supervision import check_effort, prepare_kernels
 from ptpsp_exact.solvers.solve import execute
-from ptpsp_exact.solvers.supervision import check_effort, prepare_kernels
 
 if TYPE_CHECKING:
-    from ptpsp_exact.models.cp_day import DayModel
+    from ptpsp_exact.models.day.cp_model import DayModel
 
 _EXACT_FORM_TREATMENTS = 300
 
@@ -28,7 +28,9 @@ class DayAssignment:
     """The Pyomo day assignment, as `model`. `model.x[t, n, d]` puts treatment n of the t-th therapy on day d.
 
     Its variables start at `start`, or at a greedy plan. `frozen` chooses the form of the estimator; by default it is
-    exact for up to 300 treatments. After `solve`, `assignment_is_optimal` speaks of the estimate, not of the
+    exact for up to 300 treatments. Booked treatments, and days that the rules forbid, have no variable.
+
+    After `solve`, `assignment_is_optimal` speaks of the estimate, not of the
     objective, and `days_are_optimal` of the sequences for that assignment.
     """
 
@@ -42,8 +44,8 @@ class DayAssignment:
         notify: Callable[[str], None] | None = None,
     ) -> None:
         from ptpsp_exact.heuristics.plan import Plan
-        from ptpsp_exact.heuristics.problem import Problem
-        from ptpsp_exact.models.day_assignment import AssignmentModel
+        from ptpsp_exact.models.assignment.model import AssignmentModel
+        from ptpsp_exact.prepared.problem import Problem
 
         if not open_courses(instance):
             raise InputError(f"{instance.name} has no treatments left to assign")
@@ -65,8 +67,8 @@ class DayAssignment:
     def solve(self, *, time_limit: float = 60, mip_solver: str = "highs", workers: int | None = None) -> Result:
         """Solve the model as it now stands, sequence its days, and return the validated schedule."""
         from ptpsp_exact.heuristics.plan import Plan
-        from ptpsp_exact.models.mip import check_solver, solve_mip
-        from ptpsp_exact.solvers.plan_days import sequence_days
+        from ptpsp_exact.models.backends.mip import check_solver, solve_mip
+        from ptpsp_exact.solvers.steps.solving_days import sequence_days
 
         check_solver(mip_solver)
 
@@ -99,7 +101,7 @@ def day_model(
     objective: DayObjective = "extended",
 ) -> DayModel:
     """A day in CP-SAT: `.model` is the CpModel, and `.starts` follows the order of the day's appointments."""
-    from ptpsp_exact.models.cp_day import DayModel
+    from ptpsp_exact.models.day.cp_model import DayModel
 
     check_choice("objective", objective, ("extended", "makespan"))
     return DayModel(Day.holding(instance, *select_day(instance, schedule, day)), objective)

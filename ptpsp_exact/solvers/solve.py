@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from importlib import import_module
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.conversion import converted
@@ -14,19 +13,11 @@ from ptpsp_exact.core.result import Interrupted, Result, certified_text
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.files.text import FilePath, check_output, write_atomically
 from ptpsp_exact.judge.certificate import certificate_text
-from ptpsp_exact.solvers.run import Options, Progress, Run
-from ptpsp_exact.solvers.supervision import check_effort, supervise
+from ptpsp_exact.solvers.methods import BOUND, METHODS, Method
+from ptpsp_exact.solvers.runtime.run import Options, Progress, Run
+from ptpsp_exact.solvers.runtime.supervision import check_effort, supervise
 
-# Each method is a function of a Run, in a module that is imported when it is needed.
-METHODS = {
-    "hybrid": "hybrid.hybrid",
-    "exact": "exact.exact",
-    "mip-cp": "mip_cp.mip_cp",
-    "ig": "greedy.iterated_greedy",
-    "greedy": "greedy.greedy",
-    "cp": "plain.plain",
-}
-_PAPER_METHODS = ("mip-cp", "ig", "greedy")
+_AFTER_LOADING = 1.0  # seconds of a short limit that loading the solvers does not take away
 
 
 def solve(
@@ -47,6 +38,8 @@ def solve(
 ) -> Result:
     """Plan an instance. The result's schedule is validated, no worse than `start`, and its bound is proven.
 
+    `method` is hybrid, exact, mip-cp, ig, greedy or cp. `estimator` is trivial, paper or tight; `workers` are threads.
+    `mip_solver` is highs, cbc, glpk or another name that Pyomo knows, for mip-cp.
     The run ends at `time_limit` seconds of wall time, at a proof, or once the relative gap is at most `gap`.
     `iterations` limits the iterated greedy, which then repeats exactly for a `seed`. `progress` is called about 20
     times a second and `notify` with each notice, both from the calling thread. Ctrl-C raises `Interrupted`.
@@ -58,12 +51,15 @@ def solve(
     check_choice("method", method, METHODS)
     if not 0 <= gap <= 1:
         raise InputError(f"the gap is a fraction from 0 to 1, such as 0.05; got {gap}")
-    if iterations is not None and (iterations < 0 or method not in ("ig", "mip-cp")):
-        raise InputError("an iteration limit must not be negative, and applies only to the methods ig and mip-cp")
+    if iterations is not None and (iterations < 0 or not METHODS[method].iterates):
+        iterating = " and ".join(sorted(name for name in METHODS if METHODS[name].iterates))
+        raise InputError(f"an iteration limit must not be negative, and applies only to the methods {iterating}")
     notices: list[str] = []
-    estimator = choose_estimator(instance, estimator or (None if method in _PAPER_METHODS else "tight"), notices.append)
+    estimator = choose_estimator(
+        instance, estimator or (None if METHODS[method].follows_paper else "tight"), notices.append
+    )
     if mip_solver != "highs":
-        from ptpsp_exact.models.mip import check_solver
+        from ptpsp_exact.models.backends.mip import check_solver
 
         check_solver(mip_solver)
         if method != "mip-cp":
@@ -106,7 +102,7 @@ def bound_run(
     certificate: FilePath | None = None,
 ) -> tuple[Run, Result]:
     run = Run(instance, Options("bound", "tight", 0, check_effort(time_limit, workers)), Budget(time_limit))
-    result = execute(run, "exact.bound_only", None, notify, certificate)
+    result = execute(run, BOUND, None, notify, certificate)
     if result.lower_bound is None:
         raise InfeasibleError(result.explanation)
     return run, result
@@ -114,7 +110,7 @@ def bound_run(
 
 def execute(
     run: Run,
-    method: str | Callable[[Run], None],
+    method: Method | Callable[[Run], None],
     progress: Callable[[Progress], None] | None = None,
     notify: Callable[[str], None] | None = None,
     certificate: FilePath | None = None,
@@ -124,18 +120,8 @@ def execute(
     check_output(certificate)
 
     def work() -> None:
-        from ptpsp_exact.heuristics.problem import Problem
-        from ptpsp_exact.solvers.bounding import with_bound
-
         try:
-            run.prepare(Problem(run.instance))
-            if certificate is not None and (run.problem.is_forced or run.options.method == "cp"):
-                with_bound(run, run.budget.part(0.2), lambda: None)  # these would not compute it by themselves
-            if isinstance(method, str):
-                module, function = method.split(".")
-                getattr(import_module(f"ptpsp_exact.solvers.{module}"), function)(run)
-            else:
-                method(run)
+            _work(run, method, certificate is not None)
         except InfeasibleError as error:
             run.explanation = str(error)
 
@@ -150,7 +136,7 @@ def execute(
     def result() -> Result:
         if certificate is None:
             return run.result()
-        from ptpsp_exact.solvers.certifying import certificate_of
+        from ptpsp_exact.solvers.steps.certifying import certificate_of
 
         evidence = certificate_of(run)  # before the result, whose bound a late worker can only raise
         outcome = run.result()
@@ -169,3 +155,19 @@ def execute(
         return result()
     except KeyboardInterrupt:
         raise Interrupted(result()) from None
+
+
+def _work(run: Run, method: Method | Callable[[Run], None], wants_certificate: bool) -> None:
+    from ptpsp_exact.prepared.problem import Problem
+    from ptpsp_exact.solvers.steps.bounding import with_bound
+    from ptpsp_exact.solvers.steps.solving_days import solve_forced
+
+    function = method.load() if isinstance(method, Method) else method
+    run.budget.leave_at_least(_AFTER_LOADING)
+    run.prepare(Problem(run.instance))
+    if isinstance(method, Method):
+        is_forced = method.proves_days and run.problem.is_forced
+        if wants_certificate and (is_forced or not method.has_path_bound):
+            with_bound(run, run.budget.part(run.tuning.bounding.extra_share))
+        function = solve_forced if is_forced else function
+    function(run)

@@ -6,8 +6,8 @@ from typing import Any
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.errors import InputError
-from ptpsp_exact.models import cp_sat
-from ptpsp_exact.models.cp_day import DayModel
+from ptpsp_exact.models.backends import cp_sat
+from ptpsp_exact.models.day.cp_model import DayModel
 
 Found = Callable[[list[int]], object]
 

@@ -11,17 +11,16 @@ from typing import NamedTuple
 from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.estimators import ESTIMATORS
 from ptpsp_exact.core.instance import Instance
-from ptpsp_exact.files.documents import check_header
-from ptpsp_exact.files.instance_json import instance_text
-from ptpsp_exact.files.schedule_json import schedule_text
+from ptpsp_exact.files.json.documents import check_header
+from ptpsp_exact.files.json.instance import instance_text
+from ptpsp_exact.files.json.schedule import schedule_text
 from ptpsp_exact.files.schedules import read_schedule
 from ptpsp_exact.files.text import naming, write_atomically
 from ptpsp_exact.instances.catalogue import read_or_load
-from ptpsp_exact.solvers.supervision import check_effort
+from ptpsp_exact.solvers.methods import METHODS
+from ptpsp_exact.solvers.runtime.supervision import check_effort
 from ptpsp_exact.studies.executors import run_locally, run_on_dask
-from ptpsp_exact.studies.tasks import BENCH_METHODS, Record, Task, failure
-
-_USE_ESTIMATORS = ("greedy", "ig", "mip-cp")
+from ptpsp_exact.studies.tasks import BENCH_METHODS, Record, Task, failure, settings_of
 
 
 class Grid(NamedTuple):
@@ -66,8 +65,9 @@ def _methods(grid: Grid) -> list[tuple[str, str | None]]:
     pairs: list[tuple[str, str | None]] = []
     for word in grid.methods:
         method, _, named = word.partition("/")
-        check_choice("method", method, BENCH_METHODS)
-        estimators = [named] if named else grid.estimators if method in _USE_ESTIMATORS else ()
+        base, _ = settings_of(method)
+        check_choice("method", base, BENCH_METHODS)
+        estimators = [named] if named else grid.estimators if base in METHODS and METHODS[base].follows_paper else ()
         for estimator in estimators:
             check_choice("estimator", estimator, ESTIMATORS)
         pairs += [(method, estimator) for estimator in estimators] or [(method, None)]

@@ -6,8 +6,8 @@ import math
 from fractions import Fraction
 from pathlib import Path
 
-from ptpsp_exact.files.documents import dump_rows
-from ptpsp_exact.files.schedule_json import schedule_from
+from ptpsp_exact.files.json.documents import dump_rows
+from ptpsp_exact.files.json.schedule import schedule_from
 from ptpsp_exact.files.text import naming, write_atomically
 from ptpsp_exact.instances.catalogue import SUITE, BestKnown, best_known, checksum, load
 from ptpsp_exact.judge.validator import require_valid

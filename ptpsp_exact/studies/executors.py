@@ -10,7 +10,7 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from ptpsp_exact.core.errors import InputError
-from ptpsp_exact.solvers.supervision import core_quota, usable_cores
+from ptpsp_exact.solvers.runtime.supervision import core_quota, usable_cores
 from ptpsp_exact.studies.tasks import Record, Task, failure, run_task
 
 _DASK_ATTEMPTS = 3

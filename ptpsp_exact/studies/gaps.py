@@ -6,18 +6,20 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.cost import Tariff, relative_gap
+from ptpsp_exact.core.cost import Tariff, bound_text, relative_gap
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.estimators import ESTIMATORS, estimators_for, paper_objection
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.core.text import html_table
 from ptpsp_exact.judge.validator import certified_cost, require_valid
-from ptpsp_exact.solvers.day import retimed
+from ptpsp_exact.solvers.runtime.supervision import check_effort, prepare_kernels, supervise
 from ptpsp_exact.solvers.solve import exact_bound
-from ptpsp_exact.solvers.supervision import check_effort, prepare_kernels, supervise
-from ptpsp_exact.studies.errors import ErrorSummary, Sample, focus_resources, summarise, time_until
+from ptpsp_exact.solvers.solve_day import retimed
+from ptpsp_exact.studies.errors import ErrorSummary, Sample, focus_resources, interval_text, summarise, time_until
 
 EXTENDED, MAKESPAN, RESOURCE = "extended", "makespan", "resource"
+_ENOUGH_PROVEN = 0.7
 
 Tick = Callable[[int, int], None]  # questions settled, of how many
 
@@ -41,6 +43,12 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class GapStudy:
+    """A schedule's `objective`, a proven `lower_bound` for its instance, and the estimators measured on its days.
+
+    `rows` hold the minutes for each day and question. `resequenced` has each day's best sequence found, and costs
+    `resequenced_objective`.
+    """
+
     objective: float
     lower_bound: float
     rows: Sequence[Row]
@@ -53,6 +61,30 @@ class GapStudy:
         rows = [row for row in self.rows if row.question == EXTENDED]
         return sum(row.used - row.best for row in rows), sum(row.used - row.bound for row in rows)
 
+    @property
+    def warning(self) -> str | None:
+        """Set if so many optima are unproven that the errors against them mean little."""
+        proven = sum(row.best == row.bound for row in self.rows)
+        if proven >= _ENOUGH_PROVEN * len(self.rows):
+            return None
+        return (
+            f"the time limit was too short: only {proven} of {len(self.rows)} optima are proven, so the errors against "
+            "optima and the savings are rough ranges; give a longer one"
+        )
+
+    def records(self) -> list[dict[str, Any]]:
+        """The rows with a column for each estimator, as `pandas.DataFrame` takes them."""
+        return [{k: v for k, v in row._asdict().items() if k != "estimates"} | dict(row.estimates) for row in self.rows]
+
+    def _repr_html_(self) -> str:
+        rows = [("objective", f"{self.objective:.4f}"), ("lower bound", bound_text(self.lower_bound, self.objective))]
+        rows += [
+            (f"{subject}, {name}", f"off its optimum by {interval_text(*summary.absolute)} minutes on average")
+            for subject, name, reference, summary in summaries(self.rows)
+            if reference == "optimum"
+        ]
+        return html_table(rows + [("warning", self.warning or "")] * bool(self.warning))
+
     def to_json(self) -> dict[str, Any]:
         return {
             "format": "ptpsp-gaps",
@@ -62,6 +94,7 @@ class GapStudy:
             "gap": relative_gap(self.objective, self.lower_bound),
             "resequenced_objective": self.resequenced_objective,
             "resequencing_saves_minutes": self.savings,
+            "warning": self.warning,
             "summary": [
                 {"subject": subject, "estimator": name, "reference": reference, **summary._asdict()}
                 for subject, name, reference, summary in summaries(self.rows)
@@ -95,6 +128,10 @@ def study_gaps(
     tick: Tick | None = None,
     notify: Callable[[str], None] | None = None,
 ) -> GapStudy:
+    """Bound a valid schedule's instance, and set each estimator against the optima of its days, as `ptpsp gap` does.
+
+    All that shares `time_limit` seconds on `workers` threads. `tick` hears how many optima are proven, of how many.
+    """
     cost = require_valid(instance, schedule, "the schedule")
     threads, rows = check_effort(time_limit, workers), list[Row]()
     if notify and (objection := paper_objection(instance)):
@@ -125,8 +162,8 @@ def measure_days(
     tick: Tick | None = None,
 ) -> list[Row]:
     """Answer every question about days with valid starts; `better` receives the starts with less overtime."""
-    from ptpsp_exact.solvers.many_days import solve_many
-    from ptpsp_exact.solvers.pinned_day import PinnedDaySolver
+    from ptpsp_exact.solvers.day.many import solve_many
+    from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
 
     makers: dict[tuple[int, str, str | None], Callable[[], PinnedDaySolver]] = {}
     for d, (day, starts) in days.items():

@@ -9,7 +9,7 @@ from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day, select_day
 from ptpsp_exact.core.estimators import estimators_for
 from ptpsp_exact.instances.generator import generate
-from ptpsp_exact.solvers.supervision import check_effort, supervise
+from ptpsp_exact.solvers.runtime.supervision import check_effort, supervise
 from ptpsp_exact.studies.errors import ErrorSummary
 from ptpsp_exact.studies.gaps import Row, Tick, measure_days, summaries
 

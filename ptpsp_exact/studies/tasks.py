@@ -13,26 +13,29 @@ from typing import Any
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day, DayObjective, select_day
-from ptpsp_exact.core.estimators import ESTIMATORS, estimators_for
+from ptpsp_exact.core.errors import check_choice
+from ptpsp_exact.core.estimators import ESTIMATORS, choose_estimator, estimators_for
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
-from ptpsp_exact.files.instance_json import instance_from
-from ptpsp_exact.files.schedule_json import schedule_from, schedule_text
+from ptpsp_exact.files.json.instance import instance_from
+from ptpsp_exact.files.json.schedule import schedule_from, schedule_text
 from ptpsp_exact.judge.validator import certified_cost, require_valid
-from ptpsp_exact.solvers.run import Options, Run
-from ptpsp_exact.solvers.solve import METHODS, bound, execute, solve
+from ptpsp_exact.solvers.methods import METHODS
+from ptpsp_exact.solvers.runtime.run import Options, Run
+from ptpsp_exact.solvers.solve import bound, execute, solve
+from ptpsp_exact.solvers.tuning import Tuning
 from ptpsp_exact.studies.errors import focus_resources, time_until
 
 Record = dict[str, Any]
 
 DAY_METHODS = ("day", "day-makespan", "day-cp-sat", "day-pyjobshop")
 VARIANTS = {
-    "hybrid-no-lp-start": {"lp_start": False},
-    "hybrid-no-soft-capacity": {"soft_capacity": False},
-    "hybrid-no-crowding": {"crowding": False},
-    "hybrid-no-repair": {"repair": False},
-    "hybrid-with-day-solver": {"day_solver": True},
-    "hybrid-with-mip-windows": {"mip_windows": True},
+    "hybrid-no-lp-start": "hybrid+hybrid.lp_start=0",
+    "hybrid-no-soft-capacity": "hybrid+hybrid.soft_capacity=0",
+    "hybrid-no-crowding": "hybrid+hybrid.crowding=0",
+    "hybrid-no-repair": "hybrid+hybrid.repair=0",
+    "hybrid-with-day-solver": "hybrid+hybrid.day_solver=1",
+    "hybrid-with-mip-windows": "hybrid+hybrid.mip_windows=1",
 }
 BENCH_METHODS = (*METHODS, "bound", *DAY_METHODS, *VARIANTS)
 _PACKAGES = ("ptpsp-exact", "numba", "numpy", "ortools", "highspy", "pyomo")
@@ -64,6 +67,14 @@ class Task:
         return re.sub(r"[^A-Za-z0-9-]+", "_", f"{self.instance[:50]}_{label_of(settings)[:50]}_{self.seed}_") + digest
 
 
+def settings_of(method: str) -> tuple[str, Tuning]:
+    """A method's own name, and its tuning with any settings that follow it, as in `hybrid+repair.weeks=2`."""
+    name, *settings = VARIANTS.get(method, method).split("+")
+    if settings:
+        check_choice("method to tune", name, METHODS)
+    return name, Tuning().changed(settings)
+
+
 def label_of(record: Record) -> str:
     return "/".join(filter(None, (record["method"], record["estimator"])))
 
@@ -77,7 +88,7 @@ def run_task(task: Task) -> Record:
     try:
         instance = instance_from(json.loads(task.instance_text))
         if task.schedule_text is None:
-            from ptpsp_exact.solvers.warm_up import load_kernels
+            from ptpsp_exact.solvers.runtime.warm_up import load_kernels
 
             load_kernels()
         with contextlib.suppress(OSError):
@@ -110,11 +121,11 @@ def _outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | None]:
         began = monotonic()
         value = bound(instance, time_limit=task.time_limit, workers=task.workers)
         return {"status": "unknown", "lower_bound": value, "runtime": monotonic() - began}, None
-    if task.method in VARIANTS:
-        from ptpsp_exact.solvers.hybrid import Parts, hybrid
-
-        run = Run(instance, Options(task.method, "tight", task.seed, task.workers), Budget(task.time_limit))
-        result = execute(run, lambda run: hybrid(run, Parts(**VARIANTS[task.method])))
+    method, tuning = settings_of(task.method)
+    if method != task.method:
+        estimator = choose_estimator(instance, task.estimator or (None if METHODS[method].follows_paper else "tight"))
+        options = Options(method, estimator, task.seed, task.workers, tuning=tuning)
+        result = execute(Run(instance, options, Budget(task.time_limit)), METHODS[method])
     else:
         effort: Record = {"time_limit": task.time_limit, "seed": task.seed, "workers": task.workers}
         result = solve(instance, method=task.method, estimator=task.estimator, **effort)
@@ -124,8 +135,8 @@ def _outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | None]:
 
 
 def _day_outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | None]:
-    from ptpsp_exact.solvers.day import retimed
-    from ptpsp_exact.solvers.pinned_day import PinnedDaySolver
+    from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
+    from ptpsp_exact.solvers.solve_day import retimed
     from ptpsp_exact.studies import baselines
 
     if task.method == "day-pyjobshop":

@@ -8,6 +8,8 @@ function clock(minutes) {
   return `${minutes < 0 ? "-" : ""}${pad(Math.floor(size / 60))}:${pad(size % 60)}`;
 }
 
+const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
 // Users' text only ever goes in through textContent.
 function add(parent, tag, attributes, text) {
   const element = document.createElementNS(chart.namespaceURI, tag);
@@ -63,7 +65,7 @@ function show(index) {
 const indexOf = (number) => data.days.findIndex((day) => day.number === number);
 for (const day of data.days) {
   const broken = day.treatments.some((treatment) => treatment[5].length) ? ", with violations" : "";
-  chooser.add(new Option(`${day.name}: ${day.treatments.length} treatments, ${day.extended} extended minutes${broken}`));
+  chooser.add(new Option(`${day.name}: ${counted(day.treatments.length, "treatment")}, ${counted(day.extended, "extended minute")}${broken}`));
 }
 chooser.addEventListener("change", draw);
 document.getElementById("previous").addEventListener("click", () => show(chooser.selectedIndex - 1));

@@ -1,0 +1,1 @@
+"""Searching for the days of the treatments, under an estimator."""

@@ -1,0 +1,1 @@
+"""Searching for the order of one day."""

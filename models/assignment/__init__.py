@@ -1,0 +1,1 @@
+"""The day assignment in Pyomo, with the estimators as constraints."""

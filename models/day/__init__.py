@@ -1,0 +1,1 @@
+"""One day: its CP-SAT model, and its bounds by loads, tails, subsets and flow."""

@@ -1,0 +1,1 @@
+"""The bound on a whole plan: cuts on the days, priced into the therapies' paths."""

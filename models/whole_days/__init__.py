@@ -1,0 +1,1 @@
+"""The exact decomposition, whose columns are whole days."""

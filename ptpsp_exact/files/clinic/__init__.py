@@ -1,0 +1,1 @@
+"""A clinic's own files, and the instance that they mean."""

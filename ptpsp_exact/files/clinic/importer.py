@@ -1,0 +1,140 @@
+"""Building an instance from a clinic's therapy list, facility file and bookings."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+from itertools import pairwise
+from pathlib import Path
+
+from ptpsp_exact.core import limits
+from ptpsp_exact.core.course import conflict, open_courses
+from ptpsp_exact.core.day import ClosedDays, bookings_of
+from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.text import by_cause
+from ptpsp_exact.files.clinic.bookings import with_bookings
+from ptpsp_exact.files.clinic.facility import Facility
+from ptpsp_exact.files.clinic.prescription import Prescription
+from ptpsp_exact.files.clinic.therapy_list import LAYOUT, prescriptions_in
+from ptpsp_exact.files.tables.reader import Table, TableOptions, rows_named
+from ptpsp_exact.files.tables.schedule import ScheduleTable
+from ptpsp_exact.files.text import FilePath, naming, read_bytes
+from ptpsp_exact.judge.validator import validate
+
+_ODD_DISTANCE, _WRONG_DISTANCE = 270, 730  # days without any date, beyond which a year looks or is taken as mistyped
+_BOOKED_ONLY = ("therapy", "treatment", "date", "day", "start", "end")
+
+_Dated = tuple[date, Table, int, str]  # with its row and column
+
+
+def import_instance(
+    therapies: FilePath,
+    facility: FilePath,
+    options: TableOptions | None = None,
+    notify: Callable[[str], None] | None = None,
+    *,
+    booked: FilePath | None = None,
+) -> Instance:
+    """Build an instance from a therapy list (CSV or XLSX), a facility file (TOML) and a table of bookings.
+
+    `options` hold for both tables, except that `sheet` and the column `room` speak of the list alone.
+    `notify` hears of everything that was ignored or assumed. Raises InputError, also for an impossible therapy.
+    """
+    options = options or TableOptions()
+    with naming(facility):
+        site = Facility(read_bytes(facility), options)
+    with naming(therapies):
+        table = Table(read_bytes(therapies), LAYOUT, _for_list(options) if booked else options)
+        prescriptions = prescriptions_in(table, site)
+    tables = {therapies: table}
+    columns = ("earliest_start", "latest_start", "target_start")
+    dated = [(d, table, p.row, c) for p in prescriptions for d, c in zip(p.dates, columns, strict=True) if d]
+    if booked is not None:
+        with naming(booked):
+            tables[booked] = bookings = ScheduleTable(read_bytes(booked), _for_bookings(options))
+            prescriptions = with_bookings(prescriptions, bookings, site)
+        column = "date" if "date" in bookings.headers else "start"
+        dated += [(b.date, bookings, b.row, column) for p in prescriptions for b in p.bookings]
+    _check_years(dated, site)
+    for path, each in tables.items():
+        with naming(path):
+            each.check()
+    with naming(f"{therapies} with {facility}"):
+        instance = _instance(prescriptions, site, table)
+    with naming(therapies):
+        _check_possible(instance, prescriptions, table)
+    notices = [f"{Path(path).name}: {notice}" for path, each in tables.items() for notice in each.notices]
+    if booked is not None:
+        broken = validate(instance, bookings_of(instance)).notices
+        notices += by_cause((f"kept as booked, against {v.rule}", f"kept as booked: {v.message}") for v in broken)
+    if notify:
+        for notice in notices:
+            notify(notice)
+    return instance
+
+
+def _for_list(options: TableOptions) -> TableOptions:
+    own = {name: header for name, header in options.columns.items() if name not in _BOOKED_ONLY}
+    return replace(options, columns=own)
+
+
+def _for_bookings(options: TableOptions) -> TableOptions:
+    return replace(options, columns={n: h for n, h in options.columns.items() if n in _BOOKED_ONLY}, sheet=None)
+
+
+def _check_years(dated: Sequence[_Dated], site: Facility) -> None:
+    """Name the dates that lie far from most others, unless the facility's own dates take them in."""
+    ranked = sorted({entry[0] for entry in dated})
+    for distance in (_WRONG_DISTANCE, _ODD_DISTANCE):
+        starts = [ranked[0], *(b for a, b in pairwise(ranked) if (b - a).days > distance)]
+        groups: dict[date, list[_Dated]] = {}
+        for entry in dated:
+            groups.setdefault(max(start for start in starts if start <= entry[0]), []).append(entry)
+        usual = max(groups.values(), key=len)
+        stray = [
+            entry for group in groups.values() if group is not usual for entry in group if not site.spans(entry[0])
+        ]
+        near = f"row {usual[0][2]} has {usual[0][0]}"
+        if distance == _WRONG_DISTANCE:
+            for when, table, row, column in stray:
+                cause = f"{when} is years from the other dates; {near}. If it is right, set start_date and end_date"
+                table.complain(row, column, f"{cause} in the facility file to take it in")
+        for table in dict.fromkeys(entry[1] for entry in stray):
+            rows = sorted({row for _, own, row, _ in stray if own is table})
+            table.notices.append(f"{rows_named(rows)}: dated far from the others ({near}); is the year right?")
+
+
+def _instance(prescriptions: Sequence[Prescription], site: Facility, table: Table) -> Instance:
+    booked = [booking.date for p in prescriptions for booking in p.bookings]
+    first = min([*booked, site.start_date or min(p.earliest for p in prescriptions)])
+    first = first if first == site.start_date else first - timedelta(days=first.weekday())
+    if site.end_date is None:
+        length = max(p.last_day(site) for p in prescriptions) - first.toordinal()
+        for lost in sorted(site.lost_dates):
+            length += 7 * (0 <= (lost - first).days <= length)
+        length += length * len(site.lost_weekdays) // len(site.weekdays)
+    else:
+        length = (max([site.end_date, *booked]) - first).days
+    limits.check_limit("the dates", length, "days of horizon", limits.HORIZON_DAYS)
+    if length < 0 or first.year > 9000:
+        raise InputError(f"the horizon from {first} is empty: check start_date and end_date")
+    days = site.working_days(first, first + timedelta(days=length))
+    calendar = Instance(site.name, first, site.opening, days, site.resources(first, days), (), site.weights)
+    shut = {day for holiday in site.holidays if 0 <= (day := (holiday - first).days) <= length}
+    shut |= {day for day in days if site.start_date and calendar.date_of(day) < site.start_date}
+    closed, therapies = ClosedDays(calendar), []
+    for p in prescriptions:
+        unusable = closed.to(p.treatment(max(p.given["fractions"], len(p.bookings)), site))
+        if days and len(unusable) == len(days) and len(p.bookings) < p.given["fractions"]:
+            table.complain(p.row, None, f"a treatment of {p.id!r} fits no day's opening, between its maintenance")
+        therapies.append(p.therapy(site, calendar, sorted(shut.union(unusable))))
+    table.check()
+    return replace(calendar, therapies=tuple(therapies))
+
+
+def _check_possible(instance: Instance, prescriptions: Sequence[Prescription], table: Table) -> None:
+    rows = {p.id: p.row for p in prescriptions}
+    for course in open_courses(instance):
+        if course.earliest is None:
+            table.complain(rows[course.therapy.id], None, conflict(instance, course.therapy))
+    table.check()

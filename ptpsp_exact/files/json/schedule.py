@@ -1,0 +1,22 @@
+"""Schedules as JSON."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ptpsp_exact.core import limits
+from ptpsp_exact.core.schedule import Appointment, Schedule
+from ptpsp_exact.files.json.documents import check_header, checked, dump_rows
+from ptpsp_exact.files.json.schema import SCHEDULE_VERSION, ScheduleFile
+
+
+def schedule_from(data: Any) -> Schedule:
+    check_header(data, "ptpsp-schedule", SCHEDULE_VERSION)
+    if isinstance(data.get("treatments"), list):
+        limits.check_limit("treatments", len(data["treatments"]), "treatments", limits.TREATMENTS)
+    file = checked(ScheduleFile, data)
+    return Schedule(file.instance, tuple(Appointment(a.therapy, a.treatment, a.day, a.start) for a in file.treatments))
+
+
+def schedule_text(schedule: Schedule, notes: Mapping[str, Any] | None = None) -> str:
+    head = {"format": "ptpsp-schedule", "version": SCHEDULE_VERSION, "instance": schedule.instance, **(notes or {})}
+    return dump_rows(head, {"treatments": [a._asdict() for a in schedule.treatments]})

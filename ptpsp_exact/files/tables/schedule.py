@@ -1,0 +1,158 @@
+"""Schedules as tables with dates and clock times."""
+
+from collections.abc import Callable, Iterable
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from ptpsp_exact.core import limits
+from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.instance import Instance, Interval, Treatment, clock
+from ptpsp_exact.core.schedule import Appointment, Schedule, treatment_of
+from ptpsp_exact.files.tables import cells
+from ptpsp_exact.files.tables.cells import Cell
+from ptpsp_exact.files.tables.reader import Layout, Table, TableOptions
+
+HEADER = ("therapy", "treatment", "date", "start", "end", "room")
+
+_LAYOUT = Layout(
+    names={
+        "therapy": ("therapy_id", "id", "patient", "patient_id", "case", "case_id", "mrn"),
+        "treatment": (
+            "fraction",
+            "treatment_number",
+            "fraction_number",
+            "fraction_no",
+            "session",
+            "session_number",
+            "fx",
+        ),
+        "date": ("treatment_date", "appointment_date"),
+        "day": (),
+        "start": ("start_time", "time", "begin", "date_time", "start_date_time", "appointment", "appointment_time"),
+        "end": ("end_time", "finish", "end_date_time"),
+        "room": cells.ROOM_HEADERS,
+    },
+    required=(("therapy",), ("treatment",), ("start", "date")),
+    most_rows=limits.TREATMENTS,
+    what="treatments",
+)
+
+
+class Entry(NamedTuple):
+    """A row of a schedule table. `start` is in minutes after midnight of the working day `date`."""
+
+    row: int
+    therapy: str
+    treatment: int
+    date: date
+    start: int
+
+
+def schedule_rows(instance: Instance, schedule: Schedule) -> list[tuple[Cell, ...]]:
+    """In the order of time."""
+    rows: list[tuple[Cell, ...]] = []
+    for a in sorted(schedule.treatments, key=lambda a: (a.day, a.start)):
+        treatment = treatment_of(instance, a)
+        times = timedelta(minutes=a.start), timedelta(minutes=a.start + treatment.duration)
+        rows.append((a.therapy, a.treatment, instance.date_of(a.day), *times, instance.room_of(treatment)))
+    return rows
+
+
+class ScheduleTable(Table):
+    def __init__(self, data: bytes, options: TableOptions) -> None:
+        super().__init__(data, _LAYOUT, options)
+        self._dates = self.dates("date", "start", "end")
+
+    def entries(self, ids: Iterable[str], day_zero: date | None, opening: Callable[[date], Interval]) -> list[Entry]:
+        """The rows without a bad cell. A column of day numbers counts from `day_zero`."""
+        match, entries = cells.matcher(ids), []
+        for number in self.rows:
+            therapy, treatment = self.value(number, "therapy", match), self.value(number, "treatment", cells.whole)
+            when = self._when(number, day_zero, opening)
+            if therapy is not None and treatment is not None and when is not None:
+                entries.append(Entry(number, therapy, treatment, *when))
+        return entries
+
+    def _when(self, number: int, day_zero: date | None, opening: Callable[[date], Interval]) -> tuple[date, int] | None:
+        row = self.rows[number]
+        timed = "start" if "start" in self.headers else "date"
+        stated = self._stated_date(number, day_zero) if timed == "start" else None
+        if "day" in self.headers and cells.text_of(row.get("start")).isdecimal():
+            moment: tuple[date | None, int] | None = self.value(number, "start", lambda c: (None, cells.whole(c)))
+        else:
+            moment = self.value(number, timed, self._dates.moment)
+        if moment is None:
+            return None
+        day, minutes = moment
+        if day is None:
+            if stated is None:
+                self._undated(number)
+            return (stated, minutes) if stated else None
+        eve = day - timedelta(days=1)
+        if stated != day and minutes < opening(day)[0] and minutes + 1440 < opening(eve)[1]:
+            day, minutes = eve, minutes + 1440  # the small hours belong to the working day before
+        if stated not in (None, day):
+            self.complain(number, timed, f"it says {day}, but the row's date is {stated}")
+        return day, minutes
+
+    def _undated(self, number: int) -> None:
+        if not {"date", "day"} & self.headers.keys():
+            raise InputError(
+                f"row {number}: its start has no date, and the header lacks the column date (or day); "
+                "name yours with --column date=HEADER"
+            )
+        if not {"date", "day"} & self.rows[number].keys():
+            self.complain(number, "date" if "date" in self.headers else "day", "the cell is empty")
+
+    def _stated_date(self, number: int, day_zero: date | None) -> date | None:
+        def from_number(cell: Cell) -> date:
+            if day_zero is None:
+                raise InputError("day numbers need a start_date in the facility file; give dates instead")
+            limits.check_limit(cells.shown(cell), abs(day := cells.whole(cell)), "days", 10 * limits.HORIZON_DAYS)
+            return day_zero + timedelta(days=day)
+
+        row = self.rows[number]
+        if "date" not in row:
+            return self.optional(number, "day", from_number)
+        stated = self.optional(number, "date", self._dates)
+        if stated and day_zero and cells.text_of(row.get("day")).isdecimal():
+            numbered = self.optional(number, "day", from_number)
+            if numbered not in (stated, None):
+                self.complain(number, "day", f"it means {numbered}, but the date is {stated}")
+        return stated
+
+    def check_end(self, entry: Entry, treatment: Treatment) -> None:
+        """An end that does not follow from the start means that one of the two was edited."""
+
+        def moment(cell: Cell) -> tuple[date | None, int]:
+            in_minutes = "day" in self.headers and cells.text_of(cell).isdecimal()
+            return (None, cells.whole(cell)) if in_minutes else self._dates.moment(cell)
+
+        if (stated := self.optional(entry.row, "end", moment)) is None:
+            return
+        (day, minutes), end = stated, entry.start + treatment.duration
+        if (1440 * (day - entry.date).days + minutes != end) if day else minutes not in (end, end % 1440):
+            takes = f"from {clock(entry.start)}, the treatment runs until {clock(end)}"
+            self.complain(entry.row, "end", f"it says {clock(minutes)}, but {takes}; correct or empty the cell")
+
+
+def schedule_from_table(table: ScheduleTable, instance: Instance) -> Schedule:
+    def day_of(when: date) -> int:
+        return (when - instance.start_date).days
+
+    rooms = [resource.id for resource in instance.resources if resource.kind == "room"]
+    entries = table.entries(instance.therapy_by_id, instance.start_date, lambda d: instance.opening_on(day_of(d)))
+    for entry in entries:
+        therapy = instance.therapy_by_id.get(entry.therapy)
+        if therapy and 1 <= entry.treatment <= len(therapy.treatments):
+            treatment = therapy.treatments[entry.treatment - 1]
+            table.check_end(entry, treatment)
+            stated, own = (
+                table.optional(entry.row, "room", lambda c: cells.named(c, rooms)),
+                instance.room_of(treatment),
+            )
+            if stated not in (None, own):
+                held = f"the instance has this treatment in {own!r}" if own else "this treatment holds no room"
+                table.complain(entry.row, "room", f"it says {stated!r}, but {held}; a schedule cannot change rooms")
+    table.check()
+    return Schedule(instance.name, tuple(Appointment(e.therapy, e.treatment, day_of(e.date), e.start) for e in entries))

@@ -1,0 +1,40 @@
+"""Sharing time and workers among many day solvers."""
+
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
+from ptpsp_exact.solvers.runtime.supervision import in_parallel
+
+Key = TypeVar("Key")
+
+
+def solve_many(
+    makers: Mapping[Key, Callable[[], PinnedDaySolver]],
+    budget: Budget,
+    workers: int,
+    seed: int,
+    after: Callable[[Key, PinnedDaySolver], object] = lambda *_: None,
+) -> dict[Key, PinnedDaySolver]:
+    """A short turn for each, then the rest of the time for those still unproven. `after` follows every turn.
+
+    A solver that the time did not reach is missing from the result. An infeasible day ends the work.
+    """
+    solvers: dict[Key, PinnedDaySolver] = {}
+    pending, turn = list(makers), 0
+
+    def work(place: int) -> None:
+        key = pending[place]
+        if budget.expired:
+            return
+        solver = solvers[key] = solvers.get(key) or makers[key]()
+        share = min(1, workers / (len(pending) - place))
+        part = budget.part(share * 0.3, 0.3) if turn == 0 and len(pending) > workers else budget.part(share)
+        after(key, solver.solve(part, max(1, workers // len(pending)), seed + turn))
+
+    while pending and not budget.expired and all(solver.status != "infeasible" for solver in solvers.values()):
+        in_parallel(work, range(len(pending)), workers)
+        pending = [key for key in pending if key in solvers and solvers[key].bound < solvers[key].value]
+        turn += 1
+    return solvers

@@ -1,0 +1,1 @@
+"""A run's shared state, its deadline and its start."""

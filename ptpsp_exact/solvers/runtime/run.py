@@ -1,0 +1,201 @@
+"""What the stages and threads of one run share: its options, and the best schedule and bound so far."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cache
+from typing import TYPE_CHECKING
+
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.cost import Amounts, Tariff
+from ptpsp_exact.core.day import bookings_of
+from ptpsp_exact.core.errors import NO_ARRANGEMENT, InfeasibleError
+from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.result import DayResult, Point, Result, Stage, Status
+from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.judge.validator import certified_cost, require_valid
+from ptpsp_exact.solvers.tuning import Tuning
+
+if TYPE_CHECKING:
+    from ptpsp_exact.heuristics.plan import Plan
+    from ptpsp_exact.models.paths.tree import PathTree
+    from ptpsp_exact.prepared.problem import Problem, Timetable
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str
+    estimator: str
+    seed: int
+    workers: int
+    iterations: int | None = None
+    gap: float = 0.0
+    mip_solver: str = "highs"
+    tuning: Tuning = field(default_factory=Tuning)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A run's state: `seconds` since its start, the name of its `stage`, and its best `objective` and `lower_bound`.
+
+    `result()` validates the best schedule so far and returns it as the run would.
+    """
+
+    seconds: float
+    stage: str
+    objective: float | None
+    lower_bound: float
+    result: Callable[[], Result | DayResult]
+
+
+class Run:
+    """Holds objective and bound as exact fractions. Methods speak of costs in the problem's scale."""
+
+    problem: Problem
+
+    def __init__(self, instance: Instance, options: Options, budget: Budget, start: Schedule | None = None) -> None:
+        self.instance, self.options, self.budget = instance, options, budget
+        self.tuning, self.tariff = options.tuning, Tariff(instance.weights)
+        self.best: Timetable | None = None
+        self.cost = math.inf  # of the best schedule
+        self.proven = Fraction(0)  # the lower bound on the objective
+        self.tree: PathTree | None = None  # the part of the proof that has a certificate
+        self.notices: list[str] = []
+        self.explanation: str | None = None  # why no schedule exists
+        self.is_all_booked = all(len(therapy.booked) == len(therapy.treatments) for therapy in instance.therapies)
+        self._start = bookings_of(instance) if start is None and self.is_all_booked else start
+        self._schedule: Callable[[], Schedule | None] = lambda: self._start
+        self._amounts: Amounts | None = None
+        self._settled, self._highest_cost = Fraction(0), -math.inf
+        self._stage = "preparing"
+        self._stages: list[Stage] = []
+        self._history: list[Point] = []
+        self._lock = threading.RLock()
+        if self._start is not None:
+            self._amounts = Amounts(*require_valid(instance, self._start, "the start schedule").amounts)
+            self.proven = self.tariff.exact(self._amounts) * self.is_all_booked
+            self._note()
+
+    def prepare(self, problem: Problem) -> None:
+        self.problem, self._settled = problem, self.tariff.exact(Amounts(problem.settled))
+        if self._start is not None and self._amounts is not None:
+            self.best, self.cost = problem.timetable_of(self._start), self._scaled(self.tariff.exact(self._amounts))
+        self.raise_bound(0.0)
+
+    @property
+    def has_start(self) -> bool:
+        return self._start is not None
+
+    @property
+    def bound(self) -> float:
+        """The proven bound as a cost."""
+        return self._scaled(self.proven)
+
+    @property
+    def step(self) -> float:
+        """The least by which two costs can differ."""
+        return float(self.tariff.step / self.tariff.scale)
+
+    @property
+    def exact(self) -> Fraction | None:
+        """The objective of the best schedule."""
+        return None if self._amounts is None else self.tariff.exact(self._amounts)
+
+    def _scaled(self, objective: Fraction) -> float:
+        return float((objective - self._settled) / self.tariff.scale)
+
+    def offer(self, timetable: Timetable) -> None:
+        problem = self.problem
+        if len(problem.overruns(timetable)):
+            return
+        amounts = problem.amounts(timetable.days, int(problem.extended_by_day(timetable).sum()))
+        objective = self.tariff.exact(amounts)
+        with self._lock:
+            if (known := self.exact) is None or objective < known:
+                self.best, self._amounts, self.cost = timetable, amounts, self._scaled(objective)
+                self._schedule = cache(lambda: problem.schedule_of(timetable))
+                self._note()
+
+    def offer_plan(self, plan: Plan) -> None:
+        """Where weights are so odd that floats cannot rank two plans, the exact methods decide between them."""
+        if plan.cost < self.cost - 1e-9:
+            self.offer(plan.timetable())
+
+    def raise_bound(self, cost: float) -> None:
+        """No plan costs less than `cost`, taken as the exact number that it is: any margin is the caller's duty."""
+        if cost > self._highest_cost:
+            self._highest_cost = cost
+            self.prove(self.unscaled(cost))
+
+    def unscaled(self, cost: float | Fraction) -> Fraction:
+        return self._settled + Fraction(cost) * self.tariff.scale
+
+    def rule_out_below(self, objective: Fraction | None) -> None:
+        """A search has shown that no schedule beats the best one with less than this objective; None means at all."""
+        if limits := [limit for limit in (objective, self.exact) if limit is not None]:
+            self.prove(min(limits))
+        else:
+            raise InfeasibleError(NO_ARRANGEMENT)
+
+    def prove(self, objective: Fraction) -> None:
+        """No schedule has a lower objective."""
+        bound = self.tariff.round_up(objective)
+        with self._lock:
+            if bound > self.proven:
+                self.proven = bound
+                self._note()
+
+    def _reported(self) -> tuple[float | None, float]:
+        with self._lock:
+            amounts, bound = self._amounts, self.proven
+        return (None, float(bound)) if amounts is None else self.tariff.reported(amounts, bound)
+
+    def _note(self) -> None:
+        self._history.append(Point(self.budget.elapsed, *self._reported()))
+        if (exact := self.exact) is not None and exact - self.proven <= Fraction(self.options.gap) * exact:
+            self.budget.stop()
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        self._stage, began = name, self.budget.elapsed
+        wanted = not self.budget.expired or not self._stages
+        try:
+            yield
+        finally:
+            if wanted:
+                self._stages.append(Stage(name, self.budget.elapsed - began, self.progress().objective))
+
+    def progress(self) -> Progress:
+        return Progress(self.budget.elapsed, self._stage, *self._reported(), self.result)
+
+    def result(self) -> Result:
+        with self._lock:
+            make, amounts, history = self._schedule, self._amounts, tuple(self._history)
+            (objective, bound), is_optimal = self._reported(), self.proven == self.exact
+        schedule = make()
+        cost = certified_cost(self.instance, schedule) if schedule else None
+        if cost and ((cost.objective, cost.amounts) != (objective, amounts) or self.explanation):
+            raise AssertionError(f"the validator finds {cost.objective}, the solver {self.explanation or objective}")
+        status: Status = "infeasible" if self.explanation else "unknown"
+        return Result(
+            status=status if cost is None else "optimal" if is_optimal else "feasible",
+            schedule=schedule,
+            objective=cost.objective if cost else None,
+            lower_bound=None if self.explanation else bound,
+            extended_minutes=cost.extended_minutes if cost else None,
+            finish_delay_days=cost.finish_delay_days if cost else None,
+            late_days=cost.late_days if cost else None,
+            runtime=self.budget.elapsed,
+            method=self.options.method,
+            estimator=self.options.estimator,
+            seed=self.options.seed,
+            stages=tuple(self._stages),
+            history=history,
+            notices=tuple(self.notices),
+            explanation=self.explanation or (None if cost else "no schedule was found in time; one may still exist"),
+        )

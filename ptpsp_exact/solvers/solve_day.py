@@ -1,0 +1,96 @@
+"""`solve_day`: one day of an instance or of a schedule."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.conversion import converted
+from ptpsp_exact.core.day import Day, DayObjective, select_day
+from ptpsp_exact.core.errors import InvalidScheduleError, check_choice
+from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.result import DayResult, Interrupted
+from ptpsp_exact.core.schedule import Appointment, Schedule
+from ptpsp_exact.judge.validator import check_times, validate
+from ptpsp_exact.solvers.runtime.run import Progress
+from ptpsp_exact.solvers.runtime.supervision import check_effort, supervise
+
+if TYPE_CHECKING:
+    from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
+
+_TIME_RULES = ("opening", "availability", "overlap")
+
+
+def solve_day(
+    instance: Instance,
+    schedule: Schedule | None = None,
+    *,
+    day: int | None = None,
+    objective: DayObjective = "extended",
+    time_limit: float = 60,
+    seed: int = 0,
+    workers: int | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    notify: Callable[[str], None] | None = None,
+) -> DayResult:
+    """Sequence a day of a schedule, or the only day of a one-day instance, for extended minutes or makespan.
+
+    The schedule must be valid apart from its times on that day. Where those are valid too, the result is no worse.
+    """
+    check_choice("objective", objective, ("extended", "makespan"))
+    seed = converted("seed", seed, int)
+    threads, budget = check_effort(time_limit, workers), Budget(time_limit)
+    day, booked = select_day(instance, schedule, day)
+    whole = schedule or Schedule(instance.name, tuple(booked))
+    for violation in validate(instance, whole).violations:
+        if violation.rule not in _TIME_RULES or violation.day != day:
+            if schedule is None:
+                return DayResult(status="infeasible", objective=None, lower_bound=None, runtime=budget.elapsed)
+            raise InvalidScheduleError(f"sequencing cannot mend the schedule: {violation.rule}: {violation.message}")
+    solvers: list[PinnedDaySolver] = []
+
+    def work() -> None:
+        solvers.append(solver_for(instance, day, booked, objective))
+        solvers[0].solve(budget, threads, seed)
+
+    def result() -> DayResult:
+        if not solvers or (starts := solvers[0].starts) is None:
+            status = solvers[0].status if solvers else "unknown"
+            bound = solvers[0].bound if solvers and status == "unknown" else None
+            return DayResult(status=status, objective=None, lower_bound=bound, runtime=budget.elapsed)
+        value, bound = solvers[0].day.value(starts, objective), solvers[0].bound
+        return DayResult(
+            status="optimal" if bound == value else "feasible",
+            objective=value,
+            lower_bound=bound,
+            runtime=budget.elapsed,
+            schedule=whole.replacing(retimed(instance, booked, starts)),
+        )
+
+    def poll() -> None:
+        if progress and solvers:
+            value = None if solvers[0].starts is None else solvers[0].value
+            progress(Progress(budget.elapsed, "day solver", value, solvers[0].bound, result))
+
+    try:
+        supervise(work, budget, notify, poll)
+    except KeyboardInterrupt:
+        raise Interrupted(result()) from None
+    return result()
+
+
+def solver_for(instance: Instance, day: int, booked: Sequence[Appointment], objective: DayObjective) -> PinnedDaySolver:
+    """A solver for these appointments that starts from their times if those are valid."""
+    from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
+
+    hint = None if any(check_times(instance, booked)) else [a.start for a in booked]
+    return PinnedDaySolver(Day.holding(instance, day, booked), objective, hint)
+
+
+def retimed(instance: Instance, booked: Sequence[Appointment], starts: Sequence[int]) -> list[Appointment]:
+    """The appointments at a solver's starts, passed by the validator."""
+    result = [a._replace(start=start) for a, start in zip(booked, starts, strict=True)]
+    for violation in check_times(instance, result):
+        raise AssertionError(f"a solver made an invalid day: {violation.message}")
+    return result

@@ -1,0 +1,45 @@
+"""Sequencing all days of a new day assignment, shared among the workers."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.heuristics.plan import Plan
+from ptpsp_exact.kernels.compiled import Ints
+from ptpsp_exact.solvers.runtime.supervision import in_parallel
+from ptpsp_exact.solvers.tuning import Sweeps
+
+
+def resequence(plans: Sequence[Plan], source: Plan, budget: Budget, tuning: Sweeps) -> None:
+    """Give all plans the days of `source`, sequenced until they meet their estimates or the effort is spent.
+
+    Sweeps run back and forth over the days that miss their estimate, and start each from the day just left.
+    """
+    floor, state = source.estimated_minutes(), source.snapshot()
+
+    def sweep(number: int, share: tuple[Plan, Ints]) -> None:
+        (plan, days), step = share, 1 if number % 2 else -1
+        plan.restore(state)
+        for day in days[::step].tolist():
+            if number:
+                plan.polish_like(day, day - step, int(floor[day]), tuning.efforts[number], budget)
+            else:
+                plan.follow([day])
+                plan.polish_towards(day, int(floor[day]), tuning.efforts[0], budget)
+
+    open_days = np.arange(len(floor))
+    for number in range(len(tuning.efforts)):
+        before = source.cost_with(state.orders.minutes)
+        shares = list(zip(plans, np.array_split(open_days, len(plans)), strict=True))
+        in_parallel(partial(sweep, number), shares, len(plans))
+        for plan, days in shares:
+            for target, column in zip(state.orders, plan.sequences.now, strict=True):
+                target[days] = column[days]
+        open_days = np.flatnonzero(state.orders.minutes > floor)
+        stalled = source.cost_with(state.orders.minutes) >= (1 - tuning.worthwhile) * before
+        if budget.expired or not len(open_days) or (stalled and number + 1 >= tuning.sure):
+            break
+    for plan in plans:
+        plan.restore(state)

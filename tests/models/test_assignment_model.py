@@ -1,0 +1,99 @@
+import math
+import subprocess
+import sys
+
+import pyomo.environ as pyo
+import pytest
+from brute_force import courses, plan_optimum
+from hypothesis import given, reject, settings
+from strategies import SEEDS, random_instance
+
+import ptpsp_exact as px
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.course import open_courses
+from ptpsp_exact.core.estimators import ESTIMATORS
+from ptpsp_exact.heuristics.assignment.state import recost
+from ptpsp_exact.heuristics.plan import Plan
+from ptpsp_exact.models.assignment.model import AssignmentModel
+from ptpsp_exact.models.backends.mip import solve_mip
+from ptpsp_exact.prepared.problem import Problem
+
+
+def greedy(instance, estimator):
+    if not open_courses(instance):
+        reject()
+    plan = Plan(Problem(instance), estimator, 0)
+    plan.construct()
+    return plan
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+@settings(max_examples=20)
+@given(seed=SEEDS)
+def test_the_exact_form_finds_the_best_estimate(name, seed):
+    instance = random_instance(seed, treatments=2, horizon=6, most_rooms=3, always_fits=True)
+    plan = greedy(instance, name)
+    built = AssignmentModel(plan.problem, name, plan.timetable().days)
+
+    def estimated(day):
+        day = day.around_pins()
+        return sum(max(0, ESTIMATORS[name](day).required[h.id] - h.regular_minutes) for h in day.resources)
+
+    assert solve_mip(built.model, Budget(60)).optimal
+    plan.assign(plan.problem.path_of(built.days()))
+    assert recost(plan.assignment) * plan.problem.tariff.scale == pytest.approx(
+        float(plan_optimum(instance, estimated)), abs=1e-12
+    )
+
+
+@given(SEEDS)
+def test_the_day_rules_allow_exactly_the_valid_courses(seed):
+    instance = random_instance(seed, therapies=1, treatments=4, horizon=17, always_fits=True)
+    plan = greedy(instance, "trivial")
+    model = AssignmentModel(plan.problem, "trivial", plan.timetable().days).model
+    rules = list(model.component_data_objects(pyo.Constraint, descend_into=False))
+    allowed, done = set(courses(instance, instance.therapies[0])), len(instance.therapies[0].booked)
+    for course in sorted(allowed)[:: 1 + len(allowed) // 8]:
+        assert all((0, n + 1, day) in model.x for n, day in enumerate(course) if n >= done)
+        for _, number, day in list(model.x)[:: 1 + len(model.x) // 12]:
+            days = (*course[: number - 1], day, *course[number:])
+            for (_, n, d), variable in model.x.items():
+                variable.value = int(days[n - 1] == d)
+            assert all(rule.slack() >= 0 for rule in rules) == (days in allowed)
+
+
+@pytest.mark.parametrize("name", ["paper", "tight"])
+def test_the_warm_start_is_accepted(name):
+    plan = greedy(px.load("clinic-100-1"), name)
+    built = AssignmentModel(plan.problem, name, plan.timetable().days, frozen=True, window=range(30, 40))
+    start = pyo.value(built.model.objective)
+    assert all(rule.slack() > -1e-6 for rule in built.model.component_data_objects(pyo.Constraint))
+    assert solve_mip(built.model, Budget(60), mip_max_nodes=0, presolve="off").solved
+    assert pyo.value(built.model.objective) <= start + 1e-9
+    for variable in built.model.component_data_objects(pyo.Var):
+        variable.value = None
+    assert not solve_mip(built.model, Budget(60), mip_max_nodes=0, presolve="off").solved
+
+
+def test_a_user_can_add_a_constraint():
+    instance = px.load("tiny-6-1")
+    assignment = px.DayAssignment(instance, "tight")
+    assignment.model.mine = pyo.Constraint(expr=assignment.model.x[0, 1, 2] == 1)
+    result = assignment.solve()
+    assert result.schedule.treatments[0].day == 2
+    assert assignment.assignment_is_optimal and assignment.days_are_optimal
+    assert result.status == "feasible" and px.validate(instance, result.schedule).objective < math.inf
+
+
+def test_another_pyomo_solver_can_be_named():
+    result = px.solve(px.load("tiny-6-2"), method="mip-cp", iterations=0, mip_solver="appsi_highs", estimator="tight")
+    stages = {stage.name: stage.objective for stage in result.stages}
+    assert stages["day assignment MIP"] < stages["iterated greedy"]
+    with pytest.raises(px.InputError, match="'no_such' is not available"):
+        px.solve(px.load("tiny-6-2"), method="mip-cp", mip_solver="no_such")
+
+
+@pytest.mark.parametrize("order", [("highs", "cp_sat"), ("cp_sat", "highs")])
+def test_both_solvers_load_in_either_order(order):
+    code = "; ".join(f"import ptpsp_exact.models.{name}" for name in order)
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -1,0 +1,131 @@
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, settings
+from strategies import SEEDS, random_instance
+from support import EXPECTED, clinic, optimal_schedule, therapy, treatment
+
+import ptpsp_exact as px
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.cost import relative_gap
+from ptpsp_exact.prepared.problem import Problem
+from ptpsp_exact.solvers.methods import METHODS
+from ptpsp_exact.solvers.runtime.run import Options, Run
+
+SEARCHES = ["greedy", "ig", "mip-cp", "hybrid", "exact"]
+
+
+@pytest.mark.parametrize("method", SEARCHES)
+@pytest.mark.parametrize("name", EXPECTED)
+def test_every_method_plans_every_case(name, method):
+    instance = px.load(name)
+    result = px.solve(instance, method=method, time_limit=0.3)
+    known = EXPECTED[name] if "best" in EXPECTED[name] else {k: v / 60 for k, v in EXPECTED[name]["extended"].items()}
+    validation = px.validate(instance, result.schedule)
+    assert validation.valid and validation.objective == result.objective
+    assert result.objective >= known["bound"] - 1e-3 and result.lower_bound <= known["best"] + 1e-3
+    assert result.gap == relative_gap(result.objective, result.lower_bound)
+
+
+@pytest.mark.parametrize("method", SEARCHES)
+@settings(max_examples=12)
+@given(seed=SEEDS)
+def test_every_feature_works_in_every_method(method, seed):
+    instance = random_instance(seed, therapies=30, treatments=7, horizon=24, most_rooms=6, always_fits=True)
+    result = px.solve(instance, method=method, time_limit=0.25, seed=seed)
+    assert px.validate(instance, result.schedule).valid
+    assert result.lower_bound <= result.objective
+
+
+def test_a_seed_and_an_iteration_limit_repeat_ig():
+    instance = px.load("clinic-100-1")
+    first, again, other = (px.solve(instance, method="ig", iterations=300, seed=seed) for seed in (1, 1, 2))
+    assert first.schedule == again.schedule != other.schedule
+    assert first.objective < first.stages[0].objective
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_start_schedule_is_never_lost(method):
+    result = px.solve(px.load("odd-6-1"), method=method, start=optimal_schedule("odd-6-1"), time_limit=0)
+    assert result.objective == pytest.approx(EXPECTED["odd-6-1"]["best"], abs=1e-6)
+
+
+def test_an_invalid_start_is_refused():
+    with pytest.raises(px.InputError, match="start schedule is invalid: completeness"):
+        px.solve(px.load("odd-6-1"), start=px.Schedule("odd-6-1", ()))
+
+
+def test_a_gap_ends_the_run_without_a_claim_of_optimality():
+    result = px.solve(px.load("clinic-100-2"), gap=0.5, time_limit=600)
+    assert result.status == "feasible" and 0 < result.gap <= 0.5
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_an_instance_without_therapies_costs_nothing(method):
+    result = px.solve(clinic(), method=method)
+    assert (result.status, result.objective, result.gap, result.schedule.treatments) == ("optimal", 0, 0, ())
+
+
+@pytest.mark.parametrize("method", SEARCHES)
+def test_overbooking_is_explained(method):
+    instance = clinic(*(therapy(f"T{n}", treatment(window=(1, 2))) for n in range(20)))
+    result = px.solve(instance, method=method)
+    assert (result.status, result.schedule, result.lower_bound) == ("infeasible", None, None)
+    assert "room1 is overbooked on Tue 2027-01-05 (day 1), Wed 2027-01-06 (day 2)" in result.explanation
+
+
+def test_none_found_is_not_none_exists():
+    """Two days have room for the minutes of five treatments, but each holds only two."""
+    instance = clinic(*(therapy(f"T{n}", treatment(window=(0, 1))) for n in range(5)), opening=(360, 435))
+    assert px.solve(instance, method="greedy").status == "unknown"
+    result = px.solve(instance, method="exact")
+    assert result.status == "infeasible" and "overbooked" in result.explanation
+    with pytest.raises(px.InfeasibleError):
+        px.bound(instance)
+
+
+def test_a_therapy_that_fits_nowhere_is_named():
+    result = px.solve(clinic(therapy("Long", replace(treatment(), duration=500))))
+    assert result.status == "infeasible" and "therapy Long" in result.explanation
+
+
+def test_the_default_estimator_falls_back_with_a_notice():
+    notices = []
+    result = px.solve(px.load("odd-6-2"), method="greedy", notify=notices.append)
+    assert result.estimator == "tight" and "three rooms" in notices[0]
+
+
+def test_the_library_is_silent(capfd):
+    px.solve(px.load("tiny-6-1"), method="mip-cp", iterations=10)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_solver_cannot_hand_out_a_wrong_schedule_or_bound():
+    instance = px.load("tiny-6-1")
+    run = Run(instance, Options("test", "tight", 0, 1), Budget())
+    run.prepare(Problem(instance))
+    timetable = run.problem.timetable_of(optimal_schedule("tiny-6-1"))
+    run.offer(timetable._replace(starts=timetable.starts * 0 + 360))
+    with pytest.raises(AssertionError, match="invalid schedule"):
+        run.result()
+    with pytest.raises(AssertionError, match="exceeds the objective"):
+        run.raise_bound(run.cost + 1)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_an_instance_without_resources_is_planned(method):
+    instance = clinic(therapy("A", px.Treatment(5, (), count=2)), resources=())
+    assert px.solve(instance, method=method).status == "optimal"
+    assert (
+        px.solve_day(
+            replace(instance, working_days=(0,), therapies=(therapy("A", px.Treatment(5, ())),)), objective="makespan"
+        ).objective
+        == 5
+    )
+
+
+def test_hybrid_improves_a_start():
+    instance = px.load("clinic-100-2")
+    start = px.solve(instance, method="ig", iterations=2000)
+    result = px.solve(instance, start=start.schedule, gap=0.15, time_limit=600)
+    assert result.history[0].objective == start.objective > result.objective
