@@ -1,7 +1,6 @@
 """Seeded synthetic instances. docs/instances.md lists what is drawn and how."""
 
 import math
-import random
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
@@ -11,47 +10,49 @@ from ptpsp_exact.core import limits
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.course import Course
 from ptpsp_exact.core.errors import InputError, check_choice
-from ptpsp_exact.core.instance import HoursException, Instance, Resource, Therapy, Treatment, Use
+from ptpsp_exact.core.instance import HoursException, Instance, Therapy
+from ptpsp_exact.instances.draws import Draw, Patients, Times
+from ptpsp_exact.instances.facilities import (
+    OPENS,
+    Facility,
+    beam_stops,
+    random_facility,
+    staggered_breaks,
+    with_bookings,
+)
 
-_OPENS = 360
 _SKEW = (45, 33, 22)
+_WEEKLY_PACE = 14.5 / 62  # therapies released in a week, for each treatment of a full day
 
 
 class _Family(NamedTuple):
-    treatments: tuple[int, int]
-    regular: int  # minutes; for one-day families, per treatment
-    closes: int
-    window: int
-    anaesthesia: float
-    min_per_week: int
+    patients: Patients
+    facility: Facility = Facility()  # for one-day families, its regular minutes are for each treatment
+    closes: int = 1800
+    pace: float | None = None  # the treatments of a full day, in a family of clinics
+    breaks: bool = False
 
+
+_CLINIC, _TINY, _DAY = Patients((8, 35), 14, 0.06, 4), Patients((2, 4), 3, 0.2, 1), Patients((1, 1), 1, 0.06, 1)
+_STAFF: dict[str, Any] = {"teams": (("team", "room1", "room2"),), "doctor": True}
 
 FAMILIES = {
-    "clinic": _Family((8, 35), 840, 1800, 14, 0.06, 4),
-    "small": _Family((3, 10), 150, 960, 8, 0.0, 4),
-    "tiny": _Family((2, 4), 90, 760, 3, 0.2, 1),
-    "odd": _Family((2, 4), 90, 760, 3, 0.2, 1),
-    "day": _Family((1, 1), 14, 1800, 1, 0.06, 1),
-    "skewday": _Family((1, 1), 14, 1800, 1, 0.06, 1),
+    "clinic": _Family(_CLINIC, pace=62),
+    "small": _Family(Patients((3, 10), 8, 0.0, 4), Facility(regular=150), 960),
+    "tiny": _Family(_TINY, Facility(regular=90), 760),
+    "odd": _Family(_TINY, Facility(regular=90), 760),
+    "day": _Family(_DAY, Facility(regular=14)),
+    "skewday": _Family(_DAY, Facility(regular=14)),
+    "staff": _Family(_CLINIC._replace(**_STAFF), pace=62),
+    "breaks": _Family(_CLINIC, pace=62, breaks=True),
+    "shifts": _Family(_CLINIC, Facility(shifts=((1, (0, 660)), (2, (180, 840))), friday=720), pace=62),
+    "tworoom": _Family(_CLINIC, Facility(rooms=2), pace=45),
+    "fiveroom": _Family(_CLINIC._replace(times=Times(preparation=(34, 42))), Facility(rooms=5), pace=62),
+    "mixed": _Family(_CLINIC._replace(**_STAFF), Facility(holidays=(23, 46)), pace=62, breaks=True),
+    "random": _Family(_CLINIC, pace=62),
+    "staffday": _Family(_DAY._replace(**_STAFF), Facility(regular=14)),
+    "breakday": _Family(_DAY, Facility(regular=14), breaks=True),
 }
-
-
-class _Draw:
-    """Draws built on `random.random` alone, whose sequence Python keeps the same across versions."""
-
-    def __init__(self, seed: str) -> None:
-        self.uniform = random.Random(seed).random
-
-    def whole(self, low: int, high: int) -> int:
-        return low + int(self.uniform() * (high - low + 1))
-
-    def normal(self, mean: float, deviation: float) -> float:
-        radius = math.sqrt(-2 * math.log(1 - self.uniform()))
-        return mean + deviation * radius * math.cos(2 * math.pi * self.uniform())
-
-    def weighted(self, weights: Sequence[float]) -> int:
-        point = self.uniform() * sum(weights)
-        return next(i for i in range(len(weights)) if point < sum(weights[: i + 1]))
 
 
 def generate(
@@ -65,8 +66,8 @@ def generate(
 ) -> Instance:
     """A synthetic instance of `size` therapies.
 
-    `room_mix` gives each room's share of the therapies. A `load` above 1 releases the therapies of `clinic` and
-    `small` faster, and shortens the regular day of the other families.
+    `room_mix` gives each room's share of the therapies. A `load` above 1 releases the therapies of the clinics and
+    `small` faster, and shortens the regular day of the other families. `ptpsp instances` lists the families.
     """
     check_choice("family", family, FAMILIES)
     size, seed, rooms = (
@@ -79,45 +80,53 @@ def generate(
         raise InputError(f"the size must lie in 1 to {limits.THERAPIES:,}, not {size}")
     if not 0.05 <= load <= 20:
         raise InputError(f"the load must lie in 0.05 to 20, not {load}")
-    mix = _mix(family, seed, rooms, room_mix)
-    kind, draw = FAMILIES[family], _Draw(f"{family}-{size}-{seed}")
-    one_day = kind.window == 1
-    paced = {"clinic": (size - 30) / 14.5 * 7, "small": (size - 9) * 1.25}
-    releases = max(1, round(paced[family] / load)) if family in paced else 1 if one_day else 3
-    regular = kind.regular if family in paced else round(kind.regular * (size if one_day else 1) / load)
-    horizon = 1 if one_day else 7 * math.ceil((releases + kind.window) / 7 + kind.treatments[1] / 4 + 1)
-    hours = (_OPENS, _OPENS + regular)
+    (patients, facility, closes, pace, breaks), draw = FAMILIES[family], Draw(f"{family}-{size}-{seed}")
+    mix, one_day = _mix(family, seed, rooms, room_mix), patients.window == 1
+    if family == "random":
+        if rooms or room_mix:
+            raise InputError("the family random draws its own rooms")
+        facility, patients, mix, pace = random_facility(patients, draw)
+    releases, regular = 1 if one_day else 3, facility.regular
+    if pace or family == "small":
+        days = (size - 30 * pace / 62) / (_WEEKLY_PACE * pace) * 7 if pace else (size - 9) * 1.25
+        releases = max(1, round(days / load))
+    else:
+        regular = round(regular * (size if one_day else 1) / load)
+    facility = facility._replace(rooms=len(mix), regular=regular)
+    if breaks:
+        facility = facility._replace(room_breaks=staggered_breaks(len(mix), regular), beam_breaks=beam_stops(regular))
+    horizon = 1 if one_day else 7 * math.ceil((releases + patients.window) / 7 + patients.treatments[1] / 4 + 1)
+    working_days = tuple(day for day in range(horizon) if day % 7 < 5 and day not in facility.holidays)
     instance = Instance(
         name=f"synthetic-{family}-{size}-{seed}" + (f"-load-{load:g}" if load != 1 else ""),
         start_date=date(2027, 1, 4),
-        opening=(_OPENS, max(kind.closes, _OPENS + 60 * size, hours[1]) if one_day and size > 60 else kind.closes),
-        working_days=tuple(day for day in range(horizon) if day % 7 < 5),
-        resources=(
-            Resource("beam", "beam", hours),
-            *(Resource(f"room{r + 1}", "room", hours) for r in range(len(mix))),
-            Resource("anaesthetist", "other", (_OPENS, _OPENS + regular // 2)),
-        ),
+        opening=(OPENS, max(closes, OPENS + 60 * size, OPENS + regular) if one_day and size > 60 else closes),
+        working_days=working_days,
+        resources=facility.resources(patients, working_days),
         therapies=(),
     )
     if family == "odd":
         instance = _with_oddities(instance)
     therapies: list[Therapy] = []
     while len(therapies) < size:
-        therapy = _therapy(f"T{len(therapies) + 1:03}", kind, mix, releases, draw)
+        therapy = patients.therapy(f"T{len(therapies) + 1:03}", mix, releases, draw)
         if family == "odd":
             rules: dict[str, Any] = {"min_per_week": draw.whole(1, 2), "max_per_week": (2, 3, 5)[draw.whole(0, 2)]}
             rules |= {"min_first_week": 1, "min_gap": draw.whole(1, 2), "max_gap": draw.whole(4, 5)}
             therapy = replace(therapy, id=therapy.id, entries=therapy.entries, **rules)
+        if family == "random":
+            therapy = replace(therapy, excused=facility.holidays)
         if Course(instance, therapy).earliest is not None:
             therapies.append(therapy)
-    return replace(instance, therapies=tuple(therapies))
+    instance = replace(instance, therapies=tuple(therapies))
+    return with_bookings(instance, facility.booked_days) if facility.booked_days else instance
 
 
 def _mix(family: str, seed: int, rooms: int | None, room_mix: Sequence[float] | None) -> Sequence[float]:
     if rooms is not None and not 1 <= rooms <= limits.RESOURCES - 2:
         raise InputError(f"the number of rooms must lie in 1 to {limits.RESOURCES - 2}, not {rooms}")
     if room_mix is None:
-        count = rooms or ((2, 3, 5)[seed % 3] if family == "odd" else 3)
+        count = rooms or ((2, 3, 5)[seed % 3] if family == "odd" else FAMILIES[family].facility.rooms)
         if family == "skewday":
             return _SKEW if count == 3 else [0.7**r for r in range(count)]
         return [1] * count
@@ -126,25 +135,6 @@ def _mix(family: str, seed: int, rooms: int | None, room_mix: Sequence[float] | 
     if not (0 < sum(room_mix) < math.inf and min(room_mix) >= 0):
         raise InputError("the shares of the room mix must be finite, not negative and not all 0")
     return room_mix
-
-
-def _therapy(name: str, kind: _Family, mix: Sequence[float], releases: int, draw: _Draw) -> Therapy:
-    room, asleep = f"room{draw.weighted(mix) + 1}", draw.uniform() < kind.anaesthesia
-    before, preparation, longer = draw.whole(5, 15), draw.whole(12, 20), draw.whole(5, 10)
-    beam = min(25, max(5, round(draw.normal(13.5, 4))))
-    leaving, after = draw.whole(3, 6), draw.whole(0, 5)
-    count, release = draw.whole(*kind.treatments), draw.whole(0, releases - 1)
-
-    def treatment(extra: int) -> Treatment:
-        begins = before + preparation + extra
-        duration = begins + beam + leaving + after
-        uses = (Use(room, before, duration - after), Use("beam", begins, begins + beam))
-        return Treatment(duration, (*uses, Use("anaesthetist", 0, duration)) if asleep else uses)
-
-    is_first = count > 1 or draw.uniform() < 1 / 21  # a day's mix has the clinic's share of first treatments
-    first = replace(treatment(longer * is_first), window=(release, release + kind.window - 1))
-    entries = (first, replace(treatment(0), count=count - 1)) if count > 1 else (first,)
-    return Therapy(name, entries, kind.min_per_week, 5, 1, 5, kind.min_per_week)
 
 
 def _with_oddities(instance: Instance) -> Instance:

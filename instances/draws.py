@@ -1,0 +1,78 @@
+"""Random numbers, and the therapies that are drawn with them."""
+
+import math
+import random
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from ptpsp_exact.core.instance import Interval, Therapy, Treatment, Use
+
+_TEAM_HANDOVER = 2  # minutes of the beam for which the preparing team stays
+_MEAN_TREATMENTS = 21  # of a clinic's therapy
+
+
+class Draw:
+    """Draws built on `random.random` alone, whose sequence Python keeps the same across versions."""
+
+    def __init__(self, seed: str) -> None:
+        self.uniform = random.Random(seed).random
+
+    def whole(self, low: int, high: int) -> int:
+        return low + int(self.uniform() * (high - low + 1))
+
+    def normal(self, mean: float, deviation: float) -> float:
+        radius = math.sqrt(-2 * math.log(1 - self.uniform()))
+        return mean + deviation * radius * math.cos(2 * math.pi * self.uniform())
+
+    def weighted(self, weights: Sequence[float]) -> int:
+        point = self.uniform() * sum(weights)
+        return next(i for i in range(len(weights)) if point < sum(weights[: i + 1]))
+
+
+class Times(NamedTuple):
+    """Minutes. Pairs are uniform ranges; the beam time is normal, and kept within `beam_range`."""
+
+    preparation: Interval = (12, 20)
+    exit: Interval = (3, 6)
+    beam: float = 13.5
+    beam_deviation: float = 4.0
+    beam_range: Interval = (5, 25)
+    first_extra: Interval = (5, 10)
+    before: Interval = (5, 15)
+    after: Interval = (0, 5)
+
+
+class Patients(NamedTuple):
+    """What a family's therapies are like."""
+
+    treatments: Interval
+    window: int  # days in which one may start
+    anaesthesia: float  # the share that needs it
+    min_per_week: int
+    times: Times = Times()
+    teams: tuple[tuple[str, ...], ...] = ()  # each team's id, then the rooms in which it prepares
+    doctor: bool = False  # attends first treatments
+
+    def therapy(self, name: str, mix: Sequence[float], releases: int, draw: Draw) -> Therapy:
+        times = self.times
+        room, asleep = f"room{draw.weighted(mix) + 1}", draw.uniform() < self.anaesthesia
+        before, preparation, longer = (draw.whole(*r) for r in (times.before, times.preparation, times.first_extra))
+        beam = min(times.beam_range[1], max(times.beam_range[0], round(draw.normal(times.beam, times.beam_deviation))))
+        leaving, after = draw.whole(*times.exit), draw.whole(*times.after)
+        count, release = draw.whole(*self.treatments), draw.whole(0, releases - 1)
+
+        def treatment(is_first: bool) -> Treatment:
+            begins = before + preparation + longer * is_first
+            duration = begins + beam + leaving + after
+            uses = [Use(room, before, duration - after), Use("beam", begins, begins + beam)]
+            uses += [Use("anaesthetist", 0, duration)] * asleep
+            uses += [Use(team, before, begins + min(beam, _TEAM_HANDOVER)) for team, *own in self.teams if room in own]
+            return Treatment(duration, (*uses, *[Use("doctor", before, begins + beam)] * (self.doctor and is_first)))
+
+        is_first = (
+            count > 1 or draw.uniform() < 1 / _MEAN_TREATMENTS
+        )  # a day has the clinic's share of first treatments
+        first = replace(treatment(is_first), window=(release, release + self.window - 1))
+        entries = (first, replace(treatment(False), count=count - 1)) if count > 1 else (first,)
+        return Therapy(name, entries, self.min_per_week, 5, 1, 5, self.min_per_week)
