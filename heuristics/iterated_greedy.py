@@ -42,7 +42,7 @@ class Sequences(NamedTuple):
 def empty_sequences(problem: Problem, moves: OrderMoves, rules: Rebuilding) -> Sequences:
     days, width = len(problem.days), problem.width
     now, former = (Orders(ints(days, width), ints(days), ints(days)) for _ in range(2))
-    work = workspace_for(width, len(problem.instance.resources), moves=moves)
+    work = workspace_for(width, problem.calendar, moves=moves)
     return Sequences(problem.calendar, now, former, work, ints(len(problem.kinds)), ints(days), rules)
 
 

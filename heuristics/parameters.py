@@ -19,6 +19,8 @@ class OrderMoves(NamedTuple):
     neighbours: int = 1
     block: int = 3  # treatments in the longest short block
     room_tries: int = 4  # draws for a second treatment of the same room
+    near: int = 40  # percent of the moves that stay within reach
+    reach: int = 8  # positions
     cooling_period: int = 64  # steps at one temperature
     lenient_period: int = 16  # steps from one lenient trial to the next
     lenience: int = 40  # minutes that a resource may idle more in such a trial
@@ -56,6 +58,7 @@ class Polishing(NamedTuple):
 
     hot: float = 1.2  # extended minutes
     cold: float = 0.25
+    rough_heat: float = 5.0  # a factor on both for a day with many breaks or much shared staff
     most_work: int = 60_000_000  # steps times treatments in one call, which cannot be stopped
 
 

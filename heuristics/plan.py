@@ -9,11 +9,11 @@ import numpy as np
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics import iterated_greedy
 from ptpsp_exact.heuristics.assignment import state
-from ptpsp_exact.heuristics.assignment.loads import no_adjustments
+from ptpsp_exact.heuristics.assignment.loads import no_adjustments, without_waits
 from ptpsp_exact.heuristics.iterated_greedy import Orders
 from ptpsp_exact.heuristics.parameters import KernelTuning
 from ptpsp_exact.heuristics.sequencing.orders import OVERRUN, Cooling
-from ptpsp_exact.kernels.compiled import Ints, as_ints, ints, seeded
+from ptpsp_exact.kernels.compiled import Floats, Ints, as_ints, ints, seeded
 from ptpsp_exact.prepared.arrays import anchors
 from ptpsp_exact.prepared.problem import Problem, Timetable
 
@@ -49,12 +49,27 @@ class Plan:
         days = self.problem.graph.node_cost[self.assignment.path if path is None else path].sum()
         return float(self.problem.minute_weight * minutes.sum() + days)
 
-    def estimated_minutes(self) -> Ints:
-        """Each day's extended minutes by the estimator alone, without adjustments."""
+    def estimated_minutes(self, adjusted: bool = False) -> Ints:
+        """Each day's extended minutes as `adjusted` to what sequences achieve, or else if nothing waits for breaks or
+        staff.
+        """
         estimator = self.assignment.estimator._replace(minute_weight=1.0, overflow_weight=0.0)
+        estimator = estimator if adjusted else without_waits(estimator)
+        adjustments = (
+            self.assignment.adjustments._replace(softness=np.zeros(1)) if adjusted else no_adjustments(estimator)
+        )
         costs = np.zeros(len(self.minutes))
-        state.recost(self.assignment._replace(estimator=estimator, adjustments=no_adjustments(estimator), cost=costs))
+        state.recost(self.assignment._replace(estimator=estimator, adjustments=adjustments, cost=costs, path=ints(0)))
         return as_ints(np.round(costs))
+
+    def margins(self) -> Floats:
+        """By day and resource, the minutes by which waits and adjustments raise the estimate."""
+        estimator = without_waits(self.assignment.estimator)
+        plain = self.assignment._replace(estimator=estimator, adjustments=no_adjustments(estimator))
+        required = np.zeros((2, *self.problem.calendar.due.shape))
+        for assignment, table in zip((self.assignment, plain), required, strict=True):
+            state.tabulate(assignment, table)
+        return np.asarray(required[0] - required[1])
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.assignment.path.copy(), Orders(*(a.copy() for a in self.sequences.now)), self.cost)
@@ -93,14 +108,18 @@ class Plan:
     def polish(self, day: int, cooling: Cooling) -> None:
         iterated_greedy.update_day(self.assignment, self.sequences, day, cooling, self.random)
 
-    def polish_towards(self, day: int, target: int, effort: int, budget: Budget) -> None:
-        """Anneal a day for `effort` steps per pair of treatments, or until it costs `target`."""
+    def polish_towards(self, day: int, target: int, effort: int, budget: Budget, warmth: float = 1.0) -> None:
+        """Anneal a day for `effort` steps per pair of treatments, or until it costs `target`.
+
+        A rough day needs more heat to find a good order. A `warmth` below 1 keeps more of the one that it has.
+        """
         if self.minutes[day] > target and not budget.expired:
             size = int(self.sequences.now.size[day])
-            hot, cold, most_work = self._tuning.polishing
-            self.polish(day, Cooling(min(most_work // size, effort * size**2), hot, cold, target, 0))
+            hot, cold, rough_heat, most_work = self._tuning.polishing
+            heat = rough_heat ** (self.problem.roughness[day] * warmth)
+            self.polish(day, Cooling(min(most_work // size, effort * size**2), heat * hot, heat * cold, target, 0))
 
-    def polish_like(self, day: int, model: int, target: int, effort: int, budget: Budget) -> None:
+    def polish_like(self, day: int, model: int, target: int, effort: int, budget: Budget, warmth: float = 1.0) -> None:
         """Polish a day from the order of the day `model`, and keep the result unless it is worse.
 
         Neighbouring days share most therapies, so what the search has achieved on one carries over to the next.
@@ -120,12 +139,12 @@ class Plan:
                     order.append(kind if kind in shared else newcomers[room[kind]].pop())
             now.order[day, : len(order)], now.size[day] = order, len(order)
             self.follow([day])
-        self.polish_towards(day, target, effort, budget)
+        self.polish_towards(day, target, effort, budget, warmth)
         if self.minutes[day] > minutes:
             now.order[day], self.minutes[day] = before, minutes
 
-    def polish_all(self, effort: int, budget: Budget, window: range | None = None) -> None:
-        for day in window or range(len(self.minutes)):
+    def polish_all(self, effort: int, budget: Budget) -> None:
+        for day in range(len(self.minutes)):
             self.polish_towards(day, 0, effort, budget)
 
     def timetable(self, snapshot: Snapshot | None = None) -> Timetable:

@@ -138,3 +138,16 @@ def scattered_instance(seed):
         therapies.append(px.Therapy(f"T{number}", entries, 1, 5, 1, 5, 1, weight=draw.choice([1, 1, 2]), target=target))
     closes = draw.choice([300, 300, due + 9])
     return px.Instance(f"scattered-{seed}", date(2027, 1, 4), (0, closes), (0, 1), resources, tuple(therapies), weights)
+
+
+def some_sequences(problem, place, seed):
+    """Valid ways to run some of a day's slots: their places among the slots, and each resource's extended minutes."""
+    kinds, draw = problem.graph.slot_kind[problem.slots_by_day[place]], random.Random(seed)
+    for _ in range(30):
+        chosen = draw.sample(range(len(kinds)), draw.randint(0, len(kinds)))
+        day, starts = problem.day_with(place, kinds[chosen]), []
+        for count, treatment in enumerate(day.treatments):
+            ends = replace(day, treatments=day.treatments[:count]).ends(starts)
+            ready = max([day.opening[0], *(ends.get(r, 0) - begin for r, begin, _ in treatment.uses)])
+            starts.append(replace(day, opening=(ready, day.opening[1])).earliest_start(treatment))
+        yield chosen, [max(0, day.ends(starts).get(hours.id, 0) - hours.regular[1]) for hours in day.resources]

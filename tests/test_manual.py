@@ -48,5 +48,5 @@ def test_the_worked_bound():
     for _ in range(3):
         model.add_therapy(room, 1, preparation=6)
     multiplier = int(UNIT * Fraction("0.0004") * 60)
-    root = Certificate(0, [CutName(0, "load", room.id, (480,))], [[(0, multiplier)]], [0])
+    root = Certificate(0, [CutName(0, "load", room.id, 480)], [[(0, multiplier)]], [0])
     assert Checker(model.instance()).bound(root) == Fraction(2, 300) and model.solve().objective == 0.01

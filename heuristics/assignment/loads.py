@@ -1,9 +1,11 @@
 """The days' running totals, and the estimators of core/estimators.py on top of them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from ptpsp_exact.core.estimators import late_rooms, queues, stretches
 from ptpsp_exact.kernels.compiled import NEVER, Floats, Ints, as_ints, helper, inner, ints
 from ptpsp_exact.prepared.arrays import Shapes
 from ptpsp_exact.prepared.problem import Problem
@@ -17,8 +19,6 @@ BEFORE_ROOM, PREPARATION, EXIT, MINUS_BEAM, LEAD, MINUS_HEAD, MINUS_TAIL = range
 PER_RESOURCE = 3
 
 _OVERFLOW = 20.0  # the cost of a minute that is required beyond closing
-_ROOM_CROWDING = 2.8  # two full rooms hinder each other from further apart than a full room and the beam do
-_WAITING = 0.002  # for each minute of crowding and of an `other` resource's load, while the beam is full
 
 
 class Estimator(NamedTuple):
@@ -33,6 +33,9 @@ class Estimator(NamedTuple):
     regular_end: Ints
     regular_minutes: Ints
     open_minutes: Ints  # available from the regular start until closing
+    stretch: Floats  # these three are the functions of core/estimators.py
+    queue: Floats
+    is_late_room: Ints
     minute_weight: float
     overflow_weight: float  # for each minute required beyond closing
 
@@ -47,6 +50,7 @@ class Loads(NamedTuple):
     number: Ints
     least: Ints
     required: Floats  # work space, by resource
+    ends: Floats  # likewise
     saved: Ints  # work space, by trait
 
 
@@ -54,20 +58,25 @@ class Adjustments(NamedTuple):
     """Adjustments to an estimate and to what it costs; with all zero that is the paper's max(0, required - h).
 
     With `softness` s > 0 the kink becomes a parabola s minutes wide, placed so that its slope at capacity is
-    `multiplier` (an augmented Lagrangian). The tight estimate of the beam's end is put off by the day's `bias`, and
-    by up to a quarter of `crowding` where a resource ends within that many minutes of it, or more where two rooms
-    end together. Crowding also adds to `other` resources the time that they wait for a busy beam.
+    `multiplier` (an augmented Lagrangian).
+
+    The rest corrects the tight estimate to what sequences achieve. A resource requires more by the share `loss` of its
+    load, and the more so the busier the beam is. Resources that end within their `reach` of the beam's end hinder each
+    other and put that end off, as does the day's `bias`. Each minute of it past the regular end costs `spill` more.
     """
 
     softness: Floats  # one number
     multiplier: Floats  # by day and resource, 0 to 1
-    crowding: Floats  # one number
-    bias: Floats
+    reach: Floats  # by resource, in minutes
+    loss: Floats  # by resource
+    spill: Floats  # one number
+    bias: Floats  # by day, in minutes
 
 
 def no_adjustments(estimator: Estimator) -> Adjustments:
+    days, resources = shape = estimator.regular_end.shape
     return Adjustments(
-        np.zeros(1), np.zeros(estimator.regular_end.shape), np.zeros(1), np.zeros(len(estimator.opening))
+        np.zeros(1), np.zeros(shape), np.zeros(resources), np.zeros(resources), np.zeros(1), np.zeros(days)
     )
 
 
@@ -98,9 +107,16 @@ def estimator_for(name: str, problem: Problem) -> Estimator:
         regular_end=as_ints([[h.regular[1] for h in day.resources] for day in days]),
         regular_minutes=as_ints([[h.regular_minutes for h in day.resources] for day in days]),
         open_minutes=as_ints([[h.available(0, day.opening[1]) for h in day.resources] for day in days]),
+        stretch=np.array([list(stretches(day).values()) for day in days]),
+        queue=np.array([list(queues(day).values()) for day in days]),
+        is_late_room=as_ints([np.isin(list(day.hours), late_rooms(day)) for day in days]),
         minute_weight=problem.minute_weight,
         overflow_weight=_OVERFLOW,
     )
+
+
+def without_waits(estimator: Estimator) -> Estimator:
+    return estimator._replace(stretch=np.zeros_like(estimator.stretch), queue=np.zeros_like(estimator.queue))
 
 
 def empty_loads(estimator: Estimator, width: int) -> Loads:
@@ -114,6 +130,7 @@ def empty_loads(estimator: Estimator, width: int) -> Loads:
         number=ints(days, resources),
         least=ints(days, traits, fill=NEVER),
         required=np.zeros(resources),
+        ends=np.zeros(resources),
         saved=ints(traits),
     )
 
@@ -182,46 +199,66 @@ def _paper(estimator: Estimator, loads: Loads, day: int) -> None:
 
 
 @inner
-def _crowd(first: float, second: float, width: float) -> float:
-    """The later of two ends, put off by up to a quarter of `width` if they lie within it."""
-    near = width - abs(first - second)
-    return max(first, second) + (near * near / (4 * width) if near > 0 else 0.0)
+def _crowded(ends: Floats, reach: Floats, last: float) -> float:
+    """The x at which the squares of (end + reach - x) / reach, where positive, add up to 1.
+
+    That is the `last` end if no other is within reach of it, and 0.29 reaches later if two are level.
+    """
+    delay = 0.0
+    for _ in range(len(ends)):
+        square = linear = constant = 0.0
+        nearest = 1.0 * NEVER
+        for r in range(len(ends)):
+            inside = ends[r] + reach[r] - last - delay
+            if inside > 1e-9:
+                part = 1 / (reach[r] * reach[r])
+                square += part
+                linear += part * inside
+                constant += part * inside * inside
+                nearest = min(nearest, inside)
+        if constant <= 1 + 1e-9:
+            break
+        step = (linear - math.sqrt(max(0.0, linear * linear - square * (constant - 1)))) / square
+        delay += min(step, nearest)
+        if step <= nearest:
+            break
+    return last + delay
 
 
 @inner
 def _tight(estimator: Estimator, adjustments: Adjustments, loads: Loads, day: int) -> None:
     beam, required, least = estimator.beam, loads.required, loads.least[day]
     opens, closes, minutes = estimator.regular_start[day], estimator.regular_end[day], estimator.regular_minutes[day]
-    beam_end = crowded_end = rooms_end = -1.0 * NEVER
-    width = adjustments.crowding[0]
+    beam_end = last = -1.0 * NEVER
+    busy = min(1.0, loads.load[day, beam] / max(1, minutes[beam])) if beam >= 0 else 1.0
     for r in range(len(required)):
-        margins = PER_RESOURCE * r
+        margins, loads.ends[r] = PER_RESOURCE * r, -1.0 * NEVER
         if loads.load[day, r] > 0 and least[LEAD + margins] != NEVER:
             first = max(opens[r], estimator.opening[day] + least[LEAD + margins])
             coupled = least[MINUS_HEAD + margins] != NEVER
             if coupled:
                 first = max(first, opens[beam] + least[MINUS_HEAD + margins])
-            required[r] += first - opens[r]
+            required[r] += first - opens[r] + estimator.stretch[day, r] * loads.load[day, r]
+            for other in range(len(required) if r == beam else 0):
+                required[r] += estimator.queue[day, other] * loads.load[day, other]
+            lost = adjustments.loss[r] * busy * loads.load[day, r]
             if coupled or r == beam:
                 end = closes[r] - minutes[r] + required[r] + (least[MINUS_TAIL + margins] if coupled else 0)
-                beam_end = max(beam_end, end)
-                if r != beam and loads.number[day, r] > 0:
-                    rooms_end = _crowd(rooms_end, end, _ROOM_CROWDING * width)
-                else:
-                    crowded_end = _crowd(crowded_end, end, width)
-                    busy = loads.load[day, beam] / max(1, minutes[beam]) * (r != beam)
-                    required[r] += _WAITING * width * busy * loads.load[day, r]
+                loads.ends[r] = end + lost
+                beam_end, last = max(beam_end, end), max(last, end + lost)
+            required[r] += lost * (r != beam) + max(0.0, adjustments.bias[day]) * (beam < 0)
     if beam < 0 or loads.load[day, beam] == 0:
         return
-    delay = max(0.0, _crowd(crowded_end, rooms_end, width) + adjustments.bias[day] - beam_end)
+    delay = _crowded(loads.ends, adjustments.reach, last) + adjustments.bias[day] - beam_end
+    delay = max(delay, min(0.0, adjustments.loss[beam] * busy * loads.load[day, beam]))
     beam_end, loaded_end = beam_end + delay, closes[beam] - minutes[beam] + required[beam] + delay
-    required[beam] = max(required[beam], beam_end - closes[beam] + minutes[beam])
+    required[beam] = beam_end - closes[beam] + minutes[beam]
     joint = loads.joint[day]
     for r in estimator.rooms:
-        if joint[r] > 0 and least[EXIT] != NEVER:
+        if joint[r] > 0 and least[EXIT] != NEVER and estimator.is_late_room[day, r]:
             rank = 0
             for s in estimator.rooms:
-                rank += joint[s] + (s < r) > joint[r]
+                rank += estimator.is_late_room[day, s] * (joint[s] + (s < r) > joint[r])
             end = (loaded_end if rank else beam_end) + least[EXIT] + rank * rank * least[MINUS_BEAM]
             required[r] = max(required[r], end - closes[r] + minutes[r])
 
@@ -245,7 +282,8 @@ def day_cost(estimator: Estimator, adjustments: Adjustments, loads: Loads, day: 
     for r in range(len(loads.required)):
         required = loads.required[r]
         over = max(0.0, required - estimator.regular_minutes[day, r] + softness * adjustments.multiplier[day, r])
-        late += over - 0.5 * softness if over >= softness else 0.5 * over * over / softness
+        over = over - 0.5 * softness if over >= softness else 0.5 * over * over / softness
+        late += over * (1 + adjustments.spill[0]) if r == estimator.beam else over
         overflow += max(0.0, required - estimator.open_minutes[day, r])
     return estimator.minute_weight * late + estimator.overflow_weight * overflow
 

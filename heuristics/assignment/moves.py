@@ -1,6 +1,6 @@
 """Annealing the day assignment under an estimator, with moves that change as little as two days."""
 
-from ptpsp_exact.heuristics.assignment.loads import day_cost, estimate, shift
+from ptpsp_exact.heuristics.assignment.loads import day_cost, shift
 from ptpsp_exact.heuristics.assignment.state import Assignment, choose, nearby, rebuild, reroute, revert
 from ptpsp_exact.kernels.compiled import Random, below, helper, inner, kernel, tolerance
 from ptpsp_exact.kernels.reference import ref
@@ -154,16 +154,3 @@ def anneal_days(assignment: Assignment, steps: int, temperature: float, low: int
         count = choose(assignment, _day(assignment, step), 1 + below(random, assignment.moves.most_rebuilt), random)
         if rebuild(assignment, count, temperature, random) > allowed:
             revert(assignment, count)
-
-
-@kernel
-def adapt(assignment: Assignment, rate: float) -> None:
-    """Raise the multipliers of overfull days and lower those of the others, by `rate` for each minute."""
-    assignment = ref(assignment)
-    for day in range(len(assignment.cost)):
-        estimate(assignment.estimator, assignment.adjustments, assignment.loads, day)
-        for r in range(len(assignment.loads.required)):
-            over = assignment.loads.required[r] - assignment.estimator.regular_minutes[day, r]
-            assignment.adjustments.multiplier[day, r] = min(
-                1.0, max(0.0, assignment.adjustments.multiplier[day, r] + rate * over)
-            )

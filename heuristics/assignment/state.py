@@ -12,6 +12,7 @@ from ptpsp_exact.heuristics.assignment.loads import (
     cost_with,
     day_cost,
     empty_loads,
+    estimate,
     estimator_for,
     no_adjustments,
     remove,
@@ -102,6 +103,36 @@ def recost(assignment: Assignment) -> float:
     for node in assignment.path:
         total += assignment.graph.node_cost[node] if node >= 0 else 0.0
     return total
+
+
+@kernel
+def tabulate(assignment: Assignment, required: Floats) -> None:
+    """Write the adjusted estimates, by day and resource."""
+    assignment = ref(assignment)
+    for day in range(len(required)):
+        estimate(assignment.estimator, assignment.adjustments, assignment.loads, day)
+        for r in range(required.shape[1]):
+            required[day, r] = assignment.loads.required[r]
+
+
+@kernel
+def tabulate_slopes(assignment: Assignment, slopes: Floats) -> None:
+    """Write, by slot and resource, how much more its day requires with the slot's treatment than without."""
+    assignment = ref(assignment)
+    loads = assignment.loads
+    for slot in range(len(slopes)):
+        day, kind, is_there = assignment.graph.slot_day[slot], assignment.graph.slot_kind[slot], False
+        for member in loads.members[day, : loads.size[day]]:
+            is_there |= member == kind
+        for turn in range(2):
+            adds = is_there == (turn == 1)
+            if adds:
+                add(assignment.shapes, assignment.estimator, loads, day, kind)
+            else:
+                remove(assignment.shapes, assignment.estimator, loads, day, kind)
+            estimate(assignment.estimator, assignment.adjustments, loads, day)
+            for r in range(slopes.shape[1]):
+                slopes[slot, r] += loads.required[r] if adds else -loads.required[r]
 
 
 @helper

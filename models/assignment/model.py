@@ -22,16 +22,12 @@ class AssignmentModel:
 
     Booked treatments have no variable.
 
-    The variables start at `days`. With a `window` of working-day places, only the treatments that lie in it move,
-    and they stay in it. The objective is an estimate: neither it nor its bound says anything certain about the
-    true objective.
+    The variables start at `days`. The objective is an estimate: neither it nor its bound says anything certain about
+    the true objective.
     """
 
-    def __init__(
-        self, problem: Problem, estimator: str, days: Ints, frozen: bool = False, window: range | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, estimator: str, days: Ints, frozen: bool = False) -> None:
         self.problem, self._days = problem, days
-        self._window = window or range(len(problem.days))
         self.model: Any = pyo.ConcreteModel(name="day_assignment")
         choices = self._add_variables()
         delay = late = 0
@@ -53,27 +49,24 @@ class AssignmentModel:
 
     def _add_variables(self) -> dict[int, list[_Choices]]:
         """The rules `working-day`, `window`, `excused` and `booked` hold by the choice of days that get a variable."""
-        problem, window = self.problem, self._window
+        problem = self.problem
         graph, dates = problem.graph, problem.instance.working_days
         places = {therapy.id: place for place, therapy in enumerate(problem.instance.therapies)}
-        inside = (window.start <= self._days) & (self._days < window.stop)
         self._meaning: dict[tuple[int, int, int], tuple[int, int]] = {}  # a variable's step, and its day as a place
         for t, (first, stop) in enumerate(pairwise(graph.first_step.tolist())):
-            free, course = (first + np.flatnonzero(inside[first:stop])).tolist(), problem.courses[t]
+            course = problem.courses[t]
             nodes = slice(graph.first_node[t], graph.first_node[t + 1])
-            for step in free:
+            for step in range(first, stop):
                 for d in np.unique(graph.node_day[nodes][graph.node_step[nodes] == step]).tolist():
-                    if window.start + step - free[0] <= d < window.stop - free[-1] + step:
-                        self._meaning[places[course.therapy.id], course.done + step - first + 1, dates[d]] = step, d
+                    self._meaning[places[course.therapy.id], course.done + step - first + 1, dates[d]] = step, d
         self.model.x = pyo.Var(list(self._meaning), domain=pyo.Binary)
         by_step: dict[int, _Choices] = defaultdict(dict)
         for key, (step, d) in self._meaning.items():
             by_step[step][dates[d]] = self.model.x[key]
             self.model.x[key].value = int(d == self._days[step])
         return {
-            t: [by_step.get(step) or {dates[self._days[step]]: 1} for step in range(first, stop)]
+            t: [by_step[step] for step in range(first, stop)]
             for t, (first, stop) in enumerate(pairwise(graph.first_step.tolist()))
-            if inside[first:stop].any()
         }
 
     def _add_day_rules(self, course: Course, options: Sequence[_Choices]) -> None:
@@ -112,7 +105,7 @@ class AssignmentModel:
             for step, choices in enumerate(course, start=problem.graph.first_step[t]):
                 for day, switch in choices.items():
                     present[day][problem.step_kind[step]] += switch
-        dates = {problem.instance.working_days[place]: place for place in self._window}
+        dates = {day: place for place, day in enumerate(problem.instance.working_days)}
         model.day = pyo.Block([day for day in dates if day in present])
         for day, block in model.day.items():
             offers = problem.day_with(dates[day], list(present[day]))

@@ -8,7 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ptpsp_exact.core.day import Day, Irradiation
-from ptpsp_exact.core.estimators import PAPER_ROOMS, rooms_by_load
+from ptpsp_exact.core.estimators import PAPER_ROOMS, late_rooms, queues, rooms_by_load, stretches
 from ptpsp_exact.models.assignment.linear import Linear, Term, impose
 
 
@@ -108,6 +108,7 @@ class Surrogate:
         day, linear, required, beam = self.day, self.linear, self.required, self.day.beam
         origin = {r: hours.regular[1] - hours.regular_minutes for r, hours in day.hours.items()}
         loaded = linear.real(0)  # what the beam requires for its own load
+        stretch, queued = stretches(day), sum(share * self.load[r] for r, share in queues(day).items() if share)
         for r, hours in day.hours.items():
             uses = [(s, use, t.use_of(beam)) for s, t in self.offers if (use := t.use_of(r))]
             used = linear.any_of(switch for switch, _, _ in uses)
@@ -119,7 +120,7 @@ class Surrogate:
                 firsts.append((day.hours[beam].regular[0] + minus_head, coupled))
             minus_tail = self._least([(s, b.end - use.end) for s, use, b in pairs])
             for first, switch in [*firsts, (hours.regular[0], used)]:
-                own = self.load[r] + first - hours.regular[0]
+                own = self.load[r] * (1 + stretch[r]) + first - hours.regular[0] + (queued if r == beam else 0)
                 linear.raise_to(required[r], "lead_in", own, switch)
                 if r == beam:
                     linear.raise_to(loaded, "lead_in", own, switch)
@@ -136,7 +137,7 @@ class Surrogate:
 
     def _ranks(self) -> list[tuple[str, int, list[Term]]]:
         """Rooms with a rank, and the switches that say that the room is used and has that rank or a better one."""
-        uses = {room: found for room in self.day.rooms if (found := self._uses(room))}
+        uses = {room: found for room in late_rooms(self.day) if (found := self._uses(room))}
         used = {room: self.linear.any_of(switch for switch, _ in uses[room]) for room in uses}
         if self.frozen:
             now = replace(self.day, treatments=tuple(t for switch, t in self.offers if pyo.value(switch)))

@@ -73,6 +73,5 @@ def run(
 
 def start_domain(day: Day, treatment: Treatment) -> cp_model.Domain:
     """The rules `opening` and `availability`, as the starts that they allow."""
-    first, last = day.earliest_start(treatment), day.opening[1] - treatment.duration
-    blocked = [[a - end + 1, b - begin - 1] for r, begin, end in treatment.uses for a, b in day.hours[r].unavailable]
-    return cp_model.Domain(first, last).intersection_with(cp_model.Domain.from_intervals(blocked).complement())
+    stretches = cp_model.Domain.from_intervals([list(stretch) for stretch in day.start_stretches(treatment)])
+    return stretches.intersection_with(cp_model.Domain(0, day.opening[1] - treatment.duration))

@@ -42,6 +42,15 @@ class Program:
         self._highs.addCols(len(costs), costs, low, high, *_compressed(csc_array(entries)))
         self.columns += len(costs)
 
+    def arrays(self) -> tuple[Floats, Floats, list[bool], Any, Floats]:
+        """The columns' costs, bounds and integrality, the matrix by rows, and the rows' bounds."""
+        self._highs.ensureColwise()
+        lp = self._highs.getLp()
+        entries = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
+        is_integer = [kind == highspy.HighsVarType.kInteger for kind in lp.integrality_] or [False] * self.columns
+        bounds, sides = np.column_stack([lp.col_lower_, lp.col_upper_]), np.column_stack([lp.row_lower_, lp.row_upper_])
+        return np.array(lp.col_cost_), bounds, is_integer, csc_array(entries, (self.rows, self.columns)).tocsr(), sides
+
     def write(self, path: Path) -> None:
         """Columns are named c0, c1 and so on."""
         self._highs.writeModel(str(path))
@@ -50,10 +59,10 @@ class Program:
         count = len(columns)
         self._highs.changeColsBounds(count, columns.astype(np.int32), np.full(count, lower), np.full(count, upper))
 
-    def make_integer(self, columns: Ints | Sequence[int]) -> None:
+    def make_integer(self, columns: Ints | Sequence[int], is_integer: bool = True) -> None:
         count = len(columns)
-        self._highs.changeColsIntegrality(count, np.array(columns, np.int32), np.ones(count, np.uint8))
-        self._is_integer = count > 0
+        self._highs.changeColsIntegrality(count, np.array(columns, np.int32), np.full(count, is_integer, np.uint8))
+        self._is_integer = is_integer and count > 0
 
     def start_from(self, columns: Ints | Sequence[int], values: ArrayLike) -> None:
         self._highs.setSolution(len(columns), np.array(columns, np.int32), np.array(values, float))
@@ -66,8 +75,8 @@ class Program:
         highs = self._highs
         if budget.expired:
             return None
-        # The limit counts the time of all runs of one object, and a MIP can overrun it.
-        highs.setOptionValue("time_limit", highs.getRunTime() + min(1e9, budget.remaining))
+        # For an LP the limit counts the time of all runs of one object. A MIP can overrun it.
+        highs.setOptionValue("time_limit", highs.getRunTime() * (not self._is_integer) + min(1e9, budget.remaining))
         highs.setOptionValue("simplex_strategy", _PRIMAL if primal else _DUAL)
         if self._is_integer:
             highs.cbMipInterrupt.clear()

@@ -3,6 +3,8 @@
 import logging
 import math
 import threading
+from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +55,40 @@ def solve_mip(model: Any, budget: Budget, solver: str = "highs", **options: Any)
         return _through_pyomo(model, budget, solver)
 
 
+def solve_program(program: Program, start: Mapping[int, float], budget: Budget, solver: str) -> programs.Verdict:
+    """Solve matrices from the values in `start`, by column."""
+    if solver in programs.PROGRAMS:
+        return programs.solve_with(solver, program, start, budget)
+    if solver != "highs":
+        model = _model_of(program, start)
+        solved, *claims = solve_mip(model, budget, solver)
+        return programs.Verdict(np.array([x.value or 0 for x in model.x.values()]) if solved else None, *claims)
+    if start:
+        program.start_from(list(start), list(start.values()))
+    solution = program.solve(budget)
+    return programs.Verdict(solution and solution.values, program.is_optimal, program.is_infeasible)
+
+
+def _model_of(program: Program, start: Mapping[int, float]) -> Any:
+    cost, bounds, is_integer, matrix, sides = program.arrays()
+    model, usable = pyo.ConcreteModel(), bounds.any(axis=1)
+    model.x = pyo.Var(
+        range(len(cost)), within=lambda _, j: pyo.Integers if is_integer[j] else pyo.Reals, initialize=start
+    )
+    for j, (lower, upper) in enumerate(bounds.tolist()):
+        model.x[j].bounds = lower, upper
+
+    def total(columns: Any, factors: Any) -> Any:
+        return sum(
+            factor * model.x[j] for j, factor in zip(columns.tolist(), factors.tolist(), strict=True) if usable[j]
+        )
+
+    model.objective, model.rows = pyo.Objective(expr=total(np.arange(len(cost)), cost)), pyo.ConstraintList()
+    for (lower, upper), (first, stop) in zip(sides.tolist(), pairwise(matrix.indptr), strict=True):
+        model.rows.add((lower, total(matrix.indices[first:stop], matrix.data[first:stop]), upper))
+    return model
+
+
 def _as_matrices(model: Any, budget: Budget, solver: str, options: dict[str, Any]) -> Outcome:
     """Pyomo's own interfaces redirect the process's output, cannot be stopped, or may leave a process behind."""
     try:
@@ -70,13 +106,7 @@ def _as_matrices(model: Any, budget: Budget, solver: str, options: dict[str, Any
     program.add_columns(costs / (np.abs(costs).max() or 1), form.A, lower, upper)  # tolerances are absolute
     program.make_integer([j for j, variable in enumerate(form.columns) if variable.is_integer()])
     known = {j: variable.value for j, variable in enumerate(form.columns) if variable.value is not None}
-    if solver == "highs":
-        if known:
-            program.start_from(list(known), list(known.values()))
-        solution = program.solve(budget)
-        verdict = programs.Verdict(solution and solution.values, program.is_optimal, program.is_infeasible)
-    else:
-        verdict = programs.solve_with(solver, program, known, budget)
+    verdict = solve_program(program, known, budget, solver)
     if verdict.values is None:
         return Outcome(False, infeasible=verdict.infeasible)
     for variable, value in zip(form.columns, verdict.values.tolist(), strict=True):

@@ -36,7 +36,7 @@ def tails_for(day: Day, kinds: Ordered, calendar: Calendar, makespan: bool) -> T
     shapes, size = kinds.shapes, len(day.treatments)
     starts = as_ints([day.earliest_start(treatment) for treatment in day.treatments])
     begins = as_ints(np.where(shapes.end > 0, starts[:, None] + shapes.begin, NEVER))
-    work = workspace_for(0, len(day.resources), makespan)
+    work = workspace_for(0, calendar, makespan)
     work.load[:] = (shapes.end - shapes.begin).sum(axis=0)
     search = (ints(size), ints(size), ints(size + 1), ints(size + 1), ints(len(day.resources)))
     return Tails(kinds, calendar, work, begins, as_ints(np.argsort(begins.T)), *search, ints(1))

@@ -4,12 +4,14 @@ All rest on one fact: if a resource has `load` minutes of work and only `capacit
 possible use and some moment, then it ends at least load - capacity after that moment, whenever that is positive.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ptpsp_exact.kernels.compiled import Flags, Floats, Ints
+from ptpsp_exact.core.day import Day
+from ptpsp_exact.core.instance import Interval, Treatment, merged
+from ptpsp_exact.kernels.compiled import NEVER, Flags, Floats, Ints
 from ptpsp_exact.prepared.problem import Problem
 
 _LEAD_LEVELS = 4
@@ -26,9 +28,9 @@ class Cut(NamedTuple):
     usage: Floats
     allowance: float
     resource: int
-    rule: str  # with `about` and `numbers`, its name in a certificate; judge/cuts.py has the arguments
+    rule: str  # with `about` and `number`, its name in a certificate; judge/cuts.py has the arguments
     about: int
-    numbers: tuple[int, ...]
+    number: int
 
 
 class _Work(NamedTuple):
@@ -47,12 +49,17 @@ def day_cuts(problem: Problem, place: int) -> Iterator[Cut]:
     own = np.eye(len(day.resources))
     due = [hours.regular[1] for hours in day.resources]
 
+    usable = _usable(day, [problem.kinds[kind] for kind in kinds])
+
+    def free(r: int, first: int, moment: int) -> int:
+        return sum(max(0, min(moment, stop) - max(first, start)) for start, stop in usable[r])
+
     def works(r: int, chosen: Flags) -> list[_Work]:
         return _with_lead_in(r, np.where(chosen, end[:, r] - begin[:, r], 0.0), earliest[:, r])
 
     def after(rule: str, work: _Work, moment: int, charged: Floats) -> Cut:
-        allowance = day.resources[work.resource].available(work.first, moment)
-        return Cut(charged, work.minutes, allowance, work.resource, rule, work.resource, (work.first,))
+        allowance = free(work.resource, work.first, moment)
+        return Cut(charged, work.minutes, allowance, work.resource, rule, work.resource, work.first)
 
     beam = list(day.hours).index(day.beam) if day.beam else None
     for r in np.flatnonzero(end.any(axis=0)).tolist():
@@ -65,6 +72,11 @@ def day_cuts(problem: Problem, place: int) -> Iterator[Cut]:
             # The beam ends at most the longest tail before the resource's last use that has the beam.
             tail = (end[:, r] - end[:, beam])[paired].max()
             yield from (after("beam_follows", work, due[beam] + tail, own[beam]) for work in works(r, paired))
+        if day.resources[r].kind == "other" and beam is not None and (served := holds & (room >= 0)).any():
+            # And the room of that use's treatment ends at most the longest overhang before it.
+            own_rooms = np.unique(room[served])
+            moment = max(due[s] for s in own_rooms) + (end[served, r] - end[served, room[served]]).max()
+            yield from (after("rooms_follow", work, moment, own[own_rooms].sum(axis=0)) for work in works(r, served))
     if beam is None or not (joint := np.flatnonzero(room >= 0)).size:
         return
     rooms = np.unique(room[joint])
@@ -83,17 +95,15 @@ def day_cuts(problem: Problem, place: int) -> Iterator[Cut]:
                 "room_balance", counted, max(due[s] for s in rooms), own[rooms].sum(axis=0) - (1 - rate) * own[r]
             )
             allowance = cut.allowance + (1 - rate) * counted.minutes[room == r].max()
-            yield cut._replace(allowance=allowance, about=r, numbers=(percent,))
+            yield cut._replace(allowance=allowance, about=r, number=percent)
     for work in variants:
         # Some room ends at least the shortest exit after the last irradiation.
         yield (last := after("last_room", work, max(due[r] for r in rooms) - leaving, own[rooms].sum(axis=0)))
-        if not day.resources[beam].unavailable:
+        if len(usable[beam]) == 1:
             # If the last k irradiations share a room, its k - 1 gaps delay the beam and that room, and a second
             # room is busy until at most k beam times before the end. At this share, k = 1 is the cheapest.
             share = min(1.0, 2 * gap / longest)
-            allowance = (
-                day.resources[beam].available(work.first, due[beam]) + (1 + share) * last.allowance + share * longest
-            )
+            allowance = free(beam, work.first, due[beam]) + (1 + share) * last.allowance + share * longest
             yield Cut(
                 own[beam] + last.extended,
                 (2 + share) * work.minutes,
@@ -101,8 +111,20 @@ def day_cuts(problem: Problem, place: int) -> Iterator[Cut]:
                 beam,
                 "second_room",
                 beam,
-                last.numbers,
+                last.number,
             )
+
+
+def _usable(day: Day, treatments: Sequence[Treatment]) -> list[tuple[Interval, ...]]:
+    """By resource, the minutes in which one of the treatments could hold it, from its earliest use on."""
+    if not any(hours.unavailable for hours in day.resources):
+        return [((0, NEVER),)] * len(day.resources)
+    held: dict[str, set[Interval]] = {r: set() for r in day.hours}
+    for treatment in treatments:
+        for first, last in day.start_stretches(treatment):
+            for r, begin, end in treatment.uses:
+                held[r].add((first + begin, last + end))
+    return list(map(merged, held.values()))
 
 
 def _with_lead_in(resource: int, minutes: Floats, earliest: Ints) -> list[_Work]:

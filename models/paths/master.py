@@ -19,7 +19,7 @@ from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.kernels.compiled import Floats, Ints, as_ints, ints
 from ptpsp_exact.models.backends.highs import Program
 from ptpsp_exact.models.paths.ascent import ascend
-from ptpsp_exact.models.paths.cuts import day_cuts
+from ptpsp_exact.models.paths.cuts import Cut, day_cuts
 from ptpsp_exact.prepared.problem import Problem
 
 _OVERBOOKING = 1e4  # the cost of a minute past closing, which keeps the LP feasible
@@ -51,18 +51,31 @@ class Guide(NamedTuple):
 class PathMaster:
     """Rows: one path for each therapy, then the cuts that have been violated. Costs are in the problem's scale."""
 
-    def __init__(self, problem: Problem, budget: Budget) -> None:
+    def __init__(self, problem: Problem, budget: Budget, margins: Floats | None = None) -> None:
+        """With `margins`, by day and resource, hours are that much shorter.
+
+        Its guide is then useful, but its bound void.
+        """
         self.problem, graph = problem, problem.graph
         self.evidence = Evidence(0.0, ints(0), np.zeros(0))  # of the best bound
         self.prices: Floats = np.zeros(len(graph.slot_day))  # by slot, behind the best bound
         self.converged = False
         self._therapies = len(problem.courses)
         self._step_therapy = np.repeat(np.arange(self._therapies), np.diff(graph.first_step))
-        self._collect_cuts(budget)
+        days, resources = problem.calendar.due.shape
+        self.cut_names: list[tuple[int, str, int, int]] = []
+        self._day, self._resource, self._charges = ints(0), ints(0), np.zeros((0, resources))
+        self._allowance = self._magnitude = self._centre = np.zeros(0)
+        self._usage: Any = csr_array((0, len(self.prices)))
+        self._relief: Any = csr_array((0, days * (resources + 1)))
+        self._extended: Floats = np.zeros((days, resources))
+        cuts = [(d, cut) for d in range(days) if not budget.expired for cut in day_cuts(problem, d)]
+        if margins is not None:
+            cuts = [(d, cut._replace(allowance=cut.allowance - cut.extended @ margins[d])) for d, cut in cuts]
+        self.add_cuts(cuts)
         self._barred, self._off = ints(0), ints(0)  # nodes and columns outside the limits
         self._centre_value = 0.0
         self._active = ints(0)
-        self._centre = np.zeros(len(self._allowance))
         self._paths: list[Ints] = []
         self._known: set[bytes] = set()
         self._slots = csc_array((len(graph.slot_day), 0))
@@ -81,22 +94,27 @@ class PathMaster:
     def bound(self) -> float:
         return self.evidence.bound
 
-    def _collect_cuts(self, budget: Budget) -> None:
-        problem, days = self.problem, len(self.problem.days)
-        cuts = [(d, cut) for d in range(days) if not budget.expired for cut in day_cuts(problem, d)]
+    def add_cuts(self, cuts: Sequence[tuple[int, Cut]]) -> None:
+        """Pairs of a day and a cut join the pool, from which the LP takes those that it violates."""
+        problem, days, resources = self.problem, *self.problem.calendar.due.shape
         cuts = [(d, cut) for d, cut in cuts if np.maximum(0, cut.usage).sum() > cut.allowance]
-        resources = len(problem.instance.resources)
-        self._day, self._resource = as_ints([(d, cut.resource) for d, cut in cuts]).reshape(-1, 2).T
-        self._allowance = np.array([cut.allowance for _, cut in cuts], float)
-        self.cut_names = [(d, cut.rule, cut.about, cut.numbers) for d, cut in cuts]
-        self._magnitude = np.array([cut.allowance + np.abs(cut.usage).sum() for _, cut in cuts], float)
-        self._is_closing = np.array([not cut.extended.any() for _, cut in cuts], bool)
-        self._charges = np.array([cut.extended for _, cut in cuts]).reshape(len(cuts), resources)
+        self.cut_names += [(d, cut.rule, cut.about, cut.number) for d, cut in cuts]
+        self._day = np.append(self._day, as_ints([d for d, _ in cuts]))
+        self._resource = np.append(self._resource, as_ints([cut.resource for _, cut in cuts]))
+        self._allowance = np.append(self._allowance, [cut.allowance for _, cut in cuts])
+        self._magnitude = np.append(self._magnitude, [abs(cut.allowance) + np.abs(cut.usage).sum() for _, cut in cuts])
+        self._charges = np.vstack([self._charges, *(cut.extended for _, cut in cuts)])
+        self._is_closing = ~self._charges.any(axis=1)
+        self._centre, self.converged = np.append(self._centre, np.zeros(len(cuts))), False
         slots = [problem.slots_by_day[d] for d, _ in cuts]
-        self._usage = _stacked([cut.usage for _, cut in cuts], slots, len(self.prices))
+        self._usage = vstack([self._usage, _stacked([c.usage for _, c in cuts], slots, len(self.prices))], format="csr")
         relief = [np.append(cut.extended, not cut.extended.any()) for _, cut in cuts]
         places = [np.append(d * resources + np.arange(resources), days * resources + d) for d, _ in cuts]
-        self._relief = _stacked(relief, places, days * (resources + 1))
+        self._relief = vstack([self._relief, _stacked(relief, places, days * (resources + 1))], format="csr")
+
+    def last_solution(self) -> tuple[Floats, Floats]:
+        """How far the LP takes each slot, and its extended minutes by day and resource."""
+        return self._slots[:, : len(self._shares)] @ self._shares, self._extended
 
     def add_paths(self, path: Ints, therapies: Ints | None = None) -> int:
         """Add as columns these therapies' nodes in `path`, unless they are known; return how many were not."""
@@ -166,6 +184,7 @@ class PathMaster:
         found = not len(self._barred)  # whether the last change was new columns, rather than rows or limits
         while not self.converged and (solution := self._program.solve(budget, primal=found)):
             self._shares = solution.values[self._first_path :]
+            self._extended = solution.values[: self._extended.size].reshape(self._extended.shape)
             duals = np.zeros(len(self._allowance))
             duals[self._active] = solution.duals[self._therapies :]
             if solution.values[self.problem.calendar.due.size : self._first_path].sum() > 1e-6:

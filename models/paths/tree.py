@@ -13,6 +13,7 @@ import numpy as np
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.kernels.compiled import NEVER
 from ptpsp_exact.models.paths.master import Evidence, Guide, Limit, PathMaster
+from ptpsp_exact.models.paths.tightening import Tightening
 
 _TRIED_SPLITS = 5
 
@@ -33,7 +34,9 @@ class Branch:
 
 
 class PathTree:
-    def __init__(self, master: PathMaster) -> None:
+    def __init__(self, master: PathMaster, tightening: Tightening | None = None) -> None:
+        """With a `tightening`, the root gets its cuts before anything is split."""
+        self.tightening = tightening
         self.master = master
         self.guide: Guide = master.guide()
         self.finished = False  # the least leaf has nothing left to split
@@ -68,7 +71,9 @@ class PathTree:
             heapq.heapreplace(leaves, (bound, number, leaf))
             if master.converged and leaves[0][2] is leaf:
                 self.guide = master.guide()
-                if splits := self._splits():
+                if leaf is self.root and self.tightening and not self.tightening.is_spent:
+                    self.tightening.add_cuts(master, budget)
+                elif splits := self._splits():
                     early = self._strongest(splits, leaf, budget)
                     leaf.children = tuple(Branch((*leaf.limits, x), leaf.evidence) for x in (early, _opposite(early)))
                     leaf.split, self._splits_made = self._splits_made, self._splits_made + 1

@@ -54,6 +54,11 @@ class Budget:
         self._seconds = max(self._seconds, self.elapsed + min(seconds, self._seconds))
 
     @property
+    def whole(self) -> Budget:
+        """The outermost budget."""
+        return self._whole.whole if self._whole else self
+
+    @property
     def limit(self) -> float:
         return self._seconds
 

@@ -1,6 +1,6 @@
 """One day's sequencing problem, cut loose from the plan."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -11,6 +11,8 @@ from ptpsp_exact.core.instance import Hours, Instance, Interval, Treatment, Use,
 from ptpsp_exact.core.schedule import Appointment, Schedule, treatment_of
 
 DayObjective = Literal["extended", "makespan"]
+
+_FOREVER = 10**9
 
 
 class Irradiation(NamedTuple):
@@ -117,14 +119,18 @@ class Day:
         room = next((use for use in treatment.uses if self.hours[use.resource].kind == "room"), None)
         return Irradiation(treatment, room, beam) if room and beam else None
 
-    def earliest_start(self, treatment: Treatment) -> int:
-        """The first minute at which the treatment could start on an otherwise empty day, closing aside."""
+    def start_stretches(self, treatment: Treatment) -> Iterator[Interval]:
+        """The minutes, first to last, at which the treatment could start on an otherwise empty day, closing aside."""
         start = max([self.opening[0], *(self.hours[r].regular[0] - begin for r, begin, _ in treatment.uses)])
         blocked = sorted((a - end, b - begin) for r, begin, end in treatment.uses for a, b in self.hours[r].unavailable)
         for after, until in blocked:
-            if after < start < until:
-                start = until
-        return start
+            if start <= after:
+                yield start, after
+            start = max(start, until)
+        yield start, _FOREVER
+
+    def earliest_start(self, treatment: Treatment) -> int:
+        return next(self.start_stretches(treatment))[0]
 
     def fits(self, treatment: Treatment) -> bool:
         return self.earliest_start(treatment) + treatment.duration <= self.opening[1]

@@ -1,15 +1,17 @@
 """Estimators of the time that a day's treatments require of each resource. Numbers are the paper's."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ptpsp_exact.core.day import Day, select_day
 from ptpsp_exact.core.errors import InputError, check_choice
-from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.instance import Hours, Instance
 from ptpsp_exact.core.schedule import Schedule
 
 PAPER_ROOMS = 3
+_QUEUE = 0.06  # the minutes that the beam waits for each minute of a whole-day team
 
 
 @dataclass(frozen=True)
@@ -105,32 +107,65 @@ def margins_of(day: Day, resource: str) -> Margins | None:
     )
 
 
+def late_rooms(day: Day) -> list[str]:
+    """The rooms that can be the last to work: not those whose shift ends before the beam's and another room's."""
+    dues = {room: day.hours[room].regular[1] for room in day.rooms}
+    end = min([max(dues.values(), default=0), *([day.hours[day.beam].regular[1]] if day.beam else [])])
+    return [room for room in dues if dues[room] >= end]
+
+
+def stretches(day: Day) -> dict[str, float]:
+    """The share by which each resource's load grows because its partner has a break while it has none.
+
+    The beam's partners are the rooms, each for its part. Everything else has the beam.
+    """
+
+    def share(hours: Hours, partner: str) -> float:
+        closed = (hours.available(a, min(b, hours.regular[1])) for a, b in day.hours[partner].unavailable)
+        return sum(closed) / max(1, hours.regular_minutes)
+
+    if (beam := day.beam) is None:
+        return dict.fromkeys(day.hours, 0.0)
+    found = {r: share(hours, beam) for r, hours in day.hours.items()}
+    return found | {beam: sum(share(day.hours[beam], room) for room in day.rooms) / max(1, len(day.rooms))}
+
+
+def queues(day: Day) -> dict[str, float]:
+    """The beam's wait for each minute of a resource's load.
+
+    Staff who work as late as the beam cannot get ahead of it.
+    """
+    due = day.hours[day.beam].regular[1] if day.beam else math.inf
+    return {r: _QUEUE * (hours.kind == "other" and hours.regular[1] >= due) for r, hours in day.hours.items()}
+
+
 def rooms_by_load(day: Day) -> list[str]:
-    """The rooms with an irradiation, fullest first; the file's order breaks ties."""
+    """The late rooms with an irradiation, fullest first; the file's order breaks ties."""
     load, _ = irradiation_loads(day)
-    return sorted((room for room in day.rooms if load[room]), key=lambda room: -load[room])
+    return sorted((room for room in late_rooms(day) if load[room]), key=lambda room: -load[room])
 
 
 def tight(day: Day) -> Estimate:
     """Loads with their lead-in, coupled through the beam; docs/methods.md gives the reasoning."""
     origin = {r: hours.regular[1] - hours.regular_minutes for r, hours in day.hours.items()}
     margins = {r: found for r in day.hours if (found := margins_of(day, r))}
-    end = {}
+    end, stretch = dict[str, float](), stretches(day)
     for r, (lead, head, _) in margins.items():
         opens = day.hours[r].regular[0]
         first = max(opens, day.opening[0] + lead)
         if day.beam and head is not None:
             first = max(first, day.hours[day.beam].regular[0] - head)
-        end[r] = origin[r] + first - opens + day.loads[r]
+        end[r] = origin[r] + first - opens + day.loads[r] * (1 + stretch[r])
     if day.beam in end:
-        beam, loaded = day.beam, end[day.beam]
+        beam = day.beam
+        end[beam] = loaded = end[beam] + sum(share * day.loads[r] for r, share in queues(day).items())
         end[beam] = max([end[beam], *(end[r] - m.tail for r, m in margins.items() if m.tail is not None)])
         leaving = minima_of(day).exit
         longest = max((i.beam.minutes for i in day.irradiations), default=0)
         for rank, room in enumerate(rooms_by_load(day)):
             end[room] = max(end[room], (loaded if rank else end[beam]) + leaving - rank * rank * longest)
     bound = max([0, *(t.duration for t in day.treatments)])
-    estimate = bound
+    estimate: float = bound
     for r in end:
         after = min(t.duration - use.end for t in day.treatments if (use := t.use_of(r)))
         bound = max(bound, margins[r].lead + day.loads[r] + after)

@@ -10,13 +10,14 @@ from ptpsp_exact.core.errors import InputError
 
 FORMAT, VERSION = "ptpsp-certificate", 1
 UNIT = 2**50  # a multiplier of this size is the largest of the objective's prices
+FLOW_UNIT = 256  # a potential of this size is a minute
 
 
 class CutName(NamedTuple):
     day: int
     rule: str
     resource: str
-    numbers: tuple[int, ...]
+    number: int
 
 
 class Split(NamedTuple):
@@ -27,6 +28,15 @@ class Split(NamedTuple):
     day: int
 
 
+class Flow(NamedTuple):
+    """The states of some resources, and lists of a potential for each state; see flow.py."""
+
+    resources: tuple[str, ...] = ()
+    floors: tuple[int, ...] = ()
+    states: tuple[tuple[int, ...], ...] = ()
+    potentials: tuple[tuple[int, ...], ...] = ()
+
+
 class Certificate(NamedTuple):
     """`tree` is in preorder. A leaf is a place in `multipliers`, whose lists pair a place in `cuts` with a number."""
 
@@ -34,11 +44,12 @@ class Certificate(NamedTuple):
     cuts: list[CutName]
     multipliers: list[list[tuple[int, int]]]
     tree: list[Split | int]
+    flow: Flow = Flow()
 
 
 def certificate_text(certificate: Certificate, instance_name: str) -> str:
     head = {"format": FORMAT, "version": VERSION, "instance": instance_name, "lower_bound": certificate.claim}
-    body = {key: getattr(certificate, key) for key in ("tree", "cuts", "multipliers")}
+    body = {key: getattr(certificate, key) for key in ("tree", "cuts", "multipliers", "flow")}
     return json.dumps(head | body, separators=(",", ":")) + "\n"
 
 
@@ -67,14 +78,17 @@ def _certificate(data: Any) -> Certificate:
     limits.check_limit("cuts", len(cuts), "cuts", limits.CERTIFICATE_CUTS)
     return Certificate(
         claim,
-        [CutName(*_shaped(f"cuts[{i}]", cut, (int, str, str, [int]))) for i, cut in enumerate(cuts)],
+        [CutName(*_shaped(f"cuts[{i}]", cut, (int, str, str, int))) for i, cut in enumerate(cuts)],
         [_shaped(f"multipliers[{i}]", pairs, [(int, int)]) for i, pairs in enumerate(multipliers)],
         [n if type(n) is int else Split(*_shaped(f"tree[{i}]", n, (str, int, int))) for i, n in enumerate(tree)],
+        Flow(*_shaped("flow", data["flow"], ([str], [int], [[int]], [[int]]))) if "flow" in data else Flow(),
     )
 
 
 def _shaped(place: str, value: Any, shape: Any) -> Any:
     """The value, if it has the shape: a type, a tuple of shapes, a list of one shape, or None for anything."""
+    if shape == [int] and isinstance(value, list) and all(type(n) is int and abs(n) < UNIT**2 for n in value):
+        return tuple(value)
     if isinstance(shape, list) and isinstance(value, list):
         return tuple(_shaped(f"{place}[{i}]", item, shape[0]) for i, item in enumerate(value))
     if isinstance(shape, tuple) and isinstance(value, list) and len(value) == len(shape):

@@ -15,10 +15,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache, partial
 
 from ptpsp_exact.core.instance import Instance, Therapy, Treatment
 from ptpsp_exact.judge import cuts
 from ptpsp_exact.judge.certificate import UNIT, Certificate, CutName, Split, read_certificate
+from ptpsp_exact.judge.flow import FlowPrices
 from ptpsp_exact.judge.objective import prices
 from ptpsp_exact.judge.reading import DayRules, State, earliest_finishes, rules_by_therapy
 
@@ -98,25 +100,23 @@ class Checker:
         self.floors = {day: cuts.Floor(instance, day, booked[day]) for day in instance.working_days}
         rules = rules_by_therapy(instance)
         self.ways = [Ways(t, rules[t.id], self.floors) for t in instance.therapies if len(t.booked) < len(t.treatments)]
-        self.offers: dict[int, set[Treatment]] = defaultdict(set)  # what could come on each day
         for ways in self.ways:
             for treatment, days in zip(ways.treatments, ways.days, strict=True):
                 for day in set(days):
-                    self.offers[day].add(treatment)
-        self._cuts: dict[CutName, cuts.Cut] = {}
+                    self.floors[day].offers.add(treatment)
 
     def bound(self, certificate: Certificate) -> Fraction | None:
         """None if no plan exists."""
         if not all(ways.days[0] for ways in self.ways):
             return None
-        by_multipliers = defaultdict(list)
+        cut_of, by_multipliers = cache(partial(self.cut, FlowPrices(certificate.flow))), defaultdict(list)
         for limits, place in _leaves(certificate.tree):
             by_multipliers[place].append(limits)
         least = math.inf
         for place, branches in by_multipliers.items():
             pairs = certificate.multipliers[place] if 0 <= place < len(certificate.multipliers) else ()
             named = [(certificate.cuts[cut], n) for cut, n in pairs if 0 <= cut < len(certificate.cuts) and n > 0]
-            usage, allowed = self._priced(named)
+            usage, allowed = self._priced([(name.day, cut_of(name), times) for name, times in named])
             costs = [self._costs(ways, usage) for ways in self.ways]
             for limits in branches:
                 paid = sum(ways.cheapest(own, limits) for ways, own in zip(self.ways, costs, strict=True))
@@ -124,26 +124,24 @@ class Checker:
         settled = self.prices[0] * sum(floor.settled for floor in self.floors.values())
         return round_up(settled + int(least) * self.unit, self.prices)
 
-    def cut(self, name: CutName) -> cuts.Cut:
-        if name not in self._cuts:
-            floor, rule = self.floors.get(name.day), cuts.CUTS.get(name.rule)
-            applies = floor and rule and name.resource in floor.due and len(name.numbers) == 1
-            offers = list(self.offers[name.day])
-            self._cuts[name] = rule(floor, offers, name.resource, *name.numbers) if rule and applies else cuts.NO_CUT
-        return self._cuts[name]
+    def cut(self, flow: FlowPrices, name: CutName) -> cuts.Cut:
+        if (floor := self.floors.get(name.day)) is None or name.resource not in floor.due:
+            return cuts.NO_CUT
+        if name.rule in cuts.FLOW_CUTS:
+            return cuts.flow(floor, flow, name.number, cuts.FLOW_CUTS[name.rule])
+        return cuts.CUTS[name.rule](floor, name.resource, name.number) if name.rule in cuts.CUTS else cuts.NO_CUT
 
-    def _priced(self, multipliers: list[tuple[CutName, int]]) -> tuple[dict[Treatment, dict[int, int]], int]:
+    def _priced(self, multipliers: list[tuple[int, cuts.Cut, int]]) -> tuple[dict[Treatment, dict[int, int]], int]:
         """What each treatment pays on each day, and what is taken off the sum."""
         usage: dict[Treatment, dict[int, int]] = defaultdict(lambda: defaultdict(int))
         charged: dict[tuple[int, str], int] = defaultdict(int)
         allowed = 0
-        for name, times in multipliers:
-            cut = self.cut(name)
+        for day, cut, times in multipliers:
             allowed += math.ceil(times * cut.allowance)
             for treatment, amount in cut.usage.items():
-                usage[treatment][name.day] += times * amount.numerator // amount.denominator
+                usage[treatment][day] += times * amount.numerator // amount.denominator
             for resource, charge in cut.charges.items():
-                charged[name.day, resource] += math.ceil(times * charge)
+                charged[day, resource] += math.ceil(times * charge)
         for (day, resource), charge in charged.items():  # no resource is held after closing
             allowed += max(0, charge - self.minute) * max(0, self.floors[day].closes - self.floors[day].due[resource])
         return usage, allowed

@@ -4,13 +4,16 @@ Each holds for every valid way to run any subset of the treatments that could co
 work that does not fit into a resource's free minutes before some moment ends at least the excess after that moment.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from ptpsp_exact.core.instance import Instance, Treatment, Use
+from ptpsp_exact.core.instance import Instance, Interval, Treatment, Use, merged
+from ptpsp_exact.judge.flow import FlowPrices
 
 Number = int | Fraction
+
+_FOREVER = 10**9
 
 
 class Floor:
@@ -22,32 +25,42 @@ class Floor:
         self.beam = next((r for r in hours if hours[r].kind == "beam"), None)
         self.rooms = {r for r in hours if hours[r].kind == "room"}
         self.due = {r: hours[r].regular[1] for r in hours}
-        self.blocked = {r: [(self.opens - 1, hours[r].regular[0]), *hours[r].unavailable] for r in hours}
+        self.blocked = {r: [(-_FOREVER, hours[r].regular[0]), *hours[r].unavailable] for r in hours}
         for treatment, start in bookings:
             for r, begin, end in treatment.uses:
                 self.blocked[r].append((start + begin, start + end))
                 self.due[r] = max(self.due[r], start + end)
         self.settled = sum(self.due[r] - hours[r].regular[1] for r in hours)
-        self._earliest: dict[tuple[Use, ...], int] = {}
+        self.offers: set[Treatment] = set()  # what could come; complete before any cut is made
+        self._starts: dict[tuple[Use, ...], list[Interval]] = {}
+        self._usable: dict[str, tuple[Interval, ...]] = {}
+
+    def starts(self, treatment: Treatment) -> list[Interval]:
+        """The stretches of minutes, first to last, in which the treatment could start if it were alone."""
+        if treatment.uses not in self._starts:
+            start, stretches = self.opens, []
+            for after, until in sorted((a - e, b - s) for r, s, e in treatment.uses for a, b in self.blocked[r]):
+                stretches += [(start, after)] * (start <= after)
+                start = max(start, until)
+            self._starts[treatment.uses] = [*stretches, (start, _FOREVER)]
+        return self._starts[treatment.uses]
 
     def earliest(self, treatment: Treatment) -> int:
-        """The first minute at which the treatment could start if it were alone."""
-        if treatment.uses not in self._earliest:
-            start = self.opens
-            for after, until in sorted((a - e, b - s) for r, s, e in treatment.uses for a, b in self.blocked[r]):
-                start = until if after < start < until else start
-            self._earliest[treatment.uses] = start
-        return self._earliest[treatment.uses]
+        return self.starts(treatment)[0][0]
 
     def fits(self, treatment: Treatment) -> bool:
         return self.earliest(treatment) + treatment.duration <= self.closes
 
     def free(self, resource: str, start: int, end: int) -> int:
-        """The minutes from `start` to `end` that are not blocked."""
-        minutes = 0
-        for begin, until in sorted([*self.blocked[resource], (end, end)]):
-            minutes, start = minutes + max(0, min(begin, end) - start), max(start, until)
-        return minutes
+        """The minutes from `start` to `end` in which some treatment could hold the resource.
+
+        That leaves out its own breaks, and what it loses to those of others: no beam is used while all rooms are
+        closed.
+        """
+        if resource not in self._usable:
+            uses = ((t, use) for t in self.offers if (use := t.use_of(resource)))
+            self._usable[resource] = merged((a + u.start, b + u.end) for t, u in uses for a, b in self.starts(t))
+        return sum(max(0, min(end, b) - max(start, a)) for a, b in self._usable[resource])
 
 
 class Cut(NamedTuple):
@@ -67,7 +80,7 @@ class Irradiation(NamedTuple):
 NO_CUT = Cut({}, {}, 0)
 
 
-def _work(floor: Floor, offers: Sequence[Treatment], resource: str, first: int) -> dict[Treatment, int]:
+def _work(floor: Floor, offers: Iterable[Treatment], resource: str, first: int) -> dict[Treatment, int]:
     """Minutes on a resource that lie after `first`.
 
     A use that could begin d minutes before `first` is credited with d. The credit of the one that does come first
@@ -77,34 +90,48 @@ def _work(floor: Floor, offers: Sequence[Treatment], resource: str, first: int) 
     return {t: use.minutes - max(0, first - floor.earliest(t) - use.start) for t, use in uses}
 
 
-def _irradiations(floor: Floor, offers: Sequence[Treatment]) -> list[Irradiation]:
-    rooms = ((t, use) for t in offers for use in t.uses if use.resource in floor.rooms)
+def _irradiations(floor: Floor) -> list[Irradiation]:
+    rooms = ((t, use) for t in floor.offers for use in t.uses if use.resource in floor.rooms)
     return [Irradiation(t, room, beam) for t, room in rooms if (beam := t.use_of(floor.beam))]
 
 
-def load(floor: Floor, offers: Sequence[Treatment], resource: str, first: int) -> Cut:
+def load(floor: Floor, resource: str, first: int) -> Cut:
     """A resource's work against its due."""
-    return Cut({resource: 1}, _work(floor, offers, resource, first), floor.free(resource, first, floor.due[resource]))
+    return Cut(
+        {resource: 1}, _work(floor, floor.offers, resource, first), floor.free(resource, first, floor.due[resource])
+    )
 
 
-def closing(floor: Floor, offers: Sequence[Treatment], resource: str, first: int) -> Cut:
+def closing(floor: Floor, resource: str, first: int) -> Cut:
     """The same against closing, by which what is left of the treatment after its use must be over too."""
-    rest = min((t.duration - use.end for t in offers if (use := t.use_of(resource))), default=0)
-    return Cut({}, _work(floor, offers, resource, first), floor.free(resource, first, floor.closes - rest))
+    rest = min((t.duration - use.end for t in floor.offers if (use := t.use_of(resource))), default=0)
+    return Cut({}, _work(floor, floor.offers, resource, first), floor.free(resource, first, floor.closes - rest))
 
 
-def beam_follows(floor: Floor, offers: Sequence[Treatment], resource: str, first: int) -> Cut:
+def beam_follows(floor: Floor, resource: str, first: int) -> Cut:
     """The uses of a resource by treatments with the beam end at most the longest tail after the beam does."""
-    tails = {t: use.end - beam.end for t in offers if (use := t.use_of(resource)) and (beam := t.use_of(floor.beam))}
+    tails = {
+        t: use.end - beam.end for t in floor.offers if (use := t.use_of(resource)) and (beam := t.use_of(floor.beam))
+    }
     if not tails or floor.beam is None:
         return NO_CUT
     allowance = floor.free(resource, first, floor.due[floor.beam] + max(tails.values()))
     return Cut({floor.beam: 1}, _work(floor, list(tails), resource, first), allowance)
 
 
-def last_room(floor: Floor, offers: Sequence[Treatment], resource: str, first: int) -> Cut:
+def rooms_follow(floor: Floor, resource: str, first: int) -> Cut:
+    """Likewise, its uses by irradiations end at most the longest overhang after one of their rooms does."""
+    served = {i: use.end - i.room.end for i in _irradiations(floor) if (use := i.treatment.use_of(resource))}
+    if not served:
+        return NO_CUT
+    rooms = {i.room.resource for i in served}
+    allowance = floor.free(resource, first, max(floor.due[room] for room in rooms) + max(served.values()))
+    return Cut(dict.fromkeys(rooms, 1), _work(floor, [i.treatment for i in served], resource, first), allowance)
+
+
+def last_room(floor: Floor, resource: str, first: int) -> Cut:
     """Some room ends at least the shortest exit after the last irradiation."""
-    if not (found := _irradiations(floor, offers)):
+    if not (found := _irradiations(floor)):
         return NO_CUT
     beam, rooms = found[0].beam.resource, {i.room.resource for i in found}
     moment = max(floor.due[room] for room in rooms) - min(i.room.end - i.beam.end for i in found)
@@ -112,14 +139,14 @@ def last_room(floor: Floor, offers: Sequence[Treatment], resource: str, first: i
     return Cut(dict.fromkeys(rooms, 1), work, floor.free(beam, first, moment))
 
 
-def second_room(floor: Floor, offers: Sequence[Treatment], resource: str, first: int) -> Cut:
+def second_room(floor: Floor, resource: str, first: int) -> Cut:
     """If the last k irradiations share a room, its k - 1 gaps delay both the beam and that room.
 
     Another room is then busy until at most k beam times before the end. With `share` of its overtime counted, every
     further gap costs at least what it saves, so k = 1 is the cheapest. A gap could hide in a break, so there is none.
     """
-    found, last = _irradiations(floor, offers), last_room(floor, offers, resource, first)
-    if not found or any(until > first for _, until in floor.blocked[found[0].beam.resource]):
+    found, last = _irradiations(floor), last_room(floor, resource, first)
+    if not found or floor.free(found[0].beam.resource, first, _FOREVER) != _FOREVER - first:
         return NO_CUT
     gap = min(i.room.end - i.beam.end for i in found) + min(i.beam.start - i.room.start for i in found)
     beam, longest = found[0].beam.resource, max(i.beam.minutes for i in found)
@@ -128,13 +155,13 @@ def second_room(floor: Floor, offers: Sequence[Treatment], resource: str, first:
     return Cut({beam: 1, **last.charges}, {t: (2 + share) * minutes for t, minutes in last.usage.items()}, allowance)
 
 
-def room_balance(floor: Floor, offers: Sequence[Treatment], room: str, percent: int) -> Cut:
+def room_balance(floor: Floor, room: str, percent: int) -> Cut:
     """Count a room's irradiations for at most `rate` times their room minutes, and look past the latest due of a room.
 
     That room then adds at most `rate` times its overtime to the beam's work there, plus the rest of one irradiation
     that began before. The other rooms add at most their overtime.
     """
-    found, rate = _irradiations(floor, offers), Fraction(min(100, max(0, percent)), 100)
+    found, rate = _irradiations(floor), Fraction(min(100, max(0, percent)), 100)
     own = {i.treatment: min(Fraction(i.beam.minutes), rate * i.room.minutes) for i in found if i.room.resource == room}
     if not own:
         return NO_CUT
@@ -145,7 +172,25 @@ def room_balance(floor: Floor, offers: Sequence[Treatment], room: str, percent: 
     return Cut({r: rate if r == room else 1 for r in rooms}, usage, allowance + (1 - rate) * max(own.values()))
 
 
-# Each takes a resource and whole numbers, and is valid for any of them.
-CUTS: Mapping[str, Callable[..., Cut]] = {
-    rule.__name__: rule for rule in (load, closing, beam_follows, last_room, second_room, room_balance)
+def flow(floor: Floor, prices: FlowPrices, number: int, on_rooms: bool) -> Cut:
+    """By flow.py, the irradiations keep the beam for their prices, less what the potential allows at the ends.
+
+    A break of the beam before its due takes its turn like an irradiation that needs nothing else. The same goes for the
+    last room, which ends at least the shortest exit after the beam.
+    """
+    if not (found := _irradiations(floor)) or not prices.is_sound or not 0 <= number < len(prices.flow.potentials):
+        return NO_CUT
+    first = min(floor.earliest(i.treatment) + i.beam.start for i in found)
+    charged = {i.room.resource if on_rooms else i.beam.resource for i in found}
+    moment = max(floor.due[r] for r in charged) - on_rooms * min(i.room.end - i.beam.end for i in found)
+    stops = merged(floor.blocked[found[0].beam.resource])
+    taken = sum(prices.price(number, Treatment(0, ()), a, b) for a, b in stops if first <= a and b <= moment)
+    usage = {i.treatment: prices.price(number, i.treatment, i.beam.start, i.beam.end) for i in found}
+    return Cut(dict.fromkeys(charged, 1), usage, max(0, moment - first) + prices.ends(number) - taken)
+
+
+# Each takes a resource and a whole number, and is valid for any of them.
+CUTS: Mapping[str, Callable[[Floor, str, int], Cut]] = {
+    rule.__name__: rule for rule in (load, closing, beam_follows, rooms_follow, last_room, second_room, room_balance)
 }
+FLOW_CUTS = {"flow": False, "flow_last_room": True}

@@ -11,9 +11,13 @@ from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.instance import Treatment
 from ptpsp_exact.kernels.compiled import NEVER, Ints, as_ints, ints
 
-PAIR = np.dtype(
-    [("first", np.uint32), ("second", np.uint32)]
-    + [(name, np.int32) for name in ("first_begin", "first_end", "second_begin", "second_end", "duration", "applies")]
+_ROUGH_BREAKS = 5
+_SMOOTH_STAFFED, _ROUGH_STAFFED = 0.2, 0.45  # shares of the treatments that hold more than a room and the beam
+
+# A kind's first three uses as one record, for the innermost loop.
+PACKED = np.dtype(
+    [(f"{part}{u}", np.uint32 if part == "held" else np.int32) for u in range(3) for part in ("held", "begin", "end")]
+    + [("duration", np.int32), ("uses", np.int32), ("padding", np.int32)]
 )
 
 
@@ -26,7 +30,7 @@ class Shapes(NamedTuple):
     begin: Ints
     end: Ints
     room: Ints  # its room if it also has the beam, else -1
-    pair: NDArray[np.void]  # the common case of exactly two uses as one PAIR record, for the innermost loop
+    packed: NDArray[np.void]  # PACKED records
 
 
 class Calendar(NamedTuple):
@@ -53,14 +57,14 @@ def shapes_of(facility: Day, kinds: Sequence[Treatment]) -> Shapes:
         begin=ints(size, len(index)),
         end=ints(size, len(index)),
         room=as_ints([index[i.room.resource] if (i := facility.irradiation(k)) else -1 for k in kinds]),
-        pair=np.zeros(size, PAIR),
+        packed=np.zeros(size, PACKED),
     )
     for k, kind in enumerate(kinds):
         for u, (resource, begin, end) in enumerate(kind.uses):
             r = shapes.held[k, u] = index[resource]
             shapes.begin[k, r], shapes.end[k, r] = begin, end
-        if len(kind.uses) == 2:
-            shapes.pair[k] = (*shapes.held[k, :2], *kind.uses[0][1:], *kind.uses[1][1:], kind.duration, 1)
+        fields = [field for resource, *span in kind.uses for field in (index[resource], *span)] + [0] * 9
+        shapes.packed[k] = (*fields[:9], kind.duration, len(kind.uses), 0)
     return shapes
 
 
@@ -80,6 +84,12 @@ def calendar_of(days: Sequence[Day]) -> Calendar:
         break_begin=as_ints(begin),
         break_end=as_ints(end),
     )
+
+
+def roughness(shapes: Shapes, kinds: Ints, breaks: int) -> float:
+    """From 0 to 1: how far breaks and shared staff make small changes to a day's order have large effects."""
+    staffed = float(np.mean(shapes.uses[kinds] > 2)) if len(kinds) else 0.0
+    return min(1.0, breaks / _ROUGH_BREAKS + max(0.0, staffed - _SMOOTH_STAFFED) / _ROUGH_STAFFED)
 
 
 def anchors(shapes: Shapes) -> Ints:

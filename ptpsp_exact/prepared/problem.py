@@ -16,7 +16,7 @@ from ptpsp_exact.core.instance import Instance, Treatment
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.core.text import first_few
 from ptpsp_exact.kernels.compiled import Floats, Ints, as_ints, ints
-from ptpsp_exact.prepared.arrays import calendar_of, shapes_of
+from ptpsp_exact.prepared.arrays import calendar_of, roughness, shapes_of
 from ptpsp_exact.prepared.graph import build_graph, cheapest_paths, trace_all
 
 
@@ -78,6 +78,12 @@ class Problem:
     @cached_property
     def slots_by_day(self) -> list[Ints]:
         return group(self.graph.slot_day, len(self.days))
+
+    @cached_property
+    def roughness(self) -> list[float]:
+        steps = np.bincount(self.step_kind)  # a kind that comes once says less about a day than one that comes often
+        kinds = (np.repeat(k := self.graph.slot_kind[slots], np.minimum(8, steps[k])) for slots in self.slots_by_day)
+        return [roughness(self.shapes, *pair) for pair in zip(kinds, np.diff(self.calendar.first_break), strict=True)]
 
     @property
     def is_forced(self) -> bool:

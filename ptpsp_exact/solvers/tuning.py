@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, cast
 
 from ptpsp_exact.core.errors import InputError, check_choice
+from ptpsp_exact.heuristics.learning import Learning
 from ptpsp_exact.heuristics.parameters import KernelTuning
 
 
@@ -30,6 +31,7 @@ class Bounding:
     """The bound on a whole plan."""
 
     cold_start: int = 500  # treatments; up to here the LP is quicker than the ascent
+    potentials: int = 40  # the most for flow cuts
     ascent_share: float = 0.8
     extra_share: float = 0.2  # for a certificate, in a method that has no such bound of its own
 
@@ -44,33 +46,58 @@ class Sweeps:
 
 
 @dataclass(frozen=True)
-class Hybrid:
-    """The rounds of `hybrid`. The benchmark of its parts turns the switches one at a time."""
+class Annealing:
+    """One cooling of the day assignment."""
 
-    lp_start: bool = True
-    soft_capacity: bool = True
-    repair: bool = True
-    day_solver: bool = False
-    mip_windows: bool = False
     hot: float = 0.22
     cold: float = 0.07
     soft: float = 200.0  # minutes over which a capacity is blurred at first
     firm: float = 5.0  # and at last
-    soft_share: float = 0.9  # of a cooling, before capacities are sharp
+    soft_share: float = 0.9  # of the cooling, before capacities are sharp
     price_rate: float = 0.1  # by how much a day's price follows an excess as large as the blur
-    crowding: float = 45.0  # minutes within which two resources' ends hinder each other
-    easy_miss: float = 0.15  # the part of the gap that missed estimates may be in a round of easy days
-    easing: float = 0.7  # the factor on crowding after such a round
-    first_seconds: float = 2e-4  # of the first round, for each treatment
-    second_round: float = 6.0  # in first rounds
-    growth: float = 1.3  # of each further round
-    cooling: float = 2.0  # the least time for one of several coolings, in first rounds
+    steps: float = 2.0  # for each treatment, between two changes of prices and temperature
+    steps_range: tuple[int, int] = (2000, 100_000)
+
+
+@dataclass(frozen=True)
+class Hybrid:
+    """The method `hybrid`. The benchmark of its parts turns the switches one at a time."""
+
+    lp_start: bool = True
+    crowding: bool = True  # correct the estimate by what the run learns
+    repair: bool = True
+    day_solver: bool = False
+    mip_windows: bool = False
+    carry: float = 0.5  # the part of a day's error in one round that the next one allows for
+    bias_range: tuple[float, float] = (-10.0, 25.0)  # minutes
+    first_seconds: float = 3e-4  # of the first round, for each treatment
+    growth: float = 1.7  # of each further round
+    cooling: float = 3.0  # the least time for one of several coolings, in first rounds
+    early_share: float = 0.1  # for a round beside the first bound
     bound_share: float = 0.25
-    branch_share: float = 0.15  # of an annealing, with one worker
-    annealing_share: float = 0.35
+    rounds_share: float = 0.65
+    ample: float = 10.0  # first rounds; with less time than that, rounds get the next share instead
+    short_share: float = 0.92
+    telling_effort: int = 25  # from which a sequenced day is learned from
+    probing_effort: int = 40  # for some days, if a round did not reach that
+    probing_share: float = 0.05
+    probing_seconds: float = 0.4  # at most
+    annealing_share: float = 0.45  # of a round
+    rough_saving: float = 0.5  # the part of that which goes to sequencing where all days are rough
+    branch_share: float = 0.3  # of an annealing, with one worker
+    branch_turn: float = 1.0  # in first rounds
+    branch_gain: float = 0.001  # the part by which a turn must raise the bound for another to follow
+    guide_share: float = 0.4  # of an annealing, for an LP with shorter days
+    guide_seconds: float = 0.4  # the least that is worth it, in first rounds
+    notable_margin: float = 20.0  # minutes from which that LP is asked
     sequencing_share: float = 0.7
-    proof_share: float = 0.7  # for the decomposition, on a small instance
-    small_heat: float = 0.6  # of the iterated greedy there
+    before_day_solver: float = 0.8  # of a repair that needs it
+    turns: int = 12  # of mending
+    trial_share: float = 0.3  # of a turn, for a search that has not had one
+    heat: float = 0.03  # of the iterated greedy on the best plan
+    small_heat: float = 0.6  # the same on a small instance
+    cutoff_share: float = 0.2  # for a first plan there
+    proof_share: float = 0.7  # for the decomposition there
 
 
 @dataclass(frozen=True)
@@ -87,6 +114,8 @@ class Repairing:
     steps: int = 12  # at each, for each treatment
     efforts: tuple[int, ...] = (3, 20, 100)  # most days need only the first
     borrowing: float = 0.5  # the chance that a changed day starts from a neighbour's order
+    least_warmth: float = 0.4  # for a rough day
+    doubt: float = 0.5  # the part of the expected excess over the plain estimate that a day is sure to have
     least_bias: float = -16.0
     bias_after_miss: float = -3.0  # at least
     fruitless_drop: float = 0.5  # of the bias, where no better assignment was seen
@@ -97,6 +126,20 @@ class Repairing:
     appealing_miss: int = 20  # minutes beyond which a miss draws no more attention
     full_appeal: float = 0.1  # of a full day, in missed minutes
     offer_seconds: float = 5e-5  # for each treatment, between two reports of a better plan
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """Descending on an estimate that agrees with each day's sequence. A bias is in minutes."""
+
+    steps: int = 10  # of a descent, for each treatment
+    probing: float = 0.5  # by which every bias falls before each descent
+    least_bias: float = -20.0  # to which it falls
+    widest_bias: float = 120.0
+    borrowing: float = 0.3  # the chance that a day starts from a neighbour's order
+    least_warmth: float = 0.4  # for a rough day
+    efforts: tuple[int, ...] = (3, 20, 80)
+    patience: int = 6  # descents without a better plan, before going back to the best
 
 
 @dataclass(frozen=True)
@@ -157,13 +200,19 @@ class Proving:
 class MipCp:
     """The method `mip-cp`."""
 
-    greedy_share: float = 0.5
+    greedy_share: float = 0.35
     greedy_seconds: float = 0.1  # at most, for each treatment
     bound_share: float = 0.3  # of that
-    mip_share: float = 0.6
-    one_model: int = 60  # treatments; up to here, one model in the exact form covers all days
-    weeks: int = 2  # of a window
-    effort: int = 60
+    mip_share: float = 0.93
+    one_model: int = 60  # treatments; up to here, the Pyomo model in its exact form covers all days
+    therapies: int = 70  # freed at a time
+    nearby: float = 4.0  # working days within which therapies count as meeting
+    paths: int = 250  # that a MIP chooses from
+    solves: int = 12  # of one model, before its pool and rows are renewed
+    solve_seconds: float = 0.5
+    efforts: tuple[int, ...] = (3, 30, 100)
+    refinements: int = 2  # solves for one proposal, while the estimate is higher than its rows
+    mending_solves: int = 2
 
 
 @dataclass(frozen=True)
@@ -171,8 +220,11 @@ class Tuning(KernelTuning):
     greedy: Greedy = field(default_factory=Greedy)
     bounding: Bounding = field(default_factory=Bounding)
     sweeps: Sweeps = field(default_factory=Sweeps)
+    annealing: Annealing = field(default_factory=Annealing)
     hybrid: Hybrid = field(default_factory=Hybrid)
+    learning: Learning = field(default_factory=Learning)
     repair: Repairing = field(default_factory=Repairing)
+    feedback: Feedback = field(default_factory=Feedback)
     day: DaySearch = field(default_factory=DaySearch)
     proving: Proving = field(default_factory=Proving)
     mip_cp: MipCp = field(default_factory=MipCp)

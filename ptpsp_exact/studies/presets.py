@@ -15,7 +15,11 @@ def _suite(*parts: object) -> list[str]:
 
 _CLINICS = _cases("clinic")
 _NEW_CLINICS = ["clinic:100:11", "clinic:150:12", "clinic:200:13", "clinic:300:14", "clinic:150:15:1.4"]
-_FOR_PARTS = ["clinic-100-1", "clinic-200-1", "clinic-300-1", "suite-150-04"]
+_UNSEEN_CLINICS = [f"clinic:{size}:{seed}" for seed, size in enumerate((100, 150, 200, 250, 300), start=101)]
+_FACILITIES = _cases("staff", "breaks", "shifts", "tworoom", "fiveroom", "mixed")
+_RANDOM = [f"random:100:{seed}" for seed in range(101, 121)]
+_ROUGH_DAYS = [f"{family}:60:{seed}" for family in ("breakday", "staffday") for seed in range(101, 106)]
+_FOR_PARTS = ["clinic-200-1", "breaks-100-1", "random:100:101", "random:100:102"]
 _DAYS = _suite("day", "skewday")
 _TABLE_1 = _suite(100, 150, 200, 300)
 _COMPARED = ["ig/trivial", "ig/paper", "ig/tight", "mip-cp/paper", "hybrid"]
@@ -24,6 +28,11 @@ PRESETS = {
     "paper": [Grid(_TABLE_1, _COMPARED, 10, seeds=5)],
     "paper-full": [Grid(_TABLE_1, _COMPARED, 1200, seeds=30)],
     "clinics": [Grid(_CLINICS + _NEW_CLINICS, ["hybrid"], 60, 2), Grid(_CLINICS, ["hybrid", "bound"], 10, 2)],
+    "unseen-clinics": [Grid(_UNSEEN_CLINICS, ["hybrid"], 60, 2)],
+    "facilities": [Grid(_FACILITIES, ["hybrid"], 60, 2)],
+    "random": [Grid(_RANDOM, ["hybrid"], 60, 2), Grid(_RANDOM, ["ig/tight"], 60)],
+    "mip": [Grid([*_UNSEEN_CLINICS[::2], "staff:100:101"], ["ig", "mip-cp"], 60, estimators=["tight", "paper"])],
+    "rough-days": [Grid(_ROUGH_DAYS, ["day"], 10, 2)],
     "baseline": [Grid(_CLINICS, ["ig/paper"], 300), Grid(["clinic-100-1", "clinic-300-1"], ["ig/paper", "mip-cp"], 60)],
     "parts": [Grid(_FOR_PARTS, ["hybrid", *VARIANTS], 10, seeds=3)],
     "days": [Grid(_DAYS, ["day", "day-cp-sat", "day-pyjobshop", "day-makespan"], 10, 2)],

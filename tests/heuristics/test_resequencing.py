@@ -61,7 +61,7 @@ def test_all_workers_end_with_the_same_better_plan():
 def test_crowding_charges_full_days_and_leaves_the_plain_estimate_alone():
     plan = constructed(px.load("clinic-100-1"))
     plain, estimates = recost(plan.assignment), plan.estimated_minutes()
-    plan.assignment.adjustments.crowding[0] = 45
+    plan.assignment.adjustments.reach[:] = 90
     assert recost(plan.assignment) > plain
     assert not plan.assignment.cost[plan.sequences.now.size < 20].any()
     assert np.array_equal(plan.estimated_minutes(), estimates)

@@ -15,7 +15,7 @@ import ptpsp_exact as px
 from ptpsp_exact.core.course import open_courses
 from ptpsp_exact.judge.certificate import UNIT, Certificate, CutName, Split, read_certificate
 from ptpsp_exact.judge.checker import Checker
-from ptpsp_exact.judge.cuts import CUTS
+from ptpsp_exact.judge.cuts import CUTS, FLOW_CUTS
 from ptpsp_exact.models.paths.cuts import day_cuts
 from ptpsp_exact.prepared.problem import Problem
 
@@ -65,7 +65,7 @@ def test_the_checker_rebuilds_the_solvers_cuts(seed):
     for place, day in enumerate(instance.working_days):
         kinds = [problem.kinds[kind] for kind in problem.graph.slot_kind[problem.slots_by_day[place]]]
         for cut in day_cuts(problem, place):
-            own = checker.cut(CutName(day, cut.rule, instance.resources[cut.about].id, cut.numbers))
+            own = checker.cut(None, CutName(day, cut.rule, instance.resources[cut.about].id, cut.number))
             usage = {(t.duration, tuple(sorted(t.uses))): float(amount) for t, amount in own.usage.items()}
             assert [usage.get((kind.duration, kind.uses), 0) for kind in kinds] == pytest.approx(cut.usage)
             assert [float(own.charges.get(r.id, 0)) for r in instance.resources] == pytest.approx(cut.extended)
@@ -75,13 +75,15 @@ def test_the_checker_rebuilds_the_solvers_cuts(seed):
 def altered(certificate, instance, draw):
     """With other multipliers, cuts and branches, made up or left out."""
 
-    def numbers():
-        return tuple(draw.randint(-5, 70) for _ in range(draw.choice([1, 1, 1, 12])))
+    def number():
+        return draw.choice([0, draw.randint(-5, 70)])
 
     def cut():
-        return CutName(draw.randint(0, 6), draw.choice(list(CUTS)), draw.choice(instance.resources).id, numbers())
+        return CutName(
+            draw.randint(0, 6), draw.choice([*CUTS, *FLOW_CUTS]), draw.choice(instance.resources).id, number()
+        )
 
-    cuts = [c._replace(numbers=numbers()) if draw.random() < 0.2 else c for c in certificate.cuts] + [
+    cuts = [c._replace(number=number()) if draw.random() < 0.2 else c for c in certificate.cuts] + [
         cut() for _ in range(9)
     ]
     factors = [1, 1, 1, 0, -1, 2, 50]
@@ -91,7 +93,7 @@ def altered(certificate, instance, draw):
     for _ in range(draw.randint(0, 4)):
         split = Split(draw.choice(instance.therapies).id, draw.randint(0, 3), draw.randint(-1, 6))
         tree.insert(draw.randint(0, len(tree)), draw.choice([split, draw.randint(-1, len(lists)), len(lists) - 1]))
-    return Certificate(0, cuts, lists, tree)
+    return Certificate(0, cuts, lists, tree, certificate.flow)
 
 
 @given(SEEDS)

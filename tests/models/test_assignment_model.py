@@ -64,8 +64,8 @@ def test_the_day_rules_allow_exactly_the_valid_courses(seed):
 
 @pytest.mark.parametrize("name", ["paper", "tight"])
 def test_the_warm_start_is_accepted(name):
-    plan = greedy(px.load("clinic-100-1"), name)
-    built = AssignmentModel(plan.problem, name, plan.timetable().days, frozen=True, window=range(30, 40))
+    plan = greedy(px.load("small-20-1"), name)
+    built = AssignmentModel(plan.problem, name, plan.timetable().days, frozen=True)
     start = pyo.value(built.model.objective)
     assert all(rule.slack() > -1e-6 for rule in built.model.component_data_objects(pyo.Constraint))
     assert solve_mip(built.model, Budget(60), mip_max_nodes=0, presolve="off").solved

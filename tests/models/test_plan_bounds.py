@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from brute_force import day_optimum, plan_optimum
 from hypothesis import assume, given
-from strategies import SEEDS, random_instance
+from strategies import SEEDS, random_instance, some_sequences
 from support import EXPECTED, SOLVED_CASES
 
 import ptpsp_exact as px
@@ -20,6 +20,7 @@ from ptpsp_exact.kernels.compiled import NEVER
 from ptpsp_exact.models.day.ordered import anchored, ordered
 from ptpsp_exact.models.paths.cuts import day_cuts
 from ptpsp_exact.models.paths.master import PathMaster
+from ptpsp_exact.models.paths.tightening import Tightening
 from ptpsp_exact.models.paths.tree import PathTree
 from ptpsp_exact.models.whole_days.sets import DaySets
 from ptpsp_exact.prepared.problem import Problem
@@ -39,17 +40,9 @@ def busiest(problem):
 
 @given(SEEDS)
 def test_every_cut_holds_for_every_way_to_run_a_day(seed):
-    problem, draw = problem_of(random_instance(seed, therapies=12, horizon=3, always_fits=True)), random.Random(seed)
-    place = busiest(problem)
-    kinds, cuts = problem.graph.slot_kind[problem.slots_by_day[place]], list(day_cuts(problem, place))
-    for _ in range(30):
-        chosen = draw.sample(range(len(kinds)), draw.randint(0, len(kinds)))
-        day, starts = problem.day_with(place, kinds[chosen]), []
-        for count, treatment in enumerate(day.treatments):
-            ends = replace(day, treatments=day.treatments[:count]).ends(starts)
-            ready = max([day.opening[0], *(ends.get(r, 0) - begin for r, begin, _ in treatment.uses)])
-            starts.append(replace(day, opening=(ready, day.opening[1])).earliest_start(treatment))
-        eta = [max(0, day.ends(starts).get(hours.id, 0) - hours.regular[1]) for hours in day.resources]
+    problem = problem_of(random_instance(seed, therapies=12, horizon=3, always_fits=True))
+    cuts = list(day_cuts(problem, busiest(problem)))
+    for chosen, eta in some_sequences(problem, busiest(problem), seed):
         assert all(cut.extended @ eta >= cut.usage[chosen].sum() - cut.allowance - 1e-9 for cut in cuts)
 
 
@@ -62,7 +55,7 @@ def test_the_path_bound_holds_whenever_it_is_stopped(seed):
         if seed % 2:
             master.warm_up(Budget(0.02), bounds.append)
         master.solve(Budget(30), bounds.append)
-        PathTree(master).grow(Budget(30), bounds.append)
+        PathTree(master, Tightening(3)).grow(Budget(30), bounds.append)
     except px.InfeasibleError:
         assert optimum == math.inf
     assert Fraction(max(bounds)) * problem.tariff.scale + problem.tariff.prices[0] * problem.settled <= optimum

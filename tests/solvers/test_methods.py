@@ -129,3 +129,22 @@ def test_hybrid_improves_a_start():
     start = px.solve(instance, method="ig", iterations=2000)
     result = px.solve(instance, start=start.schedule, gap=0.15, time_limit=600)
     assert result.history[0].objective == start.objective > result.objective
+
+
+@pytest.mark.parametrize("solver", ["highs", "appsi_highs"])
+def test_the_mip_improves_a_plan_of_clinic_size(solver):
+    instance = px.load("clinic:45:1:2")
+    start = px.solve(instance, method="greedy", estimator="tight")
+    wanted = 1 - start.lower_bound / (0.97 * start.objective)
+    result = px.solve(
+        instance, method="mip-cp", estimator="tight", iterations=0, gap=wanted, mip_solver=solver, time_limit=600
+    )
+    stages = {stage.name: stage.objective for stage in result.stages}
+    assert stages["day assignment MIP"] < stages["iterated greedy"]
+
+
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_a_random_facility_is_planned_and_its_bound_verified(tmp_path, seed):
+    instance = px.generate("random", 30, seed=seed)
+    result = px.solve(instance, time_limit=1, certificate=tmp_path / "c.json")
+    assert px.validate(instance, result.schedule).valid and px.verify(instance, tmp_path / "c.json").holds

@@ -14,7 +14,7 @@ from ptpsp_exact.models.day import subset_search
 from ptpsp_exact.models.day.load_bound import least_ends, load_bound
 from ptpsp_exact.models.day.ordered import ordered
 from ptpsp_exact.models.day.tail_search import EXHAUSTED, REACHED, Tails, search_tails, tails_for
-from ptpsp_exact.prepared.arrays import anchors, calendar_of, orders_suffice, shapes_of
+from ptpsp_exact.prepared.arrays import anchors, calendar_of, orders_suffice, roughness, shapes_of
 from ptpsp_exact.solvers.runtime.supervision import in_parallel
 from ptpsp_exact.solvers.tuning import Tuning
 
@@ -46,6 +46,9 @@ class DaySolver:
         self._shapes, self._calendar = shapes_of(day, day.treatments), calendar_of([day])
         self._relaxed = ordered(day, day.treatments)
         self._order = as_ints(np.arange(self._size))
+        self._rough_heat = tuning.polishing.rough_heat ** roughness(
+            self._shapes, self._order, len(self._calendar.break_end)
+        )
         self._budget, self._lock = Budget(), threading.Lock()
         if hint is not None or not day.treatments:
             self._offer(hint or [])
@@ -122,11 +125,12 @@ class DaySolver:
 
     def _anneal(self, order: Ints, steps: int, hot: float, frozen: int, random: Random) -> Ints:
         """Cool from `hot`, in calls short enough to stop in time, and return the last call's best order."""
-        work = workspace_for(self._size, len(self.day.resources), self._makespan, self._moves)
+        work = workspace_for(self._size, self._calendar, self._makespan, self._moves)
         calls = 1 + steps * self._size // self._tuning.work_per_call
         temperatures = np.geomspace(hot, self._tuning.cold, calls + 1) * (
             self._tuning.makespan_heat if self._makespan else 1
         )
+        temperatures *= self._rough_heat
         for call in range(calls):
             if self._budget.expired and (self.starts is not None or self.bound == NEVER or call):
                 break

@@ -18,6 +18,7 @@ from ptpsp_exact.instances.generator import generate
 from ptpsp_exact.kernels.compiled import NEVER, as_ints, ints, seeded
 from ptpsp_exact.models.day import flow_graph, subset_search, tail_search
 from ptpsp_exact.models.day.ordered import ordered
+from ptpsp_exact.models.paths.flow_cuts import FlowCuts
 from ptpsp_exact.models.whole_days.sets import DaySets
 from ptpsp_exact.prepared.arrays import calendar_of
 from ptpsp_exact.prepared.problem import Problem
@@ -70,14 +71,16 @@ def _exercise() -> Iterator[object]:
     yield state.recost(plan.assignment)
     yield iterated_greedy.iterate(plan.assignment, plan.sequences, 0, 1.0, random)
     yield day_moves.anneal_days(plan.assignment, 0, 1.0, 0, 1, random)
-    yield day_moves.adapt(plan.assignment, 0.0)
+    yield plan.margins()
+    yield state.tabulate_slopes(plan.assignment, np.zeros((0, 0)))
     yield problem.cheapest(np.zeros(2))
     day, order, resources = problem.day_with(0, [0, 1]), as_ints([0, 1]), len(problem.instance.resources)
     kinds, calendar = ordered(day, day.treatments), calendar_of([day])
-    yield anneal_day(kinds.shapes, calendar, order, workspace_for(2, resources), Cooling(0, 1.0, 1.0, 0, 0), random)
+    yield anneal_day(kinds.shapes, calendar, order, workspace_for(2, calendar), Cooling(0, 1.0, 1.0, 0, 0), random)
     yield tail_search.search_tails(tail_search.tails_for(day, kinds, calendar, False), 0, 1, 1, random)
     yield subset_search.solve_small_day(kinds, calendar, False, NEVER, subset_search.labels_for(2, resources, 9), order)
     yield DaySets(problem, kinds, 0).search(np.ones(2), 0.0, 1, Budget())
+    yield FlowCuts(problem, np.ones(2), Budget()).add_potential(0, np.ones(2), Budget())
     if graph := flow_graph.flow_graph(day, Budget()):
         values, choice = np.zeros(len(graph.head)), ints(len(graph.head))
         yield flow_graph.relax(graph, order, 0.0, np.zeros(2), values, values, choice)

@@ -1,9 +1,12 @@
 """From the bound's multipliers and branches to a certificate that the judge can check."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 
-from ptpsp_exact.judge.certificate import UNIT, Certificate, CutName, Split
+from ptpsp_exact.judge.certificate import UNIT, Certificate, CutName, Flow, Split
 from ptpsp_exact.judge.checker import round_up
+from ptpsp_exact.judge.cuts import FLOW_CUTS
+from ptpsp_exact.models.paths.flow_cuts import FlowCuts
 from ptpsp_exact.models.paths.master import Evidence
 from ptpsp_exact.models.paths.tree import Branch
 from ptpsp_exact.solvers.runtime.run import Run
@@ -43,8 +46,18 @@ def certificate_of(run: Run) -> Certificate:
             step, _, last = early.limits[-1]
             certificate.tree.append(Split(*problem.step_names[step], run.instance.working_days[last]))
             pending += reversed(branch.children)
-    for day, rule, resource, numbers in map(names.__getitem__, cuts):
+    potentials: dict[int, int] = {}
+    for day, rule, resource, number in map(names.__getitem__, cuts):
+        number = potentials.setdefault(number, len(potentials)) if rule in FLOW_CUTS else number
         certificate.cuts.append(
-            CutName(run.instance.working_days[day], rule, run.instance.resources[resource].id, numbers)
+            CutName(run.instance.working_days[day], rule, run.instance.resources[resource].id, number)
         )
-    return certificate
+    flow = run.tree.tightening and run.tree.tightening.flow
+    return certificate._replace(flow=flow_table(flow, potentials)) if flow and potentials else certificate
+
+
+def flow_table(flow: FlowCuts, potentials: Iterable[int]) -> Flow:
+    assert flow.graph is not None
+    names = tuple(flow.problem.instance.resources[r].id for r in flow.resources)
+    states, values = flow.graph.states.tolist(), [flow.potentials[number].tolist() for number in potentials]
+    return Flow(names, tuple(flow.floors.tolist()), tuple(map(tuple, states)), tuple(map(tuple, values)))

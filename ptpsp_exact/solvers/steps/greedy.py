@@ -3,6 +3,7 @@
 from time import monotonic
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.heuristics.assignment.capacity import Capacity
 from ptpsp_exact.heuristics.iterated_greedy import iterate
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.solvers.runtime.run import Run
@@ -10,6 +11,12 @@ from ptpsp_exact.solvers.runtime.run import Run
 
 def new_plan(run: Run, worker: int = 0) -> Plan:
     return Plan(run.problem, run.options.estimator, run.options.seed, worker, tuning=run.tuning)
+
+
+def capacity_for(run: Run, plan: Plan) -> Capacity | None:
+    """Only the tight estimator is corrected by what a run learns."""
+    kinds: list[str] = [resource.kind for resource in run.instance.resources]
+    return Capacity(plan.assignment, kinds, run.tuning.learning) if run.options.estimator == "tight" else None
 
 
 def construct(run: Run, worker: int = 0) -> Plan:

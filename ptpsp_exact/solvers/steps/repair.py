@@ -9,7 +9,7 @@ from ptpsp_exact.heuristics.assignment.moves import anneal_days
 from ptpsp_exact.heuristics.assignment.state import recost
 from ptpsp_exact.heuristics.plan import Plan, Snapshot
 from ptpsp_exact.heuristics.sequencing.orders import OVERRUN
-from ptpsp_exact.kernels.compiled import Ints
+from ptpsp_exact.kernels.compiled import Floats, Ints
 from ptpsp_exact.prepared.graph import trace_all
 from ptpsp_exact.solvers.runtime.run import Run
 
@@ -22,10 +22,11 @@ class Repair:
     A day that the sequencer cannot bring down to its estimate gets a higher bias, and one that is easy a lower.
     """
 
-    def __init__(self, run: Run, plan: Plan) -> None:
+    def __init__(self, run: Run, plan: Plan, earlier: "Repair | None" = None) -> None:
         self.run, self._tuning, self._shared = run, run.tuning.repair, plan.snapshot()
-        self._bias = np.zeros(len(run.problem.days))
-        self._learn(np.arange(len(self._bias)), plan.minutes - plan.estimated_minutes())
+        self._bias: Floats = earlier._bias if earlier else plan.assignment.adjustments.bias.copy()
+        if not earlier:
+            self._learn(np.arange(len(self._bias)), plan.minutes - plan.estimated_minutes(adjusted=True))
         self._lock = threading.Lock()
         self._taken = np.zeros(len(self._bias), bool)
         self._windows = [window for weeks in self._tuning.weeks for window in run.problem.windows(weeks)]
@@ -61,33 +62,34 @@ class Repair:
         """Reassign and resequence the window; False as soon as that cannot lead to a gain any more."""
         tuning = self._tuning
         style = draw.random() if len(window) <= tuning.most_shuffled else 1.0
+        plan.assignment.adjustments.bias[:] = self._bias
         if style > tuning.sequence_only:
-            plan.assignment.adjustments.bias[:] = self._bias
             recost(plan.assignment)
             cooling = np.geomspace(draw.choice(tuning.hot), tuning.cold, tuning.levels) * plan.problem.temperature
             steps = tuning.steps * int(plan.sequences.now.size[window].sum())
             for temperature in cooling if style < tuning.sequence_only + tuning.annealed else [_DESCENT]:
                 anneal_days(plan.assignment, steps, temperature, window.start, window.stop, plan.random)
             plan.follow(window)
-        floor, now = plan.estimated_minutes(), plan.sequences.now
+        floor, expected, now = plan.estimated_minutes(), plan.estimated_minutes(adjusted=True), plan.sequences.now
         changed = np.flatnonzero((now.order != before.orders.order).any(axis=1) | (now.size != before.orders.size))
         days = changed if len(changed) else np.array(window)
         best_case = before.orders.minutes.copy()
-        best_case[days] = floor[days]
+        best_case[days] = (floor + tuning.doubt * np.maximum(0, expected - floor))[days]
         if plan.cost_with(best_case) > before.cost + 1e-9:
             self._bias[days] = np.maximum(tuning.least_bias, self._bias[days] - tuning.fruitless_drop)
             return False
         for effort in tuning.efforts:
-            easy = days[plan.minutes[days] <= floor[days]]
+            easy = days[plan.minutes[days] <= expected[days]]
             self._bias[easy] = np.maximum(tuning.least_bias, self._bias[easy] - tuning.easy_drop)
             for day in days[np.argsort(floor[days] - plan.minutes[days])].tolist():
+                warmth = draw.uniform(tuning.least_warmth, 1)
                 if effort > tuning.efforts[0] and draw.random() < (tuning.borrowing if len(changed) else 1):
-                    plan.polish_like(day, day + int(draw.choice([-1, 1])), int(floor[day]), effort, budget)
+                    plan.polish_like(day, day + int(draw.choice([-1, 1])), int(floor[day]), effort, budget, warmth)
                 else:
-                    plan.polish_towards(day, int(floor[day]), effort, budget)
+                    plan.polish_towards(day, int(floor[day]), effort, budget, warmth)
                 if effort == tuning.efforts[-1]:
                     best_case[day] = plan.minutes[day]
-                    self._learn(np.array([day]), best_case - floor)
+                    self._learn(np.array([day]), best_case - expected)
                     if before.cost < np.inf and plan.cost_with(best_case) > before.cost + 1e-9:
                         return False
         return True

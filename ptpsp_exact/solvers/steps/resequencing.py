@@ -7,15 +7,16 @@ import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.plan import Plan
-from ptpsp_exact.kernels.compiled import Ints
+from ptpsp_exact.kernels.compiled import Ints, as_ints
 from ptpsp_exact.solvers.runtime.supervision import in_parallel
 from ptpsp_exact.solvers.tuning import Sweeps
 
 
-def resequence(plans: Sequence[Plan], source: Plan, budget: Budget, tuning: Sweeps) -> None:
+def resequence(plans: Sequence[Plan], source: Plan, budget: Budget, tuning: Sweeps) -> int:
     """Give all plans the days of `source`, sequenced until they meet their estimates or the effort is spent.
 
-    Sweeps run back and forth over the days that miss their estimate, and start each from the day just left.
+    Sweeps run back and forth over the days that miss their estimate, and start each from the day just left. Returns the
+    effort of the last sweep that the time let end, or of the last of all if no day needs more.
     """
     floor, state = source.estimated_minutes(), source.snapshot()
 
@@ -29,7 +30,7 @@ def resequence(plans: Sequence[Plan], source: Plan, budget: Budget, tuning: Swee
                 plan.follow([day])
                 plan.polish_towards(day, int(floor[day]), tuning.efforts[0], budget)
 
-    open_days = np.arange(len(floor))
+    open_days, effort = np.arange(len(floor)), 0
     for number in range(len(tuning.efforts)):
         before = source.cost_with(state.orders.minutes)
         shares = list(zip(plans, np.array_split(open_days, len(plans)), strict=True))
@@ -38,8 +39,31 @@ def resequence(plans: Sequence[Plan], source: Plan, budget: Budget, tuning: Swee
             for target, column in zip(state.orders, plan.sequences.now, strict=True):
                 target[days] = column[days]
         open_days = np.flatnonzero(state.orders.minutes > floor)
+        effort = effort if budget.expired else tuning.efforts[number if len(open_days) else -1]
         stalled = source.cost_with(state.orders.minutes) >= (1 - tuning.worthwhile) * before
         if budget.expired or not len(open_days) or (stalled and number + 1 >= tuning.sure):
             break
     for plan in plans:
         plan.restore(state)
+    return effort
+
+
+def probe(plans: Sequence[Plan], effort: int, budget: Budget) -> Ints:
+    """Give this effort to as many random days that miss their estimate as the time allows, and return those days."""
+    source = plans[0]
+    floor, state, done = source.estimated_minutes(), source.snapshot(), list[int]()
+    days = np.random.default_rng(int(source.random[0])).permutation(np.flatnonzero(source.minutes > floor))
+
+    def work(worker: int) -> None:
+        for day in days[worker :: len(plans)].tolist():
+            if budget.expired:
+                return
+            plans[worker].polish_towards(day, int(floor[day]), effort, Budget())
+            for target, column in zip(state.orders, plans[worker].sequences.now, strict=True):
+                target[day] = column[day]
+            done.append(day)
+
+    in_parallel(work, range(len(plans)), len(plans))
+    for plan in plans:
+        plan.restore(state)
+    return as_ints(done)

@@ -1,0 +1,107 @@
+"""Learning what fits into a day from the days that a run has sequenced."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ptpsp_exact.heuristics.assignment.loads import Adjustments, Loads
+from ptpsp_exact.heuristics.assignment.state import Assignment, recost
+from ptpsp_exact.heuristics.learning import Learning
+from ptpsp_exact.heuristics.sequencing.orders import OVERRUN
+from ptpsp_exact.kernels.compiled import Floats, Ints, ints
+
+_MOST = 12.0  # of any fitted value
+
+
+class _Days(NamedTuple):
+    day: Ints
+    load: Ints
+    joint: Ints
+    number: Ints
+    least: Ints
+    minutes: Floats
+    weight: Floats
+
+
+class Capacity:
+    """Each resource's `reach` and `loss`, and the `spill` of `Adjustments`, fitted to true extended minutes."""
+
+    def __init__(self, assignment: Assignment, kinds: list[str], tuning: Learning) -> None:
+        self._assignment, self._tuning = assignment, tuning
+        reach = {"beam": tuning.beam_reach, "room": tuning.room_reach, "other": tuning.staff_reach}
+        losses = [tuning.staff_loss * (kind == "other") / tuning.loss_scale for kind in kinds]
+        self._start = np.array([*np.log([reach[kind] for kind in kinds]), *losses, 0.0])
+        estimator = assignment.estimator  # a loss may take back what the estimate assumes, and no more
+        assumed = np.median(estimator.stretch, axis=0) + (np.array(kinds) == "beam") * estimator.queue.max(axis=0).sum()
+        self._least = np.concatenate([np.zeros(len(kinds)), -assumed / tuning.loss_scale, [0.0]])
+        self._values = self._start.copy()
+        self._days: _Days | None = None
+
+    def apply(self, adjustments: Adjustments, values: Floats | None = None) -> None:
+        values, count = self._values if values is None else values, len(adjustments.reach)
+        adjustments.reach[:] = np.exp(values[:count])
+        adjustments.loss[:] = self._tuning.loss_scale * values[count:-1]
+        adjustments.spill[0] = values[-1]
+
+    def learn(self, loads: Loads, minutes: Ints, only: Ints | None = None) -> None:
+        """Fit anew, with these days and their sequenced minutes added: all, or `only` some."""
+        from scipy.optimize import least_squares
+
+        tuning = self._tuning
+        day = np.flatnonzero((minutes < OVERRUN) & (loads.size > 0))
+        day = day if only is None else np.intersect1d(day, only)
+        seen = _Days(
+            day,
+            *(a[day] for a in (loads.load, loads.joint, loads.number, loads.least)),
+            1.0 * minutes[day],
+            np.ones(len(day)),
+        )
+        telling = np.flatnonzero(self._predicted(seen, self._values, 8 * tuning.blur) + seen.minutes > 0)
+        parts = [_Days._make(column[telling[:: 1 + len(telling) // tuning.most_days]] for column in seen)]
+        parts += [self._days._replace(weight=tuning.memory * self._days.weight)] if self._days else []
+        self._days = days = _Days._make(
+            np.concatenate(columns)[: tuning.most_days] for columns in zip(*parts, strict=True)
+        )
+        truth, weights = np.sqrt(days.minutes + tuning.floor), np.sqrt(days.weight)
+
+        def errors(values: Floats) -> Floats:
+            predicted = np.sqrt(self._predicted(days, values, tuning.blur) + tuning.floor)
+            misses = (predicted - truth) * np.where(predicted > truth, tuning.optimism, 1)
+            return np.concatenate([weights * misses, tuning.pull * (values - self._start)])
+
+        if len(truth):
+            limits = self._least, np.full(len(self._start), _MOST)
+            fit = least_squares(
+                errors, self._values + 0.01, bounds=limits, max_nfev=tuning.steps, loss="soft_l1", f_scale=2
+            )
+            self._values = np.clip(fit.x, self._least, _MOST - 0.1)
+
+    def _predicted(self, days: _Days, values: Floats, blur: float) -> Floats:
+        usual, shape = self._assignment.estimator, days.load.shape
+        hours = (
+            "opening",
+            "regular_start",
+            "regular_end",
+            "regular_minutes",
+            "open_minutes",
+            "stretch",
+            "queue",
+            "is_late_room",
+        )
+        estimator = usual._replace(
+            minute_weight=1.0, overflow_weight=0.0, **{n: getattr(usual, n)[days.day] for n in hours}
+        )
+        loads = self._assignment.loads
+        loads = loads._replace(load=days.load, joint=days.joint, number=days.number, least=days.least)
+        loads = loads._replace(required=loads.required.copy(), ends=loads.ends.copy())
+        adjustments = Adjustments(
+            np.array([blur]), np.full(shape, 0.5), *np.zeros((2, shape[1])), np.zeros(1), np.zeros(shape[0])
+        )
+        self.apply(adjustments, values)
+        costs = np.zeros(shape[0])
+        recost(
+            self._assignment._replace(
+                estimator=estimator, loads=loads, adjustments=adjustments, cost=costs, path=ints(0)
+            )
+        )
+        return costs
