@@ -75,13 +75,13 @@ def test_the_checker_rebuilds_the_solvers_cuts(seed):
 def altered(certificate, instance, draw):
     """With other multipliers, cuts and branches, made up or left out."""
 
+    resources = [resource.id for resource in instance.resources] or ["none"]
+
     def number():
         return draw.choice([0, draw.randint(-5, 70)])
 
     def cut():
-        return CutName(
-            draw.randint(0, 6), draw.choice([*CUTS, *FLOW_CUTS]), draw.choice(instance.resources).id, number()
-        )
+        return CutName(draw.randint(0, 6), draw.choice([*CUTS, *FLOW_CUTS]), draw.choice(resources), number())
 
     cuts = [c._replace(number=number()) if draw.random() < 0.2 else c for c in certificate.cuts] + [
         cut() for _ in range(9)

@@ -95,5 +95,5 @@ def test_another_pyomo_solver_can_be_named():
 
 @pytest.mark.parametrize("order", [("highs", "cp_sat"), ("cp_sat", "highs")])
 def test_both_solvers_load_in_either_order(order):
-    code = "; ".join(f"import ptpsp_exact.models.{name}" for name in order)
+    code = "; ".join(f"import ptpsp_exact.models.backends.{name}" for name in order)
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -133,7 +133,7 @@ def test_hybrid_improves_a_start():
 
 @pytest.mark.parametrize("solver", ["highs", "appsi_highs"])
 def test_the_mip_improves_a_plan_of_clinic_size(solver):
-    instance = px.load("clinic:45:1:2")
+    instance = px.load("clinic-100-2")
     start = px.solve(instance, method="greedy", estimator="tight")
     wanted = 1 - start.lower_bound / (0.97 * start.objective)
     result = px.solve(

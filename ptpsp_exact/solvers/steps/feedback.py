@@ -1,5 +1,4 @@
-"""Improving a whole plan by feedback: make the estimate agree with each day's sequence, descend on it, and resequence.
-"""
+"""Improving a plan by feedback: make the estimate agree with each day's sequence, descend on it, and resequence."""
 
 import numpy as np
 

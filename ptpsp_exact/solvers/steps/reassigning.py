@@ -44,8 +44,7 @@ def _reassign_all(run: Run, plan: Plan, budget: Budget) -> None:
 
 
 class _Neighbourhoods:
-    """Frees whole therapies that meet in time, sequences the days that change, and tells the model which did not fit.
-    """
+    """Frees whole therapies that meet, sequences the days that change, and tells the model which did not fit."""
 
     def __init__(self, run: Run, plan: Plan) -> None:
         self.run, self.plan, self._tuning = run, plan, run.tuning.mip_cp
