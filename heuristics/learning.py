@@ -1,4 +1,4 @@
-"""The tuning numbers of what a run learns about its facility."""
+"""The tuning numbers of the heuristics' Python side."""
 
 from dataclasses import dataclass
 
@@ -19,3 +19,24 @@ class Learning:
     blur: float = 12.0  # minutes, so that a day just within its hours still steers the fit
     floor: float = 6.0  # minutes added under the square roots
     steps: int = 12  # of the fit
+
+
+@dataclass(frozen=True)
+class Steadying:
+    """Steady start times. Temperatures are in extended minutes, unless drift is far cheaper or dearer than those."""
+
+    first_share: float = 0.17  # for the bound, and a plan without regard to drift
+    days_share: float = 0.15  # for days that are less full
+    annealing_share: float = 0.8  # of that
+    margin: float = 60.0  # minutes to spare on a day, times the square root of drift's price over that of overtime
+    most_margin: float = 45.0
+    passes: tuple[float, ...] = (0.06, 0.75, 1.0)  # the share of each; all but the last start afresh
+    most_claim: float = 100.0  # the cost beyond which a week draws no more time
+    drift_heat: float = 10.0  # minutes of drift, where those cost less than an extended minute
+    hot: float = 4.0
+    warm: float = 1.0  # of the last pass
+    cold: float = 0.25
+    strictness: float = 2.0  # a factor on the price of drift at first
+    any_drift: float = 8.0  # minutes of drift that the search adds to each week that has any
+    overrun: float = 50.0  # the cost of a minute past closing
+    batch: int = 3000  # steps between two looks at the clock

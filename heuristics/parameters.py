@@ -62,8 +62,20 @@ class Polishing(NamedTuple):
     most_work: int = 60_000_000  # steps times treatments in one call, which cannot be stopped
 
 
+class WeekMoves(NamedTuple):
+    """How a week's orders are changed. The first three are percentages; the other moves are near, on one day."""
+
+    waiting: int = 8  # set or clear a visit's ready time
+    whole_week: int = 25  # move patients on all their days
+    far: int = 15  # towards the patient's other starts, or anywhere
+    reach: int = 4  # positions of a near move
+    delayed_visits: int = 3  # in a row that are too late, after which a trial is given up
+    credit: int = 2  # extended minutes that each further day of a move might gain
+
+
 @dataclass(frozen=True)
 class KernelTuning:
+    week_moves: WeekMoves = field(default_factory=WeekMoves)
     order_moves: OrderMoves = field(default_factory=OrderMoves)
     day_moves: DayMoves = field(default_factory=DayMoves)
     rebuilding: Rebuilding = field(default_factory=Rebuilding)

@@ -6,6 +6,7 @@ from ptpsp_exact.core.estimators import Estimate, estimate
 from ptpsp_exact.core.instance import HoursException, Instance, Resource, Therapy, Treatment, Use, Weights
 from ptpsp_exact.core.result import DayResult, Interrupted, Result
 from ptpsp_exact.core.schedule import Appointment, Schedule
+from ptpsp_exact.files.calendar import write_calendar
 from ptpsp_exact.files.clinic.importer import import_instance
 from ptpsp_exact.files.json.instance import read, write
 from ptpsp_exact.files.schedules import read_schedule, write_schedule
@@ -14,6 +15,8 @@ from ptpsp_exact.instances.catalogue import load
 from ptpsp_exact.instances.generator import generate
 from ptpsp_exact.judge.checker import Verification, verify
 from ptpsp_exact.judge.validator import Validation, Violation, validate
+from ptpsp_exact.replanning.moves import Move
+from ptpsp_exact.replanning.replan import Replanning, replan
 from ptpsp_exact.solvers.open_models import DayAssignment, day_model
 from ptpsp_exact.solvers.runtime.run import Progress
 from ptpsp_exact.solvers.solve import bound, solve
@@ -32,7 +35,9 @@ __all__ = [
     "Instance",
     "Interrupted",
     "Model",
+    "Move",
     "Progress",
+    "Replanning",
     "Resource",
     "Result",
     "Schedule",
@@ -52,11 +57,13 @@ __all__ = [
     "load",
     "read",
     "read_schedule",
+    "replan",
     "solve",
     "solve_day",
     "study_gaps",
     "validate",
     "verify",
     "write",
+    "write_calendar",
     "write_schedule",
 ]

@@ -20,7 +20,8 @@ class Model:
     Days count from `start_date`, which is day 0. Times are minutes after midnight, as pairs of from and to: resources
     work during `regular`, and in overtime until the end of `opening`. `weekdays` count from 0 for Monday. `holidays`
     are days. `horizon` is the number of days to plan; by default, enough for every therapy. With `shared_beam`, all
-    rooms share one beam, which is unavailable during `beam_breaks`.
+    rooms share one beam, which is unavailable during `beam_breaks`. `weights` and `steady_minutes` are those of
+    `Instance`.
     """
 
     def __init__(
@@ -36,11 +37,12 @@ class Model:
         shared_beam: bool = True,
         beam_breaks: Iterable[Interval] = (),
         weights: Weights | None = None,
+        steady_minutes: int = 60,
     ) -> None:
         regular = converted("regular", regular, Interval)
         beam = [Resource(_BEAM, "beam", regular, tuple(beam_breaks))] * shared_beam
         opening = (regular[0], regular[0] + 1440) if opening is None else opening
-        self._empty = Instance(name, start_date, opening, (), tuple(beam), (), weights or Weights())
+        self._empty = Instance(name, start_date, opening, (), tuple(beam), (), weights or Weights(), (), steady_minutes)
         self._regular, self._horizon, self._shared_beam = regular, horizon, shared_beam
         self._weekdays = converted("weekdays", weekdays, tuple[int, ...])
         self._holidays = converted("holidays", holidays, tuple[int, ...])

@@ -72,9 +72,14 @@ def courses(instance, therapy):
     return found
 
 
-def exact_cost(weights, minutes, delay, late):
+def exact_cost(weights, minutes, delay, late, drift=0):
     hour, finish, lateness = (Fraction(str(w)) for w in (weights.extended_hour, weights.finish_day, weights.late_day))
-    return hour * Fraction(minutes) / 60 + finish * delay + lateness * late
+    return (
+        hour * Fraction(minutes) / 60
+        + finish * delay
+        + lateness * late
+        + Fraction(str(weights.drift_hour)) * drift / 60
+    )
 
 
 def plan_optimum(instance, day_minutes=day_optimum):

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.cost import Amounts, rounding_error
+from ptpsp_exact.core.cost import rounding_error
 from ptpsp_exact.kernels.compiled import NEVER, Floats, Ints, as_ints, ints
 from ptpsp_exact.models.whole_days.master import Pricing
 from ptpsp_exact.models.whole_days.sets import DaySets, Sets, TooLargeError
@@ -35,7 +35,7 @@ class _Moves(NamedTuple):
     following: Ints
     regret: Floats
     bit: Ints  # the offer that it would be treated as, or 0
-    paid: Ints  # the `Amounts` of being treated
+    paid: Ints  # the minutes, delay and lateness of being treated
 
 
 class _States(NamedTuple):
@@ -43,7 +43,7 @@ class _States(NamedTuple):
     regret: Floats
     parent: Ints
     column: Ints
-    paid: Ints  # the `Amounts` so far; without columns where regrets suffice
+    paid: Ints  # the same so far; without columns where regrets suffice
 
 
 class DaySweep:
@@ -76,7 +76,7 @@ class DaySweep:
                     heads = tuple(graph.arc_head[graph.first_arc[node] : graph.first_arc[node + 1]].tolist())
                     moves.following[state, 1] = numbers.setdefault(heads, len(numbers))
                     moves.regret[state, 1] = to_go[node] - best
-                    moves.paid[state] = Amounts(0, graph.node_delay[node], graph.node_late[node])
+                    moves.paid[state] = 0, graph.node_delay[node], graph.node_late[node]
                     moves.bit[state] = 1 << int(np.searchsorted(self.days[day].slots, graph.node_slot[node]))
         if len(numbers) >= 2**15:
             raise TooLargeError
@@ -108,8 +108,8 @@ class DaySweep:
 
         `raised` holds, by day and set, minutes that are proven to be needed beyond those of the relaxation.
         """
-        tariff, error = self.problem.tariff, self._error(distance)
-        paid = ints(1, len(tariff.prices) * (tariff.step <= 4 * Fraction(error) * tariff.scale))
+        tariff, error = self.problem.tariff.without_drift(), self._error(distance)
+        paid = ints(1, 3 * (tariff.step <= 4 * Fraction(error) * tariff.scale))
         states = _States(np.zeros((1, len(self._cheapest)), np.int16), np.zeros(1), ints(1), ints(1), paid)
         trail = []
         for day, (chosen, minutes, _, _) in enumerate(sets):

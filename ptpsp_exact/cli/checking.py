@@ -12,6 +12,7 @@ from ptpsp_exact.cli.output import complain, notify, print_json, print_table, sa
 from ptpsp_exact.core import estimators
 from ptpsp_exact.core.cost import bound_text
 from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.result import steadiness_text
 from ptpsp_exact.core.text import by_cause, counted, first_few
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.judge import checker, validator
@@ -39,7 +40,7 @@ def validate(
             "notices": list(map(vars, result.notices)),
             "objective": result.objective,
         }
-        parts = (*totals, "by_resource", "by_day", "delays", "late")
+        parts = (*totals, "drift_minutes", "steady_share", "by_resource", "by_day", "delays", "late")
         print_json(verdict | {key: result.cost and getattr(result.cost, key) for key in parts})
     else:
         for line in by_cause((v.rule, f"{v.rule}: {v.message}") for v in result.notices):
@@ -61,7 +62,9 @@ def _print_cost(instance: Instance, cost: Cost) -> None:
     _print_days("finish delay", cost.delays, cost.weighted_delay_days)
     if cost.late:
         _print_days("late starts", cost.late, cost.weighted_late_days)
-    say("")
+    say(
+        f"\nstarts within {instance.steady_minutes} minutes: {steadiness_text(cost.steady_share, cost.drift_minutes)}\n"
+    )
 
 
 def _print_days(title: str, by_therapy: Mapping[str, int], weighted: int) -> None:

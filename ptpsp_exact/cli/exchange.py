@@ -13,11 +13,13 @@ from ptpsp_exact.core.day import DayObjective
 from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.text import counted
+from ptpsp_exact.files.calendar import write_calendar
 from ptpsp_exact.files.clinic import facility, therapy_list
 from ptpsp_exact.files.clinic.importer import import_instance
 from ptpsp_exact.files.json.gaps import read_gap_rows, read_history
 from ptpsp_exact.files.json.instance import instance_text, write
 from ptpsp_exact.files.schedules import write_schedule
+from ptpsp_exact.files.tables.cells import named
 from ptpsp_exact.files.text import check_output, naming, write_atomically
 from ptpsp_exact.instances import generator
 from ptpsp_exact.instances.catalogue import SUITE, case_names, load, read_or_load
@@ -111,6 +113,8 @@ def export(
     when: opt.DayName = None,
     objective: opt.Objective = "extended",
     estimator: opt.Estimator = None,
+    room: Annotated[str | None, Option(help="Put only this room's appointments into an .ics file.")] = None,
+    therapy: Annotated[str | None, Option(help="Put only this therapy's appointments into an .ics file.")] = None,
     frozen: Annotated[
         bool | None,
         Option(
@@ -124,12 +128,14 @@ def export(
     encoding: opt.Encoding = None,
     sheet: opt.Sheet = None,
 ) -> None:
-    """Write a schedule (.csv, .xlsx, .json), the day assignment (.lp, .mps) or a day in CP-SAT (.pbtxt, .pb).
+    """Write a schedule (.csv, .xlsx, .json, .ics), the day assignment (.lp, .mps) or a day in CP-SAT (.pbtxt, .pb).
 
     Without a schedule, .json writes the instance itself.
     """
     suffix = output.suffix.lower()
-    check_choice("output suffix", suffix, (".csv", ".xlsx", ".json", ".lp", ".mps", ".pbtxt", ".pb"))
+    check_choice("output suffix", suffix, (".csv", ".xlsx", ".json", ".ics", ".lp", ".mps", ".pbtxt", ".pb"))
+    if suffix != ".ics" and (room, therapy) != (None, None):
+        raise InputError("--room and --therapy apply only to an .ics file")
     check_output(output, [source, schedule])
     instance = read_or_load(source)
     given = opt.schedule_if_given(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
@@ -148,6 +154,8 @@ def export(
                 draft = draft.with_suffix(".txt" if suffix == ".pbtxt" else ".pb")
                 built.model.export_to_file(str(draft))
             write_atomically(output, draft.read_bytes())
+    elif given is not None and suffix == ".ics":
+        write_calendar(instance, given, output, room=room and named(room, instance.rooms), therapy=therapy)
     elif given is not None:
         write_schedule(instance, given, output)
     elif suffix == ".json":

@@ -1,8 +1,9 @@
 """The commands that solve: `solve`, `bound` and `day`."""
 
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from time import monotonic
-from typing import Annotated, cast
+from typing import Annotated, Any, cast
 
 from typer import Exit, Option
 
@@ -12,6 +13,7 @@ from ptpsp_exact.cli.saving import Saver, summary_of
 from ptpsp_exact.core.cost import bound_text
 from ptpsp_exact.core.day import DayObjective
 from ptpsp_exact.core.errors import InfeasibleError
+from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import DayResult, Interrupted, Result, certified_text
 from ptpsp_exact.files.schedules import is_table
 from ptpsp_exact.files.text import check_distinct, check_output
@@ -52,14 +54,9 @@ def solve(
     with progress_bar() as show:
 
         def progress(state: Progress) -> None:
-            best = "no schedule yet" if state.objective is None else f"best {state.objective:.4f}"
             if saver:
                 saver.update(state)
-            show(
-                f"{state.stage}: {best}, bound {bound_text(state.lower_bound, state.objective)}",
-                state.seconds,
-                time_limit,
-            )
+            show_progress(show, state, time_limit)
 
         try:
             result = methods.solve(
@@ -82,18 +79,29 @@ def solve(
         hold_interrupts()
     if saver:
         saver.finish(result)
-    if as_json:
-        stages = [stage._asdict() for stage in result.stages]
-        print_json(
-            summary_of(result) | {"stages": stages, "explanation": result.explanation, "notices": result.notices}
-        )
-    else:
-        say(f"{headline(instance)}\n{result}")
+    print_result(instance, result, as_json)
     if result.schedule is None:
         complain(result.explanation)
     else:
         notify(f"wrote the validated schedule to {output}" if output else "give -o FILE to keep the schedule")
     raise Exit(code or int(result.schedule is None))
+
+
+def show_progress(show: Callable[[str, float, float], None], state: Progress, time_limit: float) -> None:
+    best = "no schedule yet" if state.objective is None else f"best {state.objective:.4f}"
+    show(f"{state.stage}: {best}, bound {bound_text(state.lower_bound, state.objective)}", state.seconds, time_limit)
+
+
+def print_result(instance: Instance, result: Result, as_json: bool, more: Mapping[str, Any] | None = None) -> None:
+    if as_json:
+        told = {
+            "stages": [s._asdict() for s in result.stages],
+            "explanation": result.explanation,
+            "notices": result.notices,
+        }
+        print_json({**summary_of(result), **told, **(more or {})})
+    else:
+        say(f"{headline(instance)}\n{result}")
 
 
 def bound(
@@ -108,7 +116,7 @@ def bound(
     check_output(certificate, [source])
     instance = read_or_load(source)
     try:
-        _, result = methods.bound_run(instance, time_left(time_limit, began), workers, notify, certificate)
+        result = methods.bound_run(instance, time_left(time_limit, began), workers, notify, certificate)
     except Interrupted as interrupt:
         result, code = cast(Result, interrupt.result), 130
     except InfeasibleError as error:

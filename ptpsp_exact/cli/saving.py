@@ -18,7 +18,17 @@ _POINTS_KEPT = 300
 
 
 def summary_of(result: Result) -> dict[str, Any]:
-    keys = ("status", "objective", "lower_bound", "gap", "extended_minutes", "finish_delay_days", "late_days")
+    keys = (
+        "status",
+        "objective",
+        "lower_bound",
+        "gap",
+        "extended_minutes",
+        "finish_delay_days",
+        "late_days",
+        "drift_minutes",
+        "steady_share",
+    )
     return {key: getattr(result, key) for key in (*keys, "runtime", "method", "estimator", "seed", "certified_bound")}
 
 

@@ -12,7 +12,8 @@ from ptpsp_exact.core.limits import check_limit
 from ptpsp_exact.core.parts import Interval, Resource, Therapy, Treatment, Weights
 
 
-def check_weights(weights: Weights) -> None:
+def check_weights(weights: Weights, steady_minutes: int) -> None:
+    _require(0 <= steady_minutes <= limits.MINUTES, "steady_minutes", f"must lie in 0 to {limits.MINUTES:,}")
     for name, weight in vars(weights).items():
         _require(0 <= weight < math.inf, f"weights.{name}", f"must be finite and not negative, not {weight}")
 

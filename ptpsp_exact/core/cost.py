@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from itertools import product
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from ptpsp_exact.core.instance import Weights
 
 _COARSE = 10**4  # up to this many steps in the dearest unit, rounding to a step loses next to nothing
 _MOST_COMBINATIONS = 5000
+_DEAREST = 10**6  # that drift is to a search
 
 
 class Amounts(NamedTuple):
@@ -19,26 +21,33 @@ class Amounts(NamedTuple):
     minutes: int = 0  # extended
     delay: int = 0  # days after the earliest finish
     late: int = 0  # days after the target start
+    drift: int = 0  # minutes by which starts spread beyond what is steady
 
 
 class Tariff:
     """The price of each of the `Amounts`, as exact fractions. A weight means the decimal number that it prints as.
 
-    Searches work in floats, on prices divided by `scale` so that the largest is 1. Every value of the objective is a
-    multiple of `step`.
+    Searches work in floats, on prices divided by `scale` so that the largest but that of drift is 1. Every value of the
+    objective is a multiple of `step`.
     """
 
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
         hour, *others = (Fraction(str(w)) for w in (weights.extended_hour, weights.finish_day, weights.late_day))
-        self.prices = (hour / 60, *others)
-        self.scale = max(self.prices) or Fraction(1)
-        self.minute, self.delay, self.late = (float(price / self.scale) for price in self.prices)
+        self.prices = (hour / 60, *others, Fraction(str(weights.drift_hour)) / 60)
+        self.scale = max(self.prices[:-1]) or Fraction(1)
+        self.minute, self.delay, self.late, self.drift = (float(min(_DEAREST, p / self.scale)) for p in self.prices)
         common = math.lcm(*(price.denominator for price in self.prices))
         self.step = Fraction(math.gcd(*(int(price * common) for price in self.prices)), common) or Fraction(1)
 
+    def without_drift(self) -> "Tariff":
+        """Of the objective that bounds speak of. It has the same scale."""
+        return Tariff(replace(self._weights, drift_hour=0.0))
+
     def exact(self, amounts: Sequence[int]) -> Fraction:
-        return sum((price * int(amount) for price, amount in zip(self.prices, amounts, strict=True)), Fraction(0))
+        return sum(
+            (price * int(amount) for price, amount in zip(self.prices, Amounts(*amounts), strict=True)), Fraction(0)
+        )
 
     def reported(self, amounts: Sequence[int], bound: Fraction) -> tuple[float, float]:
         """An objective and a bound as floats that are equal only if the exact values are."""

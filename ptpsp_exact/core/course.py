@@ -153,6 +153,11 @@ class Course:
         """The rule `weekly-max`, which bookings may pass by themselves."""
         return max(self.therapy.max_per_week, sum(self.instance.week_of(d) == week for d, _ in self.therapy.booked))
 
+    def booked_starts(self, week: int) -> Interval | None:
+        """The earliest and the latest booked start that count in a week's spread."""
+        starts = [start for day, start in self.therapy.booked[1:] if self.instance.week_of(day) == week]
+        return (min(starts), max(starts)) if starts else None
+
     def delay(self, last_day: int) -> int:
         """What the objective counts for ending on a day."""
         assert self.earliest is not None

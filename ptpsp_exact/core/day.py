@@ -152,7 +152,7 @@ class Day:
 
 
 class ClosedDays:
-    """Finds the working days on which a treatment does not fit even alone."""
+    """Finds the working days on which a treatment does not fit even alone, or its room or the beam is down."""
 
     def __init__(self, instance: Instance) -> None:
         self._alike: dict[Day, list[int]] = {}
@@ -160,7 +160,12 @@ class ClosedDays:
             self._alike.setdefault(Day.of(instance, day), []).append(day)
 
     def to(self, treatment: Treatment) -> list[int]:
-        return sorted(day for hours, days in self._alike.items() if not hours.fits(treatment) for day in days)
+        def is_closed(day: Day) -> bool:
+            held = (day.hours[use.resource] for use in treatment.uses)
+            is_down = any(h.kind != "other" and h.regular[0] < h.regular[1] and not h.regular_minutes for h in held)
+            return is_down or not day.fits(treatment)
+
+        return sorted(day for hours, days in self._alike.items() if is_closed(hours) for day in days)
 
 
 def bookings_of(instance: Instance) -> Schedule:

@@ -46,7 +46,8 @@ class Instance:
     """A facility's `resources` and the `therapies` to plan under the objective's `weights`. `Model` builds one.
 
     Days count from `start_date`, which is day 0; treatments lie on `working_days`. `opening` is each day's first and
-    last minute, and `opening_exceptions` pairs a day with another. Raises InputError if the data are not well formed.
+    last minute, and `opening_exceptions` pairs a day with another. A patient's starts in a week are steady if they lie
+    within `steady_minutes`. Raises InputError if the data are not well formed.
     """
 
     name: str
@@ -57,12 +58,13 @@ class Instance:
     therapies: tuple[Therapy, ...]
     weights: Weights = field(default_factory=Weights)
     opening_exceptions: tuple[tuple[int, Interval], ...] = ()
+    steady_minutes: int = 60
 
     def __post_init__(self) -> None:
         for name, declared in get_type_hints(Instance).items():
             object.__setattr__(self, name, converted(name, getattr(self, name), declared))
         object.__setattr__(self, "working_days", tuple(sorted(self.working_days)))
-        checks.check_weights(self.weights)
+        checks.check_weights(self.weights, self.steady_minutes)
         checks.check_calendar(self.start_date, self.opening, self.working_days, self.opening_exceptions)
         checks.check_resources(self.resources)
         checks.check_therapies(self.therapies, self.resources, self.working_set, self.day_name)

@@ -126,15 +126,23 @@ class Resource:
 
 @dataclass(frozen=True)
 class Weights:
-    """What the objective charges for an hour of overtime, a day of finish delay and a day after a target start."""
+    """What the objective charges for an hour of overtime, a day of finish delay and a day after a target start.
+
+    `drift_hour` is for each hour by which a patient's starts within a week spread beyond the instance's
+    `steady_minutes`.
+    """
 
     extended_hour: float = 1.0
     finish_day: float = 0.01
     late_day: float = 0.0
+    drift_hour: float = 0.0
 
-    def total(self, extended_minutes: float, delay_days: float, late_days: float = 0) -> float:
-        """Equation (1), with the days after target starts. Days count times their therapy's weight."""
-        return self.extended_hour * extended_minutes / 60 + self.finish_day * delay_days + self.late_day * late_days
+    def total(
+        self, extended_minutes: float, delay_days: float, late_days: float = 0, drift_minutes: float = 0
+    ) -> float:
+        """Equation (1), with lateness and drift. Days count times their therapy's weight."""
+        paper = self.extended_hour * extended_minutes / 60 + self.finish_day * delay_days
+        return paper + self.late_day * late_days + self.drift_hour * drift_minutes / 60
 
 
 def clock(minutes: int) -> str:

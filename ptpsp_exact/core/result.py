@@ -1,6 +1,7 @@
 """What a run returns."""
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
 from ptpsp_exact.core.cost import bound_text, gap_percent, relative_gap
@@ -32,8 +33,9 @@ class Result:
 
     `schedule` is validated, and costs `objective`. No schedule costs less than `lower_bound`; `certified_bound` is the
     part of that in a certificate, if one was written. `extended_minutes`, `finish_delay_days` and `late_days` are the
-    objective's parts, without the therapies' weights. `runtime` is in seconds. `stages` and `history` tell how the run
-    went, and `explanation` why there is no schedule.
+    objective's parts, without the therapies' weights. So is `drift_minutes`; `steady_share` is the share of
+    patient-weeks without any. `exact_bound` is the bound as a fraction. `runtime` is in seconds. `stages` and `history`
+    tell how the run went, and `explanation` why there is no schedule.
     """
 
     status: Status
@@ -43,6 +45,8 @@ class Result:
     extended_minutes: int | None
     finish_delay_days: int | None
     late_days: int | None = None
+    drift_minutes: int | None = None
+    steady_share: float | None = None
     runtime: float
     method: str
     estimator: str
@@ -52,6 +56,7 @@ class Result:
     notices: tuple[str, ...] = ()
     explanation: str | None = None
     certified_bound: float | None = None
+    exact_bound: Fraction = field(default=Fraction(0), repr=False)
 
     @property
     def gap(self) -> float | None:
@@ -84,6 +89,8 @@ class Result:
             ]
         if self.late_days:
             rows.append(("late starts", counted(self.late_days, "day")))
+        if self.steady_share is not None:
+            rows.append(("steady weeks", steadiness_text(self.steady_share, self.drift_minutes or 0)))
         if self.certified_bound is not None:
             rows.append(("certificate", certified_text(self.certified_bound, self.lower_bound, self.objective)))
         if self.explanation:
@@ -119,6 +126,10 @@ class DayResult:
 
     def _repr_html_(self) -> str:
         return html_table([("day", str(self))])
+
+
+def steadiness_text(share: float, drift_minutes: int) -> str:
+    return f"{share:.0%} of patient-weeks; {counted(drift_minutes, 'minute')} of drift"
 
 
 def certified_text(certified: float, lower_bound: float | None, objective: float | None = None) -> str:

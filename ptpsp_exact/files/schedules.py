@@ -57,4 +57,4 @@ def write_validated(instance: Instance, schedule: Schedule, path: FilePath, note
     if is_table(path):
         write_table(path, HEADER, schedule_rows(instance, schedule))
     else:
-        write_atomically(path, schedule_text(schedule, notes))
+        write_atomically(path, schedule_text(schedule, {"start_date": instance.start_date.isoformat(), **notes}))

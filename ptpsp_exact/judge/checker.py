@@ -7,6 +7,7 @@ Add cuts, times multipliers that are not negative, to the objective. Every plan 
 
 That holds for any multipliers, and a branch only narrows the ways. The branches cover all plans, so the least of their
 bounds is a lower bound. Whatever does not apply to the instance is left out, which proves less and nothing false.
+Drift is left out too: it only adds to the objective.
 """
 
 import math

@@ -15,7 +15,7 @@ from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.core.instance import Instance, Treatment
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.core.text import first_few
-from ptpsp_exact.kernels.compiled import Floats, Ints, as_ints, ints
+from ptpsp_exact.kernels.compiled import NEVER, Floats, Ints, as_ints, ints
 from ptpsp_exact.prepared.arrays import calendar_of, roughness, shapes_of
 from ptpsp_exact.prepared.graph import build_graph, cheapest_paths, trace_all
 
@@ -80,6 +80,21 @@ class Problem:
         return group(self.graph.slot_day, len(self.days))
 
     @cached_property
+    def week_of_day(self) -> Ints:
+        return as_ints(list(map(self.instance.week_of, self.instance.working_days)))
+
+    @cached_property
+    def counts_in_spread(self) -> Ints:
+        """By step: all but a therapy's very first treatment do."""
+        return as_ints([number > 1 for _, number in self.step_names])
+
+    @cached_property
+    def _last_booked_weeks(self) -> Ints:
+        """Rows of a therapy, the week of its last booking, and the earliest and latest start booked in it."""
+        weeks = ((t, self.instance.week_of(c.therapy.booked[-1][0])) for t, c in enumerate(self.courses) if c.done)
+        return as_ints([(t, w, *span) for t, w in weeks if (span := self.courses[t].booked_starts(w))]).reshape(-1, 4)
+
+    @cached_property
     def roughness(self) -> list[float]:
         steps = np.bincount(self.step_kind)  # a kind that comes once says less about a day than one that comes often
         kinds = (np.repeat(k := self.graph.slot_kind[slots], np.minimum(8, steps[k])) for slots in self.slots_by_day)
@@ -97,7 +112,7 @@ class Problem:
 
     def windows(self, weeks: int) -> list[range]:
         """The places of the working days in each run of this many weeks."""
-        numbers = [self.instance.week_of(day) for day in self.instance.working_days]
+        numbers = self.week_of_day
         edges = [*np.unique(numbers, return_index=True)[1].tolist(), len(numbers)]
         return [range(edges[i], edges[min(i + weeks, len(edges) - 1)]) for i in range(max(1, len(edges) - weeks))]
 
@@ -130,8 +145,35 @@ class Problem:
             raise AssertionError("a day assignment breaks the day rules")
         return path
 
+    def nodes_of(self, therapy: int, dates: Sequence[int]) -> Ints | None:
+        """A therapy's nodes on these calendar days; None if they do not fit its course or its rules."""
+        graph, nodes = self.graph, list[int]()
+        options = np.arange(*np.searchsorted(graph.node_step, graph.first_step[therapy] + np.arange(2)))
+        for date in dates:
+            nodes += [int(node) for node in options if self.instance.working_days[graph.node_day[node]] == date] or [-1]
+            if nodes[-1] < 0:
+                return None
+            options = graph.arc_head[graph.first_arc[nodes[-1]] : graph.first_arc[nodes[-1] + 1]]
+        return None if len(options) else as_ints(nodes)
+
+    def amounts_of(self, timetable: Timetable) -> Amounts:
+        amounts = self.amounts(timetable.days, int(self.extended_by_day(timetable).sum()))
+        return amounts._replace(drift=self._drift(timetable)) if self.instance.weights.drift_hour else amounts
+
+    def _drift(self, timetable: Timetable) -> int:
+        counted, weeks, booked = self.counts_in_spread > 0, int(self.week_of_day[-1]) + 1, self._last_booked_weeks
+        keys = (self.kind_therapy[self.step_kind] * weeks + self.week_of_day[timetable.days])[counted]
+        booked = booked[np.isin(booked_keys := booked[:, 0] * weeks + booked[:, 1], keys)]
+        booked_keys = booked_keys[np.isin(booked_keys, keys)]
+        distinct, place = np.unique(np.concatenate([keys, booked_keys, booked_keys]), return_inverse=True)
+        starts = np.concatenate([timetable.starts[counted], booked[:, 2], booked[:, 3]])
+        earliest, latest = ints(len(distinct), fill=NEVER), ints(len(distinct))
+        np.minimum.at(earliest, place, starts)
+        np.maximum.at(latest, place, starts)
+        return int(np.maximum(0, latest - earliest - self.instance.steady_minutes).sum())
+
     def amounts(self, days: Ints, minutes: int) -> Amounts:
-        """Of the whole plan with these days by step, which adds `minutes` to those that are settled."""
+        """Drift aside, of the whole plan with these days by step, which adds `minutes` to those that are settled."""
         path = self.path_of(days)
         return Amounts(
             self.settled + minutes, int(self.graph.node_delay[path].sum()), int(self.graph.node_late[path].sum())

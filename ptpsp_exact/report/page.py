@@ -53,8 +53,30 @@ def render(view: View, proven: Fraction | None, drawn: Mapping[str, Axes | Figur
         gap=gap,
         drawn_days=view.days,
         images={name: base64.b64encode(image_bytes(picture, "png")).decode() for name, picture in drawn.items()},
-        data={"first": busiest_day(view), "days": [_day_data(view, number) for number in view.days]},
+        data={
+            "first": busiest_day(view),
+            "rooms": view.instance.rooms,
+            "days": [_day_data(view, number) for number in view.days],
+            "patients": _patient_data(view),
+        },
     )
+
+
+def _patient_data(view: View) -> list[dict[str, Any]]:
+    cost, instance = view.validation.cost, view.instance
+    first = {a.therapy: a.day for booked in reversed(view.appointments.values()) for a in booked}
+    return [
+        {
+            "id": therapy.id,
+            "treatments": len(therapy.treatments),
+            "weight": therapy.weight,
+            "room": instance.room_of(therapy.entries[-1]) or "",
+            "first": instance.date_of(first[therapy.id]).isoformat() if therapy.id in first else "",
+            "delay": cost and cost.delays[therapy.id],
+            "late": cost and cost.late.get(therapy.id, 0),
+        }
+        for therapy in instance.therapies
+    ]
 
 
 def _day_data(view: View, number: int) -> dict[str, Any]:
@@ -63,6 +85,7 @@ def _day_data(view: View, number: int) -> dict[str, Any]:
     return {
         "number": number,
         "name": view.instance.day_name(number),
+        "date": view.instance.date_name(number),
         "extended": view.extended(number),
         "opening": day.opening,
         "span": shown_span(view, number),
@@ -76,6 +99,7 @@ def _day_data(view: View, number: int) -> dict[str, Any]:
                 view.faults(a),
                 [(rows[r], *span) for r, *span in t.uses],
                 view.is_booked(a),
+                view.instance.room_of(t),
             )
             for a, t in zip(view.appointments[number], day.treatments, strict=True)
         ],

@@ -83,7 +83,7 @@ def bound(
     Writes the evidence to the file `certificate`, for `verify`; `notify` hears how much of the bound that covers.
     Raises InfeasibleError if it proves that no schedule exists.
     """
-    result = bound_run(instance, time_limit, workers, notify, certificate)[1]
+    result = bound_run(instance, time_limit, workers, notify, certificate)
     assert result.lower_bound is not None
     if notify and result.certified_bound is not None:
         notify(f"the certificate {certified_text(result.certified_bound, result.lower_bound)}")
@@ -91,7 +91,7 @@ def bound(
 
 
 def exact_bound(instance: Instance, time_limit: float, workers: int | None = None) -> Fraction:
-    return bound_run(instance, time_limit, workers)[0].proven
+    return bound_run(instance, time_limit, workers).exact_bound
 
 
 def bound_run(
@@ -100,12 +100,12 @@ def bound_run(
     workers: int | None,
     notify: Callable[[str], None] | None = None,
     certificate: FilePath | None = None,
-) -> tuple[Run, Result]:
+) -> Result:
     run = Run(instance, Options("bound", "tight", 0, check_effort(time_limit, workers)), Budget(time_limit))
     result = execute(run, BOUND, None, notify, certificate)
     if result.lower_bound is None:
         raise InfeasibleError(result.explanation)
-    return run, result
+    return result
 
 
 def execute(
@@ -170,4 +170,17 @@ def _work(run: Run, method: Method | Callable[[Run], None], wants_certificate: b
         if wants_certificate and (is_forced or not method.has_path_bound):
             with_bound(run, run.budget.part(run.tuning.bounding.extra_share))
         function = solve_forced if is_forced else function
-    function(run)
+    if not run.instance.weights.drift_hour:
+        function(run)
+    elif isinstance(method, Method) and method.steadies:
+        from ptpsp_exact.solvers.steps.steady_days import plan_steadily
+
+        with run.leaving_drift_out(run.tuning.steadying.first_share):
+            function(run)
+        with run.stage("steadying"):
+            plan_steadily(run)
+    else:
+        if method is not BOUND:
+            run.notices.append("this method prices drift but does not lower it; hybrid and exact do")
+        with run.leaving_drift_out(1.0):
+            function(run)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, cast
 
 from ptpsp_exact.core.errors import InputError, check_choice
-from ptpsp_exact.heuristics.learning import Learning
+from ptpsp_exact.heuristics.learning import Learning, Steadying
 from ptpsp_exact.heuristics.parameters import KernelTuning
 
 
@@ -225,6 +225,7 @@ class Tuning(KernelTuning):
     learning: Learning = field(default_factory=Learning)
     repair: Repairing = field(default_factory=Repairing)
     feedback: Feedback = field(default_factory=Feedback)
+    steadying: Steadying = field(default_factory=Steadying)
     day: DaySearch = field(default_factory=DaySearch)
     proving: Proving = field(default_factory=Proving)
     mip_cp: MipCp = field(default_factory=MipCp)

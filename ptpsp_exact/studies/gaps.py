@@ -148,8 +148,10 @@ def study_gaps(
 
     supervise(work, budget, strict=False)
     resequenced = schedule.replacing(a for d, starts in better.items() for a in retimed(instance, booked[d], starts))
-    tariff = Tariff(instance.weights)
-    objective, _ = tariff.reported(certified_cost(instance, resequenced).amounts, proven)
+    tariff, anew = Tariff(instance.weights), certified_cost(instance, resequenced)
+    if tariff.exact(anew.amounts) > tariff.exact(cost.amounts):  # the drift has grown by more than the overtime fell
+        resequenced, anew = schedule, cost
+    objective, _ = tariff.reported(anew.amounts, proven)
     return GapStudy(*tariff.reported(cost.amounts, proven), rows, resequenced, objective)
 
 

@@ -97,6 +97,7 @@ def run_task(task: Task) -> Record:
         if schedule is not None:
             cost = certified_cost(instance, schedule)
             outcome |= {"plan_objective": cost.objective, "extended_minutes": cost.extended_minutes}
+            outcome |= {"steady_share": cost.steady_share}
             outcome |= {"estimates": _estimates(instance, schedule), "schedule": schedule_text(schedule)}
         return _head(task) | outcome | {"peak_megabytes": _peak_megabytes()}
     except Exception as error:  # a study must outlive any one run

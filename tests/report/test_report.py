@@ -3,7 +3,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from support import CASES, clinic, data_of, optimal_schedule, therapy, treatment
+from support import CASES, clinic, data_of, optimal_schedule, schedule, therapy, treatment
 
 import ptpsp_exact as px
 from ptpsp_exact import report
@@ -56,6 +56,31 @@ def test_violations_are_marked_and_ids_stay_text(cli, put, visit):
     page.click("#violations a")
     assert page.locator("#gantt .broken title").text_content().startswith(HOSTILE)
     assert "<img" not in Path("plots/calendar.svg").read_text()
+
+
+def test_a_planner_finds_patients_delays_and_rooms(cli, put, visit):
+    under_way = replace(therapy(HOSTILE, treatment(count=2)), booked=((0, 360),))
+    instance = clinic(under_way, therapy("B", treatment("room2")), replace(therapy("C", treatment()), target=0))
+    rows = [(HOSTILE, 1, 0, 360), (HOSTILE, 2, 1, 365), ("B", 1, 4, 360), ("C", 1, 1, 400)]
+    px.write_schedule(instance, schedule(*rows), "plan.json")
+    cli("report", put("i.json", data_of(instance)), "plan.json", "--time-limit", 0)
+    page = visit("report.html")
+
+    def column(table, number):
+        return page.locator(f"{table} td:nth-child({number})").all_inner_texts()
+
+    page.fill("#search", "SCRIPT")
+    assert page.inner_text("#patient-name") == HOSTILE
+    assert (column("#visits", 3), column("#visits", 5)) == (["06:00\u201306:30", "06:05\u201306:35"], ["booked", "new"])
+    assert column("#waiting", 1) == ["C", "B"]
+    page.click("th[data-key=delay]")
+    assert (column("#waiting", 1), column("#waiting", 2)) == (["B", "C"], ["4", "1"])
+    page.click("#visits tr:last-child button")
+    assert column("#rooms", 2) == [HOSTILE, "C"]
+    page.set_viewport_size({"width": 380, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    page.emulate_media(media="print")
+    assert page.is_visible("#rooms") and not page.is_visible("#search")
 
 
 def test_plots_are_files_too(cli):

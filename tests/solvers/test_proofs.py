@@ -39,7 +39,7 @@ def test_an_optimum_of_zero_is_not_skipped(workers):
     instance = px.read(CASES / "false-optimal.json")
     best = px.read_schedule(CASES / "false-optimal.schedule.json")
     later = (best.replacing([a._replace(start=a.start + 1)]) for a in best.treatments)
-    start = next(s for s in later if (v := px.validate(instance, s)).valid and v.cost.amounts == (1, 0, 0))
+    start = next(s for s in later if (v := px.validate(instance, s)).valid and v.cost.amounts[:3] == (1, 0, 0))
     result = decomposition(instance, workers, start)
     assert (result.status, result.objective) == ("optimal", 0)
 

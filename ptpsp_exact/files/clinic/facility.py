@@ -12,7 +12,7 @@ from ptpsp_exact.core import limits
 from ptpsp_exact.core.errors import InputError, suggestion
 from ptpsp_exact.core.instance import HoursException, Interval, Kind, Resource, Weights
 from ptpsp_exact.files.json.documents import check_structure, checked
-from ptpsp_exact.files.tables import cells
+from ptpsp_exact.files.tables import cells, units
 from ptpsp_exact.files.tables.reader import TableOptions
 from ptpsp_exact.files.text import decode
 
@@ -32,6 +32,7 @@ regular_end = "20:00"   # time after this is overtime
 closes = "06:00"        # a time up to `opens` means the next morning
 weekdays = ["Mon", "Tue", "Wed", "Thu", "Fri"]
 holidays = []           # such as [2027-01-06, 2027-03-29]
+steady_minutes = 60     # a patient's starts in a week are steady if they lie within this
 # start_date = 2027-01-04   # default: the Monday up to the earliest start in the therapy list
 # end_date = 2027-06-30     # default: late enough for every therapy
 
@@ -43,6 +44,7 @@ to = "13:00"
 extended_hour = 1.0
 finish_day = 0.01
 late_day = 0.0          # for each day that a therapy starts after its target_start
+drift_hour = 0.0        # for each hour by which a week's starts spread further; 0.1 keeps most steady
 
 # The weight of each class in the list's column `priority`. There are none by default.
 [priorities]
@@ -78,12 +80,14 @@ class _Weights(_Section):
     extended_hour: float = 1.0
     finish_day: float = 0.01
     late_day: float = 0.0
+    drift_hour: float = 0.0
 
 
 class _File(_Section):
     version: int = 1
     name: str = "clinic"
     rooms: list[str] = Field(min_length=1, max_length=limits.RESOURCES - 2)
+    steady_minutes: Any = 60
     shared_beam: bool = True
     opens: Any = "06:00"
     regular_end: Any = "20:00"
@@ -114,6 +118,7 @@ class Facility:
         dates = cells.Dates(written, options.date_order)
         self.name, self.weights = file.name, Weights(**dict(file.weights))
         self.shared_beam, self.priorities = file.shared_beam, file.priorities
+        self.steady_minutes = _at("steady_minutes", units.minutes, file.steady_minutes)
         self.rooms = [cells.text_of(room) for room in file.rooms]
         self._kinds: dict[str, Kind] = {BEAM: "beam"} if self.shared_beam else {}
         self._kinds |= {**dict.fromkeys(self.rooms, "room"), ANAESTHETIST: "other"}

@@ -119,7 +119,9 @@ def _instance(prescriptions: Sequence[Prescription], site: Facility, table: Tabl
     if length < 0 or first.year > 9000:
         raise InputError(f"the horizon from {first} is empty: check start_date and end_date")
     days = site.working_days(first, first + timedelta(days=length))
-    calendar = Instance(site.name, first, site.opening, days, site.resources(first, days), (), site.weights)
+    calendar = Instance(
+        site.name, first, site.opening, days, site.resources(first, days), (), site.weights, (), site.steady_minutes
+    )
     shut = {day for holiday in site.holidays if 0 <= (day := (holiday - first).days) <= length}
     shut |= {day for day in days if site.start_date and calendar.date_of(day) < site.start_date}
     closed, therapies = ClosedDays(calendar), []

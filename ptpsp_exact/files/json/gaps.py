@@ -33,10 +33,17 @@ def read_gap_rows(path: FilePath) -> list[GapRow]:
         return gap_rows(parse_json(decode(read_bytes(path))))
 
 
+def read_note(path: FilePath, key: str) -> object:
+    """What a JSON schedule's writer noted under a key, if anything."""
+    try:
+        return parse_json(decode(read_bytes(path)))[key]
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+
+
 def read_history(path: FilePath) -> list[tuple[float, float | None, float]]:
     """The convergence that a schedule file's writer noted; empty if there is none that makes sense."""
     try:
-        noted = parse_json(decode(read_bytes(path)))["history"]
-        return TypeAdapter(list[tuple[Number, Number | None, Number]]).validate_python(noted)
-    except (OSError, ValueError, LookupError, TypeError, ValidationError):
+        return TypeAdapter(list[tuple[Number, Number | None, Number]]).validate_python(read_note(path, "history"))
+    except ValidationError:
         return []

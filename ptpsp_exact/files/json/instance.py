@@ -9,7 +9,8 @@ from ptpsp_exact.files.json.schema import INSTANCE_VERSION, InstanceFile, Therap
 from ptpsp_exact.files.text import FilePath, decode, naming, read_bytes, write_atomically
 
 # The keys that version 2 added.
-_LATER_WEIGHTS = ("late_day",)
+_LATER_WEIGHTS = ("late_day", "drift_hour")
+_LATER_KEYS = ("steady_minutes",)
 _LATER_RULES = ("booked", "excused", "weekly_break", "weight", "target")
 
 
@@ -38,6 +39,7 @@ def instance_from(data: Any) -> Instance:
         name=file.name,
         start_date=file.start_date,
         weights=Weights(**dict(file.weights)),
+        steady_minutes=file.steady_minutes,
         opening=file.opening,
         opening_exceptions=tuple((entry.day, entry.opening) for entry in file.opening_exceptions),
         working_days=file.working_days,
@@ -52,13 +54,18 @@ def instance_from(data: Any) -> Instance:
 def instance_text(instance: Instance) -> str:
     """Version 1 unless a key of version 2 is used."""
     later = _changed(instance.weights, _LATER_WEIGHTS)
-    is_later = later or any(_changed(therapy, _LATER_RULES) for therapy in instance.therapies)
+    is_later = (
+        later
+        or _changed(instance, _LATER_KEYS)
+        or any(_changed(therapy, _LATER_RULES) for therapy in instance.therapies)
+    )
     head = {
         "format": "ptpsp-instance",
         "version": INSTANCE_VERSION if is_later else 1,
         "name": instance.name,
         "start_date": instance.start_date.isoformat(),
         "weights": {k: v for k, v in vars(instance.weights).items() if k not in _LATER_WEIGHTS} | later,
+        **_changed(instance, _LATER_KEYS),
         "opening": instance.opening,
         "opening_exceptions": [{"day": day, "opening": hours} for day, hours in instance.opening_exceptions],
         "working_days": instance.working_days,

@@ -37,6 +37,7 @@ class WeightsEntry(_Closed):
     extended_hour: Weight
     finish_day: Weight
     late_day: Weight = 0.0
+    drift_hour: Weight = 0.0
 
 
 class OpeningEntry(_Closed):
@@ -88,6 +89,7 @@ class InstanceFile(_Closed):
     name: Text
     start_date: Annotated[date, BeforeValidator(_iso_date)]
     weights: WeightsEntry
+    steady_minutes: Whole = 60
     opening: Pair
     opening_exceptions: tuple[OpeningEntry, ...] = ()
     working_days: tuple[Whole, ...]

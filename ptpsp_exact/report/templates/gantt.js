@@ -55,6 +55,7 @@ function draw() {
       }
     }
   }
+  chart.dispatchEvent(new Event("drawn"));
 }
 
 function show(index) {

@@ -14,6 +14,7 @@ class Method(NamedTuple):
     iterates: bool = False  # it takes a limit on the iterated greedy's iterations
     proves_days: bool = True  # where every treatment has only one possible day, the day solver stands in for it
     has_path_bound: bool = True
+    steadies: bool = False  # it lowers drift, where that has a price
 
     def load(self) -> Callable[[Run], None]:
         module, name = self.function.split(".")
@@ -22,8 +23,8 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "hybrid": Method("hybrid.hybrid", "the best plans"),
-    "exact": Method("exact.exact", "proofs for small instances"),
+    "hybrid": Method("hybrid.hybrid", "the best plans", steadies=True),
+    "exact": Method("exact.exact", "proofs for small instances", steadies=True),
     "mip-cp": Method("mip_cp.mip_cp", "a MIP for the days, CP-SAT for the times", follows_paper=True, iterates=True),
     "ig": Method("ig.ig", "the iterated greedy", follows_paper=True, iterates=True, proves_days=False),
     "greedy": Method("greedy.greedy", "one quick plan", follows_paper=True, proves_days=False),

@@ -26,7 +26,9 @@ class Hybrid:
         self.run, self._tuning = run, (tuning := run.tuning.hybrid)
         self._plans = [first_plan(run)]
         self._seconds = max(0.1, tuning.first_seconds * len(run.problem.step_kind))
-        self._capacity = capacity_for(run, self._plans[0]) if tuning.crowding and not is_small(run) else None
+        self._capacity = run.capacity = (
+            capacity_for(run, self._plans[0]) if tuning.crowding and not is_small(run) else None
+        )
         self._bias = np.zeros(len(run.problem.days))  # what the capacities leave unexplained of each day
         self._is_bounded = False
         self._repairing: Repair | None = None

@@ -25,10 +25,10 @@ def solve_plain(run: Run, budget: Budget) -> None:
     A plan that is cheaper than a known one has less of some amount that has a price. So each round rules out the
     plans with at least the last one's amounts, and the bound on the rest holds up to the best known objective.
     """
-    built, tariff = PlanModel(run.problem.courses, budget), run.tariff
+    built, tariff = PlanModel(run.problem.courses, budget), run.tariff.without_drift()
     unit = max(tariff.step, tariff.scale / _LARGEST_PRICE)
     model, last = built.model, []
-    model.minimize(sum(math.floor(p / unit) * amount for p, amount in zip(tariff.prices, built.amounts, strict=True)))
+    model.minimize(sum(math.floor(p / unit) * amount for p, amount in zip(tariff.prices, built.amounts, strict=False)))
 
     def found(values: list[int]) -> None:
         dates, starts = as_ints(values).reshape(2, -1)
@@ -41,7 +41,7 @@ def solve_plain(run: Run, budget: Budget) -> None:
         if answer.values is None:
             return
         amounts = run.problem.amounts(last[-1].days, int(run.problem.extended_by_day(last[-1]).sum()))
-        less = [model.new_bool_var("") for _ in amounts]
-        for switch, price, variable, amount in zip(less, tariff.prices, built.amounts, amounts, strict=True):
+        less = [model.new_bool_var("") for _ in built.amounts]
+        for switch, price, variable, amount in zip(less, tariff.prices, built.amounts, amounts, strict=False):
             model.add(variable < amount if price else False).only_enforce_if(switch)
         model.add_bool_or(less)

@@ -22,6 +22,7 @@ from ptpsp_exact.judge.validator import certified_cost, require_valid
 from ptpsp_exact.solvers.tuning import Tuning
 
 if TYPE_CHECKING:
+    from ptpsp_exact.heuristics.assignment.capacity import Capacity
     from ptpsp_exact.heuristics.plan import Plan
     from ptpsp_exact.models.paths.tree import PathTree
     from ptpsp_exact.prepared.problem import Problem, Timetable
@@ -54,17 +55,25 @@ class Progress:
 
 
 class Run:
-    """Holds objective and bound as exact fractions. Methods speak of costs in the problem's scale."""
+    """Holds objective and bound as exact fractions. Methods speak of costs in the problem's scale.
+
+    Searches for days, and all proofs, leave drift out. So `best`, `cost` and `exact` speak of the objective without it.
+    What the run reports is the best of the same schedules with their drift priced: `steadiest`.
+    """
 
     problem: Problem
 
     def __init__(self, instance: Instance, options: Options, budget: Budget, start: Schedule | None = None) -> None:
-        self.instance, self.options, self.budget = instance, options, budget
+        self.instance, self.options, self.budget, self._whole = instance, options, budget, budget
         self.tuning, self.tariff = options.tuning, Tariff(instance.weights)
+        self._driftless = self.tariff.without_drift()
         self.best: Timetable | None = None
-        self.cost = math.inf  # of the best schedule
+        self.steadiest: Timetable | None = None
+        self.cost = math.inf
+        self.exact: Fraction | None = None  # the same, as a value of the objective
         self.proven = Fraction(0)  # the lower bound on the objective
         self.tree: PathTree | None = None  # the part of the proof that has a certificate
+        self.capacity: Capacity | None = None  # what the run has learned of its facility
         self.notices: list[str] = []
         self.explanation: str | None = None  # why no schedule exists
         self.is_all_booked = all(len(therapy.booked) == len(therapy.treatments) for therapy in instance.therapies)
@@ -78,14 +87,26 @@ class Run:
         self._lock = threading.RLock()
         if self._start is not None:
             self._amounts = Amounts(*require_valid(instance, self._start, "the start schedule").amounts)
-            self.proven = self.tariff.exact(self._amounts) * self.is_all_booked
+            self.exact = self._driftless.exact(self._amounts)
+            self.proven = self.exact * self.is_all_booked
             self._note()
 
     def prepare(self, problem: Problem) -> None:
         self.problem, self._settled = problem, self.tariff.exact(Amounts(problem.settled))
-        if self._start is not None and self._amounts is not None:
-            self.best, self.cost = problem.timetable_of(self._start), self._scaled(self.tariff.exact(self._amounts))
+        if self._start is not None and self.exact is not None:
+            self.best = self.steadiest = problem.timetable_of(self._start)
+            self.cost = self._scaled(self.exact)
         self.raise_bound(0.0)
+
+    @contextmanager
+    def leaving_drift_out(self, share: float) -> Iterator[None]:
+        """Within this, the run's budget is that share of its time, and ends with a proof for all but the drift."""
+        self.budget = self._whole.part(share)
+        try:
+            self._stop_if_proven()
+            yield
+        finally:
+            self.budget = self._whole
 
     @property
     def has_start(self) -> bool:
@@ -99,12 +120,7 @@ class Run:
     @property
     def step(self) -> float:
         """The least by which two costs can differ."""
-        return float(self.tariff.step / self.tariff.scale)
-
-    @property
-    def exact(self) -> Fraction | None:
-        """The objective of the best schedule."""
-        return None if self._amounts is None else self.tariff.exact(self._amounts)
+        return float(self._driftless.step / self.tariff.scale)
 
     def _scaled(self, objective: Fraction) -> float:
         return float((objective - self._settled) / self.tariff.scale)
@@ -113,13 +129,16 @@ class Run:
         problem = self.problem
         if len(problem.overruns(timetable)):
             return
-        amounts = problem.amounts(timetable.days, int(problem.extended_by_day(timetable).sum()))
-        objective = self.tariff.exact(amounts)
+        amounts = problem.amounts_of(timetable)
         with self._lock:
-            if (known := self.exact) is None or objective < known:
-                self.best, self._amounts, self.cost = timetable, amounts, self._scaled(objective)
+            if self.exact is None or self._driftless.exact(amounts) < self.exact:
+                self.best, self.exact = timetable, self._driftless.exact(amounts)
+                self.cost = self._scaled(self.exact)
+            if self._amounts is None or self.tariff.exact(amounts) < self.tariff.exact(self._amounts):
+                self.steadiest, self._amounts = timetable, amounts
                 self._schedule = cache(lambda: problem.schedule_of(timetable))
                 self._note()
+            self._stop_if_proven()
 
     def offer_plan(self, plan: Plan) -> None:
         """Where weights are so odd that floats cannot rank two plans, the exact methods decide between them."""
@@ -144,7 +163,7 @@ class Run:
 
     def prove(self, objective: Fraction) -> None:
         """No schedule has a lower objective."""
-        bound = self.tariff.round_up(objective)
+        bound = self._driftless.round_up(objective)
         with self._lock:
             if bound > self.proven:
                 self.proven = bound
@@ -156,41 +175,56 @@ class Run:
         return (None, float(bound)) if amounts is None else self.tariff.reported(amounts, bound)
 
     def _note(self) -> None:
-        self._history.append(Point(self.budget.elapsed, *self._reported()))
-        if (exact := self.exact) is not None and exact - self.proven <= Fraction(self.options.gap) * exact:
-            self.budget.stop()
+        self._history.append(Point(self._whole.elapsed, *self._reported()))
+        self._stop_if_proven()
+
+    def _stop_if_proven(self) -> None:
+        if self.exact is None or self._amounts is None:
+            return
+        if self.proven > self.exact:
+            raise AssertionError(
+                f"the bound {float(self.proven)} exceeds the objective {float(self.exact)} of a schedule"
+            )
+        for budget, objective in ((self._whole, self.tariff.exact(self._amounts)), (self.budget, self.exact)):
+            is_close = objective - self.proven <= Fraction(self.options.gap) * objective
+            if is_close and (budget is not self._whole or objective == self.tariff.exact(self._amounts)):
+                budget.stop()
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        self._stage, began = name, self.budget.elapsed
+        self._stage, began = name, self._whole.elapsed
         wanted = not self.budget.expired or not self._stages
         try:
             yield
         finally:
             if wanted:
-                self._stages.append(Stage(name, self.budget.elapsed - began, self.progress().objective))
+                self._stages.append(Stage(name, self._whole.elapsed - began, self.progress().objective))
 
     def progress(self) -> Progress:
-        return Progress(self.budget.elapsed, self._stage, *self._reported(), self.result)
+        return Progress(self._whole.elapsed, self._stage, *self._reported(), self.result)
 
     def result(self) -> Result:
         with self._lock:
             make, amounts, history = self._schedule, self._amounts, tuple(self._history)
-            (objective, bound), is_optimal = self._reported(), self.proven == self.exact
+            (objective, bound), proven = self._reported(), self.proven
         schedule = make()
         cost = certified_cost(self.instance, schedule) if schedule else None
-        if cost and ((cost.objective, cost.amounts) != (objective, amounts) or self.explanation):
+        judged = cost and (cost.objective, self.tariff.exact(cost.amounts))
+        if cost and (judged != (objective, self.tariff.exact(amounts or ())) or self.explanation):
             raise AssertionError(f"the validator finds {cost.objective}, the solver {self.explanation or objective}")
         status: Status = "infeasible" if self.explanation else "unknown"
         return Result(
-            status=status if cost is None else "optimal" if is_optimal else "feasible",
+            status=status if cost is None else "optimal" if proven == self.tariff.exact(cost.amounts) else "feasible",
             schedule=schedule,
             objective=cost.objective if cost else None,
             lower_bound=None if self.explanation else bound,
             extended_minutes=cost.extended_minutes if cost else None,
             finish_delay_days=cost.finish_delay_days if cost else None,
             late_days=cost.late_days if cost else None,
-            runtime=self.budget.elapsed,
+            drift_minutes=cost.drift_minutes if cost else None,
+            steady_share=cost.steady_share if cost else None,
+            exact_bound=proven,
+            runtime=self._whole.elapsed,
             method=self.options.method,
             estimator=self.options.estimator,
             seed=self.options.seed,

@@ -12,8 +12,11 @@ from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics import iterated_greedy
 from ptpsp_exact.heuristics.assignment import moves as day_moves
 from ptpsp_exact.heuristics.assignment import state
+from ptpsp_exact.heuristics.learning import Steadying
+from ptpsp_exact.heuristics.parameters import WeekMoves
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.heuristics.sequencing.orders import Cooling, anneal_day, workspace_for
+from ptpsp_exact.heuristics.sequencing.week_parts import Part
 from ptpsp_exact.instances.generator import generate
 from ptpsp_exact.kernels.compiled import NEVER, as_ints, ints, seeded
 from ptpsp_exact.models.day import flow_graph, subset_search, tail_search
@@ -72,6 +75,7 @@ def _exercise() -> Iterator[object]:
     yield iterated_greedy.iterate(plan.assignment, plan.sequences, 0, 1.0, random)
     yield day_moves.anneal_days(plan.assignment, 0, 1.0, 0, 1, random)
     yield plan.margins()
+    yield Part(problem, plan.timetable(), as_ints([0, 1]), Steadying(), WeekMoves()).lay(random)
     yield state.tabulate_slopes(plan.assignment, np.zeros((0, 0)))
     yield problem.cheapest(np.zeros(2))
     day, order, resources = problem.day_with(0, [0, 1]), as_ints([0, 1]), len(problem.instance.resources)

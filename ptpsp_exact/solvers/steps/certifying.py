@@ -26,7 +26,7 @@ def certificate_of(run: Run) -> Certificate:
     by_size = _ARCS_TO_CHECK // (1 + len(problem.graph.arc_head)), _MOST_MULTIPLIERS // (1 + len(root.evidence.cuts))
     splits = max(0, min(_MOST_LEAVES, *by_size) - 1)
     bound = root.bound_within(splits)
-    claim = round_up(run.unscaled(max(Fraction(0), Fraction(bound) - _ROUNDING)), run.tariff.prices)
+    claim = round_up(run.unscaled(max(Fraction(0), Fraction(bound) - _ROUNDING)), run.tariff.without_drift().prices)
     certificate, cuts, lists = Certificate(float(claim), [], [], []), dict[int, int](), dict[int, int]()
 
     def place_of(evidence: Evidence) -> int:

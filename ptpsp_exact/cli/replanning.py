@@ -1,0 +1,130 @@
+"""The command `replan`."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import timedelta
+from itertools import groupby
+from pathlib import Path
+from time import monotonic
+from typing import Annotated
+
+from typer import Exit, Option
+
+from ptpsp_exact.cli import options as opt
+from ptpsp_exact.cli.output import complain, hold_interrupts, notify, progress_bar, say, time_left
+from ptpsp_exact.cli.planning import print_result, show_progress
+from ptpsp_exact.cli.saving import Saver
+from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.instance import Instance, clock
+from ptpsp_exact.core.text import counted
+from ptpsp_exact.files.json.gaps import read_note
+from ptpsp_exact.files.json.instance import write
+from ptpsp_exact.files.tables.writer import write_table
+from ptpsp_exact.files.text import check_distinct, check_output
+from ptpsp_exact.instances.catalogue import read_or_load
+from ptpsp_exact.replanning import replan as replanning
+from ptpsp_exact.replanning.moves import Move
+
+_HEADER = ("therapy", "change", "old date", "old start", "new date", "new start", "room", "treatment")
+_PATIENTS_SHOWN, _MOVES_SHOWN = 40, 3
+
+
+def replan(
+    source: opt.InstanceName,
+    schedule: opt.ScheduleFile,
+    first: Annotated[str, Option("--from", metavar="DATE", help="The first day to plan; earlier ones have passed.")],
+    keep_until: Annotated[str | None, Option(metavar="DATE", help="Up to this day, keep what still fits.")] = None,
+    missed: Annotated[
+        list[str] | None, Option(metavar="THERAPY=DATE", help="A treatment that was not given; may be repeated.")
+    ] = None,
+    output: opt.Output = None,
+    instance_out: Annotated[Path | None, Option(help="Write the instance that was solved, for the next time.")] = None,
+    moves: Annotated[Path | None, Option(help="Write what moved as a table: CSV, or XLSX by the suffix.")] = None,
+    method: opt.Method = "hybrid",
+    estimator: opt.Estimator = None,
+    start: Annotated[Path | None, Option(help="A valid schedule to start from, in place of the old plan.")] = None,
+    time_limit: opt.TimeLimit = 60,
+    seed: opt.Seed = 0,
+    workers: opt.Workers = None,
+    gap: opt.Gap = 0.0,
+    iterations: opt.Iterations = None,
+    mip_solver: opt.MipSolver = "highs",
+    certificate: opt.Certificate = None,
+    as_json: opt.Json = False,
+    column: opt.Columns = None,
+    date_order: opt.DateOrder = None,
+    encoding: opt.Encoding = None,
+    sheet: opt.Sheet = None,
+) -> None:
+    """Plan again from an old schedule. INSTANCE is the clinic as it is now, with its new patients and outages."""
+    began, outputs = monotonic(), (output, instance_out, moves, certificate)
+    for path in outputs:
+        check_output(path, [source, schedule, start])
+    check_distinct(*outputs)
+    instance, tables = read_or_load(source), opt.table_options(column, date_order, encoding, sheet)
+    old = opt.schedule_for(instance, schedule, tables)
+    if (counted_from := read_note(schedule, "start_date")) not in (None, instance.start_date.isoformat()):
+        raise InputError(
+            f"{schedule}: its days count from {counted_from}, and the instance's from {instance.start_date}; "
+            "give the facility that start_date, or give the schedule as a table, which has dates"
+        )
+    absences = [next(iter(opt.pairs("--missed", [word]).items())) for word in missed or ()]
+    with progress_bar() as show:
+        outcome = replanning.replan(
+            instance,
+            old,
+            opt.day_in(instance, "--from", first),
+            keep_until=None if keep_until is None else opt.day_in(instance, "--keep-until", keep_until),
+            missed=[(name, opt.day_in(instance, "--missed", day)) for name, day in absences],
+            method=method,
+            estimator=estimator,
+            start=opt.schedule_if_given(instance, start, tables),
+            time_limit=time_left(time_limit, began),
+            seed=seed,
+            workers=workers,
+            gap=gap,
+            iterations=iterations,
+            mip_solver=mip_solver,
+            certificate=certificate,
+            progress=lambda state: show_progress(show, state, time_limit),
+            notify=notify,
+        )
+        hold_interrupts()
+    present, result = outcome.instance, outcome.result
+    if output:
+        Saver(present, output).finish(result)
+    if instance_out:
+        write(present, instance_out)
+    if moves and result.schedule:
+        write_table(moves, _HEADER, [_row(present, move) for move in outcome.moves])
+    print_result(present, result, as_json, {"moves": outcome.records()})
+    if result.schedule is None:
+        complain(result.explanation)
+    elif not as_json:
+        _print_moves(present, outcome.moves)
+    if result.schedule and not (output and instance_out):
+        notify("give -o FILE and --instance-out FILE to keep the plan, and to replan from it")
+    raise Exit(130 if outcome.interrupted else int(result.schedule is None))
+
+
+def _row(instance: Instance, move: Move) -> list[object]:
+    cells: list[object] = [move.therapy, move.change]
+    for day, start in (move[3:5], move[5:7]):
+        cells += [None] * 2 if day is None or start is None else [instance.date_of(day), timedelta(minutes=start)]
+    room = move.treatment and instance.room_of(instance.therapy_by_id[move.therapy].treatments[move.treatment - 1])
+    return [*cells, room, move.treatment]
+
+
+def _print_moves(instance: Instance, moves: Sequence[Move]) -> None:
+    def when(day: int | None, start: int | None) -> list[str]:
+        return [] if day is None or start is None else [f"{instance.date_name(day)} {clock(start)}"]
+
+    patients = [(name, list(own)) for name, own in groupby(moves, lambda move: move.therapy)]
+    totals = ", ".join(f"{count:,} {change}" for change, count in Counter(move.change for move in moves).items())
+    say(f"\nAppointments of {counted(len(patients), 'patient')}: {totals}" if moves else "\nNo appointment has moved.")
+    for name, own in sorted(patients, key=lambda pair: pair[1][0].old_day or pair[1][0].new_day or 0)[:_PATIENTS_SHOWN]:
+        say(f"{name}: {counted(len(own), 'change')}")
+        for move in own[:_MOVES_SHOWN]:
+            say(f"  {move.change:<9}  {' to '.join(when(*move[3:5]) + when(*move[5:7]))}")
+    if len(patients) > _PATIENTS_SHOWN or any(len(own) > _MOVES_SHOWN for _, own in patients):
+        say("These are the soonest; --moves FILE or --json lists all.")

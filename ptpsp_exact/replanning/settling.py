@@ -1,0 +1,93 @@
+"""The old plan as a start for the new one, and the way back to it wherever that costs nothing."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.heuristics.assignment.state import insert_all
+from ptpsp_exact.heuristics.plan import Plan
+from ptpsp_exact.kernels.compiled import Ints, as_ints
+from ptpsp_exact.prepared.problem import Problem, Timetable
+from ptpsp_exact.replanning.present import Visits
+from ptpsp_exact.replanning.retiming import around_former, closest
+
+
+class OldPlan:
+    """`paths` holds the old nodes of the therapies whose old days still meet their rules."""
+
+    def __init__(self, problem: Problem, visits: Visits) -> None:
+        self.problem, self._starts = problem, [dict(visits[course.therapy.id]) for course in problem.courses]
+        self._therapy = problem.kind_therapy[problem.step_kind]
+        self.paths: dict[int, Ints] = {}
+        for t, course in enumerate(problem.courses):
+            days = [day for day, _ in visits[course.therapy.id][course.done : len(course.therapy.treatments)]]
+            if (nodes := problem.nodes_of(t, days)) is not None:
+                self.paths[t] = nodes
+
+    def _former(self, steps: Ints, day: int) -> dict[int, int]:
+        date = self.problem.instance.working_days[day]
+        known = (self._starts[t].get(date) for t in self._therapy[steps].tolist())
+        return {place: start for place, start in enumerate(known) if start is not None}
+
+    def patched(self) -> Timetable | None:
+        """With the other therapies put in greedily, and no start changed that need not be. None if it overruns."""
+        problem, plan = self.problem, Plan(self.problem, "tight", 0)
+        path = plan.assignment.path.copy()
+        for t, nodes in self.paths.items():
+            path[problem.graph.first_step[t] : problem.graph.first_step[t + 1]] = nodes
+        plan.assign(path)
+        insert_all(
+            plan.assignment, as_ints([t for t in range(len(problem.courses)) if t not in self.paths]), plan.random
+        )
+        plan.follow()
+        timetable = plan.timetable()
+        for day, steps in enumerate(problem.steps_by_day(timetable.days)):
+            starts = around_former(problem.day_with(day, problem.step_kind[steps]), self._former(steps, day))
+            timetable.starts[steps] = timetable.starts[steps] if starts is None else starts
+        return None if len(problem.overruns(timetable)) else timetable
+
+    def settle(self, timetable: Timetable, budget: Budget) -> Timetable:
+        """Go back to old starts day by day, and to old days therapy by therapy, where the cost does not rise."""
+        problem, first = self.problem, self.problem.graph.first_step
+        for day in np.unique(timetable.days).tolist():
+            timetable = self._better(timetable, timetable.days, [day], budget)
+        before = None
+        while before is not timetable and not budget.expired:
+            before = timetable
+            for t, nodes in self.paths.items():
+                own, days = slice(first[t], first[t + 1]), timetable.days.copy()
+                days[own] = problem.graph.node_day[nodes]
+                if budget.expired or np.array_equal(days, timetable.days):
+                    continue
+                if (
+                    problem.graph.node_cost[nodes].sum()
+                    <= problem.graph.node_cost[problem.path_of(timetable.days)[own]].sum()
+                ):
+                    timetable = self._better(
+                        timetable, days, np.union1d(days[own], timetable.days[own]).tolist(), budget
+                    )
+        return timetable
+
+    def _better(self, timetable: Timetable, days: Ints, changed: list[int], budget: Budget) -> Timetable:
+        """With these days by step and the `changed` days retimed, if that is no dearer and moves fewer."""
+        problem, trial = self.problem, Timetable(days, timetable.starts.copy())
+        minutes = problem.extended_by_day(timetable)
+        for day in changed:
+            steps = as_ints(np.flatnonzero(days == day))
+            former, hint = self._former(steps, day), trial.starts[steps].tolist() if days is timetable.days else None
+            if budget.expired or (hint and all(hint[place] == start for place, start in former.items())):
+                return timetable
+            starts = closest(problem.day_with(day, problem.step_kind[steps]), former, int(minutes[day]), hint, budget)
+            if starts is None:
+                return timetable
+            trial.starts[steps] = starts
+        return trial if self._rank(trial, changed) < self._rank(timetable, changed) else timetable
+
+    def _rank(self, timetable: Timetable, days: list[int]) -> tuple[Fraction, int]:
+        """The cost, and then minus the appointments that are kept on these days."""
+        kept = 0
+        for day in days:
+            steps = as_ints(np.flatnonzero(timetable.days == day))
+            kept += sum(timetable.starts[steps[place]] == start for place, start in self._former(steps, day).items())
+        return self.problem.tariff.exact(self.problem.amounts_of(timetable)), -kept

@@ -1,0 +1,109 @@
+// The tables of the page. Users' text only ever goes in through textContent.
+const byId = (id) => document.getElementById(id);
+const ROWS_SHOWN = 25;
+
+function element(tag, text, className) {
+  return Object.assign(document.createElement(tag), { textContent: text ?? "", className: className ?? "" });
+}
+
+function row(parent, cells, className) {
+  const line = parent.appendChild(element("tr", "", className));
+  for (const cell of cells) line.appendChild(element("td")).append(cell);
+}
+
+function link(text, action) {
+  const button = element("button", text, "link");
+  button.addEventListener("click", action);
+  return button;
+}
+
+const visits = new Map(data.patients.map((patient) => [patient.id, []]));
+data.days.forEach((day, index) => {
+  for (const [therapy, number, start, duration, , faults, , booked, room] of day.treatments) {
+    visits.get(therapy).push({ index, date: day.date, number, start, duration, faults, booked, room });
+  }
+});
+const times = (start, duration) => `${clock(start)}–${clock(start + duration)}`;
+const standing = (booked, faults) => [booked ? "booked" : "new", ...faults.map((rule) => `breaks ${rule}`)].join(", ");
+
+function showPatient(id, jump) {
+  const patient = data.patients.find((candidate) => candidate.id === id);
+  byId("patient").hidden = !patient;
+  if (!patient) return;
+  byId("patient-name").textContent = id;
+  const facts = [counted(patient.treatments, "treatment"), `${counted(patient.delay ?? 0, "day")} of finish delay`];
+  if (patient.delay === null) facts.pop();
+  if (patient.late) facts.push(`starts ${counted(patient.late, "day")} after its target`);
+  byId("patient-facts").textContent = facts.join("; ");
+  byId("visits").replaceChildren();
+  for (const visit of visits.get(id)) {
+    const date = link(visit.date, () => { show(visit.index); byId("day-chart").scrollIntoView(); });
+    const cells = [visit.number, date, times(visit.start, visit.duration), visit.room ?? "", standing(visit.booked, visit.faults)];
+    row(byId("visits"), cells, visit.booked ? "booked" : "");
+  }
+  if (jump) byId("patient").scrollIntoView();
+}
+
+function search() {
+  const wanted = byId("search").value.trim().toLowerCase();
+  const found = wanted ? data.patients.filter((patient) => patient.id.toLowerCase().includes(wanted)) : [];
+  const chosen = found.find((patient) => patient.id.toLowerCase() === wanted) ?? (found.length === 1 ? found[0] : null);
+  const others = found.filter((patient) => patient !== chosen);
+  byId("matches").replaceChildren(...others.slice(0, ROWS_SHOWN).map((p) => link(p.id, () => showPatient(p.id))));
+  if (others.length > ROWS_SHOWN) byId("matches").append(`and ${others.length - ROWS_SHOWN} more`);
+  if (wanted && !found.length) byId("matches").append("No patient has that in their id.");
+  showPatient(chosen?.id);
+}
+
+let sorting = { key: data.patients.some((patient) => patient.late) ? "late" : "delay", sign: -1 };
+let showsAll = false;
+
+function listWaiting() {
+  const { key, sign } = sorting;
+  const compare = (a, b) => (typeof a === "string" ? a.localeCompare(b, undefined, { numeric: true }) : a - b);
+  const waiting = data.patients.filter((p) => p.delay || p.late).sort((a, b) => sign * compare(a[key], b[key]));
+  byId("waiting-count").textContent = `${waiting.length} of ${counted(data.patients.length, "patient")} finish later than they could, or start after their target.`;
+  byId("waiting").replaceChildren();
+  for (const p of showsAll ? waiting : waiting.slice(0, ROWS_SHOWN)) {
+    row(byId("waiting"), [link(p.id, () => showPatient(p.id, true)), p.delay, p.late, p.weight, p.room, p.first]);
+  }
+  byId("all-waiting").hidden = showsAll || waiting.length <= ROWS_SHOWN;
+  for (const header of document.querySelectorAll("th[data-key]")) {
+    header.setAttribute("aria-sort", header.dataset.key !== key ? "none" : sign > 0 ? "ascending" : "descending");
+  }
+}
+
+function listRooms() {
+  const day = data.days[chooser.selectedIndex];
+  byId("rooms").replaceChildren();
+  if (!day) return;
+  for (const room of [...data.rooms, null]) {
+    const own = day.treatments.filter((treatment) => treatment[8] === room).sort((a, b) => a[2] - b[2]);
+    if (!own.length) continue;
+    const box = byId("rooms").appendChild(element("div", "", "room"));
+    box.append(element("h3", `${room ?? "No room"}, ${day.date}`));
+    const table = box.appendChild(element("table"));
+    for (const [therapy, number, start, duration, , faults, , booked] of own) {
+      const cells = [times(start, duration), link(therapy, () => showPatient(therapy, true)), `no. ${number}`, standing(booked, faults)];
+      row(table, cells, booked ? "booked" : "");
+    }
+  }
+}
+
+byId("search").addEventListener("input", search);
+byId("all-waiting").addEventListener("click", () => { showsAll = true; listWaiting(); });
+for (const header of document.querySelectorAll("th[data-key]")) {
+  header.addEventListener("click", () => {
+    const key = header.dataset.key;
+    sorting = { key, sign: key === sorting.key ? -sorting.sign : ["id", "room", "first"].includes(key) ? 1 : -1 };
+    listWaiting();
+  });
+}
+for (const button of document.querySelectorAll("[data-print]")) {
+  button.addEventListener("click", () => { document.body.dataset.only = button.dataset.print; print(); });
+}
+addEventListener("beforeprint", () => { showsAll = true; listWaiting(); });
+addEventListener("afterprint", () => delete document.body.dataset.only);
+chart.addEventListener("drawn", listRooms);
+listWaiting();
+listRooms();
