@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptpsp_exact.heuristics.assignment.loads import Adjustments, Loads
+from ptpsp_exact.heuristics.assignment.loads import Adjustments, Loads, no_adjustments
 from ptpsp_exact.heuristics.assignment.state import Assignment, recost
 from ptpsp_exact.heuristics.learning import Learning
 from ptpsp_exact.heuristics.sequencing.orders import OVERRUN
@@ -50,12 +50,8 @@ class Capacity:
         tuning = self._tuning
         day = np.flatnonzero((minutes < OVERRUN) & (loads.size > 0))
         day = day if only is None else np.intersect1d(day, only)
-        seen = _Days(
-            day,
-            *(a[day] for a in (loads.load, loads.joint, loads.number, loads.least)),
-            1.0 * minutes[day],
-            np.ones(len(day)),
-        )
+        totals = (a[day] for a in (loads.load, loads.joint, loads.number, loads.least))
+        seen = _Days._make((day, *totals, 1.0 * minutes[day], np.ones(len(day))))
         telling = np.flatnonzero(self._predicted(seen, self._values, 8 * tuning.blur) + seen.minutes > 0)
         parts = [_Days._make(column[telling[:: 1 + len(telling) // tuning.most_days]] for column in seen)]
         parts += [self._days._replace(weight=tuning.memory * self._days.weight)] if self._days else []
@@ -94,9 +90,7 @@ class Capacity:
         loads = self._assignment.loads
         loads = loads._replace(load=days.load, joint=days.joint, number=days.number, least=days.least)
         loads = loads._replace(required=loads.required.copy(), ends=loads.ends.copy())
-        adjustments = Adjustments(
-            np.array([blur]), np.full(shape, 0.5), *np.zeros((2, shape[1])), np.zeros(1), np.zeros(shape[0])
-        )
+        adjustments = no_adjustments(estimator)._replace(softness=np.array([blur]), multiplier=np.full(shape, 0.5))
         self.apply(adjustments, values)
         costs = np.zeros(shape[0])
         recost(

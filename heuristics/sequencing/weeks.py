@@ -108,7 +108,7 @@ def _lay(week: Week, k: int, first: int, last: int, limit: float, keep: bool) ->
     change += cost - week.cost[k] + overrun * week.prices[3]
     if keep:
         week.cost[k] = cost
-    return change
+    return float(change)
 
 
 @helper

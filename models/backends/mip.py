@@ -19,7 +19,7 @@ from ptpsp_exact.models.backends import programs
 from ptpsp_exact.models.backends.highs import Program
 
 _TIME_OPTIONS = {"gurobi": "TimeLimit", "cplex": "timelimit", "scip": "limits/time"}
-_pyomo_solvers = threading.Lock()  # they share one stack of temporary files
+_pyomo_solvers = threading.Lock()  # they share one logger, and one stack of temporary files
 
 
 class Outcome(NamedTuple):
@@ -33,10 +33,10 @@ class Outcome(NamedTuple):
 def check_solver(name: str) -> None:
     if name == "highs":
         return
-    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-        if name in programs.PROGRAMS:
-            found = programs.is_installed(name)
-        else:
+    if name in programs.PROGRAMS:
+        found = programs.is_installed(name)
+    else:
+        with _pyomo_solvers, LoggingIntercept(module="pyomo", level=logging.CRITICAL):
             found = name in pyo.SolverFactory and pyo.SolverFactory(name).available(exception_flag=False)
     if not found:
         raise InputError(
@@ -71,7 +71,7 @@ def solve_program(program: Program, start: Mapping[int, float], budget: Budget, 
 
 def _model_of(program: Program, start: Mapping[int, float]) -> Any:
     cost, bounds, is_integer, matrix, sides = program.arrays()
-    model, usable = pyo.ConcreteModel(), bounds.any(axis=1)
+    model, usable = pyo.ConcreteModel(), np.asarray(bounds.any(axis=1))
     model.x = pyo.Var(
         range(len(cost)), within=lambda _, j: pyo.Integers if is_integer[j] else pyo.Reals, initialize=start
     )

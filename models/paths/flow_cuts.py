@@ -13,6 +13,7 @@ from ptpsp_exact.prepared.problem import Problem
 _MOST_STATES, _MOST_ARCS = 16_000, 7_000_000
 _MOST_RESOURCES = 4
 _BUSY = 0.45  # of the beam's load: a resource with less seldom holds it up
+_LEAST_PRESENCE = 0.02  # of a slot in the LP, from which it counts in a day's mix
 _USUAL_LEAD = 0.93  # the quantile of the leads up to which waits are counted
 
 
@@ -70,7 +71,8 @@ class FlowCuts:
         """One that suits a day on which each slot is taken to the given part. Returns its number."""
         assert self.graph is not None
         jobs = self._job[self.problem.graph.slot_kind[self.problem.slots_by_day[place]]]
-        mix = np.bincount(jobs[jobs >= 0], (presence * (presence > 0.02))[jobs >= 0], len(self._jobs.beam))
+        counted = (jobs >= 0) & (presence > _LEAST_PRESENCE)
+        mix = np.bincount(jobs[counted], presence[counted], len(self._jobs.beam)).astype(float)
         np.add.at(mix, self._pauses(place, 0, self.problem.calendar.due[place, self._beam]), 1)
         self.potentials.append(potential_for(self.graph, mix, budget) if mix.any() else ints(len(self.graph.head)))
         self._surcharges.append(surcharges(self.graph, self.potentials[-1]))

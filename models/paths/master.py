@@ -114,7 +114,7 @@ class PathMaster:
 
     def last_solution(self) -> tuple[Floats, Floats]:
         """How far the LP takes each slot, and its extended minutes by day and resource."""
-        return self._slots[:, : len(self._shares)] @ self._shares, self._extended
+        return np.asarray(self._slots[:, : len(self._shares)] @ self._shares), self._extended
 
     def add_paths(self, path: Ints, therapies: Ints | None = None) -> int:
         """Add as columns these therapies' nodes in `path`, unless they are known; return how many were not."""

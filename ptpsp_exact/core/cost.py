@@ -36,7 +36,8 @@ class Tariff:
         hour, *others = (Fraction(str(w)) for w in (weights.extended_hour, weights.finish_day, weights.late_day))
         self.prices = (hour / 60, *others, Fraction(str(weights.drift_hour)) / 60)
         self.scale = max(self.prices[:-1]) or Fraction(1)
-        self.minute, self.delay, self.late, self.drift = (float(min(_DEAREST, p / self.scale)) for p in self.prices)
+        scaled = (min(Fraction(_DEAREST), price / self.scale) for price in self.prices)
+        self.minute, self.delay, self.late, self.drift = map(float, scaled)
         common = math.lcm(*(price.denominator for price in self.prices))
         self.step = Fraction(math.gcd(*(int(price * common) for price in self.prices)), common) or Fraction(1)
 

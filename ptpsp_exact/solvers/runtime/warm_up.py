@@ -75,7 +75,7 @@ def _exercise() -> Iterator[object]:
     yield iterated_greedy.iterate(plan.assignment, plan.sequences, 0, 1.0, random)
     yield day_moves.anneal_days(plan.assignment, 0, 1.0, 0, 1, random)
     yield plan.margins()
-    yield Part(problem, plan.timetable(), as_ints([0, 1]), Steadying(), WeekMoves()).lay(random)
+    Part(problem, plan.timetable(), as_ints([0, 1]), Steadying(), WeekMoves()).lay(random)
     yield state.tabulate_slopes(plan.assignment, np.zeros((0, 0)))
     yield problem.cheapest(np.zeros(2))
     day, order, resources = problem.day_with(0, [0, 1]), as_ints([0, 1]), len(problem.instance.resources)

@@ -117,7 +117,7 @@ class _Neighbourhoods:
     def _linear(self, sequenced: bool) -> tuple[Floats, Floats]:
         """Each resource's excess, and the slots' slopes. A `sequenced` day is shifted to cost what its order does."""
         assignment, minutes = self.plan.assignment, np.minimum(self.plan.minutes, OVERRUN // 10**6)
-        excess = np.zeros(self.run.problem.calendar.due.shape)
+        excess: Floats = np.zeros(self.run.problem.calendar.due.shape)
         slopes = np.zeros((len(self.run.problem.graph.slot_day), excess.shape[1]))
         tabulate(assignment, excess)
         tabulate_slopes(assignment, slopes)
