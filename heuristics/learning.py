@@ -1,6 +1,31 @@
 """The tuning numbers of the heuristics' Python side."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from ptpsp_exact.heuristics.parameters import DayMoves, OrderMoves, Rebuilding, WeekMoves
+
+
+@dataclass(frozen=True)
+class Polishing:
+    """Annealing one day of a plan. Temperatures are in extended minutes."""
+
+    heats: tuple[float, ...] = (1.2, 3.5, 9.0, 20.0)  # to start from
+    cold: float = 0.25  # to end on, after a heat of 1
+    cold_power: float = 0.2  # of the heat, by which that end rises
+    memory: float = 0.99  # the weight left to a trial of a heat with each later one
+    toll: float = 0.2  # the power of a heat by which its gain is divided, since hot steps take longer
+    near: float = 2.0  # minutes added to a day's distance from its target
+    most_gain: float = 4.0  # the logarithm of the largest cut of that distance that counts
+    most_work: int = 60_000_000  # steps times treatments in one call, which cannot be stopped
+
+
+@dataclass(frozen=True)
+class PlanTuning:
+    week_moves: WeekMoves = field(default_factory=WeekMoves)
+    order_moves: OrderMoves = field(default_factory=OrderMoves)
+    day_moves: DayMoves = field(default_factory=DayMoves)
+    rebuilding: Rebuilding = field(default_factory=Rebuilding)
+    polishing: Polishing = field(default_factory=Polishing)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """The tuning numbers that kernels read. They are named tuples, because that is what a kernel can take."""
 
 # Compiled into kernels.
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 
@@ -53,15 +52,6 @@ class Rebuilding(NamedTuple):
     overrun: float = 1e4  # the cost of a day that runs past closing
 
 
-class Polishing(NamedTuple):
-    """Annealing one day of a plan."""
-
-    hot: float = 1.2  # extended minutes
-    cold: float = 0.25
-    rough_heat: float = 5.0  # a factor on both for a day with many breaks or much shared staff
-    most_work: int = 60_000_000  # steps times treatments in one call, which cannot be stopped
-
-
 class WeekMoves(NamedTuple):
     """How a week's orders are changed. The first three are percentages; the other moves are near, on one day."""
 
@@ -71,12 +61,3 @@ class WeekMoves(NamedTuple):
     reach: int = 4  # positions of a near move
     delayed_visits: int = 3  # in a row that are too late, after which a trial is given up
     credit: int = 2  # extended minutes that each further day of a move might gain
-
-
-@dataclass(frozen=True)
-class KernelTuning:
-    week_moves: WeekMoves = field(default_factory=WeekMoves)
-    order_moves: OrderMoves = field(default_factory=OrderMoves)
-    day_moves: DayMoves = field(default_factory=DayMoves)
-    rebuilding: Rebuilding = field(default_factory=Rebuilding)
-    polishing: Polishing = field(default_factory=Polishing)

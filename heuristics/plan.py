@@ -11,8 +11,9 @@ from ptpsp_exact.heuristics import iterated_greedy
 from ptpsp_exact.heuristics.assignment import state
 from ptpsp_exact.heuristics.assignment.loads import no_adjustments, without_waits
 from ptpsp_exact.heuristics.iterated_greedy import Orders
-from ptpsp_exact.heuristics.parameters import KernelTuning
+from ptpsp_exact.heuristics.learning import PlanTuning
 from ptpsp_exact.heuristics.sequencing.orders import OVERRUN, Cooling
+from ptpsp_exact.heuristics.sequencing.thermostat import Thermostat
 from ptpsp_exact.kernels.compiled import Floats, Ints, as_ints, ints, seeded
 from ptpsp_exact.prepared.arrays import anchors
 from ptpsp_exact.prepared.problem import Problem, Timetable
@@ -27,11 +28,12 @@ class Snapshot(NamedTuple):
 class Plan:
     """Days and orders that change in place. One thread works on a plan at a time."""
 
-    def __init__(self, problem: Problem, estimator: str, *seed: int, tuning: KernelTuning | None = None) -> None:
-        self.problem, self._tuning = problem, (tuning := tuning or KernelTuning())
+    def __init__(self, problem: Problem, estimator: str, *seed: int, tuning: PlanTuning | None = None) -> None:
+        self.problem, self._tuning = problem, (tuning := tuning or PlanTuning())
         self.random = seeded(*seed)
         self.assignment = state.empty_assignment(problem, estimator, tuning.day_moves)
         self.sequences = iterated_greedy.empty_sequences(problem, tuning.order_moves, tuning.rebuilding)
+        self._thermostats: dict[tuple[int, bool], Thermostat] = {}
 
     @property
     def minutes(self) -> Ints:
@@ -64,12 +66,15 @@ class Plan:
 
     def margins(self) -> Floats:
         """By day and resource, the minutes by which waits and adjustments raise the estimate."""
-        estimator = without_waits(self.assignment.estimator)
-        plain = self.assignment._replace(estimator=estimator, adjustments=no_adjustments(estimator))
-        required = np.zeros((2, *self.problem.calendar.due.shape))
-        for assignment, table in zip((self.assignment, plain), required, strict=True):
-            state.tabulate(assignment, table)
-        return np.asarray(required[0] - required[1])
+        required = np.zeros(self.problem.calendar.due.shape)
+        state.tabulate(self.assignment, required)
+        return required - self.assignment.estimator.regular_minutes + self.leeway()
+
+    def leeway(self) -> Floats:
+        """By day and resource, the regular minutes that would be left if nothing waited for breaks or staff."""
+        estimator, required = without_waits(self.assignment.estimator), np.zeros(self.problem.calendar.due.shape)
+        state.tabulate(self.assignment._replace(estimator=estimator, adjustments=no_adjustments(estimator)), required)
+        return estimator.regular_minutes - required
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.assignment.path.copy(), Orders(*(a.copy() for a in self.sequences.now)), self.cost)
@@ -108,18 +113,21 @@ class Plan:
     def polish(self, day: int, cooling: Cooling) -> None:
         iterated_greedy.update_day(self.assignment, self.sequences, day, cooling, self.random)
 
-    def polish_towards(self, day: int, target: int, effort: int, budget: Budget, warmth: float = 1.0) -> None:
-        """Anneal a day for `effort` steps per pair of treatments, or until it costs `target`.
-
-        A rough day needs more heat to find a good order. A `warmth` below 1 keeps more of the one that it has.
-        """
+    def polish_towards(self, day: int, target: int, effort: int, budget: Budget) -> None:
+        """Anneal a day for `effort` steps per pair of treatments, or until it costs `target`."""
         if self.minutes[day] > target and not budget.expired:
-            size = int(self.sequences.now.size[day])
-            hot, cold, rough_heat, most_work = self._tuning.polishing
-            heat = rough_heat ** (self.problem.roughness[day] * warmth)
-            self.polish(day, Cooling(min(most_work // size, effort * size**2), heat * hot, heat * cold, target, 0))
+            self._anneal(day, target, effort, int(self.minutes[day]), is_borrowed=False)
 
-    def polish_like(self, day: int, model: int, target: int, effort: int, budget: Budget, warmth: float = 1.0) -> None:
+    def _anneal(self, day: int, target: int, effort: int, before: int, is_borrowed: bool) -> None:
+        tuning, size = self._tuning.polishing, int(self.sequences.now.size[day])
+        if (thermostat := self._thermostats.get((effort, is_borrowed))) is None:
+            thermostat = self._thermostats[effort, is_borrowed] = Thermostat(tuning, int(self.random[0]))
+        hot = tuning.heats[place := thermostat.choose()]
+        steps = min(tuning.most_work // size, effort * size**2)
+        self.polish(day, Cooling(steps, hot, tuning.cold * hot**tuning.cold_power, target, 0))
+        thermostat.note(place, before - target, int(self.minutes[day]) - target)
+
+    def polish_like(self, day: int, model: int, target: int, effort: int, budget: Budget) -> None:
         """Polish a day from the order of the day `model`, and keep the result unless it is worse.
 
         Neighbouring days share most therapies, so what the search has achieved on one carries over to the next.
@@ -139,7 +147,7 @@ class Plan:
                     order.append(kind if kind in shared else newcomers[room[kind]].pop())
             now.order[day, : len(order)], now.size[day] = order, len(order)
             self.follow([day])
-        self.polish_towards(day, target, effort, budget, warmth)
+        self._anneal(day, target, effort, int(minutes), is_borrowed=True)
         if self.minutes[day] > minutes:
             now.order[day], self.minutes[day] = before, minutes
 

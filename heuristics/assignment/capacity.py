@@ -8,7 +8,7 @@ from ptpsp_exact.heuristics.assignment.loads import Adjustments, Loads, no_adjus
 from ptpsp_exact.heuristics.assignment.state import Assignment, recost
 from ptpsp_exact.heuristics.learning import Learning
 from ptpsp_exact.heuristics.sequencing.orders import OVERRUN
-from ptpsp_exact.kernels.compiled import Floats, Ints, ints
+from ptpsp_exact.kernels.compiled import Floats, Ints, as_ints, ints
 
 _MOST = 12.0  # of any fitted value
 
@@ -19,6 +19,7 @@ class _Days(NamedTuple):
     joint: Ints
     number: Ints
     least: Ints
+    spare: Ints
     minutes: Floats
     weight: Floats
 
@@ -43,14 +44,18 @@ class Capacity:
         adjustments.loss[:] = self._tuning.loss_scale * values[count:-1]
         adjustments.spill[0] = values[-1]
 
-    def learn(self, loads: Loads, minutes: Ints, only: Ints | None = None) -> None:
-        """Fit anew, with these days and their sequenced minutes added: all, or `only` some."""
+    def learn(self, loads: Loads, minutes: Ints, only: Ints | None = None, spare: Floats | None = None) -> None:
+        """Fit anew, with these days and their sequenced minutes added: all, or `only` some.
+
+        `spare` says, by day and resource, how much shorter the hours could have been at no cost.
+        """
         from scipy.optimize import least_squares
 
         tuning = self._tuning
         day = np.flatnonzero((minutes < OVERRUN) & (loads.size > 0))
         day = day if only is None else np.intersect1d(day, only)
-        totals = (a[day] for a in (loads.load, loads.joint, loads.number, loads.least))
+        left = ints(*loads.load.shape) if spare is None else as_ints(spare)
+        totals = (a[day] for a in (loads.load, loads.joint, loads.number, loads.least, left))
         seen = _Days._make((day, *totals, 1.0 * minutes[day], np.ones(len(day))))
         telling = np.flatnonzero(self._predicted(seen, self._values, 8 * tuning.blur) + seen.minutes > 0)
         parts = [_Days._make(column[telling[:: 1 + len(telling) // tuning.most_days]] for column in seen)]
@@ -86,6 +91,9 @@ class Capacity:
         )
         estimator = usual._replace(
             minute_weight=1.0, overflow_weight=0.0, **{n: getattr(usual, n)[days.day] for n in hours}
+        )
+        estimator = estimator._replace(
+            regular_end=estimator.regular_end - days.spare, regular_minutes=estimator.regular_minutes - days.spare
         )
         loads = self._assignment.loads
         loads = loads._replace(load=days.load, joint=days.joint, number=days.number, least=days.least)

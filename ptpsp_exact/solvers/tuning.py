@@ -9,8 +9,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, cast
 
 from ptpsp_exact.core.errors import InputError, check_choice
-from ptpsp_exact.heuristics.learning import Learning, Steadying
-from ptpsp_exact.heuristics.parameters import KernelTuning
+from ptpsp_exact.heuristics.learning import Learning, PlanTuning, Steadying
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,7 @@ class Sweeps:
     """Sequencing all days of a new assignment."""
 
     efforts: tuple[int, ...] = (3, 10, 25, 60, 100, 150, 200, 300)  # of each sweep over the days
+    spare: tuple[int, ...] = (16, 8, 3)  # minutes that a day is taken to have left if these sweeps end its overtime
     sure: int = 4  # sweeps that are made in any case
     worthwhile: float = 0.005  # the part of the cost that a further sweep must save
 
@@ -114,7 +114,6 @@ class Repairing:
     steps: int = 12  # at each, for each treatment
     efforts: tuple[int, ...] = (3, 20, 100)  # most days need only the first
     borrowing: float = 0.5  # the chance that a changed day starts from a neighbour's order
-    least_warmth: float = 0.4  # for a rough day
     doubt: float = 0.5  # the part of the expected excess over the plain estimate that a day is sure to have
     least_bias: float = -16.0
     bias_after_miss: float = -3.0  # at least
@@ -137,7 +136,6 @@ class Feedback:
     least_bias: float = -20.0  # to which it falls
     widest_bias: float = 120.0
     borrowing: float = 0.3  # the chance that a day starts from a neighbour's order
-    least_warmth: float = 0.4  # for a rough day
     efforts: tuple[int, ...] = (3, 20, 80)
     patience: int = 6  # descents without a better plan, before going back to the best
 
@@ -157,6 +155,7 @@ class DaySearch:
     first_hot: float = 2.0
     hot: tuple[float, ...] = (0.45, 0.55, 0.6, 0.7, 0.7, 1.5)  # drawn from, for a restart
     cold: float = 0.3
+    rough_heat: float = 5.0  # a factor on all temperatures, for a day with many breaks or much shared staff
     makespan_heat: float = 0.7  # a factor on all temperatures
     tail_chance: float = 0.15  # that a restart takes an end that the bound likes
     tail_effort: int = 60  # that chance is higher by this, divided by the effort
@@ -216,7 +215,7 @@ class MipCp:
 
 
 @dataclass(frozen=True)
-class Tuning(KernelTuning):
+class Tuning(PlanTuning):
     greedy: Greedy = field(default_factory=Greedy)
     bounding: Bounding = field(default_factory=Bounding)
     sweeps: Sweeps = field(default_factory=Sweeps)

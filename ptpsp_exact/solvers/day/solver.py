@@ -46,9 +46,7 @@ class DaySolver:
         self._shapes, self._calendar = shapes_of(day, day.treatments), calendar_of([day])
         self._relaxed = ordered(day, day.treatments)
         self._order = as_ints(np.arange(self._size))
-        self._rough_heat = tuning.polishing.rough_heat ** roughness(
-            self._shapes, self._order, len(self._calendar.break_end)
-        )
+        self._rough_heat = tuning.day.rough_heat ** roughness(self._shapes, self._order, len(self._calendar.break_end))
         self._budget, self._lock = Budget(), threading.Lock()
         if hint is not None or not day.treatments:
             self._offer(hint or [])

@@ -16,7 +16,7 @@ from ptpsp_exact.solvers.steps.feedback import calibrate, feed_back
 from ptpsp_exact.solvers.steps.greedy import capacity_for, construct, first_plan, improve
 from ptpsp_exact.solvers.steps.reassigning import reassign
 from ptpsp_exact.solvers.steps.repair import Repair
-from ptpsp_exact.solvers.steps.resequencing import probe, resequence
+from ptpsp_exact.solvers.steps.resequencing import Swept, probe, resequence
 from ptpsp_exact.solvers.steps.solving_days import sequence_days
 
 
@@ -70,23 +70,23 @@ class Hybrid:
         run, tuning = self.run, self._tuning
         rough = float(np.mean(run.problem.roughness))
         plan = self._assign_days(budget.part(tuning.annealing_share * (1 - tuning.rough_saving * rough)))
-        effort = resequence(self._plans, plan, budget.part(tuning.sequencing_share), run.tuning.sweeps)
+        swept = resequence(self._plans, plan, budget.part(tuning.sequencing_share), run.tuning.sweeps)
         if self._capacity:
-            self._learn(self._capacity, plan, effort)
+            self._learn(self._capacity, plan, swept)
         run.offer_plan(plan)
         self._adjust()
         self._repair(plan, budget)
 
-    def _learn(self, capacity: Capacity, plan: Plan, effort: int) -> None:
+    def _learn(self, capacity: Capacity, plan: Plan, swept: Swept) -> None:
         """Days that were sequenced in haste would teach that little fits, so then a few of them are done properly."""
-        tuning = self._tuning
-        if effort < tuning.telling_effort:
+        tuning, spare = self._tuning, np.clip(plan.leeway(), 0, swept.spare[:, None])
+        if swept.effort < tuning.telling_effort:
             days = probe(
                 self._plans, tuning.probing_effort, self.run.budget.part(tuning.probing_share, tuning.probing_seconds)
             )
-            capacity.learn(plan.assignment.loads, plan.minutes, days)
+            capacity.learn(plan.assignment.loads, plan.minutes, days, spare)
             return
-        capacity.learn(plan.assignment.loads, plan.minutes)
+        capacity.learn(plan.assignment.loads, plan.minutes, spare=spare)
         self._adjust()
         calibrate(plan, self.run.tuning.feedback.widest_bias)
         self._bias += tuning.carry * (np.clip(plan.assignment.adjustments.bias, *tuning.bias_range) - self._bias)

@@ -53,13 +53,6 @@ def _sequence(plan: Plan, days: Ints, tuning: Feedback, draw: np.random.Generato
     for effort in tuning.efforts:
         for day in days.tolist():
             if effort > tuning.efforts[0] and draw.random() < tuning.borrowing:
-                plan.polish_like(
-                    day,
-                    day + int(draw.choice([-1, 1])),
-                    int(floor[day]),
-                    effort,
-                    budget,
-                    draw.uniform(tuning.least_warmth, 1),
-                )
+                plan.polish_like(day, day + int(draw.choice([-1, 1])), int(floor[day]), effort, budget)
             else:
-                plan.polish_towards(day, int(floor[day]), effort, budget, draw.uniform(tuning.least_warmth, 1))
+                plan.polish_towards(day, int(floor[day]), effort, budget)

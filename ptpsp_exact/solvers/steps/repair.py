@@ -82,11 +82,10 @@ class Repair:
             easy = days[plan.minutes[days] <= expected[days]]
             self._bias[easy] = np.maximum(tuning.least_bias, self._bias[easy] - tuning.easy_drop)
             for day in days[np.argsort(floor[days] - plan.minutes[days])].tolist():
-                warmth = draw.uniform(tuning.least_warmth, 1)
                 if effort > tuning.efforts[0] and draw.random() < (tuning.borrowing if len(changed) else 1):
-                    plan.polish_like(day, day + int(draw.choice([-1, 1])), int(floor[day]), effort, budget, warmth)
+                    plan.polish_like(day, day + int(draw.choice([-1, 1])), int(floor[day]), effort, budget)
                 else:
-                    plan.polish_towards(day, int(floor[day]), effort, budget, warmth)
+                    plan.polish_towards(day, int(floor[day]), effort, budget)
                 if effort == tuning.efforts[-1]:
                     best_case[day] = plan.minutes[day]
                     self._learn(np.array([day]), best_case - expected)

@@ -2,21 +2,26 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.plan import Plan
-from ptpsp_exact.kernels.compiled import Ints, as_ints
+from ptpsp_exact.kernels.compiled import Ints, as_ints, ints
 from ptpsp_exact.solvers.runtime.supervision import in_parallel
 from ptpsp_exact.solvers.tuning import Sweeps
 
 
-def resequence(plans: Sequence[Plan], source: Plan, budget: Budget, tuning: Sweeps) -> int:
+class Swept(NamedTuple):
+    effort: int  # of the last sweep that the time let end, or of the last of all if no day needs more
+    spare: Ints  # by day, a guess at the minutes that it has to spare, from how soon it was free of overtime
+
+
+def resequence(plans: Sequence[Plan], source: Plan, budget: Budget, tuning: Sweeps) -> Swept:
     """Give all plans the days of `source`, sequenced until they meet their estimates or the effort is spent.
 
-    Sweeps run back and forth over the days that miss their estimate, and start each from the day just left. Returns the
-    effort of the last sweep that the time let end, or of the last of all if no day needs more.
+    Sweeps run back and forth over the days that miss their estimate, and start each from the day just left.
     """
     floor, state = source.estimated_minutes(), source.snapshot()
 
@@ -30,7 +35,7 @@ def resequence(plans: Sequence[Plan], source: Plan, budget: Budget, tuning: Swee
                 plan.follow([day])
                 plan.polish_towards(day, int(floor[day]), tuning.efforts[0], budget)
 
-    open_days, effort = np.arange(len(floor)), 0
+    open_days, effort, spare = np.arange(len(floor)), 0, ints(len(floor))
     for number in range(len(tuning.efforts)):
         before = source.cost_with(state.orders.minutes)
         shares = list(zip(plans, np.array_split(open_days, len(plans)), strict=True))
@@ -38,6 +43,8 @@ def resequence(plans: Sequence[Plan], source: Plan, budget: Budget, tuning: Swee
         for plan, days in shares:
             for target, column in zip(state.orders, plan.sequences.now, strict=True):
                 target[days] = column[days]
+        if number < len(tuning.spare):
+            spare[open_days[state.orders.minutes[open_days] == 0]] = tuning.spare[number]
         open_days = np.flatnonzero(state.orders.minutes > floor)
         effort = effort if budget.expired else tuning.efforts[number if len(open_days) else -1]
         stalled = source.cost_with(state.orders.minutes) >= (1 - tuning.worthwhile) * before
@@ -45,7 +52,7 @@ def resequence(plans: Sequence[Plan], source: Plan, budget: Budget, tuning: Swee
             break
     for plan in plans:
         plan.restore(state)
-    return effort
+    return Swept(effort, spare)
 
 
 def probe(plans: Sequence[Plan], effort: int, budget: Budget) -> Ints:
