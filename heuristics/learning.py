@@ -35,9 +35,11 @@ class Learning:
     room_reach: float = 90.0  # minutes
     beam_reach: float = 12.0
     staff_reach: float = 20.0
+    wide_reach: float = 120.0  # of every resource, in a second start
     staff_loss: float = 0.06  # of its load
     loss_scale: float = 0.04  # a change of a loss that counts like a reach 2.7 times as large
     pull: float = 0.7  # towards the start, against the errors of the days' square roots of minutes
+    kinship: float = 2.5  # likewise, of each room towards the rooms' mean
     optimism: float = 2.0  # a factor on the error of a prediction that is too high, since repair mends the others
     memory: float = 0.5  # the weight left to a day with each later lesson
     most_days: int = 300

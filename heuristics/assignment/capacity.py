@@ -35,7 +35,9 @@ class Capacity:
         estimator = assignment.estimator  # a loss may take back what the estimate assumes, and no more
         assumed = np.median(estimator.stretch, axis=0) + (np.array(kinds) == "beam") * estimator.queue.max(axis=0).sum()
         self._least = np.concatenate([np.zeros(len(kinds)), -assumed / tuning.loss_scale, [0.0]])
-        self._values = self._start.copy()
+        self._values, self._is_room = self._start.copy(), np.array(kinds) == "room"
+        self._wide = self._start.copy()  # a resource that is out of reach gives the fit no slope, so it starts here too
+        self._wide[: len(kinds)] = np.log(tuning.wide_reach)
         self._days: _Days | None = None
 
     def apply(self, adjustments: Adjustments, values: Floats | None = None) -> None:
@@ -68,14 +70,18 @@ class Capacity:
         def errors(values: Floats) -> Floats:
             predicted = np.sqrt(self._predicted(days, values, tuning.blur) + tuning.floor)
             misses = (predicted - truth) * np.where(predicted > truth, tuning.optimism, 1)
-            return np.concatenate([weights * misses, tuning.pull * (values - self._start)])
+            away = values - self._start
+            reaches, losses = (part[self._is_room] for part in np.split(away[:-1], 2))
+            apart = [tuning.kinship * (part - part.mean()) for part in (reaches, losses) if len(part)]
+            return np.concatenate([weights * misses, tuning.pull * away, *apart])
 
         if len(truth):
             limits = self._least, np.full(len(self._start), _MOST)
-            fit = least_squares(
-                errors, self._values + 0.01, bounds=limits, max_nfev=tuning.steps, loss="soft_l1", f_scale=2
+            fits = (
+                least_squares(errors, start + 0.01, bounds=limits, max_nfev=tuning.steps, loss="soft_l1", f_scale=2)
+                for start in (self._values, self._wide)
             )
-            self._values = np.clip(fit.x, self._least, _MOST - 0.1)
+            self._values = np.clip(min(fits, key=lambda fit: fit.cost).x, self._least, _MOST - 0.1)
 
     def _predicted(self, days: _Days, values: Floats, blur: float) -> Floats:
         usual, shape = self._assignment.estimator, days.load.shape

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array, hstack, vstack
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.kernels.compiled import Floats, Ints, as_ints, ints
+from ptpsp_exact.kernels.compiled import NEVER, Floats, Ints, as_ints, ints
 from ptpsp_exact.models.backends.highs import Program
 from ptpsp_exact.models.backends.mip import solve_program
 from ptpsp_exact.prepared.problem import Problem
@@ -34,6 +34,10 @@ class PathChoice:
         self._program = program = Program(**_OPTIONS)
         program.add_rows(np.ones(len(problem.courses)), 1.0)
         program.add_columns(np.full(self._eta, problem.minute_weight), csc_array((program.rows, self._eta)))
+        self.add_plan(path)
+        self._add_loads()
+
+    def add_plan(self, path: Ints) -> None:
         self.add_paths(self._split(path))
 
     def _split(self, path: Ints) -> list[Ints]:
@@ -61,6 +65,23 @@ class PathChoice:
         rows = (graph.slot_day[slots, None] * resources + np.arange(resources)).ravel()
         usage = csr_array((slopes[slots].ravel(), (rows, np.repeat(slots, resources))), (self._eta, len(slopes)))
         offset = excess.ravel() - usage @ np.bincount(graph.node_slot[path], minlength=len(slopes))
+        self._add_rows(usage, offset, rows)
+
+    def _add_loads(self) -> None:
+        """A linear estimate sees only the term that is largest now. Each resource's own load holds in any case."""
+        problem, shapes, graph = self.problem, self.problem.shapes, self.problem.graph
+        minutes = (shapes.end - shapes.begin)[graph.slot_kind]
+        slots, resources = np.nonzero(minutes)
+        rows = graph.slot_day[slots] * minutes.shape[1] + resources
+        usage = csr_array((1.0 * minutes[slots, resources], (rows, slots)), (self._eta, len(minutes)))
+        lead = ints(self._eta, fill=NEVER)
+        np.minimum.at(lead, rows, shapes.begin[graph.slot_kind[slots], resources])
+        hours = [(own, day.opening[0]) for day in problem.days for own in day.resources]
+        free = [h.available(opens + d, h.regular[1]) for (h, opens), d in zip(hours, lead.tolist(), strict=True)]
+        self._add_rows(usage, -np.array(free, float), rows)
+
+    def _add_rows(self, usage: Any, offset: Floats, rows: Ints) -> None:
+        """eta >= offset + usage @ slots, by day and resource, for those of the `rows` that can bind."""
         wanted = np.intersect1d(rows, np.flatnonzero(offset + usage.maximum(0).sum(axis=1) > 0))
         entries = hstack([eye_array(self._eta, format="csr")[wanted], -usage[wanted] @ self._slots])
         self._program.add_rows(offset[wanted], np.inf, entries)

@@ -49,10 +49,10 @@ class Sweeps:
 class Annealing:
     """One cooling of the day assignment."""
 
-    hot: float = 0.22
+    hot: float = 0.35
     cold: float = 0.07
     soft: float = 200.0  # minutes over which a capacity is blurred at first
-    firm: float = 5.0  # and at last
+    firm: float = 3.0  # and at last
     soft_share: float = 0.9  # of the cooling, before capacities are sharp
     price_rate: float = 0.1  # by how much a day's price follows an excess as large as the blur
     steps: float = 2.0  # for each treatment, between two changes of prices and temperature
@@ -75,7 +75,7 @@ class Hybrid:
     cooling: float = 3.0  # the least time for one of several coolings, in first rounds
     early_share: float = 0.1  # for a round beside the first bound
     bound_share: float = 0.25
-    rounds_share: float = 0.65
+    rounds_share: float = 0.45
     ample: float = 10.0  # first rounds; with less time than that, rounds get the next share instead
     short_share: float = 0.92
     telling_effort: int = 25  # from which a sequenced day is learned from
@@ -199,18 +199,19 @@ class Proving:
 class MipCp:
     """The method `mip-cp`."""
 
-    greedy_share: float = 0.35
+    greedy_share: float = 0.15
     greedy_seconds: float = 0.1  # at most, for each treatment
-    bound_share: float = 0.3  # of that
+    bound_share: float = 0.6  # of that
     mip_share: float = 0.93
     one_model: int = 60  # treatments; up to here, the Pyomo model in its exact form covers all days
-    therapies: int = 70  # freed at a time
+    therapies: int = 120  # freed at a time
     nearby: float = 4.0  # working days within which therapies count as meeting
     paths: int = 250  # that a MIP chooses from
     solves: int = 12  # of one model, before its pool and rows are renewed
-    solve_seconds: float = 0.5
+    solve_seconds: float = 1.0
     efforts: tuple[int, ...] = (3, 30, 100)
-    refinements: int = 2  # solves for one proposal, while the estimate is higher than its rows
+    refinements: int = 1  # solves for one proposal, while the estimate is above its rows; 0 leaves the MIP out
+    descent: int = 20  # steps for each treatment, if it is higher even then
     mending_solves: int = 2
 
 

@@ -188,7 +188,8 @@ class Hybrid:
         sequence_days(self.run, self.run.best or self._plans[0].timetable(), budget)
 
     def _reassign(self, budget: Budget) -> None:
-        reassign(self.run, self._take_best(), budget)
+        self._take_best()
+        reassign(self.run, self._plans, budget)
 
 
 def hybrid(run: Run) -> None:

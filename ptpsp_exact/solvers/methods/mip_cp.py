@@ -4,7 +4,7 @@ import numpy as np
 
 from ptpsp_exact.solvers.runtime.run import Run
 from ptpsp_exact.solvers.steps.bounding import with_bound
-from ptpsp_exact.solvers.steps.greedy import first_plan, improve
+from ptpsp_exact.solvers.steps.greedy import construct, first_plan, improve
 from ptpsp_exact.solvers.steps.reassigning import reassign
 from ptpsp_exact.solvers.steps.solving_days import sequence_days
 
@@ -19,7 +19,8 @@ def mip_cp(run: Run) -> None:
     if run.best is not None:
         plan.adopt(run.best)
     with run.stage("day assignment MIP"):
-        reassign(run, plan, run.budget.part(tuning.mip_share))
+        others = [construct(run, worker) for worker in range(1, run.options.workers) if not run.budget.expired]
+        reassign(run, [plan, *others], run.budget.part(tuning.mip_share))
     with run.stage("day solver"):
         incumbent, proposal = run.best, plan.timetable()
         if incumbent is None or not np.array_equal(incumbent.days, proposal.days):

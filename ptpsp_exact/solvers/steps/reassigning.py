@@ -1,30 +1,38 @@
 """Improving a plan's days by a MIP: the Pyomo model where it is small, else a choice among paths."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.heuristics.assignment.moves import anneal_days
 from ptpsp_exact.heuristics.assignment.state import recost, tabulate, tabulate_slopes
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.heuristics.sequencing.orders import OVERRUN
 from ptpsp_exact.kernels.compiled import Floats, Ints, as_ints
 from ptpsp_exact.solvers.runtime.run import Run
+from ptpsp_exact.solvers.runtime.supervision import in_parallel
 from ptpsp_exact.solvers.steps.greedy import capacity_for
 
 if TYPE_CHECKING:
     from ptpsp_exact.models.assignment.path_choice import PathChoice
 
 
-def reassign(run: Run, plan: Plan, budget: Budget) -> None:
+def reassign(run: Run, plans: Sequence[Plan], budget: Budget) -> None:
+    """Each plan is a worker's, and all begin alike."""
     if budget.expired:
         return
     if len(run.problem.step_kind) <= run.tuning.mip_cp.one_model:
-        _reassign_all(run, plan, budget)
+        _reassign_all(run, plans[0], budget)
         return
-    search = _Neighbourhoods(run, plan)
-    while not budget.expired:
-        search.work_on_one_model(budget)
+
+    def work(plan: Plan) -> None:
+        search = _Neighbourhoods(run, plan)
+        while not budget.expired:
+            search.work_on_one_model(budget)
+
+    in_parallel(work, plans, len(plans))
 
 
 def _reassign_all(run: Run, plan: Plan, budget: Budget) -> None:
@@ -64,6 +72,9 @@ class _Neighbourhoods:
         for _ in range(tuning.solves):
             if budget.expired:
                 break
+            if not tries and run.best is not None and run.cost < best.cost - 1e-9:  # another worker's
+                plan.adopt(run.best)
+                model.add_plan((best := plan.snapshot()).path)
             before = plan.snapshot()
             days = self._propose(model, np.maximum(0, plan.minutes - best.orders.minutes), budget)
             self._sequence(days, budget)
@@ -94,6 +105,10 @@ class _Neighbourhoods:
             if not len(dearer := as_ints(np.flatnonzero(plan.estimated_minutes(adjusted=True) > before + 1))):
                 break
             model.add_days(dearer, plan.assignment.path, *self._linear(sequenced=False))
+        else:  # the rows still miss something, and single moves take the excess off sooner than further solves would
+            recost(plan.assignment)
+            anneal_days(plan.assignment, tuning.descent * len(start), -1e-6, 0, len(missed), plan.random)
+            model.add_plan(plan.assignment.path)
         moved = np.setxor1d(graph.node_slot[start], graph.node_slot[plan.assignment.path])
         return as_ints(np.unique(graph.slot_day[moved]))
 
