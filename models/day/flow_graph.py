@@ -26,9 +26,9 @@ class FlowGraph(NamedTuple):
     origin: int
 
 
-def flow_graph(day: Day, budget: Budget) -> FlowGraph | None:
+def flow_graph(day: Day, budget: Budget, most_rooms: int = 3) -> FlowGraph | None:
     """Forgets all but the latest rooms where that is needed to keep the graph small; None if even that fails."""
-    for remembered in range(min(3, len(day.rooms)), 0, -1):
+    for remembered in range(min(most_rooms, len(day.rooms)), 0, -1):
         if graph := _explore(day, remembered, budget):
             return graph
     return None

@@ -155,7 +155,7 @@ class DaySearch:
     first_hot: float = 2.0
     hot: tuple[float, ...] = (0.45, 0.55, 0.6, 0.7, 0.7, 1.5)  # drawn from, for a restart
     cold: float = 0.3
-    rough_heat: float = 5.0  # a factor on all temperatures, for a day with many breaks or much shared staff
+    rough_heat: tuple[float, float] = (14.0, 2.0)  # factors on hot and cold, with many breaks or much shared staff
     makespan_heat: float = 0.7  # a factor on all temperatures
     tail_chance: float = 0.15  # that a restart takes an end that the bound likes
     tail_effort: int = 60  # that chance is higher by this, divided by the effort
@@ -171,7 +171,7 @@ class DaySearch:
     first_search: tuple[float, float] = (0.05, 0.3)  # a share, and the most seconds
     next_search: tuple[float, float] = (0.1, 1.0)
     quick_cp_sat: tuple[float, float] = (0.5, 1.0)
-    flow_share: float = 0.6
+    flow_share: float = 0.85
     search_share: float = 0.85  # before CP-SAT, on a full day
     steps_per_second: float = 3e6  # assumed
     labels_per_second: float = 2e5

@@ -46,7 +46,7 @@ class DaySolver:
         self._shapes, self._calendar = shapes_of(day, day.treatments), calendar_of([day])
         self._relaxed = ordered(day, day.treatments)
         self._order = as_ints(np.arange(self._size))
-        self._rough_heat = tuning.day.rough_heat ** roughness(self._shapes, self._order, len(self._calendar.break_end))
+        self._roughness = roughness(self._shapes, self._order, len(self._calendar.break_end))
         self._budget, self._lock = Budget(), threading.Lock()
         if hint is not None or not day.treatments:
             self._offer(hint or [])
@@ -125,10 +125,8 @@ class DaySolver:
         """Cool from `hot`, in calls short enough to stop in time, and return the last call's best order."""
         work = workspace_for(self._size, self._calendar, self._makespan, self._moves)
         calls = 1 + steps * self._size // self._tuning.work_per_call
-        temperatures = np.geomspace(hot, self._tuning.cold, calls + 1) * (
-            self._tuning.makespan_heat if self._makespan else 1
-        )
-        temperatures *= self._rough_heat
+        ends = np.array([hot, self._tuning.cold]) * np.power(self._tuning.rough_heat, self._roughness)
+        temperatures = np.geomspace(ends[0], ends[1], calls + 1) * (self._tuning.makespan_heat if self._makespan else 1)
         for call in range(calls):
             if self._budget.expired and (self.starts is not None or self.bound == NEVER or call):
                 break
