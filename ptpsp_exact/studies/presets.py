@@ -19,6 +19,7 @@ _UNSEEN_CLINICS = [f"clinic:{size}:{seed}" for seed, size in enumerate((100, 150
 _FACILITIES = _cases("staff", "breaks", "shifts", "tworoom", "fiveroom", "mixed")
 _RANDOM = [f"random:100:{seed}" for seed in range(101, 121)]
 _ROUGH_DAYS = [f"{family}:60:{seed}" for family in ("breakday", "staffday") for seed in range(101, 106)]
+_FOR_MIP = [*_UNSEEN_CLINICS[::2], "staff:100:101"]
 _FOR_PARTS = ["clinic-200-1", "breaks-100-1", "random:100:101", "random:100:102"]
 _DAYS = _suite("day", "skewday")
 _TABLE_1 = _suite(100, 150, 200, 300)
@@ -31,7 +32,10 @@ PRESETS = {
     "unseen-clinics": [Grid(_UNSEEN_CLINICS, ["hybrid"], 60, 2)],
     "facilities": [Grid(_FACILITIES, ["hybrid"], 60, 2)],
     "random": [Grid(_RANDOM, ["hybrid"], 60, 2), Grid(_RANDOM, ["ig/tight"], 60)],
-    "mip": [Grid([*_UNSEEN_CLINICS[::2], "staff:100:101"], ["ig", "mip-cp"], 60, estimators=["tight", "paper"])],
+    "mip": [
+        Grid(_FOR_MIP, ["ig"], 60, estimators=["tight", "paper"]),
+        Grid(_FOR_MIP, ["mip-cp"], 60, 2, estimators=["tight", "paper"]),
+    ],
     "rough-days": [Grid(_ROUGH_DAYS, ["day"], 10, 2)],
     "baseline": [Grid(_CLINICS, ["ig/paper"], 300), Grid(["clinic-100-1", "clinic-300-1"], ["ig/paper", "mip-cp"], 60)],
     "parts": [Grid(_FOR_PARTS, ["hybrid", *VARIANTS], 10, seeds=3)],

@@ -1,13 +1,15 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from strategies import SEEDS, random_day
 
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.assignment.capacity import Capacity
-from ptpsp_exact.heuristics.learning import Learning
+from ptpsp_exact.heuristics.learning import Learning, Polishing
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.heuristics.sequencing.orders import OVERRUN, Cooling, anneal_day, workspace_for
+from ptpsp_exact.heuristics.sequencing.thermostat import Thermostat
 from ptpsp_exact.kernels.compiled import seeded
 from ptpsp_exact.prepared.arrays import calendar_of, shapes_of
 from ptpsp_exact.prepared.problem import Problem
@@ -65,3 +67,30 @@ def test_an_annealed_order_costs_what_its_starts_do(seed):
     assert cost >= OVERRUN or cost == day.value(starts)
     for treatment, start in zip(day.treatments, starts, strict=True):
         assert any(first <= start <= last for first, last in day.start_stretches(treatment))
+
+
+def test_days_with_minutes_to_spare_teach_that_more_fits():
+    def margin(spare):
+        plan = sequenced("breaks-100-1")
+        capacity = Capacity(plan.assignment, [r.kind for r in plan.problem.instance.resources], Learning())
+        capacity.learn(plan.assignment.loads, np.zeros_like(plan.minutes), spare=np.clip(plan.leeway(), 0, spare))
+        capacity.apply(plan.assignment.adjustments)
+        return plan.margins().sum()
+
+    assert margin(30) < margin(0)
+
+
+@pytest.mark.parametrize("best", range(4))
+def test_the_thermostat_settles_on_the_heat_that_gains(best):
+    thermostat, chosen = Thermostat(Polishing(), 0), []
+    for _ in range(200):
+        chosen.append(thermostat.choose())
+        thermostat.note(chosen[-1], 40, 4 if chosen[-1] == best else 30)
+    assert set(chosen) == {0, 1, 2, 3} and chosen[100:].count(best) > 80
+
+
+def test_the_thermostat_bears_days_that_overrun_or_get_worse():
+    thermostat = Thermostat(Polishing(), 0)
+    for before, after in [(OVERRUN, 0), (5, OVERRUN), (3, -2), (1, 1)] * 5:
+        thermostat.note(place := thermostat.choose(), before, after)
+        assert 0 <= place < 4

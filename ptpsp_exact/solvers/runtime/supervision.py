@@ -93,7 +93,7 @@ def _compiling_notice() -> str:
     from ptpsp_exact.kernels.cache import cache_folder
 
     often = "once" if cache_folder() else "in every run, as no folder is writable for them (set NUMBA_CACHE_DIR)"
-    return f"compiling the search kernels, {often}: this takes up to a minute and is outside the time limit"
+    return f"compiling the search kernels, {often}: this takes a minute or two, and is outside the time limit"
 
 
 def prepare_kernels(notify: Callable[[str], None] | None = None) -> None:
