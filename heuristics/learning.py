@@ -38,6 +38,8 @@ class Learning:
     wide_reach: float = 120.0  # of every resource, in a second start
     staff_loss: float = 0.06  # of its load
     loss_scale: float = 0.04  # a change of a loss that counts like a reach 2.7 times as large
+    staff_scale: float = 0.1  # the same for staff
+    wide_loss: float = 0.3  # of staff, in the second start
     pull: float = 0.7  # towards the start, against the errors of the days' square roots of minutes
     kinship: float = 2.5  # likewise, of each room towards the rooms' mean
     optimism: float = 2.0  # a factor on the error of a prediction that is too high, since repair mends the others

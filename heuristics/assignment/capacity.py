@@ -30,20 +30,23 @@ class Capacity:
     def __init__(self, assignment: Assignment, kinds: list[str], tuning: Learning) -> None:
         self._assignment, self._tuning = assignment, tuning
         reach = {"beam": tuning.beam_reach, "room": tuning.room_reach, "other": tuning.staff_reach}
-        losses = [tuning.staff_loss * (kind == "other") / tuning.loss_scale for kind in kinds]
+        is_staff = np.array(kinds) == "other"
+        self._scale = np.where(is_staff, tuning.staff_scale, tuning.loss_scale)
+        losses = tuning.staff_loss * is_staff / self._scale
         self._start = np.array([*np.log([reach[kind] for kind in kinds]), *losses, 0.0])
         estimator = assignment.estimator  # a loss may take back what the estimate assumes, and no more
         assumed = np.median(estimator.stretch, axis=0) + (np.array(kinds) == "beam") * estimator.queue.max(axis=0).sum()
-        self._least = np.concatenate([np.zeros(len(kinds)), -assumed / tuning.loss_scale, [0.0]])
+        self._least = np.concatenate([np.zeros(len(kinds)), -assumed / self._scale, [0.0]])
         self._values, self._is_room = self._start.copy(), np.array(kinds) == "room"
         self._wide = self._start.copy()  # a resource that is out of reach gives the fit no slope, so it starts here too
         self._wide[: len(kinds)] = np.log(tuning.wide_reach)
+        self._wide[len(kinds) : -1] = tuning.wide_loss * is_staff / self._scale
         self._days: _Days | None = None
 
     def apply(self, adjustments: Adjustments, values: Floats | None = None) -> None:
         values, count = self._values if values is None else values, len(adjustments.reach)
         adjustments.reach[:] = np.exp(values[:count])
-        adjustments.loss[:] = self._tuning.loss_scale * values[count:-1]
+        adjustments.loss[:] = self._scale * values[count:-1]
         adjustments.spill[0] = values[-1]
 
     def learn(self, loads: Loads, minutes: Ints, only: Ints | None = None, spare: Floats | None = None) -> None:
