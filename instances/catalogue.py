@@ -18,11 +18,12 @@ from ptpsp_exact.instances.generator import generate
 
 _CASES = Path(__file__).parent / "data"
 SUITE_FOLDER = Path(__file__).parent / "suite"
-_RECIPE = re.compile(r"([a-z]+):(\d{1,6}):(\d{1,18})(?::(\d{1,2}(?:\.\d+)?))?")
+_RECIPE = re.compile(r"([a-z]+):(\d{1,6}):(\d{1,18})" + 2 * r"(?::(\d{1,2}(?:\.\d+)?))?")
 
 CLINIC_SIZES = (50, 70, 100, 150, 200, 300)
 SUITE = {
     **{f"suite-{size}-{seed:02}": ("clinic", size, seed) for size in CLINIC_SIZES for seed in range(1, 6)},
+    **{f"suite-calibrated-{n}-{seed:02}": ("calibrated", n, seed) for n in CLINIC_SIZES[2:] for seed in range(1, 6)},
     **{f"suite-small-{size}-{seed:02}": ("small", size, seed) for size in (12, 16, 20) for seed in (1, 2)},
     **{f"suite-{family}-60-{seed:02}": (family, 60, seed) for family in ("day", "skewday") for seed in range(1, 21)},
 }
@@ -38,7 +39,7 @@ def case_names() -> list[str]:
 
 
 def load(name: str) -> Instance:
-    """A synthetic instance by name: `clinic-100-1`, `suite-100-01`, or `FAMILY:SIZE:SEED[:LOAD]`."""
+    """A synthetic instance by name: `clinic-100-1`, `suite-100-01`, or `FAMILY:SIZE:SEED[:LOAD[:RATIO]]`."""
     if name in SUITE:
         instance = generate_suite(name)
         if checksum(instance) != _checksums()[name]:
@@ -47,7 +48,8 @@ def load(name: str) -> Instance:
     if name in case_names():
         return read(_CASES / f"{name}.json")
     if recipe := _RECIPE.fullmatch(name):
-        return generate(recipe[1], int(recipe[2]), seed=int(recipe[3]), load=float(recipe[4] or 1))
+        ratio = float(recipe[5]) if recipe[5] else None
+        return generate(recipe[1], int(recipe[2]), seed=int(recipe[3]), load=float(recipe[4] or 1), room_ratio=ratio)
     raise InputError(f"{name}: no such file or bundled instance{suggestion(name, [*case_names(), *SUITE])}")
 
 

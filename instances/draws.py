@@ -2,14 +2,19 @@
 
 import math
 import random
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from statistics import fmean
+from typing import Any, NamedTuple
 
+from ptpsp_exact.core.conversion import converted
+from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Interval, Therapy, Treatment, Use
 
 _TEAM_HANDOVER = 2  # minutes of the beam for which the preparing team stays
 _MEAN_TREATMENTS = 21  # of a clinic's therapy
+_LONGEST, _HIGHEST_RATIO = 120, 10  # minutes of a part of a treatment; room time over beam time
+_DEVIATIONS = 2.5  # within which a beam time of the user's is kept
 
 
 class Draw:
@@ -41,6 +46,47 @@ class Times(NamedTuple):
     first_extra: Interval = (5, 10)
     before: Interval = (5, 15)
     after: Interval = (0, 5)
+    room_scale: float = 1.0  # a factor on each preparation and exit that is drawn
+
+    @property
+    def room_ratio(self) -> float:
+        """The mean time in the room over the mean beam time, for a treatment that is not the first."""
+        return 1 + self.room_scale * (fmean(self.preparation) + fmean(self.exit)) / self.beam
+
+    def changed(self, given: Mapping[str, Any]) -> "Times":
+        """With those of `generate`'s options for times that are not None."""
+        times = self
+        for name, value in given.items():
+            if value is None:
+                continue
+            if name == "beam":
+                pair = converted(name, value, tuple[float, ...])
+                if len(pair) != 2 or not (1 <= pair[0] <= _LONGEST and 0 <= pair[1] <= pair[0]):
+                    raise InputError(
+                        f"beam: expected a mean of 1 to {_LONGEST} minutes and a deviation from 0 to that mean, "
+                        f"such as 13.5,4; got {_listed(pair)}"
+                    )
+                low, high = (round(pair[0] + side * _DEVIATIONS * pair[1]) for side in (-1, 1))
+                times = times._replace(beam=pair[0], beam_deviation=pair[1], beam_range=(max(1, low), high))
+            elif name != "room_ratio":
+                span = converted(name, value, tuple[int, ...])
+                if len(span) != 2 or not 0 <= span[0] <= span[1] <= _LONGEST:
+                    raise InputError(
+                        f"{name}: expected the least and the most minutes, from 0 to {_LONGEST}, such as 12,20; "
+                        f"got {_listed(span)}"
+                    )
+                times = times._replace(**{name: span}, room_scale=1.0)
+        if (ratio := converted("room_ratio", given.get("room_ratio"), float | None)) is None:
+            return times
+        if not 1 <= ratio <= _HIGHEST_RATIO:
+            raise InputError(f"the room ratio must lie in 1 to {_HIGHEST_RATIO}, not {ratio:g}")
+        if times.room_ratio == 1:
+            raise InputError("a room ratio scales preparation and exit, so they cannot both be 0")
+        return times._replace(room_scale=times.room_scale * (ratio - 1) / (times.room_ratio - 1))
+
+
+def _listed(numbers: Sequence[float]) -> str:
+    return ",".join(f"{number:g}" for number in numbers)
 
 
 class Patients(NamedTuple):
@@ -60,6 +106,7 @@ class Patients(NamedTuple):
         before, preparation, longer = (draw.whole(*r) for r in (times.before, times.preparation, times.first_extra))
         beam = min(times.beam_range[1], max(times.beam_range[0], round(draw.normal(times.beam, times.beam_deviation))))
         leaving, after = draw.whole(*times.exit), draw.whole(*times.after)
+        preparation, longer, leaving = (round(times.room_scale * x) for x in (preparation, longer, leaving))
         count, release = draw.whole(*self.treatments), draw.whole(0, releases - 1)
 
         def treatment(is_first: bool) -> Treatment:

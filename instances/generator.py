@@ -1,10 +1,13 @@
 """Seeded synthetic instances. docs/instances.md lists what is drawn and how."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.conversion import converted
@@ -31,13 +34,16 @@ class _Family(NamedTuple):
     closes: int = 1800
     pace: float | None = None  # the treatments of a full day, in a family of clinics
     breaks: bool = False
+    loads: tuple[tuple[int, float], ...] = ((0, 1.0),)  # pairs of a size and a factor on its load
 
 
 _CLINIC, _TINY, _DAY = Patients((8, 35), 14, 0.06, 4), Patients((2, 4), 3, 0.2, 1), Patients((1, 1), 1, 0.06, 1)
+_CALIBRATED_LOADS = ((100, 1.45), (150, 1.18), (200, 1.03), (300, 0.95))  # fitted, as docs/paper.md describes
 _STAFF: dict[str, Any] = {"teams": (("team", "room1", "room2"),), "doctor": True}
 
 FAMILIES = {
     "clinic": _Family(_CLINIC, pace=62),
+    "calibrated": _Family(_CLINIC._replace(times=Times(room_scale=0.75)), pace=62, loads=_CALIBRATED_LOADS),
     "small": _Family(Patients((3, 10), 8, 0.0, 4), Facility(regular=150), 960),
     "tiny": _Family(_TINY, Facility(regular=90), 760),
     "odd": _Family(_TINY, Facility(regular=90), 760),
@@ -63,11 +69,21 @@ def generate(
     rooms: int | None = None,
     room_mix: Sequence[float] | None = None,
     load: float = 1.0,
+    before: Sequence[int] | None = None,
+    preparation: Sequence[int] | None = None,
+    beam: Sequence[float] | None = None,
+    exit: Sequence[int] | None = None,
+    after: Sequence[int] | None = None,
+    room_ratio: float | None = None,
 ) -> Instance:
     """A synthetic instance of `size` therapies.
 
     `room_mix` gives each room's share of the therapies. A `load` above 1 releases the therapies of the clinics and
     `small` faster, and shortens the regular day of the other families. `ptpsp instances` lists the families.
+
+    `before`, `preparation`, `exit` and `after` are the least and the most minutes of those parts of a treatment. `beam`
+    is its mean and deviation; the clinics' arrivals follow it, so that a load keeps its meaning. `room_ratio` scales
+    preparation and exit until the mean time in the room is that many times the mean beam time.
     """
     check_choice("family", family, FAMILIES)
     size, seed, rooms = (
@@ -80,16 +96,24 @@ def generate(
         raise InputError(f"the size must lie in 1 to {limits.THERAPIES:,}, not {size}")
     if not 0.05 <= load <= 20:
         raise InputError(f"the load must lie in 0.05 to 20, not {load}")
-    (patients, facility, closes, pace, breaks), draw = FAMILIES[family], Draw(f"{family}-{size}-{seed}")
+    (patients, facility, closes, pace, breaks, loads), draw = FAMILIES[family], Draw(f"{family}-{size}-{seed}")
     mix, one_day = _mix(family, seed, rooms, room_mix), patients.window == 1
     if family == "random":
         if rooms or room_mix:
             raise InputError("the family random draws its own rooms")
         facility, patients, mix, pace = random_facility(patients, draw)
+    given = {"before": before, "preparation": preparation, "beam": beam, "exit": exit, "after": after}
+    usual, times = patients.times, patients.times.changed(given | {"room_ratio": room_ratio})
+    patients, pace = patients._replace(times=times), pace and pace * (usual.beam / times.beam)
+    name = f"synthetic-{family}-{size}-{seed}" + (f"-load-{load:g}" if load != 1 else "")
+    if times != usual or room_ratio is not None:
+        name += f"-ratio-{round(times.room_ratio, 2):g}"
+        name += "".join(f"-{part}-{pair[0]:g}-{pair[1]:g}" for part, pair in given.items() if pair is not None)
     releases, regular = 1 if one_day else 3, facility.regular
     if pace or family == "small":
         days = (size - 30 * pace / 62) / (_WEEKLY_PACE * pace) * 7 if pace else (size - 9) * 1.25
-        releases = max(1, round(days / load))
+        sizes, factors = np.transpose(loads)
+        releases = max(1, round(days / load / float(np.interp(size, sizes, factors))))
     else:
         regular = round(regular * (size if one_day else 1) / load)
     facility = facility._replace(rooms=len(mix), regular=regular)
@@ -98,7 +122,7 @@ def generate(
     horizon = 1 if one_day else 7 * math.ceil((releases + patients.window) / 7 + patients.treatments[1] / 4 + 1)
     working_days = tuple(day for day in range(horizon) if day % 7 < 5 and day not in facility.holidays)
     instance = Instance(
-        name=f"synthetic-{family}-{size}-{seed}" + (f"-load-{load:g}" if load != 1 else ""),
+        name=name,
         start_date=date(2027, 1, 4),
         opening=(OPENS, max(closes, OPENS + 60 * size, OPENS + regular) if one_day and size > 60 else closes),
         working_days=working_days,
@@ -120,6 +144,12 @@ def generate(
             therapies.append(therapy)
     instance = replace(instance, therapies=tuple(therapies))
     return with_bookings(instance, facility.booked_days) if facility.booked_days else instance
+
+
+def conditions_of(name: str) -> tuple[float, float] | None:
+    """The room ratio and the load in the name of an instance that was generated with options for its times."""
+    found = re.match(r"synthetic-[a-z]+-\d+--?\d+(?:-load-(\d+(?:\.\d+)?))?-ratio-(\d+(?:\.\d+)?)", name)
+    return (float(found[2]), float(found[1] or 1)) if found else None
 
 
 def _mix(family: str, seed: int, rooms: int | None, room_mix: Sequence[float] | None) -> Sequence[float]:

@@ -3,7 +3,7 @@
 import tempfile
 from itertools import groupby
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated, Any, cast
 
 from typer import Argument, Option
 
@@ -56,11 +56,24 @@ def generate(
     ] = 1.0,
     output: InstanceOutput = None,
     as_json: opt.Json = False,
+    before: Annotated[str | None, Option(help="The least and the most minutes before the room, such as 5,15.")] = None,
+    preparation: Annotated[str | None, Option(help="The same for the preparation in the room, such as 12,20.")] = None,
+    beam: Annotated[str | None, Option(help="The mean and deviation of the beam's minutes, such as 13.5,4.")] = None,
+    leaving: Annotated[str | None, Option("--exit", help="The least and the most minutes to leave the room.")] = None,
+    after: Annotated[str | None, Option(help="The least and the most minutes after the room.")] = None,
+    room_ratio: Annotated[
+        float | None, Option(help="Scale preparation and exit, to this mean room time over the mean beam time.")
+    ] = None,
 ) -> None:
     """Generate a synthetic instance."""
     check_output(output)
     mix = None if room_mix is None else opt.numbers("--room-mix", room_mix)
-    _deliver(generator.generate(family, size, seed=seed, rooms=rooms, room_mix=mix, load=load), output, as_json)
+    parts = {"before": before, "preparation": preparation, "beam": beam, "exit": leaving, "after": after}
+    times: dict[str, Any] = {part: opt.numbers(f"--{part}", text) for part, text in parts.items() if text is not None}
+    instance = generator.generate(
+        family, size, seed=seed, rooms=rooms, room_mix=mix, load=load, room_ratio=room_ratio, **times
+    )
+    _deliver(instance, output, as_json)
 
 
 def import_(
