@@ -14,6 +14,7 @@ from ptpsp_exact.files.text import write_atomically
 from ptpsp_exact.report.text_tables import latex, markdown
 from ptpsp_exact.studies.bench import Grid, run_study, tasks_of
 from ptpsp_exact.studies.best_known import record_best
+from ptpsp_exact.studies.estimator_map import effects_of
 from ptpsp_exact.studies.presets import PRESETS
 from ptpsp_exact.studies.tables import Table, grouped, tables_of
 from ptpsp_exact.studies.tasks import Record, label_of
@@ -78,7 +79,7 @@ def bench(
         print_json({"runs": len(records), "failed": failed, "tables": rows})
     else:
         for table in tables:
-            if table.name in ("overview", "wins", "days", "failures") or (
+            if table.name in ("overview", "wins", "map", "days", "failures") or (
                 table.name.endswith("runs") and len(table.rows) <= 40
             ):
                 say(f"\n{table.caption}")
@@ -97,6 +98,9 @@ def _write(folder: Path, tables: list[Table], records: list[Record]) -> None:
         write_atomically(folder / f"{table.name}.tex", latex(table.header, table.rows))
     sections = [f"## {table.name}\n\n{table.caption}\n\n{markdown(table.header, table.rows)}" for table in tables]
     write_atomically(folder / "tables.md", "\n".join(sections))
+    if effects := effects_of(records):
+        cells = {effect[1:4]: effect[5:] for effect in effects if effect.method == effects[0].method}
+        figures.save(study_plots.plot_map(effects[0].method, cells), folder / "map.png")
     timed = grouped([record for record in records if record.get("history") and record["method"] != "day-makespan"])
     histories = {name: {label: [r["history"] for r in runs] for label, runs in g.items()} for name, g in timed.items()}
     if histories:

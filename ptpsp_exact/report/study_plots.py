@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 from ptpsp_exact.files.json.gaps import GapRow
 from ptpsp_exact.report.figures import PALETTE, axes_for, legend_above, literal, new_figure
 
+_MAP_RANGE = 50  # percent, at full colour
+
 
 def plot_errors(rows: Sequence[GapRow]) -> Figure:
     """Estimate less optimum by day. A bar stands for an optimum that is not proven."""
@@ -52,6 +54,33 @@ def plot_sweep(bias: Mapping[tuple[str, str], Mapping[tuple[str, int], float]]) 
     figure.suptitle("Mean of estimate less optimum, in minutes, on synthetic days (red: too high, blue: too low)")
     figure.supxlabel("treatments on the day")
     figure.supylabel("room mix, %")
+    return figure
+
+
+def plot_map(method: str, cells: Mapping[tuple[float, float, str], tuple[float, float | None, float | None]]) -> Figure:
+    """By room ratio, load and estimator: the percent of change against the trivial sum, and its interval."""
+    ratios, loads, names = (sorted(set(column)) for column in zip(*cells, strict=True))
+    figure = new_figure(max(7.5, 2.2 + 1.9 * len(ratios)), 1.7 + 0.55 * len(names) * len(loads))
+    ax, values = figure.add_subplot(), np.full((len(loads) * len(names), len(ratios)), np.nan)
+    for (ratio, load, name), (percent, low, high) in cells.items():
+        x, y = ratios.index(ratio), (len(loads) - 1 - loads.index(load)) * len(names) + names.index(name)
+        values[y, x], text = percent, f"{literal(name)} {percent:+.0f} %"
+        is_clear = low is not None and high is not None and (low > 0 or high < 0)
+        text += "" if low is None else f"\n{low:+.0f} to {high:+.0f}"
+        colour = "white" if abs(percent) > 0.65 * _MAP_RANGE else "black"
+        ax.text(x, y, text, ha="center", va="center", size=9, c=colour, weight="bold" if is_clear else "normal")
+    image = ax.imshow(values, cmap="RdBu_r", vmin=-_MAP_RANGE, vmax=_MAP_RANGE, aspect="auto")
+    ax.hlines(len(names) * np.arange(1, len(loads)) - 0.5, -0.5, len(ratios) - 0.5, color="white", lw=5)
+    ax.vlines(np.arange(1, len(ratios)) - 0.5, -0.5, len(values) - 0.5, color="white", lw=5)
+    ax.set_xticks(range(len(ratios)), [f"{ratio:g}" for ratio in ratios])
+    ax.set_yticks(len(names) * (np.arange(len(loads)) + 0.5) - 0.5, [f"{load:g}" for load in loads[::-1]])
+    ax.set(xlabel="mean room time / mean beam time", ylabel="load")
+    ax.set_title(
+        f"Objective of {literal(method)} against planning on the trivial sum, on synthetic clinics\n"
+        "mean and 95 % interval; bold where the interval excludes 0",
+        fontsize=10,
+    )
+    figure.colorbar(image, label="change, % (blue: better than trivial)", extend="both")
     return figure
 
 

@@ -22,20 +22,26 @@ _ROUGH_DAYS = [f"{family}:60:{seed}" for family in ("breakday", "staffday") for 
 _FOR_MIP = [*_UNSEEN_CLINICS[::2], "staff:100:101"]
 _FOR_PARTS = ["clinic-200-1", "breaks-100-1", "random:100:101", "random:100:102"]
 _DAYS = _suite("day", "skewday")
-_TABLE_1 = _suite(100, 150, 200, 300)
-_COMPARED = ["ig/trivial", "ig/paper", "ig/tight", "mip-cp/paper", "hybrid"]
+_TABLE_1, _CALIBRATED = _suite(100, 150, 200, 300), _suite("calibrated")
+_ESTIMATORS = ["ig/trivial", "ig/paper", "ig/tight"]
+_MAP = [
+    f"calibrated:100:{seed}:{load}:{ratio}"
+    for load in (0.7, 1.0, 1.3)
+    for ratio in (1.8, 2.15, 2.5, 2.85)
+    for seed in range(101, 106)
+]
+_COMPARED = [*_ESTIMATORS, "mip-cp/paper", "hybrid"]
 
 PRESETS = {
     "paper": [Grid(_TABLE_1, _COMPARED, 10, seeds=5)],
     "paper-full": [Grid(_TABLE_1, _COMPARED, 1200, seeds=30)],
+    "calibrated": [Grid(_CALIBRATED, _ESTIMATORS, 10, seeds=5), Grid(_CALIBRATED, ["hybrid"], 10)],
+    "map": [Grid(_MAP, _ESTIMATORS, 5)],
     "clinics": [Grid(_CLINICS + _NEW_CLINICS, ["hybrid"], 60, 2), Grid(_CLINICS, ["hybrid", "bound"], 10, 2)],
     "unseen-clinics": [Grid(_UNSEEN_CLINICS, ["hybrid"], 60, 2)],
     "facilities": [Grid(_FACILITIES, ["hybrid"], 60, 2)],
     "random": [Grid(_RANDOM, ["hybrid"], 60, 2), Grid(_RANDOM, ["ig/tight"], 60)],
-    "mip": [
-        Grid(_FOR_MIP, ["ig"], 60, estimators=["tight", "paper"]),
-        Grid(_FOR_MIP, ["mip-cp"], 60, 2, estimators=["tight", "paper"]),
-    ],
+    "mip": [Grid(_FOR_MIP, ["ig", "mip-cp"], 60, estimators=["tight", "paper"])],
     "rough-days": [Grid(_ROUGH_DAYS, ["day"], 10, 2)],
     "baseline": [Grid(_CLINICS, ["ig/paper"], 300), Grid(["clinic-100-1", "clinic-300-1"], ["ig/paper", "mip-cp"], 60)],
     "parts": [Grid(_FOR_PARTS, ["hybrid", *VARIANTS], 10, seeds=3)],

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ptpsp_exact.core.cost import relative_gap
 from ptpsp_exact.instances.catalogue import SUITE, best_known
 from ptpsp_exact.studies.errors import Sample, summarise
+from ptpsp_exact.studies.estimator_map import effects_of
 from ptpsp_exact.studies.significance import rank_sum
 from ptpsp_exact.studies.tasks import DAY_METHODS, Record, label_of
 
@@ -48,6 +49,12 @@ def tables_of(records: Sequence[Record]) -> list[Table]:
         _wins(rank_sums := _rank_sums(plans)),
         rank_sums,
         _estimator_errors(plans),
+        Table(
+            "map",
+            "The change of the objective against planning on the trivial sum, with its 95 % interval over instances.",
+            ("method", "room ratio", "load", "estimator", "instances", "change %", "from", "to"),
+            effects_of(done),
+        ),
         _day_summary(days),
         _runs("day-runs", "One-day runs, in minutes.", days),
         Table(
