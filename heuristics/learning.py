@@ -55,13 +55,19 @@ class Steadying:
     """Steady start times. Temperatures are in extended minutes, unless drift is far cheaper or dearer than those."""
 
     first_share: float = 0.17  # for the bound, and a plan without regard to drift
-    days_share: float = 0.15  # for days that are less full
+    days_share: float = 0.13  # for days that are less full
     annealing_share: float = 0.8  # of that
-    margin: float = 60.0  # minutes to spare on a day, times the square root of drift's price over that of overtime
-    most_margin: float = 45.0
-    passes: tuple[float, ...] = (0.06, 0.75, 1.0)  # the share of each; all but the last start afresh
+    margin: float = 28.0  # minutes to spare on a day, beyond those that a full day's beam is known to lose
+    full: float = 0.85  # of the largest day's treatments, from which a day counts as full
+    price_power: float = 0.15  # of drift's price over the least one, by which the margin grows
+    trials: int = 3  # of a margin, at most
+    trial_share: float = 0.07
+    bearable: float = 35.0  # extended minutes that steadiness may cost on a full day of a trial
+    rise: float = 0.4  # of the margin, for each such minute, if there are more
+    most_rise: float = 45.0
+    least_price: float = 0.1  # of drift against overtime in the search, which finds no steady weeks below that
+    passes: tuple[float, ...] = (0.03, 0.75, 1.0)  # the share of each; all but the last start afresh
     most_claim: float = 100.0  # the cost beyond which a week draws no more time
-    drift_heat: float = 10.0  # minutes of drift, where those cost less than an extended minute
     hot: float = 4.0
     warm: float = 1.0  # of the last pass
     cold: float = 0.25

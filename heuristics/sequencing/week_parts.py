@@ -37,8 +37,8 @@ class Part:
         resources, week = shapes.end.shape[1], int(problem.week_of_day[day[0]])
         free = ints(len(day), size.max() + 1, resources)
         free[:, 0] = problem.calendar.release[day]
-        self._unit = min(tariff.minute or np.inf, self._tuning.drift_heat * tariff.drift) or 1.0
-        self._unit = max(self._unit, tariff.drift)
+        self._drift_price = max(tariff.drift, tuning.least_price * tariff.minute * (tariff.drift > 0))
+        self._unit = max(tariff.minute, tariff.drift) or 1.0
         self._week = Week(
             shapes=shapes,
             calendar=problem.calendar,
@@ -79,7 +79,7 @@ class Part:
 
     def anneal(self, budget: Budget, random: Random, is_fresh: bool) -> None:
         """From a common order, or more gently from the best starts."""
-        week, tuning, drift = self._week, self._tuning, self._week.prices[1]
+        week, tuning, true_price, drift = self._week, self._tuning, self._week.prices[1], self._drift_price
         self._arrange(self._common_times() if is_fresh else self.best + self._moment)
         week.ready[:] = self._ready * (not is_fresh)
         hot, steps = tuning.hot if is_fresh else tuning.warm, tuning.batch
@@ -87,7 +87,7 @@ class Part:
             share = budget.progress
             week.prices[1:3] = drift * tuning.strictness ** ((1 - share) * is_fresh), drift * tuning.any_drift
             anneal_week(week, steps, self._unit * hot * (tuning.cold / hot) ** share, random)
-            week.prices[1] = drift
+            week.prices[1] = true_price
             if (cost := week_cost(week)) < self.cost:
                 self.cost, self.best, self._ready = cost, week.start.copy(), week.ready.copy()
             if budget.expired:

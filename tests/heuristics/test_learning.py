@@ -38,6 +38,23 @@ def test_learning_halves_the_error_on_a_facility_with_shifts_and_teams():
     assert error(plan) < before / 2
 
 
+def test_a_loss_of_staff_is_found_although_the_usual_one_gives_no_slope():
+    model = px.Model(horizon=5)
+    rooms, nurse = [model.add_room() for _ in range(3)], model.add_staff("nurse", regular=(360, 780))
+    for n in range(57):
+        model.add_therapy(rooms[n % 3], 5, staff=[nurse] * (n < 10))
+    plan = Plan(Problem(model.instance()), "tight", 0)
+    plan.construct()
+    adjustments = plan.assignment.adjustments
+    assert plan.leeway()[:, -1].min() > 50
+    adjustments.loss[-1] = 0.4
+    truth, adjustments.loss[-1] = plan.estimated_minutes(adjusted=True), 0
+    capacity = Capacity(plan.assignment, [r.kind for r in plan.problem.instance.resources], Learning())
+    capacity.learn(plan.assignment.loads, truth)
+    capacity.apply(adjustments)
+    assert adjustments.loss[-1] == pytest.approx(0.4, abs=0.05)
+
+
 def test_calibrating_lifts_every_day_to_its_sequence():
     plan = sequenced("breaks-100-1")
     short = plan.estimated_minutes(adjusted=True) < plan.minutes

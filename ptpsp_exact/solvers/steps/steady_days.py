@@ -2,6 +2,8 @@
 
 import math
 
+from ptpsp_exact.heuristics.plan import Plan
+from ptpsp_exact.models.paths.master import Guide
 from ptpsp_exact.prepared.problem import Timetable
 from ptpsp_exact.solvers.runtime.run import Run
 from ptpsp_exact.solvers.runtime.supervision import in_parallel
@@ -21,20 +23,41 @@ def plan_steadily(run: Run) -> None:
 
 
 def _roomier(run: Run) -> Timetable | None:
-    """One order for a whole week leaves the beam idle more often, the more so the dearer drift is."""
-    tuning, tariff = run.tuning.steadying, run.problem.tariff
-    if run.capacity is None or run.tree is None or run.problem.days[0].beam is None or not tariff.minute:
+    """One order for a whole week leaves the beam idle more often, the more so where days are hard to sequence.
+
+    A short trial overstates that loss, so only a large one leads to more minutes to spare.
+    """
+    tuning, problem, tariff = run.tuning.steadying, run.problem, run.problem.tariff
+    if run.capacity is None or run.tree is None or problem.days[0].beam is None or not tariff.minute:
         return None
-    plans, budget = (
-        [construct(run, worker) for worker in range(run.options.workers)],
-        run.budget.part(tuning.days_share),
-    )
+    plans = [construct(run, worker) for worker in range(run.options.workers)]
     for plan in plans:
         run.capacity.apply(plan.assignment.adjustments)
-        plan.assignment.adjustments.bias[:] = min(
-            tuning.most_margin, tuning.margin * math.sqrt(tariff.drift / tariff.minute)
-        )
-    guide, annealing = run.tree.guide, budget.part(tuning.annealing_share)
+    sizes = plans[0].sequences.now.size
+    is_full = sizes >= tuning.full * sizes.max()
+    margin = tuning.margin + max(0.0, plans[0].margins()[is_full, plans[0].assignment.estimator.beam].mean())
+    margin *= max(1.0, tariff.drift / tariff.minute / tuning.least_price) ** tuning.price_power
+    best, least = None, math.inf
+    for _ in range(tuning.trials):
+        if (plan := _planned(run, plans, run.tree.guide, margin)).cost == math.inf:
+            break
+        timetable = steady(run, plan.timetable(), run.budget.part(tuning.trial_share), is_trial=True)
+        if (objective := run.tariff.exact(problem.amounts_of(timetable))) >= least:
+            break
+        best, least = timetable, float(objective)
+        lost = float((objective - run.unscaled(plan.cost)) / run.tariff.scale) / max(tariff.minute, tariff.drift)
+        if (minutes := lost / is_full.sum()) < tuning.bearable:
+            break
+        margin += min(tuning.most_rise, tuning.rise * minutes)
+    return best
+
+
+def _planned(run: Run, plans: list[Plan], guide: Guide, margin: float) -> Plan:
+    """Days with these minutes to spare, sequenced."""
+    budget = run.budget.part(run.tuning.steadying.days_share)
+    annealing = budget.part(run.tuning.steadying.annealing_share)
+    for plan in plans:
+        plan.assignment.adjustments.bias[:] = margin
     costs = in_parallel(lambda plan: anneal(plan, guide, annealing, run.tuning.annealing), plans, len(plans))
     resequence(plans, best := plans[costs.index(min(costs))], budget, run.tuning.sweeps)
-    return best.timetable() if best.cost < math.inf else None
+    return best

@@ -10,15 +10,18 @@ from ptpsp_exact.solvers.runtime.run import Run
 from ptpsp_exact.solvers.runtime.supervision import in_parallel
 
 
-def steady(run: Run, timetable: Timetable, budget: Budget) -> Timetable:
-    """The same days with steadier starts. A short pass over all parts, then longer ones over those that still cost."""
+def steady(run: Run, timetable: Timetable, budget: Budget, is_trial: bool = False) -> Timetable:
+    """The same days with steadier starts. A short pass over all parts, then longer ones over those that still cost.
+
+    A trial is the first pass alone.
+    """
     problem, tuning, workers = run.problem, run.tuning.steadying, run.options.workers
     parts = [
         Part(problem, timetable, steps, tuning, run.tuning.week_moves)
         for steps in independent_parts(problem, timetable.days)
     ]
     starts, lock = timetable.starts.copy(), threading.Lock()
-    for number, share in enumerate(tuning.passes):
+    for number, share in enumerate((1.0,) if is_trial else tuning.passes):
         pending, turn = sorted((p for p in parts if p.cost > p.floor), key=lambda p: p.claim), budget.part(share)
 
         def work(worker: int, number: int = number, pending: list[Part] = pending, turn: Budget = turn) -> None:
