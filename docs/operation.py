@@ -26,10 +26,10 @@ def steady(names: list[str], drift_hour: float = 0.1, seconds: float = 60, seed:
 
 
 @app.command()
-def tradeoff(name: str, output: Path, seconds: float = 10) -> None:
+def tradeoff(name: str, output: Path, seconds: float = 15) -> None:
     """Plot steadiness against overtime for several prices of drift."""
     axes = new_figure(6, 3.6).subplots()
-    for weight in (0, 0.01, 0.1, 1):
+    for weight in (0, 0.003, 0.01, 0.1, 1):
         r = px.solve(_priced(read_or_load(name), weight), time_limit=seconds)
         point = (r.extended_minutes or 0, 100 * (r.steady_share or 0))
         print(weight, *point, r.finish_delay_days, r.objective, flush=True)
@@ -63,9 +63,8 @@ def changes(name: str, first: int = 42, seconds: float = 10) -> None:
         assert {a for a in old.treatments if a.day < first} == {a for a in r.schedule.treatments if a.day < first}
         kept_week = {m.therapy for m in moved if (m.old_day or 0) <= last}
         assert kept_week <= affected
-        print(
-            f"{label}: objective {r.objective:.2f}, old plan {px.validate(outcome.instance, old).objective},", end=" "
-        )
+        before = px.validate(outcome.instance, old)
+        print(f"{label}: objective {r.objective:.2f}, old plan {before.valid and before.objective},", end=" ")
         print(f"{r.runtime:.1f} s, {len(moved)} moved, {len(kept_week)} therapies moved in the kept week", flush=True)
 
 
@@ -85,7 +84,7 @@ def weekly(name: str, weeks: int = 12, seconds: float = 10) -> None:
         known, plan = dict(outcome.instance.therapy_by_id), outcome.result.schedule
         print(f"week {week + 1}: {len(known)} patients, {len(outcome.moves)} changes", flush=True)
     verdict = px.validate(whole, plan)
-    print(f"valid for the whole instance: {verdict.valid}; objective {verdict.objective}")
+    print(f"for the whole instance: objective {verdict.objective}, violations {[v.rule for v in verdict.violations]}")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,9 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import groupby
 
+from ptpsp_exact.core.course import Course
 from ptpsp_exact.core.day import ClosedDays, Day, open_days
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance, Therapy, Treatment
@@ -89,5 +91,24 @@ def _up_to_date(
         return replace(therapy, booked=tuple(booked))
     since = booked[-1][0] + 1 if booked else (therapy.treatments[0].window or (0, 0))[0]
     down = set.intersection(*(set(closed.to(treatment)) for treatment in set(therapy.treatments[len(booked) :])))
-    lost = {day for day in instance.working_days if day >= since and (day < first or day in down)}
-    return replace(therapy, booked=tuple(booked), excused=tuple(sorted({*therapy.excused, *lost, *skipped})))
+    excused = {*therapy.excused, *skipped, *(day for day in instance.working_days if day >= since and day in down)}
+    present = replace(therapy, booked=tuple(booked), excused=tuple(sorted(excused)))
+    passed = {day for day in instance.working_days if since <= day < first} - excused
+    if booked and passed and (strict := _not_before(instance, present, first)):
+        return strict
+    return replace(present, excused=tuple(sorted(excused | passed)))
+
+
+def _not_before(instance: Instance, therapy: Therapy, first: int) -> Therapy | None:
+    """With a window that bars the days before `first`, since excusing them would loosen its gap and weekly minimum.
+
+    None if the therapy cannot go on without that.
+    """
+    treatments, done = [replace(treatment, count=1) for treatment in therapy.treatments], len(therapy.booked)
+    opens, closes = treatments[done].window or (0, instance.working_days[-1])
+    if closes < first:
+        return None
+    treatments[done] = replace(treatments[done], window=(max(opens, first), closes))
+    entries = tuple(replace(treatment, count=len(list(same))) for treatment, same in groupby(treatments))
+    strict = replace(therapy, entries=entries)
+    return None if Course(instance, strict).earliest is None else strict

@@ -63,6 +63,23 @@ def test_a_missed_treatment_is_made_up_at_the_end():
     assert [(m.therapy, m.change, m.new_day) for m in outcome.moves] == [("A", "new", 8)]
 
 
+def test_a_day_that_passed_without_a_treatment_does_not_widen_the_gap():
+    def plan(*days):
+        return schedule(*(("A", n + 1, day, 401) for n, day in enumerate(days)))
+
+    instance = replace(ward(), therapies=ward().therapies[:1])
+    present = again(instance, 7, plan(0, 1, 2, 3, 7, 8)).instance
+    for days, rule in (((8, 9), "gap"), ((4, 7), "window")):
+        assert rule in {v.rule for v in px.validate(present, plan(0, 1, 2, 3, *days)).violations}
+
+
+def test_days_that_passed_are_excused_where_the_therapy_could_not_go_on():
+    outcome = again(ward(), 8, missed=[("A", 3), ("A", 4), ("A", 7)])
+    assert [day for day, _ in visits(outcome.result.schedule, "A")] == [0, 1, 2, 8, 9, 10]
+    stopped = schedule(*(a for a in OLD.treatments if a.therapy == "B" or a.day < 4))
+    assert again(ward(), 8, stopped).instance.therapies[0].excused == (4, 7)
+
+
 def test_a_lost_room_moves_only_its_patients():
     outcome = again(down(ward(), "room1", (2, 3)), 2, keep_until=9)
     assert [day for day, _ in visits(outcome.result.schedule, "A")] == [0, 1, 4, 7, 8, 9]
