@@ -28,15 +28,25 @@ def steady(names: list[str], drift_hour: float = 0.1, seconds: float = 60, seed:
 @app.command()
 def tradeoff(name: str, output: Path, seconds: float = 15) -> None:
     """Plot steadiness against overtime for several prices of drift."""
-    axes = new_figure(6, 3.6).subplots()
+    rows = []
     for weight in (0, 0.003, 0.01, 0.1, 1):
         r = px.solve(_priced(read_or_load(name), weight), time_limit=seconds)
-        point = (r.extended_minutes or 0, 100 * (r.steady_share or 0))
-        print(weight, *point, r.finish_delay_days, r.objective, flush=True)
-        axes.plot(*point, "o", label=f"drift_hour {weight}: {r.finish_delay_days} days of delay")
-    axes.set(xlabel="extended minutes", ylabel="steady patient-weeks, %", ylim=(0, 104), title=f"{name} (synthetic)")
-    axes.legend(loc="lower right")
-    axes.figure.savefig(output, dpi=110)
+        rows.append((weight, r.extended_minutes, 100 * (r.steady_share or 0), r.finish_delay_days))
+        print(*rows[-1], r.objective, flush=True)
+    _plot(name, rows, output)
+
+
+def _plot(name: str, rows: list[tuple], output: Path) -> None:
+    figure = new_figure(8, 3.4)
+    overtime, delay = figure.subplots(1, 2, sharey=True)
+    for (weight, minutes, steady, days), marker in zip(rows, "os^xD", strict=True):
+        for axes, cost in ((overtime, minutes), (delay, days)):
+            axes.plot(cost, steady, marker, fillstyle="none", markersize=10, label=f"drift_hour {weight:g}")
+    overtime.set(xlabel="extended minutes", ylabel="steady patient-weeks, %", ylim=(0, 108))
+    delay.set(xlabel="days of delay")
+    delay.legend(loc="lower right")
+    figure.suptitle(f"{name} (synthetic)")
+    figure.savefig(output, dpi=110)
 
 
 @app.command()
