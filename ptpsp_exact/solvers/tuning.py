@@ -98,6 +98,7 @@ class Hybrid:
     small_heat: float = 0.6  # the same on a small instance
     cutoff_share: float = 0.2  # for a first plan there
     proof_share: float = 0.7  # for the decomposition there
+    least_proof: float = 1.0  # seconds; with less left it gets all, since loading CP-SAT takes up to half of that
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,7 @@ class Hybrid:
             first = run.budget.part(self._tuning.cutoff_share, 3 * self._seconds)
             self._round(first.part(0.5))
             self._iterate(first)
+        share = 1.0 if run.budget.remaining < self._tuning.least_proof else share
         with run.stage("decomposition"):
             return run.budget.expired or Decomposition(run, self._prices).prove(run.budget.part(share))
 
