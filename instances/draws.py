@@ -68,7 +68,7 @@ class Times(NamedTuple):
                     )
                 low, high = (round(pair[0] + side * _DEVIATIONS * pair[1]) for side in (-1, 1))
                 times = times._replace(beam=pair[0], beam_deviation=pair[1], beam_range=(max(1, low), high))
-            elif name != "room_ratio":
+            else:
                 span = converted(name, value, tuple[int, ...])
                 if len(span) != 2 or not 0 <= span[0] <= span[1] <= _LONGEST:
                     raise InputError(
@@ -76,13 +76,15 @@ class Times(NamedTuple):
                         f"got {_listed(span)}"
                     )
                 times = times._replace(**{name: span}, room_scale=1.0)
-        if (ratio := converted("room_ratio", given.get("room_ratio"), float | None)) is None:
-            return times
+        return times
+
+    def scaled_to(self, ratio: float) -> "Times":
+        """With preparation and exit scaled to that room ratio."""
         if not 1 <= ratio <= _HIGHEST_RATIO:
             raise InputError(f"the room ratio must lie in 1 to {_HIGHEST_RATIO}, not {ratio:g}")
-        if times.room_ratio == 1:
+        if self.room_ratio == 1:
             raise InputError("a room ratio scales preparation and exit, so they cannot both be 0")
-        return times._replace(room_scale=times.room_scale * (ratio - 1) / (times.room_ratio - 1))
+        return self._replace(room_scale=self.room_scale * (ratio - 1) / (self.room_ratio - 1))
 
 
 def _listed(numbers: Sequence[float]) -> str:

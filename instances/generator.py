@@ -103,7 +103,9 @@ def generate(
             raise InputError("the family random draws its own rooms")
         facility, patients, mix, pace = random_facility(patients, draw)
     given = {"before": before, "preparation": preparation, "beam": beam, "exit": exit, "after": after}
-    usual, times = patients.times, patients.times.changed(given | {"room_ratio": room_ratio})
+    usual, times = patients.times, patients.times.changed(given)
+    if room_ratio is not None:
+        times = times.scaled_to(converted("room_ratio", room_ratio, float))
     patients, pace = patients._replace(times=times), pace and pace * (usual.beam / times.beam)
     name = f"synthetic-{family}-{size}-{seed}" + (f"-load-{load:g}" if load != 1 else "")
     if times != usual or room_ratio is not None:

@@ -14,7 +14,7 @@ from ptpsp_exact.files.text import write_atomically
 from ptpsp_exact.report.text_tables import latex, markdown
 from ptpsp_exact.studies.bench import Grid, run_study, tasks_of
 from ptpsp_exact.studies.best_known import record_best
-from ptpsp_exact.studies.estimator_map import effects_of
+from ptpsp_exact.studies.estimator_map import Effect
 from ptpsp_exact.studies.presets import PRESETS
 from ptpsp_exact.studies.tables import Table, grouped, tables_of
 from ptpsp_exact.studies.tasks import Record, label_of
@@ -98,7 +98,7 @@ def _write(folder: Path, tables: list[Table], records: list[Record]) -> None:
         write_atomically(folder / f"{table.name}.tex", latex(table.header, table.rows))
     sections = [f"## {table.name}\n\n{table.caption}\n\n{markdown(table.header, table.rows)}" for table in tables]
     write_atomically(folder / "tables.md", "\n".join(sections))
-    if effects := effects_of(records):
+    if effects := [row for table in tables for row in table.rows if isinstance(row, Effect)]:
         cells = {effect[1:4]: effect[5:] for effect in effects if effect.method == effects[0].method}
         figures.save(study_plots.plot_map(effects[0].method, cells), folder / "map.png")
     timed = grouped([record for record in records if record.get("history") and record["method"] != "day-makespan"])

@@ -1,8 +1,9 @@
 """What an instance is made of. Times are minutes, and intervals are half-open."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from typing import Literal, NamedTuple
 
 Interval = tuple[int, int]
@@ -159,3 +160,8 @@ def merged(intervals: Iterable[Interval]) -> tuple[Interval, ...]:
         elif start < end:
             result.append((start, end))
     return tuple(result)
+
+
+def entries_of(treatments: Iterable[Treatment]) -> tuple[Treatment, ...]:
+    """Single treatments as a therapy's entries: equal neighbours become one, with their count."""
+    return tuple(replace(treatment, count=len(list(same))) for treatment, same in groupby(treatments))

@@ -2,12 +2,12 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from itertools import groupby
 
 from ptpsp_exact.core.course import Course
 from ptpsp_exact.core.day import ClosedDays, Day, open_days
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance, Therapy, Treatment
+from ptpsp_exact.core.parts import entries_of
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.judge.validator import validate
 
@@ -109,6 +109,5 @@ def _not_before(instance: Instance, therapy: Therapy, first: int) -> Therapy | N
     if closes < first:
         return None
     treatments[done] = replace(treatments[done], window=(max(opens, first), closes))
-    entries = tuple(replace(treatment, count=len(list(same))) for treatment, same in groupby(treatments))
-    strict = replace(therapy, entries=entries)
+    strict = replace(therapy, entries=entries_of(treatments))
     return None if Course(instance, strict).earliest is None else strict

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
-from itertools import groupby
 from typing import NamedTuple
 
 from ptpsp_exact.core import usual
 from ptpsp_exact.core.course import Course
 from ptpsp_exact.core.instance import Instance, Therapy, Treatment, Use
+from ptpsp_exact.core.parts import entries_of
 from ptpsp_exact.files.clinic.facility import ANAESTHETIST, BEAM, Facility
 
 
@@ -86,7 +86,7 @@ class Prescription(NamedTuple):
             last = max(last, next((day for day in calendar.working_days if day >= first and day not in lost), last))
         entries = [replace(self.treatment(1, site), window=(first, last))]
         later = (self.treatment(number, site) for number in range(2, self.given["fractions"] + 1))
-        entries += [replace(treatment, count=len(list(same))) for treatment, same in groupby(later)]
+        entries += entries_of(later)
         booked = tuple((day_of(booking.date), booking.start) for booking in self.bookings)
         after = booked[-1][0] if booked else first
         therapy = replace(
