@@ -13,7 +13,8 @@ from ptpsp_exact.core.instance import Interval, Therapy, Treatment, Use
 
 _TEAM_HANDOVER = 2  # minutes of the beam for which the preparing team stays
 _MEAN_TREATMENTS = 21  # of a clinic's therapy
-_LONGEST, _HIGHEST_RATIO = 120, 10  # minutes of a part of a treatment; room time over beam time
+_LONGEST = 120  # minutes of a part of a treatment
+_HIGHEST_RATIO = 10  # of room time over beam time
 _DEVIATIONS = 2.5  # within which a beam time of the user's is kept
 
 
@@ -47,14 +48,17 @@ class Times(NamedTuple):
     before: Interval = (5, 15)
     after: Interval = (0, 5)
     room_scale: float = 1.0  # a factor on each preparation and exit that is drawn
+    preparation_factor: float = 1.0  # a further one, which undoes a family's scale for minutes that the user gives
+    exit_factor: float = 1.0
 
     @property
     def room_ratio(self) -> float:
         """The mean time in the room over the mean beam time, for a treatment that is not the first."""
-        return 1 + self.room_scale * (fmean(self.preparation) + fmean(self.exit)) / self.beam
+        drawn = self.preparation_factor * fmean(self.preparation) + self.exit_factor * fmean(self.exit)
+        return 1 + self.room_scale * drawn / self.beam
 
     def changed(self, given: Mapping[str, Any]) -> "Times":
-        """With those of `generate`'s options for times that are not None."""
+        """With those of `generate`'s options for times that are not None. All other times stay as they are."""
         times = self
         for name, value in given.items():
             if value is None:
@@ -75,7 +79,11 @@ class Times(NamedTuple):
                         f"{name}: expected the least and the most minutes, from 0 to {_LONGEST}, such as 12,20; "
                         f"got {_listed(span)}"
                     )
-                times = times._replace(**{name: span}, room_scale=1.0)
+                times = times._replace(**{name: span})
+                if name == "preparation":
+                    times = times._replace(preparation_factor=1 / times.room_scale)
+                elif name == "exit":
+                    times = times._replace(exit_factor=1 / times.room_scale)
         return times
 
     def scaled_to(self, ratio: float) -> "Times":
@@ -104,12 +112,17 @@ class Patients(NamedTuple):
 
     def therapy(self, name: str, mix: Sequence[float], releases: int, draw: Draw) -> Therapy:
         times = self.times
-        room, asleep = f"room{draw.weighted(mix) + 1}", draw.uniform() < self.anaesthesia
+        room = f"room{draw.weighted(mix) + 1}"
+        asleep = draw.uniform() < self.anaesthesia
         before, preparation, longer = (draw.whole(*r) for r in (times.before, times.preparation, times.first_extra))
         beam = min(times.beam_range[1], max(times.beam_range[0], round(draw.normal(times.beam, times.beam_deviation))))
-        leaving, after = draw.whole(*times.exit), draw.whole(*times.after)
-        preparation, longer, leaving = (round(times.room_scale * x) for x in (preparation, longer, leaving))
-        count, release = draw.whole(*self.treatments), draw.whole(0, releases - 1)
+        leaving = draw.whole(*times.exit)
+        after = draw.whole(*times.after)
+        preparation = round(times.room_scale * times.preparation_factor * preparation)
+        longer = round(times.room_scale * longer)
+        leaving = round(times.room_scale * times.exit_factor * leaving)
+        count = draw.whole(*self.treatments)
+        release = draw.whole(0, releases - 1)
 
         def treatment(is_first: bool) -> Treatment:
             begins = before + preparation + longer * is_first

@@ -30,7 +30,8 @@ class Facility(NamedTuple):
         def clock(span: Interval) -> Interval:
             return OPENS + span[0], OPENS + span[1]
 
-        hours, shifts = clock((0, self.regular)), dict(self.shifts)
+        hours = clock((0, self.regular))
+        shifts = dict(self.shifts)
         fridays = tuple(HoursException(d, clock((0, self.friday))) for d in days if self.friday and d % 7 == _FRIDAY)
         resources = [Resource("beam", "beam", hours, tuple(map(clock, self.beam_breaks)), fridays)]
         for room in range(self.rooms):
@@ -59,8 +60,11 @@ def random_facility(patients: Patients, draw: Draw) -> tuple[Facility, Patients,
     def happens(chance: float) -> bool:
         return draw.uniform() < chance
 
-    rooms, regular, beam = draw.whole(2, 6), 60 * draw.whole(10, 14), draw.whole(8, 18)
-    leaving, mean = draw.whole(2, 6), max(6, round(beam * (rooms - 1) * (0.45 + 0.4 * draw.uniform())))
+    rooms = draw.whole(2, 6)
+    regular = 60 * draw.whole(10, 14)
+    beam = draw.whole(8, 18)
+    leaving = draw.whole(2, 6)
+    mean = max(6, round(beam * (rooms - 1) * (0.45 + 0.4 * draw.uniform())))
     times = Times((mean - mean // 4, mean + mean // 4), (leaving, leaving + 3), beam, 0.3 * beam, (beam // 3, 2 * beam))
     names = [f"room{room + 1}" for room in range(rooms)]
     teams = tuple((f"team{n + 1}", *names[2 * n : 2 * n + 2]) for n in range(draw.whole(1, rooms // 2) * happens(0.5)))
@@ -83,7 +87,8 @@ def random_facility(patients: Patients, draw: Draw) -> tuple[Facility, Patients,
 
 def _capacity(facility: Facility, patients: Patients, mix: Sequence[float]) -> float:
     """About how many treatments fill the scarcest of beam, rooms and teams."""
-    times, shares = patients.times, {f"room{room + 1}": share / sum(mix) for room, share in enumerate(mix)}
+    times = patients.times
+    shares = {f"room{room + 1}": share / sum(mix) for room, share in enumerate(mix)}
     preparation = fmean(times.preparation)
     needs = {room: share * (preparation + times.beam + fmean(times.exit)) for room, share in shares.items()}
     needs |= {team: sum(map(shares.__getitem__, own)) * (preparation + 2) for team, *own in patients.teams}
@@ -96,7 +101,8 @@ def with_bookings(instance: Instance, days: int) -> Instance:
     calendar = {day: Day.of(instance, day) for day in instance.working_days if day < days}
 
     def booked(therapy: Therapy) -> Therapy:
-        release, bookings = (therapy.entries[0].window or (0, 0))[0], []
+        release = (therapy.entries[0].window or (0, 0))[0]
+        bookings = []
         for treatment, day in zip(therapy.treatments, (day for day in calendar if day >= release), strict=False):
             start = calendar[day].earliest_start(treatment)
             calendar[day] = replace(calendar[day], treatments=(treatment,), pins=((0, start),)).around_pins()

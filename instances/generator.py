@@ -37,7 +37,9 @@ class _Family(NamedTuple):
     loads: tuple[tuple[int, float], ...] = ((0, 1.0),)  # pairs of a size and a factor on its load
 
 
-_CLINIC, _TINY, _DAY = Patients((8, 35), 14, 0.06, 4), Patients((2, 4), 3, 0.2, 1), Patients((1, 1), 1, 0.06, 1)
+_CLINIC = Patients((8, 35), 14, 0.06, 4)
+_TINY = Patients((2, 4), 3, 0.2, 1)
+_DAY = Patients((1, 1), 1, 0.06, 1)
 _CALIBRATED_LOADS = ((100, 1.45), (150, 1.18), (200, 1.03), (300, 0.95))  # fitted, as docs/paper.md describes
 _STAFF: dict[str, Any] = {"teams": (("team", "room1", "room2"),), "doctor": True}
 
@@ -86,32 +88,36 @@ def generate(
     preparation and exit until the mean time in the room is that many times the mean beam time.
     """
     check_choice("family", family, FAMILIES)
-    size, seed, rooms = (
-        converted("size", size, int),
-        converted("seed", seed, int),
-        converted("rooms", rooms, int | None),
-    )
-    load, room_mix = converted("load", load, float), converted("room_mix", room_mix, tuple[float, ...] | None)
+    size = converted("size", size, int)
+    seed = converted("seed", seed, int)
+    rooms = converted("rooms", rooms, int | None)
+    load = converted("load", load, float)
+    room_mix = converted("room_mix", room_mix, tuple[float, ...] | None)
     if not 1 <= size <= limits.THERAPIES:
         raise InputError(f"the size must lie in 1 to {limits.THERAPIES:,}, not {size}")
     if not 0.05 <= load <= 20:
         raise InputError(f"the load must lie in 0.05 to 20, not {load}")
-    (patients, facility, closes, pace, breaks, loads), draw = FAMILIES[family], Draw(f"{family}-{size}-{seed}")
-    mix, one_day = _mix(family, seed, rooms, room_mix), patients.window == 1
+    patients, facility, closes, pace, breaks, loads = FAMILIES[family]
+    draw = Draw(f"{family}-{size}-{seed}")
+    mix = _mix(family, seed, rooms, room_mix)
+    one_day = patients.window == 1
     if family == "random":
         if rooms or room_mix:
             raise InputError("the family random draws its own rooms")
         facility, patients, mix, pace = random_facility(patients, draw)
     given = {"before": before, "preparation": preparation, "beam": beam, "exit": exit, "after": after}
-    usual, times = patients.times, patients.times.changed(given)
+    usual = patients.times
+    times = patients.times.changed(given)
     if room_ratio is not None:
         times = times.scaled_to(converted("room_ratio", room_ratio, float))
-    patients, pace = patients._replace(times=times), pace and pace * (usual.beam / times.beam)
+    patients = patients._replace(times=times)
+    pace = pace and pace * (usual.beam / times.beam)
     name = f"synthetic-{family}-{size}-{seed}" + (f"-load-{load:g}" if load != 1 else "")
     if times != usual or room_ratio is not None:
         name += f"-ratio-{round(times.room_ratio, 2):g}"
         name += "".join(f"-{part}-{pair[0]:g}-{pair[1]:g}" for part, pair in given.items() if pair is not None)
-    releases, regular = 1 if one_day else 3, facility.regular
+    releases = 1 if one_day else 3
+    regular = facility.regular
     if pace or family == "small":
         days = (size - 30 * pace / 62) / (_WEEKLY_PACE * pace) * 7 if pace else (size - 9) * 1.25
         sizes, factors = np.transpose(loads)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ptpsp_exact as px
+from ptpsp_exact.core.day import Day
 from ptpsp_exact.instances.catalogue import SUITE, best_known, best_schedule
 from ptpsp_exact.instances.generator import FAMILIES, conditions_of
 
@@ -89,3 +90,15 @@ def test_arrivals_follow_the_beam_time():
 def test_bad_treatment_times_are_refused(times, message):
     with pytest.raises(px.InputError, match=message):
         px.generate("clinic", 5, **times)
+
+
+def test_an_option_for_one_time_leaves_the_others_as_the_family_has_them():
+    def times(**options):
+        instance = px.generate("calibrated", 40, **options)
+        day = Day.of(instance, 0, [therapy.entries[-1] for therapy in instance.therapies])
+        return [(each.preparation, each.exit) for each in day.irradiations]
+
+    usual = times()
+    assert times(before=(1, 2), after=(0, 0)) == usual
+    assert times(preparation=(30, 30)) == [(30, leaving) for _, leaving in usual]
+    assert times(exit=(9, 9)) == [(preparation, 9) for preparation, _ in usual]
