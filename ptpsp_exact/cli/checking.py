@@ -5,13 +5,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit
+from typer import Argument, Exit, Option
 
 from ptpsp_exact.cli import options as opt
 from ptpsp_exact.cli.output import complain, notify, print_json, print_table, say
 from ptpsp_exact.core import estimators
 from ptpsp_exact.core.cost import bound_text
 from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.limits import VERIFY_SECONDS
 from ptpsp_exact.core.result import steadiness_text
 from ptpsp_exact.core.text import by_cause, counted, first_few
 from ptpsp_exact.instances.catalogue import read_or_load
@@ -80,10 +81,11 @@ def _print_days(title: str, by_therapy: Mapping[str, int], weighted: int) -> Non
 def verify(
     source: opt.InstanceName,
     certificate: Annotated[Path, Argument(help="As `solve --certificate` or `bound --certificate` wrote it.")],
+    time_limit: Annotated[float, Option(help="Give up on a certificate after this many seconds.")] = VERIFY_SECONDS,
     as_json: opt.Json = False,
 ) -> None:
     """Work out anew, in exact arithmetic, which lower bound a certificate proves for an instance."""
-    result = checker.verify(read_or_load(source), certificate)
+    result = checker.verify(read_or_load(source), certificate, time_limit=time_limit)
     if as_json:
         exact = None if result.exact is None else str(result.exact)
         print_json(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from fractions import Fraction
 
 NO_ARRANGEMENT = "the resources are overbooked: every assignment of days has a day that does not fit before closing"
 TOO_HEAVY = "weights: they make the objective too large for a float; divide all by the same number"
@@ -17,6 +18,14 @@ class InvalidScheduleError(InputError):
 
 class InfeasibleError(Exception):
     """It is proven that no schedule exists. The message says why."""
+
+
+def as_float(value: Fraction) -> float:
+    """A value of the objective, or a bound on it. Weights can make it too large for that."""
+    try:
+        return float(value)
+    except OverflowError:
+        raise InputError(TOO_HEAVY) from None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

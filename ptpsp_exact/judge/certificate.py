@@ -1,14 +1,17 @@
 """The certificate file: its shape and its limits. Nothing here says that its content is true."""
 
 import json
-import math
 import os
+import sys
+from functools import partial
 from typing import Any, NamedTuple
 
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.judge.deadline import NO_DEADLINE, Deadline
 
-FORMAT, VERSION = "ptpsp-certificate", 1
+FORMAT = "ptpsp-certificate"
+VERSION = 1
 UNIT = 2**50  # a multiplier of this size is the largest of the objective's prices
 FLOW_UNIT = 256  # a potential of this size is a minute
 
@@ -53,46 +56,63 @@ def certificate_text(certificate: Certificate, instance_name: str) -> str:
     return json.dumps(head | body, separators=(",", ":")) + "\n"
 
 
-def read_certificate(path: str | os.PathLike[str]) -> Certificate:
+def read_certificate(path: str | os.PathLike[str], deadline: Deadline = NO_DEADLINE) -> Certificate:
     try:
         with open(path, "rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
         limits.check_limit("size", len(data), "bytes", limits.FILE_BYTES)
-        return _certificate(json.loads(data))
+        return _certificate(json.loads(data, object_pairs_hook=_without_repeated_keys), deadline)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: {'' if isinstance(error, InputError) else 'not valid JSON: '}{error}") from None
 
 
-def _certificate(data: Any) -> Certificate:
+def _without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A reader would see one claim, and the checker judge another."""
+    members: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in members:
+            raise InputError(f"the key {key!r} is given twice")
+        members[key] = value
+    return members
+
+
+def _certificate(data: Any, deadline: Deadline) -> Certificate:
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f"expected a JSON object with format {FORMAT!r}")
-    if data.get("version") != VERSION:
+    if type(data.get("version")) is not int or data["version"] != VERSION:
         raise InputError(f"version: this program reads version {VERSION} only; upgrade ptpsp-exact")
     claim: Any = data.get("lower_bound")
-    if type(claim) not in (int, float) or not -math.inf < claim < math.inf:
+    if type(claim) not in (int, float) or not abs(claim) <= sys.float_info.max:
         raise InputError("lower_bound: should be a finite number")
-    cuts, multipliers, tree = (_shaped(key, data.get(key), [None]) for key in ("cuts", "multipliers", "tree"))
+    shaped = partial(_shaped, deadline)
+    cuts, multipliers, tree = (shaped(key, data.get(key), [None]) for key in ("cuts", "multipliers", "tree"))
     limits.check_limit("tree", len(tree), "nodes", limits.CERTIFICATE_NODES)
     limits.check_limit("cuts", len(cuts), "cuts", limits.CERTIFICATE_CUTS)
     return Certificate(
-        claim,
-        [CutName(*_shaped(f"cuts[{i}]", cut, (int, str, str, int))) for i, cut in enumerate(cuts)],
-        [_shaped(f"multipliers[{i}]", pairs, [(int, int)]) for i, pairs in enumerate(multipliers)],
-        [n if type(n) is int else Split(*_shaped(f"tree[{i}]", n, (str, int, int))) for i, n in enumerate(tree)],
-        Flow(*_shaped("flow", data["flow"], ([str], [int], [[int]], [[int]]))) if "flow" in data else Flow(),
+        claim=claim,
+        cuts=[CutName(*shaped(f"cuts[{i}]", cut, (int, str, str, int))) for i, cut in enumerate(cuts)],
+        multipliers=[shaped(f"multipliers[{i}]", pairs, [(int, int)]) for i, pairs in enumerate(multipliers)],
+        tree=[
+            node if type(node) is int else Split(*shaped(f"tree[{i}]", node, (str, int, int)))
+            for i, node in enumerate(tree)
+        ],
+        flow=Flow(*shaped("flow", data["flow"], ([str], [int], [[int]], [[int]]))) if "flow" in data else Flow(),
     )
 
 
-def _shaped(place: str, value: Any, shape: Any) -> Any:
+def _shaped(deadline: Deadline, place: str, value: Any, shape: Any) -> Any:
     """The value, if it has the shape: a type, a tuple of shapes, a list of one shape, or None for anything."""
-    if shape == [int] and isinstance(value, list) and all(type(n) is int and abs(n) < UNIT**2 for n in value):
-        return tuple(value)
-    if isinstance(shape, list) and isinstance(value, list):
-        return tuple(_shaped(f"{place}[{i}]", item, shape[0]) for i, item in enumerate(value))
-    if isinstance(shape, tuple) and isinstance(value, list) and len(value) == len(shape):
-        return tuple(_shaped(f"{place}[{i}]", *pair) for i, pair in enumerate(zip(value, shape, strict=True)))
+    deadline.check()
+    if isinstance(value, list):
+        is_flat = shape == [int] or shape == (int,) * len(value)
+        if is_flat and all(type(number) is int and abs(number) < UNIT**2 for number in value):
+            return tuple(value)
+        if isinstance(shape, list):
+            return tuple(_shaped(deadline, f"{place}[{i}]", item, shape[0]) for i, item in enumerate(value))
+        if isinstance(shape, tuple) and len(value) == len(shape):
+            return tuple(_shaped(deadline, f"{place}[{i}]", item, shape[i]) for i, item in enumerate(value))
     if shape is None or (type(value) is shape and (shape is str or abs(value) < UNIT**2)):
         return value
     wanted = "text" if shape is str else "a whole number below 2**100" if shape is int else "a list"

@@ -13,14 +13,18 @@ Drift is left out too: it only adds to the objective.
 import math
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, partial
+from numbers import Real
 
+from ptpsp_exact.core import limits
+from ptpsp_exact.core.errors import InputError, as_float
 from ptpsp_exact.core.instance import Instance, Therapy, Treatment
 from ptpsp_exact.judge import cuts
 from ptpsp_exact.judge.certificate import UNIT, Certificate, CutName, Split, read_certificate
+from ptpsp_exact.judge.deadline import NO_DEADLINE, Deadline
 from ptpsp_exact.judge.flow import FlowPrices
 from ptpsp_exact.judge.objective import prices
 from ptpsp_exact.judge.reading import DayRules, State, earliest_finishes, rules_by_therapy
@@ -45,18 +49,34 @@ class Verification:
         return self.lower_bound is None or self.claimed <= self.lower_bound
 
 
-def verify(instance: Instance, certificate: str | os.PathLike[str]) -> Verification:
-    """Work out anew what a certificate file proves for this instance. Raises InputError if it is no such file."""
-    content = read_certificate(certificate)
-    exact = Checker(instance).bound(content)
-    return Verification(None if exact is None else float(exact), exact, content.claim)
+def verify(
+    instance: Instance, certificate: str | os.PathLike[str], *, time_limit: float = limits.VERIFY_SECONDS
+) -> Verification:
+    """Work out anew what a certificate proves, without any solver.
+
+    Args:
+        instance: The instance that the bound is to hold for. It need not be the one that the certificate was made for.
+        certificate: The file that `solve` or `bound` wrote.
+        time_limit: The most seconds that the certificate may take. Preparing the instance comes on top.
+
+    Raises:
+        InputError: If the file is no certificate, or takes longer than that.
+    """
+    if not isinstance(time_limit, Real) or not time_limit >= 0:
+        raise InputError(f"the time limit must be a number of seconds, not negative; got {time_limit!r}")
+    checker = Checker(instance)
+    deadline = Deadline(time_limit)
+    content = read_certificate(certificate, deadline)
+    exact = checker.bound(content, deadline)
+    return Verification(None if exact is None else as_float(exact), exact, content.claim)
 
 
 class Ways:
     """A therapy's valid ways through the days, as layers of states: one layer for each treatment that is not booked."""
 
     def __init__(self, therapy: Therapy, rules: DayRules, floors: dict[int, cuts.Floor]) -> None:
-        self.therapy, self.treatments = therapy, therapy.treatments[len(therapy.booked) :]
+        self.therapy = therapy
+        self.treatments = therapy.treatments[len(therapy.booked) :]
         layers: list[list[State]] = []
         for treatment in self.treatments:
             reached = {s for state in layers[-1] for s in rules.moves(state)} if layers else rules.entries(therapy)
@@ -71,14 +91,16 @@ class Ways:
             self.onward.insert(0, [heads[state] for state in layers[number]])
         self.days = [[state[0] for state in layer] for layer in layers]
 
-    def cheapest(self, priced: Sequence[Mapping[int, float]], limits: Sequence[Limit]) -> float:
-        """With the costs `priced` by treatment and day. A whole number, or infinite if the limits leave no way."""
-        costs, values = list(priced), list[float]()
-        for (name, number, day), after in limits:
+    def cheapest(self, priced: Sequence[Mapping[int, float]], branch: Sequence[Limit]) -> float:
+        """With the costs `priced` by treatment and day. A whole number, or infinite if the branch leaves no way."""
+        costs = list(priced)
+        values = list[float]()
+        for (name, number, day), after in branch:
             if name == self.therapy.id and 0 <= (layer := number - 1 - len(self.therapy.booked)) < len(costs):
                 costs[layer] = {d: costs[layer][d] if (d > day) == after else math.inf for d in self.days[layer]}
         for layer in range(len(self.days) - 1, -1, -1):
-            cost, known = costs[layer], values.__getitem__
+            cost = costs[layer]
+            known = values.__getitem__
             if layer == len(self.onward):
                 values = [cost[day] for day in self.days[layer]]
             else:
@@ -91,7 +113,8 @@ class Checker:
     """Counts in whole units, of which `UNIT` make the largest price. Every rounding lowers the bound."""
 
     def __init__(self, instance: Instance) -> None:
-        self.prices, self.earliest = prices(instance), earliest_finishes(instance)
+        self.prices = prices(instance)
+        self.earliest = earliest_finishes(instance)
         self.unit = (max(self.prices) or Fraction(1)) / UNIT
         self.minute, self.delay, self.late = (math.floor(price / self.unit) for price in self.prices)
         booked = defaultdict(list)
@@ -106,21 +129,23 @@ class Checker:
                 for day in set(days):
                     self.floors[day].offers.add(treatment)
 
-    def bound(self, certificate: Certificate) -> Fraction | None:
+    def bound(self, certificate: Certificate, deadline: Deadline = NO_DEADLINE) -> Fraction | None:
         """None if no plan exists."""
         if not all(ways.days[0] for ways in self.ways):
             return None
-        cut_of, by_multipliers = cache(partial(self.cut, FlowPrices(certificate.flow))), defaultdict(list)
-        for limits, place in _leaves(certificate.tree):
-            by_multipliers[place].append(limits)
+        cut_of = cache(partial(self.cut, FlowPrices(certificate.flow, deadline)))
+        branches_by_list = defaultdict(list)
+        for branch, place in _leaves(certificate.tree):
+            branches_by_list[place].append(branch)
         least = math.inf
-        for place, branches in by_multipliers.items():
-            pairs = certificate.multipliers[place] if 0 <= place < len(certificate.multipliers) else ()
-            named = [(certificate.cuts[cut], n) for cut, n in pairs if 0 <= cut < len(certificate.cuts) and n > 0]
-            usage, allowed = self._priced([(name.day, cut_of(name), times) for name, times in named])
+        for place, branches in branches_by_list.items():
+            usage, allowed = self._priced(_multiplied_cuts(certificate, place, cut_of, deadline))
             costs = [self._costs(ways, usage) for ways in self.ways]
-            for limits in branches:
-                paid = sum(ways.cheapest(own, limits) for ways, own in zip(self.ways, costs, strict=True))
+            for branch in branches:
+                paid: float = 0
+                for ways, own in zip(self.ways, costs, strict=True):
+                    deadline.check()
+                    paid += ways.cheapest(own, branch)
                 least = min(least, max(0, paid - allowed))
         settled = self.prices[0] * sum(floor.settled for floor in self.floors.values())
         return round_up(settled + int(least) * self.unit, self.prices)
@@ -132,7 +157,7 @@ class Checker:
             return cuts.flow(floor, flow, name.number, cuts.FLOW_CUTS[name.rule])
         return cuts.CUTS[name.rule](floor, name.resource, name.number) if name.rule in cuts.CUTS else cuts.NO_CUT
 
-    def _priced(self, multipliers: list[tuple[int, cuts.Cut, int]]) -> tuple[dict[Treatment, dict[int, int]], int]:
+    def _priced(self, multipliers: Iterable[tuple[int, cuts.Cut, int]]) -> tuple[dict[Treatment, dict[int, int]], int]:
         """What each treatment pays on each day, and what is taken off the sum."""
         usage: dict[Treatment, dict[int, int]] = defaultdict(lambda: defaultdict(int))
         charged: dict[tuple[int, str], int] = defaultdict(int)
@@ -148,7 +173,8 @@ class Checker:
         return usage, allowed
 
     def _costs(self, ways: Ways, usage: dict[Treatment, dict[int, int]]) -> list[dict[int, int]]:
-        therapy, earliest = ways.therapy, self.earliest[ways.therapy.id] or 0
+        therapy = ways.therapy
+        earliest = self.earliest[ways.therapy.id] or 0
         costs = [usage[treatment] for treatment in ways.treatments]
         costs[-1] = {day: costs[-1][day] + self.delay * therapy.weight * (day - earliest) for day in ways.days[-1]}
         if therapy.target is not None and not therapy.booked:
@@ -157,15 +183,28 @@ class Checker:
         return costs
 
 
+def _multiplied_cuts(
+    certificate: Certificate, place: int, cut_of: Callable[[CutName], cuts.Cut], deadline: Deadline
+) -> Iterator[tuple[int, cuts.Cut, int]]:
+    """The day, the cut and the multiplier of each entry in one of the certificate's lists."""
+    for cut, times in certificate.multipliers[place] if 0 <= place < len(certificate.multipliers) else ():
+        deadline.check()
+        if 0 <= cut < len(certificate.cuts) and times > 0:
+            name = certificate.cuts[cut]
+            yield name.day, cut_of(name), times
+
+
 def _leaves(tree: Sequence[Split | int]) -> Iterator[tuple[tuple[Limit, ...], int]]:
     """Branches that together hold every plan, each with its multipliers. One that the tree lacks has none."""
-    nodes, pending = iter(tree), list[tuple[Limit, ...]]([()])
+    nodes = iter(tree)
+    pending = list[tuple[Limit, ...]]([()])
     while pending:
-        limits, node = pending.pop(), next(nodes, -1)
+        branch = pending.pop()
+        node = next(nodes, -1)
         if isinstance(node, Split):
-            pending += [(*limits, (node, True)), (*limits, (node, False))]
+            pending += [(*branch, (node, True)), (*branch, (node, False))]
         else:
-            yield limits, node
+            yield branch, node
 
 
 def round_up(bound: Fraction, unit_prices: Sequence[Fraction]) -> Fraction:

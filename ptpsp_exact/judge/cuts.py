@@ -38,7 +38,8 @@ class Floor:
     def starts(self, treatment: Treatment) -> list[Interval]:
         """The stretches of minutes, first to last, in which the treatment could start if it were alone."""
         if treatment.uses not in self._starts:
-            start, stretches = self.opens, []
+            start = self.opens
+            stretches = []
             for after, until in sorted((a - e, b - s) for r, s, e in treatment.uses for a, b in self.blocked[r]):
                 stretches += [(start, after)] * (start <= after)
                 start = max(start, until)
@@ -133,7 +134,8 @@ def last_room(floor: Floor, resource: str, first: int) -> Cut:
     """Some room ends at least the shortest exit after the last irradiation."""
     if not (found := _irradiations(floor)):
         return NO_CUT
-    beam, rooms = found[0].beam.resource, {i.room.resource for i in found}
+    beam = found[0].beam.resource
+    rooms = {i.room.resource for i in found}
     moment = max(floor.due[room] for room in rooms) - min(i.room.end - i.beam.end for i in found)
     work = _work(floor, [i.treatment for i in found], beam, first)
     return Cut(dict.fromkeys(rooms, 1), work, floor.free(beam, first, moment))
@@ -145,11 +147,13 @@ def second_room(floor: Floor, resource: str, first: int) -> Cut:
     Another room is then busy until at most k beam times before the end. With `share` of its overtime counted, every
     further gap costs at least what it saves, so k = 1 is the cheapest. A gap could hide in a break, so there is none.
     """
-    found, last = _irradiations(floor), last_room(floor, resource, first)
+    found = _irradiations(floor)
+    last = last_room(floor, resource, first)
     if not found or floor.free(found[0].beam.resource, first, _FOREVER) != _FOREVER - first:
         return NO_CUT
     gap = min(i.room.end - i.beam.end for i in found) + min(i.beam.start - i.room.start for i in found)
-    beam, longest = found[0].beam.resource, max(i.beam.minutes for i in found)
+    beam = found[0].beam.resource
+    longest = max(i.beam.minutes for i in found)
     share = min(Fraction(1), Fraction(2 * gap, longest))
     allowance = floor.free(beam, first, floor.due[beam]) + (1 + share) * last.allowance + share * longest
     return Cut({beam: 1, **last.charges}, {t: (2 + share) * minutes for t, minutes in last.usage.items()}, allowance)
@@ -161,7 +165,8 @@ def room_balance(floor: Floor, room: str, percent: int) -> Cut:
     That room then adds at most `rate` times its overtime to the beam's work there, plus the rest of one irradiation
     that began before. The other rooms add at most their overtime.
     """
-    found, rate = _irradiations(floor), Fraction(min(100, max(0, percent)), 100)
+    found = _irradiations(floor)
+    rate = Fraction(min(100, max(0, percent)), 100)
     own = {i.treatment: min(Fraction(i.beam.minutes), rate * i.room.minutes) for i in found if i.room.resource == room}
     if not own:
         return NO_CUT

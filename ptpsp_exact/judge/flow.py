@@ -15,6 +15,7 @@ from operator import add
 
 from ptpsp_exact.core.instance import Treatment
 from ptpsp_exact.judge.certificate import FLOW_UNIT, Flow
+from ptpsp_exact.judge.deadline import NO_DEADLINE, Deadline
 
 _State = tuple[int, ...]
 _Needs = tuple[tuple[int, int], ...]  # a resource's place, and how long before the beam an irradiation takes it
@@ -23,12 +24,16 @@ _Needs = tuple[tuple[int, int], ...]  # a resource's place, and how long before 
 class FlowPrices:
     """A state counts each resource's minutes above its floor, the time before which no wait is counted."""
 
-    def __init__(self, flow: Flow) -> None:
-        self.flow, width = flow, len(flow.resources)
-        self.is_sound = len(flow.floors) == width == len(set(flow.resources)) and all(
-            len(s) == width for s in flow.states
+    def __init__(self, flow: Flow, deadline: Deadline = NO_DEADLINE) -> None:
+        self.flow = flow
+        self._deadline = deadline
+        width = len(flow.resources)
+        self.is_sound = (
+            len(flow.floors) == width == len(set(flow.resources))
+            and all(len(state) == width for state in flow.states)
+            and flow.states[:1] == ((0,) * width,)
+            and all(len(potential) == len(flow.states) for potential in flow.potentials)
         )
-        self.is_sound &= flow.states[:1] == ((0,) * width,) and all(len(v) == len(flow.states) for v in flow.potentials)
         self._places = {state: place for place, state in enumerate(flow.states)}
         self._waits: dict[_Needs, tuple[list[int], dict[_State, list[int]]]] = {}
         self._best: dict[tuple[int, _Needs], list[int]] = {}
@@ -41,7 +46,9 @@ class FlowPrices:
 
     def price(self, number: int, treatment: Treatment, beam_start: int, beam_end: int) -> Fraction:
         """Only uses that share a minute with the beam count: those come in the same order as on the beam."""
-        floors, uses = self.flow.floors, map(treatment.use_of, self.flow.resources)
+        self._deadline.check()
+        floors = self.flow.floors
+        uses = map(treatment.use_of, self.flow.resources)
         held = [(r, use) for r, use in enumerate(uses) if use and use.start < beam_end and beam_start < use.end]
         needs = tuple((r, min(beam_start - use.start, -floors[r])) for r, use in held)
         key = number, needs, beam_end - beam_start, tuple(max(0, use.end - beam_end - floors[r]) for r, use in held)
@@ -53,9 +60,12 @@ class FlowPrices:
     def _waits_for(self, needs: _Needs) -> tuple[list[int], dict[_State, list[int]]]:
         """The beam's wait in each state, and the states grouped by what is then left of the other resources' times."""
         if needs not in self._waits:
-            floors, taken = self.flow.floors, dict(needs)
-            waits, groups = [], dict[_State, list[int]]()
+            floors = self.flow.floors
+            taken = dict(needs)
+            waits = []
+            groups = dict[_State, list[int]]()
             for place, state in enumerate(self.flow.states):
+                self._deadline.check()
                 waits.append(wait := max([0, *(state[r] + floors[r] + lead for r, lead in needs)]))
                 left = tuple([0 if r in taken or time <= wait else time - wait for r, time in enumerate(state)])
                 groups.setdefault(left, []).append(place)
@@ -65,7 +75,8 @@ class FlowPrices:
     def _best_of(self, number: int, needs: _Needs) -> list[int]:
         """For each group, the least wait less potential."""
         if (number, needs) not in self._best:
-            (waits, groups), potential = self._waits_for(needs), self.flow.potentials[number]
+            waits, groups = self._waits_for(needs)
+            potential = self.flow.potentials[number]
             values = [FLOW_UNIT * wait - value for wait, value in zip(waits, potential, strict=True)]
             self._best[number, needs] = [min(map(values.__getitem__, group)) for group in groups.values()]
         return self._best[number, needs]

@@ -79,10 +79,12 @@ def prices(instance: Instance) -> tuple[Fraction, Fraction, Fraction]:
 
 def cost_of(instance: Instance, schedule: Schedule) -> Cost | None:
     """The cost of a complete schedule; None if some therapy has no earliest finish to count from."""
-    earliest, weights = earliest_finishes(instance), instance.weights
+    earliest = earliest_finishes(instance)
+    weights = instance.weights
     resources = {resource.id: resource for resource in instance.resources}
     extended: dict[tuple[str, int], int] = {}
-    delays, late = {}, {}
+    delays = {}
+    late = {}
     weeks: dict[tuple[str, int], list[tuple[int, bool]]] = {}
     for name, number, day, start in schedule.treatments:
         therapy = instance.therapy_by_id[name]
@@ -101,7 +103,8 @@ def cost_of(instance: Instance, schedule: Schedule) -> Cost | None:
     delay, lateness = (sum(instance.therapy_by_id[t].weight * n for t, n in days.items()) for days in (delays, late))
     spreads = {key: max(s)[0] - min(s)[0] for key, s in weeks.items() if len(s) > 1 and any(new for _, new in s)}
     excesses = [max(0, spread - instance.steady_minutes) for spread in spreads.values()]
-    minutes, drift = sum(extended.values()), sum(excesses)
+    minutes = sum(extended.values())
+    drift = sum(excesses)
     objective = weights.extended_hour * minutes / 60 + weights.finish_day * delay
     objective = objective + weights.late_day * lateness + weights.drift_hour * drift / 60
     if math.isinf(objective):

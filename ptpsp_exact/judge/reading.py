@@ -15,8 +15,10 @@ class DayRules:
     """The rules of one therapy, each as a question."""
 
     def __init__(self, instance: Instance, therapy: Therapy) -> None:
-        self.instance, self.therapy = instance, therapy
-        self.working, self.excused = instance.working_set, set(therapy.excused)
+        self.instance = instance
+        self.therapy = therapy
+        self.working = instance.working_set
+        self.excused = set(therapy.excused)
         self.booked_days = [day for day, _ in therapy.booked]
         if self.booked_days:
             self.excused |= {day for day in self.working if day < self.booked_days[-1]} - set(self.booked_days)

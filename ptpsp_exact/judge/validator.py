@@ -93,7 +93,8 @@ def validate(instance: Instance, schedule: Schedule) -> Validation:
             if (therapy.id, n) not in given
         ]
     cost = None if violations else cost_of(instance, schedule)
-    findings, notices = list[_Finding](), list[Violation]()
+    findings = list[_Finding]()
+    notices = list[Violation]()
     for therapy in instance.therapies:
         course = [given[key] for n in range(len(therapy.treatments)) if (key := (therapy.id, n + 1)) in given]
         rules = DayRules(instance, therapy)
@@ -138,7 +139,8 @@ def _is_booking(therapy: Therapy, a: Appointment) -> bool:
 
 
 def _check_days(rules: DayRules, course: list[Appointment]) -> Iterator[_Finding]:
-    therapy, name = rules.therapy, rules.instance.date_name
+    therapy = rules.therapy
+    name = rules.instance.date_name
     for a in course:
         if a.treatment <= len(therapy.booked) and not _is_booking(therapy, a):
             day, start = therapy.booked[a.treatment - 1]
@@ -156,7 +158,8 @@ def _check_gaps(rules: DayRules, course: list[Appointment]) -> Iterator[_Finding
     for before, a in pairwise(course):
         if a.treatment != before.treatment + 1:
             continue
-        gap, causes = a.day - before.day, []
+        gap = a.day - before.day
+        causes = []
         if gap < therapy.min_gap or (gap > therapy.max_gap and a.day != rules.latest_after(before.day)):
             causes.append(("gap", f"allowed are {therapy.min_gap} to {therapy.max_gap}"))
         if not rules.rests_enough(before.day, a.day):
@@ -168,7 +171,8 @@ def _check_gaps(rules: DayRules, course: list[Appointment]) -> Iterator[_Finding
 
 
 def _check_weeks(rules: DayRules, course: list[Appointment]) -> Iterator[_Finding]:
-    instance, therapy = rules.instance, rules.therapy
+    instance = rules.instance
+    therapy = rules.therapy
     counts = Counter(instance.week_of(a.day) for a in course)
     last_of = {instance.week_of(a.day): a for a in course}
     for week, count in counts.items():
