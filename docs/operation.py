@@ -53,7 +53,9 @@ def _plot(name: str, rows: list[tuple], output: Path) -> None:
 def changes(name: str, first: int = 42, seconds: float = 10) -> None:
     """Replan from a day with one week kept: unchanged, with a room lost for two days, and with five new patients."""
     instance = read_or_load(name)
-    old, room, last = px.solve(instance, time_limit=seconds).schedule, instance.rooms[0], first + 6
+    old = px.solve(instance, time_limit=seconds).schedule
+    room = instance.rooms[0]
+    last = first + 6
     assert old is not None
     outage = tuple(px.HoursException(day, unavailable=(instance.opening,)) for day in (first + 1, first + 2))
     resources = tuple(replace(r, exceptions=outage) if r.id == room else r for r in instance.resources)
@@ -68,7 +70,8 @@ def changes(name: str, first: int = 42, seconds: float = 10) -> None:
         ("five new", replace(instance, therapies=(*instance.therapies, *new)), set()),
     ):
         outcome = px.replan(now, old, first, keep_until=last, time_limit=seconds)
-        r, moved = outcome.result, [m for m in outcome.moves if m.old_day is not None]
+        r = outcome.result
+        moved = [m for m in outcome.moves if m.old_day is not None]
         assert r.schedule is not None and px.validate(outcome.instance, r.schedule).valid
         assert {a for a in old.treatments if a.day < first} == {a for a in r.schedule.treatments if a.day < first}
         kept_week = {m.therapy for m in moved if (m.old_day or 0) <= last}
@@ -81,7 +84,8 @@ def changes(name: str, first: int = 42, seconds: float = 10) -> None:
 @app.command()
 def weekly(name: str, weeks: int = 12, seconds: float = 10) -> None:
     """Plan week by week, knowing only the patients who can start within two weeks. Price the last plan."""
-    whole, plan = read_or_load(name), px.Schedule("", ())
+    whole = read_or_load(name)
+    plan = px.Schedule("", ())
     known: dict[str, px.Therapy] = {}
     monday = -whole.start_date.weekday()
     for week in range(weeks):
@@ -91,7 +95,8 @@ def weekly(name: str, weeks: int = 12, seconds: float = 10) -> None:
                 known.setdefault(t.id, t)
         outcome = px.replan(replace(whole, therapies=tuple(known.values())), plan, first, time_limit=seconds)
         assert outcome.result.schedule is not None, outcome.result.explanation
-        known, plan = dict(outcome.instance.therapy_by_id), outcome.result.schedule
+        known = dict(outcome.instance.therapy_by_id)
+        plan = outcome.result.schedule
         print(f"week {week + 1}: {len(known)} patients, {len(outcome.moves)} changes", flush=True)
     verdict = px.validate(whole, plan)
     print(f"for the whole instance: objective {verdict.objective}, violations {[v.rule for v in verdict.violations]}")

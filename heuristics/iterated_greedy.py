@@ -1,185 +1,108 @@
-"""The kernels of the iterated greedy: rebuild under the estimator, resequence, accept on the true objective."""
+"""The iterated greedy: rebuild a few therapies under the estimator, sequence what changed, and accept on the truth.
 
-from typing import NamedTuple
+An iteration takes out some therapies that meet in time, and inserts them again with noise on the prices. Sequencing is
+the dear part, so a result that the estimator finds much worse is dropped unseen. The changed days of any other keep
+their order, take in their newcomers and get a short annealing. Then the true cost decides, as in simulated annealing.
+"""
 
-from ptpsp_exact.heuristics.assignment.loads import Loads
 from ptpsp_exact.heuristics.assignment.state import Assignment, choose, rebuild, revert
-from ptpsp_exact.heuristics.parameters import OrderMoves, Rebuilding
-from ptpsp_exact.heuristics.sequencing.orders import (
-    OVERRUN,
-    Cooling,
-    Workspace,
-    anneal,
-    insert_last,
-    lay,
-    workspace_for,
-)
-from ptpsp_exact.kernels.compiled import Ints, Random, below, copy, helper, ints, kernel, tolerance, uniform
-from ptpsp_exact.kernels.reference import ref
-from ptpsp_exact.prepared.arrays import Calendar, Shapes
-from ptpsp_exact.prepared.graph import path_cost
-from ptpsp_exact.prepared.problem import Problem
+from ptpsp_exact.heuristics.sequencing.annealing import Cooling, copy_order
+from ptpsp_exact.heuristics.sequencing.days import Days, Orders, update_day
+from ptpsp_exact.heuristics.sequencing.orders import OVERRUN
+from ptpsp_exact.heuristics.tuning import Rebuilding
+from ptpsp_exact.kernels.arrays import Ints, front
+from ptpsp_exact.kernels.chance import Random, below, tolerance, uniform
+from ptpsp_exact.kernels.compiled import kernel
+from ptpsp_exact.kernels.records import Record
+
+_OVERRUN_COST = 1e4  # of a day that runs past closing: more than any delay that a search is likely to trade for it
 
 
-class Orders(NamedTuple):
-    """Each day's order of kinds, and what it costs in extended minutes."""
-
-    order: Ints
-    size: Ints
-    minutes: Ints
-
-
-class Sequences(NamedTuple):
-    calendar: Calendar
-    now: Orders
-    former: Orders  # the changed days before the change
-    work: Workspace
-    marks: Ints  # by kind, all 0 between calls
-    changed: Ints
-    rules: Rebuilding
-
-
-def empty_sequences(problem: Problem, moves: OrderMoves, rules: Rebuilding) -> Sequences:
-    days, width = len(problem.days), problem.width
-    now, former = (Orders(ints(days, width), ints(days), ints(days)) for _ in range(2))
-    work = workspace_for(width, problem.calendar, moves=moves)
-    return Sequences(problem.calendar, now, former, work, ints(len(problem.kinds)), ints(days), rules)
-
-
-@helper
-def follow(shapes: Shapes, loads: Loads, days: Sequences, day: int) -> None:
-    """Make a day's order match its members: keep the order of those that stay, insert the rest where best."""
-    order, members = days.now.order[day], loads.members[day, : loads.size[day]]
-    for kind in members:
-        days.marks[kind] = 1
-    size = 0
-    for place in range(days.now.size[day]):
-        if days.marks[order[place]]:
-            days.marks[order[place]] = 0
-            order[size] = order[place]
-            size += 1
-    for kind in members:
-        if days.marks[kind]:
-            days.marks[kind] = 0
-            order[size] = kind
-            size += 1
-            insert_last(shapes, days.calendar, day, order[:size], days.work)
-    days.now.size[day] = size
-    days.now.minutes[day] = lay(shapes, days.calendar, day, order[:size], days.work)
-
-
-@helper
-def polish(shapes: Shapes, days: Sequences, day: int, cooling: Cooling, random: Random) -> None:
-    order = days.now.order[day, : days.now.size[day]]
-    days.now.minutes[day] = anneal(shapes, days.calendar, day, order, days.work, cooling, random)
+class Iteration(Record):
+    assignment: Assignment
+    days: Days
+    former: Orders  # of the changed days, before the change
+    is_changed: Ints  # by day
+    cooling: Cooling
+    tuning: Rebuilding
 
 
 @kernel
-def update_day(assignment: Assignment, days: Sequences, day: int, cooling: Cooling, random: Random) -> None:
-    assignment, days = ref(assignment), ref(days)
-    follow(assignment.shapes, assignment.loads, days, day)
-    polish(assignment.shapes, days, day, cooling, random)
+def _true_cost(state: Iteration, day: int) -> float:
+    minutes: int = state.days.orders.minutes[day]
+    if minutes >= OVERRUN:
+        return _OVERRUN_COST + (minutes - OVERRUN)
+    return state.assignment.estimator.minute_price * minutes
 
 
 @kernel
-def write_times(assignment: Assignment, days: Sequences, step_day: Ints, step_start: Ints) -> None:
-    assignment, days = ref(assignment), ref(days)
-    for step in range(len(assignment.path)):
-        step_day[step] = assignment.graph.node_day[assignment.path[step]]
-    for day in range(len(days.changed)):
-        order = days.now.order[day, : days.now.size[day]]
-        lay(assignment.shapes, days.calendar, day, order, days.work)
-        for place in range(len(order)):
-            step = assignment.graph.first_step[assignment.kind_therapy[order[place]]]
-            while step_day[step] != day:
-                step += 1
-            step_start[step] = days.work.starts[place]
-
-
-@helper
-def copy_day(source: Orders, target: Orders, day: int) -> None:
-    copy(source.order[day], target.order[day], source.size[day])
-    target.size[day], target.minutes[day] = source.size[day], source.minutes[day]
-
-
-@helper
-def true_cost(assignment: Assignment, days: Sequences, day: int) -> float:
-    """Running past closing costs more than any delay that a search is likely to trade for it."""
-    minutes = days.now.minutes[day]
-    cost: float = (
-        assignment.estimator.minute_weight * minutes if minutes < OVERRUN else days.rules.overrun + (minutes - OVERRUN)
-    )
-    return cost
-
-
-@helper
-def changed_days(assignment: Assignment, days: Sequences, count: int) -> int:
-    """List in `days.changed` where the chosen therapies' new paths differ from their former ones."""
-    graph, found = assignment.graph, 0
-    for therapy in assignment.chosen[:count]:
-        old = new = graph.first_step[therapy]
-        stop = graph.first_step[therapy + 1]
-        while old < stop or new < stop:
-            source = graph.node_day[assignment.former[old]] if old < stop else len(assignment.cost)
-            target = graph.node_day[assignment.path[new]] if new < stop else len(assignment.cost)
-            day = min(source, target)
-            fresh = source != target or assignment.step_kind[old] != assignment.step_kind[new]
-            for other in days.changed[:found]:
-                fresh = fresh and other != day
-            if fresh:
-                days.changed[found] = day
-                found += 1
-            old += source == day
-            new += target == day
-    return found
-
-
-@helper
-def resequence(assignment: Assignment, days: Sequences, count: int, allowed: float, random: Random) -> bool:
-    """Sequence the days that the chosen therapies changed; keep them if the true cost rose by `allowed` at most."""
-    found = changed_days(assignment, days, count)
-    for therapy in assignment.chosen[:count]:
-        allowed -= path_cost(assignment.graph, therapy, assignment.path) - path_cost(
-            assignment.graph, therapy, assignment.former
-        )
-    for day in days.changed[:found]:
-        allowed += true_cost(assignment, days, day)
-    done = 0
-    while done < found and allowed >= 0:
-        day = days.changed[done]
-        copy_day(days.now, days.former, day)
-        follow(assignment.shapes, assignment.loads, days, day)
-        steps = min(days.rules.most_steps, days.rules.effort * days.now.size[day] ** 2)
-        polish(assignment.shapes, days, day, Cooling(steps, days.rules.hot, days.rules.cold, 0, 0), random)
-        allowed -= true_cost(assignment, days, day)
-        done += 1
-    if allowed < 0:
-        for day in days.changed[:done]:
-            copy_day(days.former, days.now, day)
-    return allowed >= 0
+def _copy_day(source: Orders, target: Orders, day: int) -> None:
+    copy_order(front(source.order[day], source.size[day]), target.order[day])
+    target.size[day] = source.size[day]
+    target.minutes[day] = source.minutes[day]
 
 
 @kernel
-def iterate(assignment: Assignment, days: Sequences, iterations: int, temperature: float, random: Random) -> None:
-    assignment, days = ref(assignment), ref(days)
-    rules = days.rules
+def _mark_differences(state: Iteration, therapy: int, path: Ints, other_path: Ints) -> None:
+    """Mark the days on which the therapy has a slot in one path that it lacks in the other."""
+    graph = state.assignment.graph
+    other = graph.first_step[therapy]
+    last = graph.first_step[therapy + 1] - 1
+    for step in range(graph.first_step[therapy], last + 1):
+        day = graph.node_day[path[step]]
+        while other < last and graph.node_day[other_path[other]] < day:
+            other += 1
+        if graph.node_slot[other_path[other]] != graph.node_slot[path[step]]:
+            state.is_changed[day] = True
+
+
+@kernel
+def _resequence(state: Iteration, count: int, allowed_rise: float, random: Random) -> bool:
+    """Sequence the days that the chosen therapies changed, and keep them if the true cost rose by little enough.
+
+    `left` begins as all that those days may cost, so the work can stop as soon as it is used up.
+    """
+    assignment = state.assignment
+    graph = assignment.graph
+    is_changed = state.is_changed
+    for day in range(len(is_changed)):
+        is_changed[day] = False
+    left = allowed_rise
+    for place in range(count):
+        therapy = assignment.chosen[place]
+        _mark_differences(state, therapy, assignment.path, assignment.former)
+        _mark_differences(state, therapy, assignment.former, assignment.path)
+        for step in range(graph.first_step[therapy], graph.first_step[therapy + 1]):
+            left -= graph.node_cost[assignment.path[step]] - graph.node_cost[assignment.former[step]]
+    for day in range(len(is_changed)):
+        if is_changed[day]:
+            left += _true_cost(state, day)
+    for day in range(len(is_changed)):
+        if left < 0:
+            is_changed[day] = False
+        elif is_changed[day]:
+            _copy_day(state.days.orders, state.former, day)
+            size = assignment.loads.size[day]
+            state.cooling.steps = min(state.tuning.most_steps, state.tuning.effort * size * size)
+            update_day(state.days, assignment.loads, day, state.cooling, random)
+            left -= _true_cost(state, day)
+    for day in range(len(is_changed)):
+        if left < 0 and is_changed[day]:
+            _copy_day(state.former, state.days.orders, day)
+    return left >= 0
+
+
+@kernel
+def iterate(state: Iteration, iterations: int, temperature: float, random: Random) -> None:
+    assignment = state.assignment
+    tuning = state.tuning
     for _ in range(iterations):
         day = assignment.graph.node_day[assignment.path[below(random, len(assignment.path))]]
-        if days.now.minutes[day] > 0 and below(random, rules.polish_period) == 0:
-            polish(
-                assignment.shapes,
-                days,
-                day,
-                Cooling(rules.polish_effort * days.now.size[day] ** 2, rules.hot, rules.cold, 0, 0),
-                random,
-            )
-        count = choose(assignment, day, 1 + below(random, rules.most_removed), random)
-        accepted = tolerance(random, temperature)
-        # Now and then overrule the estimator, where the truth has shown that there is something to gain.
-        doubt = true_cost(assignment, days, day) if below(random, rules.doubt_period) == 0 else 0.0
-        noise = temperature + doubt * uniform(random)
-        estimated = rebuild(assignment, count, noise, random)
-        if estimated > accepted + doubt + rules.screening * temperature or not resequence(
-            assignment, days, count, accepted, random
-        ):
+        count = choose(assignment, day, 1 + below(random, tuning.most_removed), random)
+        allowed_rise = tolerance(random, temperature)
+        # Now and then overrule the estimator, by as much as the truth has shown there is to gain on this day.
+        doubt = _true_cost(state, day) if below(random, tuning.doubt_period) == 0 else 0.0
+        estimated = rebuild(assignment, count, temperature + doubt * uniform(random), random)
+        is_hopeless = estimated > allowed_rise + doubt + tuning.screening * temperature
+        if is_hopeless or not _resequence(state, count, allowed_rise, random):
             revert(assignment, count)

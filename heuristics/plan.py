@@ -1,22 +1,27 @@
 """A plan under search: the Python face of the assignment and sequencing kernels."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.heuristics import iterated_greedy
 from ptpsp_exact.heuristics.assignment import state
-from ptpsp_exact.heuristics.assignment.loads import no_adjustments, without_waits
-from ptpsp_exact.heuristics.iterated_greedy import Orders
-from ptpsp_exact.heuristics.learning import PlanTuning
-from ptpsp_exact.heuristics.sequencing.orders import OVERRUN, Cooling
-from ptpsp_exact.heuristics.sequencing.thermostat import Thermostat
-from ptpsp_exact.kernels.compiled import Floats, Ints, as_ints, ints, seeded
-from ptpsp_exact.prepared.arrays import anchors
+from ptpsp_exact.heuristics.assignment.estimates import Adjustments
+from ptpsp_exact.heuristics.assignment.moves import DESCENT, anneal_days
+from ptpsp_exact.heuristics.iterated_greedy import Iteration, iterate
+from ptpsp_exact.heuristics.sequencing.annealing import Cooling
+from ptpsp_exact.heuristics.sequencing.days import Orders, empty_days, update_day, write_starts
+from ptpsp_exact.heuristics.sequencing.orders import OVERRUN
+from ptpsp_exact.heuristics.tuning import PlanTuning
+from ptpsp_exact.kernels.arrays import FloatTable, Ints, as_ints, ints
+from ptpsp_exact.kernels.chance import seeded
 from ptpsp_exact.prepared.problem import Problem, Timetable
+from ptpsp_exact.prepared.shapes import anchors
+
+_MOST_WORK = 60_000_000  # annealing steps times treatments in one call, which cannot be stopped
+_OVERRUN_MINUTES = 1000  # what an estimate is told that a day costs if it runs past closing
 
 
 class Snapshot(NamedTuple):
@@ -26,140 +31,150 @@ class Snapshot(NamedTuple):
 
 
 class Plan:
-    """Days and orders that change in place. One thread works on a plan at a time."""
+    """A day assignment and an order for each day, which change in place. One thread works on a plan at a time.
+
+    After the assignment has changed, `follow` brings the orders along.
+    """
 
     def __init__(self, problem: Problem, estimator: str, *seed: int, tuning: PlanTuning | None = None) -> None:
-        self.problem, self._tuning = problem, (tuning := tuning or PlanTuning())
+        self.problem = problem
         self.random = seeded(*seed)
-        self.assignment = state.empty_assignment(problem, estimator, tuning.day_moves)
-        self.sequences = iterated_greedy.empty_sequences(problem, tuning.order_moves, tuning.rebuilding)
-        self._thermostats: dict[tuple[int, bool], Thermostat] = {}
+        self._tuning = tuning or PlanTuning()
+        self.assignment = state.empty_assignment(problem, estimator, self._tuning.day_moves)
+        self._days = empty_days(problem, self._tuning.order_moves)
+        self.orders = self._days.orders
+        hot, cold = self._tuning.polishing.gentle
+        self._iteration = Iteration(
+            assignment=self.assignment,
+            days=self._days,
+            former=self.orders.copy(),
+            is_changed=ints(len(problem.days)),
+            cooling=Cooling(hot=hot, cold=cold),
+            tuning=self._tuning.rebuilding,
+        )
+
+    @property
+    def path(self) -> Ints:
+        return self.assignment.path
+
+    @property
+    def adjustments(self) -> Adjustments:
+        return self.assignment.estimator.adjustments
 
     @property
     def minutes(self) -> Ints:
         """Each day's extended minutes as sequenced; OVERRUN or more if it runs past closing."""
-        return self.sequences.now.minutes
+        return self.orders.minutes
+
+    @property
+    def finite_minutes(self) -> Ints:
+        """The same with a large but moderate number for an overrun, for estimates to be fitted to."""
+        return as_ints(np.where(self.minutes < OVERRUN, self.minutes, _OVERRUN_MINUTES))
 
     @property
     def cost(self) -> float:
         """The true objective in the problem's scale; infinite while a day runs past closing."""
         return self.cost_with(self.minutes)
 
-    def cost_with(self, minutes: Ints, path: Ints | None = None) -> float:
+    def cost_with(self, minutes: Ints) -> float:
+        """The same if the days had these extended minutes."""
         if minutes.max() >= OVERRUN:
-            return np.inf
-        days = self.problem.graph.node_cost[self.assignment.path if path is None else path].sum()
-        return float(self.problem.minute_weight * minutes.sum() + days)
+            return math.inf
+        return float(self.problem.minute_weight * minutes.sum() + self.problem.graph.node_cost[self.path].sum())
 
-    def estimated_minutes(self, adjusted: bool = False) -> Ints:
-        """Each day's extended minutes as `adjusted` to what sequences achieve, or else if nothing waits for breaks or
-        staff.
-        """
-        estimator = self.assignment.estimator._replace(minute_weight=1.0, overflow_weight=0.0)
-        estimator = estimator if adjusted else without_waits(estimator)
-        adjustments = (
-            self.assignment.adjustments._replace(softness=np.zeros(1)) if adjusted else no_adjustments(estimator)
-        )
-        costs = np.zeros(len(self.minutes))
-        state.recost(self.assignment._replace(estimator=estimator, adjustments=adjustments, cost=costs, path=ints(0)))
-        return as_ints(np.round(costs))
+    # Estimates.
 
-    def margins(self) -> Floats:
-        """By day and resource, the minutes by which waits and adjustments raise the estimate."""
-        required = np.zeros(self.problem.calendar.due.shape)
-        state.tabulate(self.assignment, required)
-        return required - self.assignment.estimator.regular_minutes + self.leeway()
+    def estimated_minutes(self) -> Ints:
+        """Each day's extended minutes, as the search expects them with its adjustments."""
+        return as_ints(np.round(self.assignment.estimator.in_minutes().costs(self.assignment.loads)))
 
-    def leeway(self) -> Floats:
+    def hoped_minutes(self) -> Ints:
+        """Each day's extended minutes if nothing waited for breaks or staff. Sequencing seldom gets below them."""
+        return as_ints(np.round(self.assignment.estimator.hopeful().in_minutes().costs(self.assignment.loads)))
+
+    def excess(self) -> FloatTable:
+        """By day and resource, the minutes that the search expects beyond the regular ones. They may be negative."""
+        return self.assignment.estimator.excess(self.assignment.loads)
+
+    def leeway(self) -> FloatTable:
         """By day and resource, the regular minutes that would be left if nothing waited for breaks or staff."""
-        estimator, required = without_waits(self.assignment.estimator), np.zeros(self.problem.calendar.due.shape)
-        state.tabulate(self.assignment._replace(estimator=estimator, adjustments=no_adjustments(estimator)), required)
-        return estimator.regular_minutes - required
+        return -self.assignment.estimator.hopeful().excess(self.assignment.loads)
 
-    def snapshot(self) -> Snapshot:
-        return Snapshot(self.assignment.path.copy(), Orders(*(a.copy() for a in self.sequences.now)), self.cost)
-
-    def restore(self, snapshot: Snapshot) -> None:
-        self.assign(snapshot.path)
-        for target, source in zip(self.sequences.now, snapshot.orders, strict=True):
-            target[:] = source
+    # The day assignment.
 
     def construct(self) -> None:
         """Place the therapies one by one, those that must start soonest first, and sequence the days."""
         graph = self.problem.graph
         is_first = np.isin(graph.node_step, graph.first_step, kind="table")
-        deadline = np.maximum.reduceat(np.where(is_first, graph.node_day, 0), graph.first_node[:-1])
-        state.insert_all(self.assignment, as_ints(np.lexsort((np.diff(graph.first_step), deadline))), self.random)
+        latest_start = np.maximum.reduceat(np.where(is_first, graph.node_day, 0), graph.first_node[:-1])
+        self.insert(np.lexsort((np.diff(graph.first_step), latest_start)).tolist())
         self.follow()
 
+    def insert(self, therapies: Iterable[int]) -> None:
+        """Put therapies that are not placed on their cheapest paths, one by one."""
+        for therapy in therapies:
+            state.insert(self.assignment, therapy, 0.0, self.random)
+
     def assign(self, path: Ints) -> None:
-        """Change the day assignment; `follow` brings the orders along."""
         state.assign(self.assignment, path)
 
-    def follow(self, days: Sequence[int] | None = None) -> None:
+    def anneal_days(self, steps: int, temperature: float = DESCENT) -> None:
+        """Change the assignment under the estimate, as it is adjusted now."""
+        state.recost(self.assignment)
+        anneal_days(self.assignment, steps, temperature, self.random)
+
+    # The orders.
+
+    def follow(self, days: Iterable[int] | None = None) -> None:
+        """Make the orders of these days, or of all, match the assignment."""
+        no_annealing = Cooling()
         for day in range(len(self.minutes)) if days is None else days:
-            self.polish(day, Cooling(0, 1.0, 1.0, 0, 0))
+            update_day(self._days, self.assignment.loads, day, no_annealing, self.random)
+
+    def polish(self, day: int, target: int, effort: int, budget: Budget) -> None:
+        """Anneal a day for `effort` steps per pair of treatments, or until it costs `target`."""
+        if self.minutes[day] > target and not budget.expired:
+            size = int(self.orders.size[day])
+            heat = self._tuning.polishing
+            steps = min(_MOST_WORK // size, effort * size**2)
+            cooling = Cooling(steps=steps, hot=heat.hot, cold=heat.cold, target=target)
+            update_day(self._days, self.assignment.loads, day, cooling, self.random)
+
+    def polish_all(self, effort: int, budget: Budget) -> None:
+        for day in range(len(self.minutes)):
+            self.polish(day, 0, effort, budget)
+
+    # Both together.
+
+    def iterate(self, iterations: int, temperature: float) -> None:
+        """Run the iterated greedy."""
+        iterate(self._iteration, iterations, temperature, self.random)
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.path.copy(), self.orders.copy(), self.cost)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.assign(snapshot.path)
+        self.orders.take(snapshot.orders)
 
     def adopt(self, timetable: Timetable) -> None:
         """Take over days and orders."""
         problem = self.problem
-        self.assign(problem.path_of(timetable.days))
-        moment = timetable.starts + anchors(problem.shapes)[problem.step_kind]
+        self.assign(problem.path_of(timetable.days, timetable.kinds))
+        moments = timetable.starts + anchors(problem.shapes)[timetable.kinds]
         for day, steps in enumerate(problem.steps_by_day(timetable.days)):
-            self.sequences.now.order[day, : len(steps)] = problem.step_kind[steps[np.argsort(moment[steps])]]
-            self.sequences.now.size[day] = len(steps)
+            self.orders.order[day, : len(steps)] = timetable.kinds[steps[np.argsort(moments[steps])]]
+            self.orders.size[day] = len(steps)
         self.follow()
 
-    def polish(self, day: int, cooling: Cooling) -> None:
-        iterated_greedy.update_day(self.assignment, self.sequences, day, cooling, self.random)
-
-    def polish_towards(self, day: int, target: int, effort: int, budget: Budget) -> None:
-        """Anneal a day for `effort` steps per pair of treatments, or until it costs `target`."""
-        if self.minutes[day] > target and not budget.expired:
-            self._anneal(day, target, effort, int(self.minutes[day]), is_borrowed=False)
-
-    def _anneal(self, day: int, target: int, effort: int, before: int, is_borrowed: bool) -> None:
-        tuning, size = self._tuning.polishing, int(self.sequences.now.size[day])
-        if (thermostat := self._thermostats.get((effort, is_borrowed))) is None:
-            thermostat = self._thermostats[effort, is_borrowed] = Thermostat(tuning, int(self.random[0]))
-        hot = tuning.heats[place := thermostat.choose()]
-        steps = min(tuning.most_work // size, effort * size**2)
-        self.polish(day, Cooling(steps, hot, tuning.cold * hot**tuning.cold_power, target, 0))
-        thermostat.note(place, before - target, int(self.minutes[day]) - target)
-
-    def polish_like(self, day: int, model: int, target: int, effort: int, budget: Budget) -> None:
-        """Polish a day from the order of the day `model`, and keep the result unless it is worse.
-
-        Neighbouring days share most therapies, so what the search has achieved on one carries over to the next.
-        """
-        now, room = self.sequences.now, self.problem.shapes.room
-        if self.minutes[day] <= target or budget.expired:
-            return
-        before, minutes = now.order[day].copy(), self.minutes[day]
-        if 0 <= model < len(now.size):
-            own, other = (now.order[d, : now.size[d]].tolist() for d in (day, model))
-            shared, newcomers, order = set(own) & set(other), defaultdict(list), []
-            for kind in own:
-                if kind not in shared:
-                    newcomers[room[kind]].append(kind)
-            for kind in other:
-                if kind in shared or newcomers[room[kind]]:  # a stand-in from the same room keeps the rhythm
-                    order.append(kind if kind in shared else newcomers[room[kind]].pop())
-            now.order[day, : len(order)], now.size[day] = order, len(order)
-            self.follow([day])
-        self._anneal(day, target, effort, int(minutes), is_borrowed=True)
-        if self.minutes[day] > minutes:
-            now.order[day], self.minutes[day] = before, minutes
-
-    def polish_all(self, effort: int, budget: Budget) -> None:
-        for day in range(len(self.minutes)):
-            self.polish_towards(day, 0, effort, budget)
-
     def timetable(self, snapshot: Snapshot | None = None) -> Timetable:
-        steps = len(self.problem.step_kind)
-        timetable = Timetable(ints(steps), ints(steps))
-        path, orders = snapshot[:2] if snapshot else (self.assignment.path, self.sequences.now)
-        iterated_greedy.write_times(
-            self.assignment._replace(path=path), self.sequences._replace(now=orders), *timetable
-        )
-        return timetable
+        """Of the plan as it is, or as it was."""
+        problem = self.problem
+        path = snapshot.path if snapshot else self.path
+        orders = snapshot.orders if snapshot else self.orders
+        laid = np.zeros_like(orders.order)
+        write_starts(self._days.sequencer, orders, laid)
+        day, position = np.nonzero(np.arange(problem.width) < orders.size[:, None])
+        # Steps ascend by therapy and then by day, so the positions need only be sorted that way.
+        by_step = np.lexsort((day, problem.kind_therapy[orders.order[day, position]]))
+        return Timetable(problem.graph.node_day[path], problem.kinds_on(path), laid[day, position][by_step])

@@ -33,7 +33,8 @@ class PlanModel:
             for day, facility in self._facility.items()
             for r, hours in facility.hours.items()
         }
-        delays, lateness = [], []
+        delays = []
+        lateness = []
         for course in courses:
             if budget.expired:
                 break
@@ -53,7 +54,9 @@ class PlanModel:
         return amount
 
     def _add_treatments(self, course: Course) -> list[_Choices]:
-        model, choices, entries = self.model, list[_Choices](), {place.day for place in course.entries}
+        model = self.model
+        choices = list[_Choices]()
+        entries = {place.day for place in course.entries}
         for treatment, (first, last) in zip(course.treatments, course.spans, strict=True):
             days = [d for d in course.rules.open_in(range(first, last + 1)) if choices or d in entries]
             on = {d: model.new_bool_var("") for d in days if self._facility[d].fits(treatment)}
@@ -76,11 +79,13 @@ class PlanModel:
             self.model.add(after - before >= course.therapy.min_gap)
         for on, following in pairwise(choices):
             for day, chosen in on.items():
-                gap, barred = course.rules.gap(day), course.rules.weekly_break(day)
+                gap = course.rules.gap(day)
+                barred = course.rules.weekly_break(day)
                 self.model.add_bool_or([~chosen, *(x for d, x in following.items() if d in gap and d not in barred)])
 
     def _add_weekly_rules(self, course: Course, choices: list[_Choices]) -> None:
-        model, week_of = self.model, self.instance.week_of
+        model = self.model
+        week_of = self.instance.week_of
         whole: list[dict[int, cp_model.IntVar | int]] = [{day: 1} for day, _ in course.therapy.booked]
         whole += map(dict, choices)
         for week in sorted(set(map(week_of, self._facility))):

@@ -2,11 +2,15 @@
 
 from importlib import import_module
 from importlib.util import find_spec
-from pkgutil import extend_path
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-# Python started in a checkout finds this folder first, and the mapped packages only in the installed copy.
-__path__ = extend_path(__path__, __name__)
+# In a checkout, `models`, `heuristics` and `instances` lie beside this folder, and installed they lie inside it. Python
+# that is started in a checkout must take them from there too, and not from some installed copy.
+_FOLDER = Path(__file__).parent
+if not (_FOLDER / "heuristics" / "__init__.py").exists():
+    __path__.append(str(_FOLDER.parent))
+
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:

@@ -43,10 +43,13 @@ class Model:
         beam = [Resource(_BEAM, "beam", regular, tuple(beam_breaks))] * shared_beam
         opening = (regular[0], regular[0] + 1440) if opening is None else opening
         self._empty = Instance(name, start_date, opening, (), tuple(beam), (), weights or Weights(), (), steady_minutes)
-        self._regular, self._horizon, self._shared_beam = regular, horizon, shared_beam
+        self._regular = regular
+        self._horizon = horizon
+        self._shared_beam = shared_beam
         self._weekdays = converted("weekdays", weekdays, tuple[int, ...])
         self._holidays = converted("holidays", holidays, tuple[int, ...])
-        self._resources, self._therapies = beam, list[Therapy]()
+        self._resources = beam
+        self._therapies = list[Therapy]()
 
     def add_room(
         self, name: str | None = None, *, regular: Interval | None = None, breaks: Iterable[Interval] = ()
@@ -88,7 +91,8 @@ class Model:
         """
 
         def treatment(extra: int) -> Treatment:
-            begins, duration = preparation + extra, preparation + extra + beam + exit
+            begins = preparation + extra
+            duration = preparation + extra + beam + exit
             held = [Use(r if isinstance(r, str) else r.id, 0, duration) for r in (room, *staff)]
             return Treatment(duration, (*held, *[Use(_BEAM, begins, begins + beam)] * self._shared_beam))
 
@@ -109,7 +113,8 @@ class Model:
             + 7 * len(t.excused)
             for t in self._therapies
         )
-        horizon, first = self._horizon or 1 + max(ends, default=0), self._empty.start_date.weekday()
+        horizon = self._horizon or 1 + max(ends, default=0)
+        first = self._empty.start_date.weekday()
         days = tuple(d for d in range(horizon) if (first + d) % 7 in self._weekdays and d not in self._holidays)
         return replace(
             self._empty, working_days=days, resources=tuple(self._resources), therapies=tuple(self._therapies)

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 from ptpsp_exact.cli.main import run
 from ptpsp_exact.solvers.runtime import supervision
-from ptpsp_exact.solvers.runtime.warm_up import load_kernels
+from ptpsp_exact.studies.tasks import load_kernels
 
 # Examples are seeds, which shrinking would not make any simpler.
 settings.register_profile(

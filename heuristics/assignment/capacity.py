@@ -1,118 +1,155 @@
-"""Learning what fits into a day from the days that a run has sequenced."""
+"""Learning what fits into a day from the days that a run has sequenced.
 
+The tight estimator assumes a sequence that wastes almost nothing. With breaks or shared staff, real sequences lose
+more, and how much depends on the facility. So each resource gets two numbers, its *reach* and its *loss*, and the beam
+a *spill*; `Adjustments` in estimates.py says what they do. We fit them by least squares to the overtime that the
+sequenced days really had. Errors are taken between square roots, so that a few very late days do not drown the many
+that nearly fit.
+
+The fit starts from values that suit a plain clinic, and is drawn back to them where the days say nothing. If a reach
+starts too small, changing it has no effect and the fit stalls. So the fit is also started from large values, and the
+better result is kept. Nothing here takes part in a bound.
+"""
+
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ptpsp_exact.heuristics.assignment.loads import Adjustments, Loads, no_adjustments
-from ptpsp_exact.heuristics.assignment.state import Assignment, recost
-from ptpsp_exact.heuristics.learning import Learning
+from ptpsp_exact.heuristics.assignment.estimates import Adjustments, DayHours, Estimator, no_adjustments
+from ptpsp_exact.heuristics.assignment.loads import Loads
+from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.heuristics.sequencing.orders import OVERRUN
-from ptpsp_exact.kernels.compiled import Floats, Ints, as_ints, ints
+from ptpsp_exact.heuristics.tuning import Learning
+from ptpsp_exact.kernels.arrays import Floats, FloatTable, Ints, IntTable, as_ints
 
-_MOST = 12.0  # of any fitted value
+_LARGEST = 12.0  # of any fitted value
+_MOST_DAYS = 300
+_FIT_STEPS = 12
+_USUAL_STAFF_LOSS = 0.6  # in units of its scale
+_WIDE_STAFF_LOSS = 3.0
 
 
 class _Days(NamedTuple):
+    """Days to learn from, each with its totals from `Loads` and the extended minutes that it really had."""
+
     day: Ints
-    load: Ints
-    joint: Ints
-    number: Ints
-    least: Ints
-    spare: Ints
+    load: IntTable
+    irradiation_load: IntTable
+    irradiations: IntTable
+    least: IntTable
+    spare: IntTable
     minutes: Floats
     weight: Floats
 
+    def only(self, places: Ints | slice) -> "_Days":
+        return _Days._make(np.ascontiguousarray(column[places]) for column in self)
+
 
 class Capacity:
-    """Each resource's `reach` and `loss`, and the `spill` of `Adjustments`, fitted to true extended minutes."""
+    """The fitted values are the logarithm of each reach, then each loss in units of its scale, and last the spill."""
 
-    def __init__(self, assignment: Assignment, kinds: list[str], tuning: Learning) -> None:
-        self._assignment, self._tuning = assignment, tuning
-        reach = {"beam": tuning.beam_reach, "room": tuning.room_reach, "other": tuning.staff_reach}
-        is_staff = np.array(kinds) == "other"
+    def __init__(self, plan: Plan, tuning: Learning) -> None:
+        self._tuning = tuning
+        self._estimator = plan.assignment.estimator
+        self._loads = plan.assignment.loads
+        kinds = np.array([resource.kind for resource in plan.problem.instance.resources])
+        is_staff = kinds == "other"
+        self._is_room = kinds == "room"
         self._scale = np.where(is_staff, tuning.staff_scale, tuning.loss_scale)
-        losses = tuning.staff_loss * is_staff / self._scale
-        self._start = np.array([*np.log([reach[kind] for kind in kinds]), *losses, 0.0])
-        estimator = assignment.estimator  # a loss may take back what the estimate assumes, and no more
-        assumed = np.median(estimator.stretch, axis=0) + (np.array(kinds) == "beam") * estimator.queue.max(axis=0).sum()
-        self._least = np.concatenate([np.zeros(len(kinds)), -assumed / self._scale, [0.0]])
-        self._values, self._is_room = self._start.copy(), np.array(kinds) == "room"
-        self._wide = self._start.copy()  # a resource that is out of reach gives the fit no slope, so it starts here too
-        self._wide[: len(kinds)] = np.log(tuning.wide_reach)
-        self._wide[len(kinds) : -1] = tuning.wide_loss * is_staff / self._scale
+        reaches = np.log(np.where(self._is_room, tuning.room_reach, tuning.beam_reach))
+        self._usual = np.array([*reaches, *_USUAL_STAFF_LOSS * is_staff, 0.0])
+        self._wide = np.array([*[np.log(tuning.room_reach)] * len(kinds), *_WIDE_STAFF_LOSS * is_staff, 0.0])
+        # A negative loss may take back the waits that the estimator assumes, and no more.
+        hours = self._estimator.hours
+        assumed = np.median(hours.stretch, axis=0) + (kinds == "beam") * hours.queue.max(axis=0).sum()
+        self._least = np.array([*np.zeros(len(kinds)), *-assumed / self._scale, 0.0])
+        self._values = self._usual
         self._days: _Days | None = None
 
     def apply(self, adjustments: Adjustments, values: Floats | None = None) -> None:
-        values, count = self._values if values is None else values, len(adjustments.reach)
-        adjustments.reach[:] = np.exp(values[:count])
-        adjustments.loss[:] = self._scale * values[count:-1]
-        adjustments.spill[0] = values[-1]
+        """Write what has been learned, or some trial values, into a plan's adjustments."""
+        values = self._values if values is None else values
+        reaches, losses = np.split(values[:-1], 2)
+        adjustments.reach[:] = np.exp(reaches)
+        adjustments.loss[:] = self._scale * losses
+        adjustments.spill = values[-1]
 
-    def learn(self, loads: Loads, minutes: Ints, only: Ints | None = None, spare: Floats | None = None) -> None:
-        """Fit anew, with these days and their sequenced minutes added: all, or `only` some.
+    def learn(self, plan: Plan, spare: FloatTable | None = None) -> None:
+        """Fit anew, with the plan's days added to those that are remembered.
 
-        `spare` says, by day and resource, how much shorter the hours could have been at no cost.
+        A day without overtime says only that at least this much fits. So `spare` may say, by day and resource, how
+        much shorter its hours could have been at no cost.
         """
+        loads = plan.assignment.loads
+        count = len(plan.minutes)
+        seen = _Days(
+            day=as_ints(np.arange(count)),
+            load=loads.load,
+            irradiation_load=loads.irradiation_load,
+            irradiations=loads.irradiations,
+            least=loads.least,
+            spare=as_ints(np.zeros_like(loads.load) if spare is None else spare),
+            minutes=plan.minutes.astype(float),
+            weight=np.ones(count),
+        )
+        # A day tells something if it was late, or if even a widely blurred estimate comes near its hours.
+        is_telling = self._predicted(self._bench(seen, 8 * self._tuning.blur), self._values) + seen.minutes > 0
+        telling = as_ints(np.flatnonzero(is_telling & (plan.minutes < OVERRUN) & (loads.size > 0)))
+        days = seen.only(telling[:: 1 + len(telling) // _MOST_DAYS])
+        if self._days is not None:
+            remembered = self._days._replace(weight=self._tuning.memory * self._days.weight)
+            days = _Days._make(map(np.concatenate, zip(days, remembered, strict=True))).only(slice(_MOST_DAYS))
+        self._days = days
+        if len(days.day):
+            self._fit(days)
+
+    def _fit(self, days: _Days) -> None:
         from scipy.optimize import least_squares
 
         tuning = self._tuning
-        day = np.flatnonzero((minutes < OVERRUN) & (loads.size > 0))
-        day = day if only is None else np.intersect1d(day, only)
-        left = ints(*loads.load.shape) if spare is None else as_ints(spare)
-        totals = (a[day] for a in (loads.load, loads.joint, loads.number, loads.least, left))
-        seen = _Days._make((day, *totals, 1.0 * minutes[day], np.ones(len(day))))
-        telling = np.flatnonzero(self._predicted(seen, self._values, 8 * tuning.blur) + seen.minutes > 0)
-        parts = [_Days._make(column[telling[:: 1 + len(telling) // tuning.most_days]] for column in seen)]
-        parts += [self._days._replace(weight=tuning.memory * self._days.weight)] if self._days else []
-        self._days = days = _Days._make(
-            np.concatenate(columns)[: tuning.most_days] for columns in zip(*parts, strict=True)
-        )
-        truth, weights = np.sqrt(days.minutes + tuning.floor), np.sqrt(days.weight)
+        bench = self._bench(days, tuning.blur)
+        truth = np.sqrt(days.minutes + tuning.blur / 2)
 
         def errors(values: Floats) -> Floats:
-            predicted = np.sqrt(self._predicted(days, values, tuning.blur) + tuning.floor)
-            misses = (predicted - truth) * np.where(predicted > truth, tuning.optimism, 1)
-            away = values - self._start
-            reaches, losses = (part[self._is_room] for part in np.split(away[:-1], 2))
-            apart = [tuning.kinship * (part - part.mean()) for part in (reaches, losses) if len(part)]
-            return np.concatenate([weights * misses, tuning.pull * away, *apart])
+            misses = np.sqrt(self._predicted(bench, values) + tuning.blur / 2) - truth
+            misses *= np.sqrt(days.weight) * np.where(misses > 0, tuning.optimism, 1)
+            strayed = values - self._usual
+            of_rooms = [part[self._is_room] for part in np.split(strayed[:-1], 2)]
+            apart = [tuning.kinship * (part - part.mean()) for part in of_rooms if len(part)]
+            return np.concatenate([misses, tuning.pull * strayed, *apart])
 
-        if len(truth):
-            limits = self._least, np.full(len(self._start), _MOST)
-            fits = (
-                least_squares(errors, start + 0.01, bounds=limits, max_nfev=tuning.steps, loss="soft_l1", f_scale=2)
-                for start in (self._values, self._wide)
-            )
-            self._values = np.clip(min(fits, key=lambda fit: fit.cost).x, self._least, _MOST - 0.1)
+        limits = self._least, np.full(len(self._usual), _LARGEST)
+        fits = [
+            least_squares(errors, start + 0.01, bounds=limits, max_nfev=_FIT_STEPS, loss="soft_l1", f_scale=2)
+            for start in (self._values, self._wide)
+        ]
+        self._values = np.clip(min(fits, key=lambda fit: fit.cost).x, self._least, _LARGEST - 0.1)
 
-    def _predicted(self, days: _Days, values: Floats, blur: float) -> Floats:
-        usual, shape = self._assignment.estimator, days.load.shape
-        hours = (
-            "opening",
-            "regular_start",
-            "regular_end",
-            "regular_minutes",
-            "open_minutes",
-            "stretch",
-            "queue",
-            "is_late_room",
+    def _bench(self, days: _Days, blur: float) -> tuple[Estimator, Loads]:
+        """An estimator and loads of its own for these days, whose costs are minutes with the kink blurred this wide."""
+        usual = self._estimator.hours
+        hours = DayHours(**{field.name: getattr(usual, field.name)[days.day] for field in fields(usual)})
+        hours.regular_end -= days.spare
+        hours.regular_minutes -= days.spare
+        adjustments = replace(no_adjustments(hours), softness=blur, multiplier=np.full(days.load.shape, 0.5))
+        estimator = replace(
+            self._estimator.in_minutes(),
+            hours=hours,
+            adjustments=adjustments,
+            required=self._estimator.required.copy(),
+            ends=self._estimator.ends.copy(),
         )
-        estimator = usual._replace(
-            minute_weight=1.0, overflow_weight=0.0, **{n: getattr(usual, n)[days.day] for n in hours}
+        loads = replace(
+            self._loads,
+            load=days.load,
+            irradiation_load=days.irradiation_load,
+            irradiations=days.irradiations,
+            least=days.least,
         )
-        estimator = estimator._replace(
-            regular_end=estimator.regular_end - days.spare, regular_minutes=estimator.regular_minutes - days.spare
-        )
-        loads = self._assignment.loads
-        loads = loads._replace(load=days.load, joint=days.joint, number=days.number, least=days.least)
-        loads = loads._replace(required=loads.required.copy(), ends=loads.ends.copy())
-        adjustments = no_adjustments(estimator)._replace(softness=np.array([blur]), multiplier=np.full(shape, 0.5))
-        self.apply(adjustments, values)
-        costs = np.zeros(shape[0])
-        recost(
-            self._assignment._replace(
-                estimator=estimator, loads=loads, adjustments=adjustments, cost=costs, path=ints(0)
-            )
-        )
-        return costs
+        return estimator, loads
+
+    def _predicted(self, bench: tuple[Estimator, Loads], values: Floats) -> Floats:
+        estimator, loads = bench
+        self.apply(estimator.adjustments, values)
+        return estimator.costs(loads)

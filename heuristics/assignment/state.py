@@ -1,258 +1,252 @@
-"""A day assignment under an estimator, and the kernels that take therapies out of it and put them back."""
+"""A day assignment under an estimator, and the kernels that take therapies out of it and put them back.
 
-from typing import NamedTuple
+The state is a path through the graph, with each day's totals and estimated cost kept in step. A kernel that changes it
+returns the change of the estimated objective. A trial notes its therapies in `chosen` and their old nodes in `former`,
+so that `revert` can take it back.
+"""
 
 import numpy as np
 
-from ptpsp_exact.heuristics.assignment.loads import (
-    Adjustments,
-    Estimator,
-    Loads,
-    add,
-    cost_with,
-    day_cost,
-    empty_loads,
-    estimate,
-    estimator_for,
-    no_adjustments,
-    remove,
-)
-from ptpsp_exact.heuristics.parameters import DayMoves
-from ptpsp_exact.kernels.compiled import (
-    NEVER,
-    Floats,
-    Ints,
-    Random,
-    any_int,
-    as_ints,
-    below,
-    helper,
-    inner,
-    ints,
-    kernel,
-    uniform,
-)
-from ptpsp_exact.kernels.reference import ref
-from ptpsp_exact.prepared.arrays import Shapes
-from ptpsp_exact.prepared.graph import Graph, cheapest_path, path_cost
+from ptpsp_exact.heuristics.assignment.estimates import Estimator, day_cost, estimator_for
+from ptpsp_exact.heuristics.assignment.loads import Loads, add, empty_loads, remove, shift_minutes
+from ptpsp_exact.heuristics.tuning import DayMoves
+from ptpsp_exact.kernels.arrays import NEVER, Floats, FloatTable, Ints, as_ints, ints
+from ptpsp_exact.kernels.chance import Random, below, uniform
+from ptpsp_exact.kernels.compiled import inline, kernel
+from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.prepared.graph import NO_NODE, Graph, cheapest_path
 from ptpsp_exact.prepared.problem import Problem
 
+_TRADERS = 2  # therapies in a trade. While it is carried out, a day can hold that many treatments too many
 
-class Assignment(NamedTuple):
+
+class Assignment(Record):
     graph: Graph
-    shapes: Shapes
     estimator: Estimator
-    adjustments: Adjustments
     loads: Loads
-    step_kind: Ints
+    tuning: DayMoves
     kind_therapy: Ints
-    dates: Ints
+    dates: Ints  # by day: its number in the calendar
     delay_price: Floats  # by therapy, for a day
-    late_price: Floats
-    target: Ints  # by therapy, as a calendar day
-    path: Ints  # the node of each step
-    cost: Floats  # the estimated cost of each day
-    former: Ints  # the path before a change; the rest is work space too
-    days: Ints
-    price: Floats
-    to_go: Floats
+    late_price: Floats  # likewise
+    target: Ints  # by therapy, as a date
+
+    path: Ints  # NO_NODE where a step is not placed
+    cost: Floats  # by day, as estimated
     chosen: Ints
-    moves: DayMoves
+    former: Ints
+
+    # Work space.
+    trial_days: Ints  # by step
+    trial_kinds: Ints
+    trial_path: Ints
+    saved_least: Ints  # by trait
+    price: Floats  # by slot
+    to_go: Floats  # by node
 
 
-def empty_assignment(problem: Problem, estimator_name: str, moves: DayMoves) -> Assignment:
-    estimator, steps = estimator_for(estimator_name, problem), len(problem.step_kind)
-    weights = [course.therapy.weight for course in problem.courses]
+def empty_assignment(problem: Problem, estimator: str, tuning: DayMoves) -> Assignment:
+    steps = problem.step_count
+    weights = np.array([course.therapy.weight for course in problem.courses], float)
+    loads = empty_loads(problem.shapes, len(problem.days), problem.width + _TRADERS)
     return Assignment(
         graph=problem.graph,
-        shapes=problem.shapes,
-        estimator=estimator,
-        adjustments=no_adjustments(estimator),
-        loads=empty_loads(estimator, problem.width + 2),
-        step_kind=problem.step_kind,
+        estimator=estimator_for(estimator, problem),
+        loads=loads,
+        tuning=tuning,
         kind_therapy=problem.kind_therapy,
         dates=as_ints(problem.instance.working_days),
-        delay_price=np.multiply(problem.tariff.delay, weights),
-        late_price=np.multiply(problem.tariff.late, weights),
+        delay_price=problem.tariff.delay * weights,
+        late_price=problem.tariff.late * weights,
         target=as_ints([NEVER if course.target is None else course.target for course in problem.courses]),
-        path=ints(steps, fill=-1),
+        path=ints(steps, fill=NO_NODE),
         cost=np.zeros(len(problem.days)),
+        chosen=ints(max(_TRADERS, len(problem.courses))),
         former=ints(steps),
-        days=ints(steps),
+        trial_days=ints(steps),
+        trial_kinds=ints(steps),
+        trial_path=ints(steps),
+        saved_least=ints(loads.traits.shape[1]),
         price=np.zeros(len(problem.graph.slot_day)),
         to_go=np.zeros(len(problem.graph.node_day)),
-        chosen=ints(max(2, len(problem.courses))),
-        moves=moves,
     )
 
 
-@helper
-def _recost(assignment: Assignment, day: int) -> float:
+def recost(assignment: Assignment) -> float:
+    """Bring all days' costs up to date with the adjustments, and return the estimated objective."""
+    assignment.cost[:] = assignment.estimator.costs(assignment.loads)
+    placed = assignment.path[assignment.path != NO_NODE]
+    return float(assignment.cost.sum() + assignment.graph.node_cost[placed].sum())
+
+
+@kernel
+def _change_day(assignment: Assignment, slot: int, is_added: bool) -> float:
+    """Add a slot's treatment to its day, or take it off."""
+    day = assignment.graph.slot_day[slot]
+    if is_added:
+        add(assignment.loads, day, assignment.graph.slot_kind[slot])
+    else:
+        remove(assignment.loads, day, assignment.graph.slot_kind[slot])
     before: float = assignment.cost[day]
-    assignment.cost[day] = after = day_cost(assignment.estimator, assignment.adjustments, assignment.loads, day)
+    after = day_cost(assignment.estimator, assignment.loads, day)
+    assignment.cost[day] = after
     return after - before
 
 
 @kernel
-def recost(assignment: Assignment) -> float:
-    """Bring all days' costs up to date with the adjustments, and return the estimated objective."""
-    assignment, total = ref(assignment), 0.0
-    for day in range(len(assignment.cost)):
-        _recost(assignment, day)
-        total += assignment.cost[day]
-    for node in assignment.path:
-        total += assignment.graph.node_cost[node] if node >= 0 else 0.0
-    return total
-
-
-@kernel
-def tabulate(assignment: Assignment, required: Floats) -> None:
-    """Write the adjusted estimates, by day and resource."""
-    assignment = ref(assignment)
-    for day in range(len(required)):
-        estimate(assignment.estimator, assignment.adjustments, assignment.loads, day)
-        for r in range(required.shape[1]):
-            required[day, r] = assignment.loads.required[r]
-
-
-@kernel
-def tabulate_slopes(assignment: Assignment, slopes: Floats) -> None:
-    """Write, by slot and resource, how much more its day requires with the slot's treatment than without."""
-    assignment = ref(assignment)
-    loads = assignment.loads
-    for slot in range(len(slopes)):
-        day, kind, is_there = assignment.graph.slot_day[slot], assignment.graph.slot_kind[slot], False
-        for member in loads.members[day, : loads.size[day]]:
-            is_there |= member == kind
-        for turn in range(2):
-            adds = is_there == (turn == 1)
-            if adds:
-                add(assignment.shapes, assignment.estimator, loads, day, kind)
-            else:
-                remove(assignment.shapes, assignment.estimator, loads, day, kind)
-            estimate(assignment.estimator, assignment.adjustments, loads, day)
-            for r in range(slopes.shape[1]):
-                slopes[slot, r] += loads.required[r] if adds else -loads.required[r]
-
-
-@helper
-def move_step(assignment: Assignment, step: int, node: int) -> float:
-    """Put a treatment on another node (-1 for none), and return the change of the estimated objective."""
-    old, kind = assignment.path[step], assignment.step_kind[step]
+def _place(assignment: Assignment, step: int, node: int) -> float:
+    """Put a step that is not placed on a node, or with NO_NODE take a placed one off."""
+    is_added = node != NO_NODE
+    touched = node if is_added else assignment.path[step]
     assignment.path[step] = node
-    source = assignment.graph.node_day[old] if old >= 0 else -1
-    target = assignment.graph.node_day[node] if node >= 0 else -1
-    change = 0.0
-    if source >= 0 and source != target:
-        remove(assignment.shapes, assignment.estimator, assignment.loads, source, kind)
-        change += _recost(assignment, source) - assignment.graph.node_cost[old]
-    if target >= 0 and source != target:
-        add(assignment.shapes, assignment.estimator, assignment.loads, target, kind)
-        change += _recost(assignment, target) + assignment.graph.node_cost[node]
-    return change
-
-
-@helper
-def reroute(assignment: Assignment, therapy: int, path: Ints) -> float:
-    """Swap a placed therapy's nodes with those in `path`, touching only the days whose treatment changes."""
-    graph = assignment.graph
-    first, stop = graph.first_step[therapy], graph.first_step[therapy + 1]
-    change: float = path_cost(graph, therapy, path) - path_cost(graph, therapy, assignment.path)
-    old = new = first
-    while old < stop or new < stop:
-        source = graph.node_day[assignment.path[old]] if old < stop else len(assignment.cost)
-        target = graph.node_day[path[new]] if new < stop else len(assignment.cost)
-        day = min(source, target)
-        if source != target or assignment.step_kind[old] != assignment.step_kind[new]:
-            if source == day:
-                remove(assignment.shapes, assignment.estimator, assignment.loads, day, assignment.step_kind[old])
-            if target == day:
-                add(assignment.shapes, assignment.estimator, assignment.loads, day, assignment.step_kind[new])
-            change += _recost(assignment, day)
-        old += source == day
-        new += target == day
-    for step in range(first, stop):
-        assignment.path[step], path[step] = path[step], assignment.path[step]
-    return change
+    own_cost: float = assignment.graph.node_cost[touched]
+    change = _change_day(assignment, assignment.graph.node_slot[touched], is_added)
+    return change + own_cost if is_added else change - own_cost
 
 
 @kernel
 def assign(assignment: Assignment, path: Ints) -> None:
-    assignment = ref(assignment)
+    """Go over to another path. All steps that differ leave first, so that no day holds too many."""
+    for step in range(len(path)):
+        if assignment.path[step] != path[step] and assignment.path[step] != NO_NODE:
+            _place(assignment, step, NO_NODE)
     for step in range(len(path)):
         if assignment.path[step] != path[step]:
-            move_step(assignment, step, any_int(-1))
-    for step in range(len(path)):
-        if assignment.path[step] != path[step]:
-            move_step(assignment, step, path[step])
+            _place(assignment, step, path[step])
 
 
-@helper
-def insert(assignment: Assignment, therapy: int, noise: float, random: Random) -> float:
-    """Place a therapy on its cheapest path, with up to `noise` added to the price of each day."""
+@kernel
+def reroute(assignment: Assignment, therapy: int) -> float:
+    """Swap a placed therapy's nodes with those in `former`, touching only the days whose treatment changes.
+
+    Both paths ascend by day, so they are merged like two sorted lists. Where they share a slot, nothing changes.
+    """
     graph = assignment.graph
-    for slot in range(graph.first_slot[therapy], graph.first_slot[therapy + 1]):
-        day = graph.slot_day[slot]
-        cost = cost_with(
-            assignment.shapes,
-            assignment.estimator,
-            assignment.adjustments,
-            assignment.loads,
-            day,
-            graph.slot_kind[slot],
-        )
-        assignment.price[slot] = cost - assignment.cost[day] + noise * uniform(random)
-    cheapest_path(graph, therapy, assignment.price, assignment.to_go, assignment.days)
+    first = graph.first_step[therapy]
+    stop = graph.first_step[therapy + 1]
     change = 0.0
-    for step in range(graph.first_step[therapy], graph.first_step[therapy + 1]):
-        change += move_step(assignment, step, assignment.days[step])
+    old = first
+    new = first
+    while old < stop or new < stop:
+        old_day = graph.node_day[assignment.path[old]] if old < stop else NEVER
+        new_day = graph.node_day[assignment.former[new]] if new < stop else NEVER
+        if old_day == new_day and graph.node_slot[assignment.path[old]] == graph.node_slot[assignment.former[new]]:
+            old += 1
+            new += 1
+        elif old_day <= new_day:
+            change += _change_day(assignment, graph.node_slot[assignment.path[old]], False)
+            old += 1
+        else:
+            change += _change_day(assignment, graph.node_slot[assignment.former[new]], True)
+            new += 1
+    for step in range(first, stop):
+        node = assignment.former[step]
+        change += graph.node_cost[node] - graph.node_cost[assignment.path[step]]
+        assignment.former[step] = assignment.path[step]
+        assignment.path[step] = node
     return change
 
 
 @kernel
-def insert_all(assignment: Assignment, therapies: Ints, random: Random) -> None:
-    assignment = ref(assignment)
-    for therapy in therapies:
-        insert(assignment, therapy, 0.0, random)
+def revert(assignment: Assignment, count: int) -> None:
+    """Give the first `count` chosen therapies their former nodes."""
+    for place in range(count):
+        reroute(assignment, assignment.chosen[place])
 
 
-@inner
-def nearby(assignment: Assignment, day: int, random: Random) -> int:
-    return day + below(random, 2 * assignment.moves.nearby + 1) - assignment.moves.nearby
+@kernel
+def _cost_with(assignment: Assignment, day: int, kind: int) -> float:
+    """The day's cost if it had one more treatment."""
+    loads = assignment.loads
+    least = loads.least[day]
+    for trait in range(len(least)):
+        assignment.saved_least[trait] = least[trait]
+        least[trait] = min(least[trait], loads.traits[kind, trait])
+    shift_minutes(loads, day, kind, 1)
+    cost = day_cost(assignment.estimator, loads, day)
+    shift_minutes(loads, day, kind, -1)
+    for trait in range(len(least)):
+        least[trait] = assignment.saved_least[trait]
+    return cost
 
 
-@helper
-def choose(assignment: Assignment, day: int, wanted: int, random: Random) -> int:
-    """Fill `assignment.chosen` with up to `wanted` therapies that are treated around a day; return how many."""
+@kernel
+def insert(assignment: Assignment, therapy: int, noise: float, random: Random) -> float:
+    """Place a therapy on its cheapest path. A slot's price is what it adds to its day, plus up to `noise`."""
+    graph = assignment.graph
+    for slot in range(graph.first_slot[therapy], graph.first_slot[therapy + 1]):
+        day = graph.slot_day[slot]
+        added = _cost_with(assignment, day, graph.slot_kind[slot]) - assignment.cost[day]
+        assignment.price[slot] = added + noise * uniform(random)
+    cheapest_path(graph, therapy, assignment.price, assignment.to_go, assignment.trial_path)
+    change = 0.0
+    for step in range(graph.first_step[therapy], graph.first_step[therapy + 1]):
+        change += _place(assignment, step, assignment.trial_path[step])
+    return change
+
+
+@inline
+def day_near(assignment: Assignment, day: int, random: Random) -> int:
+    """It may lie outside the calendar."""
+    return day + below(random, 2 * assignment.tuning.nearby + 1) - assignment.tuning.nearby
+
+
+@inline
+def therapy_on(assignment: Assignment, day: int, random: Random) -> int:
+    """A random one of those that are treated on a day, which must not be empty."""
+    kind = assignment.loads.members[day, below(random, assignment.loads.size[day])]
+    therapy: int = assignment.kind_therapy[kind]
+    return therapy
+
+
+@kernel
+def choose(assignment: Assignment, day: int, draws: int, random: Random) -> int:
+    """Fill `chosen` with up to this many therapies that are treated on a day or near it, and return their number."""
     count = 0
-    for _ in range(wanted):
-        near = min(len(assignment.cost) - 1, max(0, nearby(assignment, day, random))) if count else day
+    for _ in range(draws):
+        near = min(len(assignment.cost) - 1, max(0, day_near(assignment, day, random))) if count else day
         if assignment.loads.size[near] == 0:
             continue
-        therapy = assignment.kind_therapy[assignment.loads.members[near, below(random, assignment.loads.size[near])]]
-        fresh = True
-        for other in assignment.chosen[:count]:
-            fresh = fresh and other != therapy
-        if fresh:
+        therapy = therapy_on(assignment, near, random)
+        is_new = True
+        for place in range(count):
+            is_new &= assignment.chosen[place] != therapy
+        if is_new:
             assignment.chosen[count] = therapy
             count += 1
     return count
 
 
-@helper
+@kernel
 def rebuild(assignment: Assignment, count: int, noise: float, random: Random) -> float:
-    """Take the chosen therapies out, keeping their paths in `assignment.former`, and put them back one by one."""
+    """Take the chosen therapies out, keeping their nodes in `former`, and insert them again one by one."""
+    graph = assignment.graph
     change = 0.0
-    for therapy in assignment.chosen[:count]:
-        for step in range(assignment.graph.first_step[therapy], assignment.graph.first_step[therapy + 1]):
+    for place in range(count):
+        therapy = assignment.chosen[place]
+        for step in range(graph.first_step[therapy], graph.first_step[therapy + 1]):
             assignment.former[step] = assignment.path[step]
-            change += move_step(assignment, step, any_int(-1))
-    for therapy in assignment.chosen[:count]:
-        change += insert(assignment, therapy, noise, random)
+            change += _place(assignment, step, NO_NODE)
+    for place in range(count):
+        change += insert(assignment, assignment.chosen[place], noise, random)
     return change
 
 
-@helper
-def revert(assignment: Assignment, count: int) -> None:
-    for therapy in assignment.chosen[:count]:
-        reroute(assignment, therapy, assignment.former)
+@kernel
+def tabulate_slopes(assignment: Assignment, slopes: FloatTable) -> None:
+    """Write, by slot and resource, how much more the slot's day requires with its treatment than without."""
+    graph = assignment.graph
+    loads = assignment.loads
+    required = assignment.estimator.required
+    for slot in range(len(slopes)):
+        day = graph.slot_day[slot]
+        is_taken = False
+        for place in range(loads.size[day]):
+            is_taken |= loads.members[day, place] == graph.slot_kind[slot]
+        _change_day(assignment, slot, not is_taken)
+        for resource in range(len(required)):
+            slopes[slot, resource] = required[resource]
+        _change_day(assignment, slot, is_taken)
+        for resource in range(len(required)):
+            difference = required[resource] - slopes[slot, resource]
+            slopes[slot, resource] = difference if is_taken else -difference

@@ -1,416 +1,209 @@
-"""Sequencing one day: an order of treatments, each started as early as the ones before it allow."""
+"""What an order of a day's treatments costs, when each starts as early as those before it allow.
 
-from typing import NamedTuple
+*Laying* an order works out those starts, and keeps the state before each position. A move can then be tried from its
+first position on. Most moves are bad, so a trial is given up at the first sign that some resource will end too late:
 
-import numpy as np
-from numpy.typing import NDArray
+- A resource ends at its release plus its load plus its idle minutes. So it can afford only so many idle minutes.
+- After the move the order goes on as before. For that rest, each resource has a deadline by which it must be free.
 
-from ptpsp_exact.heuristics.parameters import OrderMoves
-from ptpsp_exact.kernels.compiled import (
-    NEVER,
-    Ints,
-    Random,
-    any_int,
-    as_ints,
-    below,
-    copy,
-    helper,
-    inner,
-    ints,
-    kernel,
-)
-from ptpsp_exact.kernels.reference import ref
-from ptpsp_exact.prepared.arrays import Calendar, Shapes
+Giving up is only a guess, since a later end of one resource may be paid for by an earlier end of another. So a caller
+may allow `extra` minutes. The cost of a trial that runs to the end is always exact.
+"""
 
-OVERRUN = 10**9  # the cost of a sequence that ends after closing is at least this
+from ptpsp_exact.heuristics.sequencing.order_moves import Move, end_of, source_of
+from ptpsp_exact.heuristics.tuning import OrderMoves
+from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, ints
+from ptpsp_exact.kernels.compiled import inline, kernel
+from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.prepared.calendar import Calendar, earliest_start, next_break, start_next
+from ptpsp_exact.prepared.shapes import Shapes, nth_use
 
-_TOLERANCES = -np.log((np.arange(2048) + 0.5) / 2048)  # the worsening that is accepted, in temperatures
-
-# The kinds of move, as in `OrderMoves`.
-_SWAP_IN_ROOM, _REVERSE_IN_ROOM, _BLOCKS_IN_ROOM, _ROTATE_IN_ROOM = range(4)
-_SWAP, _REVERSE, _PUSH_BACK, _PULL_FORWARD, _NEIGHBOURS = range(4, 9)
+OVERRUN = 10**9  # an order that ends after closing costs at least this
+GIVEN_UP = -1  # in place of a trial's cost
 
 
-class Workspace(NamedTuple):
-    """Work space. Row p of `free`, `idle` and `latest` is the state before position p of the laid order."""
+class Sequencer(Record):
+    """The order that was laid last. Row p of `free`, `idle`, `latest` and `deadline` is about the moment before
+    position p.
+    """
 
-    makespan: bool  # the objective; extended minutes if False
-    free: Ints
-    idle: Ints
-    latest: Ints
+    shapes: Shapes
+    calendar: Calendar
+    tuning: OrderMoves
+    is_makespan: bool  # the objective; extended minutes if False
+    day: int = 0
+    load: Ints  # by resource
     starts: Ints
-    load: Ints
-    allowance: Ints
+    free: IntTable  # when each resource becomes free
+    idle: IntTable  # for how long it has idled
+    latest: Ints  # the latest end of a treatment
+    idle_allowed: Ints  # by resource, over the whole day
+    deadline: IntTable  # the latest `free` from which the rest of the order ends in time
+    first_deadline: int = 0  # the rows before this one are out of date, and are worked out when needed
+    move: Move
     trial_free: Ints
-    trial_slack: Ints
-    spare: Ints
-    best: Ints
-    next_break: NDArray[np.int32]  # by resource and minute: when the first break begins that is not yet over
-    deadline: Ints  # by position and resource: the latest `free` from which the rest ends in time
-    known: Ints  # the day of `next_break`, and the first position of `deadline` that is up to date
-    moves: OrderMoves
-    styles: Ints  # each kind of move, as often as its odds
+    trial_slack: Ints  # the idle minutes that a trial can still afford
+    spare: Ints  # work space for an order
+    best: Ints  # likewise
 
 
-def workspace_for(
-    treatments: int, calendar: Calendar, makespan: bool = False, moves: OrderMoves | None = None
-) -> Workspace:
-    rows, moves = treatments + 1, moves or OrderMoves()
+def sequencer_for(
+    shapes: Shapes, calendar: Calendar, most_treatments: int, tuning: OrderMoves, is_makespan: bool = False
+) -> Sequencer:
+    rows = most_treatments + 1
     resources = calendar.due.shape[1]
-    return Workspace(
-        makespan=makespan,
+    return Sequencer(
+        shapes=shapes,
+        calendar=calendar,
+        tuning=tuning,
+        is_makespan=is_makespan,
+        load=ints(resources),
+        starts=ints(rows),
         free=ints(rows, resources),
         idle=ints(rows, resources),
         latest=ints(rows),
-        starts=ints(rows),
-        load=ints(resources),
-        allowance=ints(resources),
+        idle_allowed=ints(resources),
+        deadline=ints(rows, resources),
+        move=Move(),
         trial_free=ints(resources),
         trial_slack=ints(resources),
         spare=ints(rows),
         best=ints(rows),
-        next_break=np.full((resources, 1 + calendar.break_end.max(initial=0)), NEVER, np.int32),
-        deadline=ints(rows, resources),
-        known=ints(2, fill=-1),
-        moves=moves,
-        styles=as_ints(np.repeat(np.arange(_NEIGHBOURS + 1), moves[: _NEIGHBOURS + 1])),
     )
 
 
-class Move(NamedTuple):
-    """Exchange the blocks at `left` and `right` (either may be empty), or reverse the left one."""
-
-    left: int
-    left_size: int
-    right: int
-    right_size: int
-    reverse: bool
-
-
-@inner
-def earliest_start(shapes: Shapes, calendar: Calendar, day: int, kind: int, free: Ints) -> int:
-    start: int = calendar.opening[day]
-    for u in range(shapes.uses[kind]):
-        r = shapes.held[kind, u]
-        start = max(start, free[r] - shapes.begin[kind, r])
-    b = calendar.first_break[day]
-    while b < calendar.first_break[day + 1]:
-        r = calendar.break_resource[b]
-        if (
-            shapes.end[kind, r] > 0
-            and start + shapes.begin[kind, r] < calendar.break_end[b]
-            and start + shapes.end[kind, r] > calendar.break_begin[b]
-        ):
-            start = calendar.break_end[b] - shapes.begin[kind, r]
-            b = calendar.first_break[day]
-        else:
-            b += 1
-    return start
-
-
-@helper
-def _note_breaks(calendar: Calendar, day: int, work: Workspace) -> None:
-    work.known[0] = day
-    for r in range(len(work.load)):
-        minute, table = 0, work.next_break[r]
-        for b in range(calendar.first_break[day], calendar.first_break[day + 1]):
-            if calendar.break_resource[b] == r:
-                for t in range(minute, calendar.break_end[b]):
-                    table[np.uint64(t)] = calendar.break_begin[b]
-                minute = calendar.break_end[b]
-        for t in range(minute, len(table)):
-            table[np.uint64(t)] = NEVER
-
-
-@inner
-def _meets_break(work: Workspace, r: int, begin: int, end: int) -> bool:
-    meets: bool = end > work.next_break[np.uint64(r), np.uint64(min(begin, work.next_break.shape[1] - 1))]
-    return meets
-
-
-@inner
-def _start(shapes: Shapes, calendar: Calendar, day: int, work: Workspace, kind: int, free: Ints) -> int:
-    """`earliest_start`, without looking at the breaks one by one unless one is in the way."""
-    start: int = calendar.opening[day]
-    for u in range(shapes.uses[kind]):
-        r = np.uint64(shapes.held[kind, u])
-        start = max(start, free[r] - shapes.begin[kind, r])
-    for u in range(shapes.uses[kind]):
-        r = np.uint64(shapes.held[kind, u])
-        if _meets_break(work, r, start + shapes.begin[kind, r], start + shapes.end[kind, r]):  # type: ignore[arg-type]
-            return _start_past_breaks(shapes, calendar, day, kind, free)
-    return start
-
-
-@helper
-def _start_past_breaks(shapes: Shapes, calendar: Calendar, day: int, kind: int, free: Ints) -> int:
-    return earliest_start(shapes, calendar, day, kind, free)
-
-
-@helper
-def _work_back(shapes: Shapes, day: int, order: Ints, work: Workspace, position: int) -> None:
-    """Bring the deadlines up to date, back to `position`: each treatment starts as late as those after it allow."""
-    for p in range(work.known[1] - 1, position - 1, -1):
-        kind, start, u = order[p], NEVER, 0
-        for r in range(len(work.load)):
-            work.deadline[p, r] = work.deadline[p + 1, r]
-        for v in range(shapes.uses[kind]):
-            start = min(start, work.deadline[p, shapes.held[kind, v]] - shapes.end[kind, shapes.held[kind, v]])
-        while u < shapes.uses[kind]:
-            r = shapes.held[kind, u]
-            begin = min(max(0, start + shapes.begin[kind, r]), work.next_break.shape[1] - 1)
-            latest = work.next_break[r, begin] - shapes.end[kind, r]
-            start, u = (latest, 0) if 0 <= latest < start else (start, u + 1)
-        for v in range(shapes.uses[kind]):
-            work.deadline[p, shapes.held[kind, v]] = start + shapes.begin[kind, shapes.held[kind, v]]
-    work.known[1] = position
-
-
-@inner
-def cost_of(calendar: Calendar, day: int, work: Workspace, free: Ints, latest: int) -> int:
+@kernel
+def cost_of_ends(sequencer: Sequencer, free: Ints, latest: int) -> int:
+    """The day's cost, if its resources end at `free` and its last treatment at `latest`."""
+    calendar = sequencer.calendar
+    day = sequencer.day
     cost = 0
-    if work.makespan:
+    if sequencer.is_makespan:
         cost = latest - calendar.opening[day]
     else:
-        for r in range(len(free)):
-            if work.load[r] > 0:
-                cost += max(0, free[r] - calendar.due[day, r])
+        for resource in range(len(free)):
+            if sequencer.load[resource] > 0:
+                cost += max(0, free[resource] - calendar.due[day, resource])
     if latest > calendar.closing[day]:
-        cost += OVERRUN + work.moves.overrun_minute * (latest - calendar.closing[day])
+        cost += OVERRUN + sequencer.tuning.overrun_minute * (latest - calendar.closing[day])
     return cost
 
 
-@helper
-def _lay_from(shapes: Shapes, calendar: Calendar, day: int, order: Ints, work: Workspace, position: int) -> int:
-    """Start the treatments from `position` on, keeping the state before each."""
-    for p in range(position, len(order)):
-        kind = order[p]
-        start = _start(shapes, calendar, day, work, kind, work.free[p])
-        for r in range(len(work.load)):
-            work.free[p + 1, r] = work.free[p, r]
-            work.idle[p + 1, r] = work.idle[p, r]
-        for u in range(shapes.uses[kind]):
-            r = shapes.held[kind, u]
-            work.idle[p + 1, r] += start + shapes.begin[kind, r] - work.free[p, r]
-            work.free[p + 1, r] = start + shapes.end[kind, r]
-        work.starts[p] = start
-        work.latest[p + 1] = max(work.latest[p], start + shapes.duration[kind])
-    return cost_of(calendar, day, work, work.free[len(order)], work.latest[len(order)])
-
-
-@helper
-def lay(shapes: Shapes, calendar: Calendar, day: int, order: Ints, work: Workspace) -> int:
-    """The cost of an order; its starts are left in `work.starts`."""
-    if work.known[0] != day:
-        _note_breaks(calendar, day, work)
-    for r in range(len(work.load)):
-        work.free[0, r] = calendar.release[day, r]
-        work.load[r] = 0
-    work.latest[0] = calendar.opening[day]
-    for kind in order:
-        for u in range(shapes.uses[kind]):
-            r = shapes.held[kind, u]
-            work.load[r] += shapes.end[kind, r] - shapes.begin[kind, r]
-    return _lay_from(shapes, calendar, day, order, work, any_int(0))
-
-
-@inner
-def _source(move: Move, p: int) -> int:
-    """The position in the old order of what the move puts at position p."""
-    stop = move.right + move.right_size
-    shift = move.left_size - move.right_size if p < stop - move.left_size else move.left + move.left_size - stop
-    shift = move.right - move.left if p < move.left + move.right_size else shift
-    shift = 2 * (move.left - p) + move.left_size - 1 if move.reverse else shift
-    return p + shift * (p < stop)
-
-
-@inner
-def _try(shapes: Shapes, calendar: Calendar, day: int, order: Ints, work: Workspace, move: Move, extra: int) -> int:
-    """The cost after a move, or -1 as soon as a resource idles, or misses a deadline, by more than `extra` minutes."""
-    free, slack, unchanged = work.trial_free, work.trial_slack, move.right + move.right_size
-    for r in range(len(free)):
-        free[r] = work.free[move.left, r]
-        slack[r] = work.allowance[r] + extra - work.idle[move.left, r]
-    latest = work.latest[move.left]
-    opening, broken = calendar.opening[day], calendar.first_break[day] < calendar.first_break[day + 1]
-    for p in range(move.left, len(order)):
-        if p == unchanged and extra < NEVER:
-            if p < work.known[1]:
-                _work_back(shapes, day, order, work, p)
-            for r in range(len(free)):
-                if free[r] > work.deadline[p, r] + extra:
-                    return -1
-        kind = order[np.uint64(_source(move, p))]  # unsigned, to skip the check for a negative index
-        k = shapes.packed[np.uint64(kind)]
-        if 2 <= k["uses"] <= 3:
-            r0, r1, r2, third = k["held0"], k["held1"], k["held2"], k["uses"] == 3
-            after0, after1, after2 = free[r0] - k["begin0"], free[r1] - k["begin1"], free[r2] - k["begin2"]
-            start = max(opening, after0, after1, after2 * third)
-            if broken and (
-                _meets_break(work, r0, start + k["begin0"], start + k["end0"])
-                | _meets_break(work, r1, start + k["begin1"], start + k["end1"])
-                | (third & _meets_break(work, r2, start + k["begin2"], start + k["end2"]))
-            ):
-                start = _start_past_breaks(shapes, calendar, day, kind, free)
-            slack0, slack1 = slack[r0] - start + after0, slack[r1] - start + after1
-            if slack0 | slack1 < 0:
-                return -1
-            slack[r0], slack[r1], free[r0], free[r1] = slack0, slack1, start + k["end0"], start + k["end1"]
-            if third:
-                slack[r2], free[r2] = slack[r2] - start + after2, start + k["end2"]
-        else:
-            start = _start(shapes, calendar, day, work, kind, free)
-            for u in range(shapes.uses[kind]):
-                r = shapes.held[kind, u]
-                slack[r] -= start + shapes.begin[kind, r] - free[r]
-                if slack[r] < 0:
-                    return -1
-                free[r] = start + shapes.end[kind, r]
-        latest = max(latest, start + k["duration"])
-    return cost_of(calendar, day, work, free, latest)
-
-
-@helper
-def _apply(order: Ints, work: Workspace, move: Move) -> None:
-    for p in range(move.left, move.right + move.right_size):
-        work.spare[p] = order[_source(move, p)]
-    for p in range(move.left, move.right + move.right_size):
-        order[p] = work.spare[p]
-
-
-@helper
-def _allow(calendar: Calendar, day: int, size: int, work: Workspace, unchanged: int) -> None:
-    """Let each resource end as late as it does now, or as is free of charge.
-
-    The order is as it was from `unchanged` on.
-    """
-    work.known[1] = size if unchanged == size else max(work.known[1], unchanged)
-    for r in range(len(work.load)):
-        free_until = work.latest[size] if work.makespan else calendar.due[day, r]
-        if work.latest[size] > calendar.closing[day]:
-            free_until = work.latest[size]
-        end = max(free_until, work.free[size, r])
-        work.allowance[r] = end - calendar.release[day, r] - work.load[r]
-        if end != work.deadline[size, r]:
-            work.deadline[size, r], work.known[1] = end, size
-
-
-@inner
-def _draw(shapes: Shapes, order: Ints, work: Workspace, size: int, random: Random) -> Move:
-    """A random move within the first `size` positions. Most keep the rhythm of the rooms."""
-    style, block = work.styles[below(random, len(work.styles))], work.moves.block
-    a, b = below(random, size), below(random, size)
-    if work.moves.near and below(random, 100) < work.moves.near:
-        b = min(size - 1, a + 1 + below(random, work.moves.reach))
-        if style < _SWAP:
-            while b + 1 < size and shapes.room[order[a]] != shapes.room[order[b]]:
-                b += 1
-    elif style < _SWAP:
-        for _ in range(work.moves.room_tries):
-            if a != b and shapes.room[order[a]] == shapes.room[order[b]]:
-                break
-            b = below(random, size)
-    if a == b:
-        b = a + 1 if a + 1 < size else a - 1
-    a, b = min(a, b), max(a, b)
-    if style in (_SWAP_IN_ROOM, _SWAP):
-        return Move(a, 1, b, 1, False)
-    if style == _REVERSE_IN_ROOM and b > a + 2:
-        return Move(a + 1, b - a - 1, b, 0, True)
-    if style in (_REVERSE_IN_ROOM, _REVERSE):
-        return Move(a, b - a + 1, b + 1, 0, True)
-    if style == _BLOCKS_IN_ROOM:
-        return Move(a, min(b - a, below(random, block + 1)), b, min(size - b, 1 + below(random, block)), False)
-    if style == _ROTATE_IN_ROOM:
-        return Move(a, b - a, b, 1 + below(random, size - b), False)
-    if style == _PUSH_BACK:
-        return Move(a, min(b - a, 1 + below(random, block)), b + 1, 0, False)
-    if style == _PULL_FORWARD:
-        return Move(a, 0, b, min(size - b, 1 + below(random, block)), False)
-    return Move(a, 1, a + 1, 1, False)
-
-
-class Cooling(NamedTuple):
-    steps: int
-    hot: float  # temperatures, in minutes of the objective
-    cold: float
-    target: int  # stop at this cost
-    frozen: int  # leave this many treatments at the end in place
-
-
-@helper
-def anneal(
-    shapes: Shapes, calendar: Calendar, day: int, order: Ints, work: Workspace, cooling: Cooling, random: Random
-) -> int:
-    """Improve `order` in place and return its cost, which is never worse than before.
-
-    The order at which the search stood last is left in `work.spare`, for a caller that wants to go on.
-    """
-    size = len(order)
-    copy(order, work.spare, size)
-    best = cost = lay(shapes, calendar, day, order, work)
-    target = 0
-    for r in range(0 if work.makespan else len(work.load)):  # what the loads cost without any idle time
-        target += max(0, calendar.release[day, r] + work.load[r] - calendar.due[day, r]) * (work.load[r] > 0)
-    target = max(target, cooling.target)
-    if size - cooling.frozen < 2 or best <= target:
-        return best
-    copy(order, work.best, size)
-    _allow(calendar, day, size, work, size)
-    temperature = cooling.hot
-    for step in range(cooling.steps):
-        if step % work.moves.cooling_period == 0:
-            temperature = cooling.hot * (cooling.cold / cooling.hot) ** (step / cooling.steps)
-        move = _draw(shapes, order, work, size - cooling.frozen, random)
-        accepted = int(temperature * _TOLERANCES[below(random, len(_TOLERANCES))])
-        accepted *= work.moves.overrun_minute if cost >= OVERRUN else 1
-        trial = _try(
-            shapes,
-            calendar,
-            day,
-            order,
-            work,
-            move,
-            accepted + work.moves.lenience * (step % work.moves.lenient_period == 0),
-        )
-        if trial < 0 or trial > cost + accepted:
-            continue
-        _apply(order, work, move)
-        cost = _lay_from(shapes, calendar, day, order, work, move.left)
-        _allow(calendar, day, size, work, move.right + move.right_size)
-        if cost < best:
-            best = cost
-            copy(order, work.best, size)
-            if best <= target:
-                break
-    copy(order, work.spare, size)
-    copy(work.best, order, size)
-    return best
-
-
-@helper
-def insert_last(shapes: Shapes, calendar: Calendar, day: int, order: Ints, work: Workspace) -> None:
-    """Move the last treatment to its best place: least cost, then the earliest sum of ends."""
-    last = len(order) - 1
-    lay(shapes, calendar, day, order, work)
-    for r in range(len(work.load)):
-        work.allowance[r] = 0
-    best, best_cost, best_ends = last, 4 * OVERRUN**2, 0
-    for place in range(last, -1, -1):
-        cost = _try(shapes, calendar, day, order, work, Move(place, 0, last, 1, False), any_int(NEVER))
-        ends = 0
-        for r in range(len(work.load)):
-            ends += work.trial_free[r] * work.load[r]
-        if cost < best_cost or (cost == best_cost and ends < best_ends):
-            best, best_cost, best_ends = place, cost, ends
-    _apply(order, work, Move(best, 0, last, 1, False))
+@kernel
+def lay_from(sequencer: Sequencer, order: Ints, first: int) -> int:
+    """Lay an order that differs from the last one from position `first` on, and return its cost."""
+    shapes = sequencer.shapes
+    for position in range(first, len(order)):
+        kind = order[position]
+        before = sequencer.free[position]
+        after = sequencer.free[position + 1]
+        idle = sequencer.idle[position + 1]
+        for resource in range(len(after)):
+            after[resource] = before[resource]
+            idle[resource] = sequencer.idle[position, resource]
+        start = start_next(shapes, sequencer.calendar, sequencer.day, kind, after)
+        for number in range(shapes.use_count[kind]):
+            use = nth_use(shapes, kind, number)
+            idle[use.resource] += start + use.begin - before[use.resource]
+        sequencer.starts[position] = start
+        sequencer.latest[position + 1] = max(sequencer.latest[position], start + shapes.duration[kind])
+    return cost_of_ends(sequencer, sequencer.free[len(order)], sequencer.latest[len(order)])
 
 
 @kernel
-def anneal_day(
-    shapes: Shapes, calendar: Calendar, order: Ints, work: Workspace, cooling: Cooling, random: Random
-) -> int:
-    """Anneal the calendar's first day; the starts of the resulting order are left in `work.starts`."""
-    kinds, hours, work, day = ref(shapes), ref(calendar), ref(work), any_int(0)
-    anneal(kinds, hours, day, order, work, cooling, random)
-    return lay(kinds, hours, day, order, work)
+def lay(sequencer: Sequencer, day: int, order: Ints) -> int:
+    """The cost of an order of kinds on a day. Its starts are left in `sequencer.starts`."""
+    sequencer.day = day
+    sequencer.latest[0] = sequencer.calendar.opening[day]
+    for resource in range(len(sequencer.load)):
+        sequencer.free[0, resource] = sequencer.calendar.release[day, resource]
+        sequencer.load[resource] = 0
+    for position in range(len(order)):
+        for number in range(sequencer.shapes.use_count[order[position]]):
+            use = nth_use(sequencer.shapes, order[position], number)
+            sequencer.load[use.resource] += use.end - use.begin
+    return lay_from(sequencer, order, 0)
+
+
+@kernel
+def set_limits(sequencer: Sequencer, size: int, unchanged_from: int) -> None:
+    """Let trials end each resource as late as the laid order does, or as late as is free of charge."""
+    calendar = sequencer.calendar
+    day = sequencer.day
+    latest = sequencer.latest[size]
+    only_the_last_counts = sequencer.is_makespan or latest > calendar.closing[day]
+    sequencer.first_deadline = min(size, max(sequencer.first_deadline, unchanged_from))
+    for resource in range(len(sequencer.load)):
+        free_of_charge = latest if only_the_last_counts else calendar.due[day, resource]
+        end = max(free_of_charge, sequencer.free[size, resource])
+        sequencer.idle_allowed[resource] = end - calendar.release[day, resource] - sequencer.load[resource]
+        if end != sequencer.deadline[size, resource]:
+            sequencer.deadline[size, resource] = end
+            sequencer.first_deadline = size
+
+
+@kernel
+def _work_out_deadlines(sequencer: Sequencer, order: Ints, first: int) -> None:
+    """Go back to position `first`, starting each treatment as late as those after it and the breaks allow."""
+    shapes = sequencer.shapes
+    calendar = sequencer.calendar
+    for position in range(sequencer.first_deadline - 1, first - 1, -1):
+        kind = order[position]
+        deadline = sequencer.deadline[position]
+        for resource in range(len(deadline)):
+            deadline[resource] = sequencer.deadline[position + 1, resource]
+        start = NEVER
+        for number in range(shapes.use_count[kind]):
+            use = nth_use(shapes, kind, number)
+            start = min(start, deadline[use.resource] - use.end)
+        number = 0 if calendar.has_breaks[sequencer.day] else shapes.use_count[kind]
+        while number < shapes.use_count[kind]:
+            use = nth_use(shapes, kind, number)
+            number += 1
+            begin = max(0, start + use.begin)
+            before_break = next_break(calendar.break_begin, calendar, sequencer.day, use.resource, begin) - use.end
+            if 0 <= before_break < start:
+                start = before_break
+                number = 0
+        for number in range(shapes.use_count[kind]):
+            use = nth_use(shapes, kind, number)
+            deadline[use.resource] = start + use.begin
+    sequencer.first_deadline = first
+
+
+@inline
+def _misses_a_deadline(sequencer: Sequencer, order: Ints, position: int, extra: int) -> bool:
+    if position < sequencer.first_deadline:
+        _work_out_deadlines(sequencer, order, position)
+    misses = False
+    for resource in range(len(sequencer.load)):
+        misses |= sequencer.trial_free[resource] > sequencer.deadline[position, resource] + extra
+    return misses
+
+
+@kernel
+def try_move(sequencer: Sequencer, order: Ints, extra: int) -> int:
+    """The cost of the laid order after `sequencer.move`, or GIVEN_UP. With NEVER `extra` minutes it never gives up."""
+    shapes = sequencer.shapes
+    day = sequencer.day
+    move = sequencer.move
+    free = sequencer.trial_free
+    slack = sequencer.trial_slack
+    for resource in range(len(free)):
+        free[resource] = sequencer.free[move.left, resource]
+        slack[resource] = sequencer.idle_allowed[resource] + extra - sequencer.idle[move.left, resource]
+    latest = sequencer.latest[move.left]
+    checked_at = end_of(move) if extra < NEVER else NEVER
+    for position in range(move.left, len(order)):
+        if position == checked_at and _misses_a_deadline(sequencer, order, position, extra):
+            return GIVEN_UP
+        kind = order[source_of(move, position)]
+        start = earliest_start(shapes, sequencer.calendar, day, kind, free)
+        for number in range(shapes.use_count[kind]):
+            use = nth_use(shapes, kind, number)
+            slack[use.resource] -= start + use.begin - free[use.resource]
+            if slack[use.resource] < 0:
+                return GIVEN_UP
+            free[use.resource] = start + use.end
+        latest = max(latest, start + shapes.duration[kind])
+    return cost_of_ends(sequencer, free, latest)

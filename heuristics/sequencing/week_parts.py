@@ -1,117 +1,164 @@
-"""The parts of a plan whose starts can be steadied one by one: the Python face of weeks.py."""
+"""The parts of a plan whose starts can be steadied one by one: the Python face of week_annealing.py."""
+
+import math
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.heuristics.learning import Steadying
-from ptpsp_exact.heuristics.parameters import WeekMoves
-from ptpsp_exact.heuristics.sequencing.weeks import Week, anneal_week, drift_of, week_cost
-from ptpsp_exact.kernels.compiled import NEVER, Ints, Random, as_ints, ints
-from ptpsp_exact.prepared.arrays import anchors
+from ptpsp_exact.heuristics.sequencing.week_annealing import anneal_week
+from ptpsp_exact.heuristics.sequencing.weeks import NO_MOVE, NO_VISIT, Prices, Week, drift_of
+from ptpsp_exact.heuristics.tuning import Steadying, WeekMoves
+from ptpsp_exact.kernels.arrays import NEVER, Ints, as_ints, ints
+from ptpsp_exact.kernels.chance import Random
 from ptpsp_exact.prepared.problem import Problem, Timetable, group
+from ptpsp_exact.prepared.shapes import anchors
+
+_OVERRUN_PRICE = 50.0  # of a minute past closing, where the dearest true price is 1
+_STEPS_PER_CALL = 3000
+_NO_TIME = -1
 
 
-def independent_parts(problem: Problem, days: Ints) -> list[Ints]:
+def independent_parts(problem: Problem, timetable: Timetable) -> list[Ints]:
     """The steps of each week, split further where they share neither a resource nor a therapy."""
-    held = np.zeros((len(problem.courses), problem.shapes.end.shape[1]), int)
-    np.add.at(held, problem.kind_therapy, problem.shapes.end > 0)
-    count, of_resource = connected_components(held.T @ held, directed=False)
-    of_therapy = np.where(held > 0, of_resource, 0).max(axis=1, initial=0)
-    keys = problem.week_of_day[days] * max(1, count) + of_therapy[problem.kind_therapy[problem.step_kind]]
+    held = ints(len(problem.courses), problem.shapes.end.shape[1])
+    np.add.at(held, problem.step_therapy, problem.shapes.end[timetable.kinds] > 0)
+    count, component_of_resource = connected_components(held.T @ held, directed=False)
+    component_of_therapy = np.where(held > 0, component_of_resource, 0).max(axis=1, initial=0)
+    keys = problem.week_of_day[timetable.days] * max(1, count) + component_of_therapy[problem.step_therapy]
     return [steps for steps in group(as_ints(keys), int(keys.max()) + 1) if len(steps)]
 
 
+def _week_of(problem: Problem, timetable: Timetable, steps: Ints, moves: WeekMoves) -> Week:
+    """These steps as the visits of a week, with no orders yet."""
+    kinds = timetable.kinds[steps]
+    days, day_of_visit = np.unique(timetable.days[steps], return_inverse=True)
+    therapies, patient = np.unique(problem.step_therapy[steps], return_inverse=True)
+    size = as_ints(np.bincount(day_of_visit))
+    visit = ints(len(therapies), len(days), fill=NO_VISIT)
+    visit[patient, day_of_visit] = np.arange(len(steps))
+    resources = problem.shapes.end.shape[1]
+    free = ints(len(days), size.max() + 1, resources)
+    free[:, 0] = problem.calendar.release[days]
+    number = int(problem.week_of_day[days[0]])
+    booked = [problem.courses[therapy].booked_starts(number) or (NEVER, -NEVER) for therapy in therapies]
+    return Week(
+        shapes=problem.shapes,
+        calendar=problem.calendar,
+        tuning=moves,
+        prices=Prices(overtime=problem.tariff.minute, drift=0.0, any_drift=0.0, overrun=_OVERRUN_PRICE),
+        steady_minutes=problem.instance.steady_minutes,
+        calendar_day=as_ints(days),
+        size=size,
+        order=ints(len(days), size.max()),
+        free=free,
+        overtime_cost=np.zeros(len(days)),
+        move_source=ints(len(days), fill=NO_MOVE),
+        move_target=ints(len(days)),
+        move_swaps=ints(len(days)),
+        kind=kinds,
+        room=problem.shapes.room[kinds],
+        patient=as_ints(patient),
+        counts=problem.counts_in_spread[steps],
+        ready=ints(len(steps)),
+        start=ints(len(steps)),
+        visit=visit,
+        earliest_booked=as_ints([earliest for earliest, _ in booked]),
+        latest_booked=as_ints([latest for _, latest in booked]),
+        trial_free=ints(resources),
+        undo_visit=ints(len(steps)),
+        undo_start=ints(len(steps)),
+    )
+
+
 class Part:
-    """Steps that can be sequenced without regard to the others, with the `best` starts so far and their `cost`."""
+    """Steps that can be sequenced without regard to the others.
+
+    `best` holds their best starts so far, and `cost` what those cost. No starts cost less than `floor`.
+    """
 
     def __init__(
         self, problem: Problem, timetable: Timetable, steps: Ints, tuning: Steadying, moves: WeekMoves
     ) -> None:
-        self.steps, self.best, self._tuning = steps, timetable.starts[steps], tuning
-        kind, shapes, tariff = problem.step_kind[steps], problem.shapes, problem.tariff
-        day, self._k = np.unique(timetable.days[steps], return_inverse=True)
-        therapies, patient = np.unique(problem.kind_therapy[kind], return_inverse=True)
-        size, visit = as_ints(np.bincount(self._k)), ints(len(therapies), len(day), fill=-1)
-        visit[patient, self._k] = np.arange(len(steps))
-        resources, week = shapes.end.shape[1], int(problem.week_of_day[day[0]])
-        free = ints(len(day), size.max() + 1, resources)
-        free[:, 0] = problem.calendar.release[day]
-        self._drift_price = max(tariff.drift, tuning.least_price * tariff.minute * (tariff.drift > 0))
-        self._unit = max(tariff.minute, tariff.drift) or 1.0
-        self._week = Week(
-            shapes=shapes,
-            calendar=problem.calendar,
-            moves=moves,
-            steady_minutes=problem.instance.steady_minutes,
-            prices=np.array([tariff.minute, tariff.drift, 0.0, self._tuning.overrun]),
-            day=as_ints(day),
-            size=size,
-            order=ints(len(day), size.max()),
-            kind=kind,
-            room=shapes.room[kind],
-            patient=as_ints(patient),
-            counts=as_ints(problem.counts_in_spread[steps]),
-            ready=ints(len(steps)),
-            start=ints(len(steps)),
-            visit=visit,
-            booked=as_ints([problem.courses[t].booked_starts(week) or (NEVER, -NEVER) for t in therapies]),
-            free=free,
-            cost=np.zeros(len(day)),
-            trial=ints(resources),
-            journal=ints(2 * len(steps) + 1, 2),
-            changes=ints(len(day), 3, fill=-1),
-        )
-        self._moment, self._ready = anchors(shapes)[kind], ints(len(steps))
-        ends, loads = np.zeros((2, len(day), resources), int)
-        np.maximum.at(ends, self._k, np.where(shapes.end[kind] > 0, shapes.end[kind] + self.best[:, None], 0))
-        np.add.at(loads, self._k, (shapes.end - shapes.begin)[kind])
-        due = problem.calendar.due[day]
-        self.floor = tariff.minute * np.maximum(0, (free[:, 0] + loads - due) * (loads > 0)).sum() + 1e-9
-        self.cost = tariff.minute * np.maximum(0, ends - due).sum() + tariff.drift * drift_of(self._week, self.best)
-        if (self.best + shapes.duration[kind] > problem.calendar.closing[day][self._k]).any():
-            self.cost = np.inf
+        self.steps = steps
+        self._tuning = tuning
+        self._tariff = problem.tariff
+        self._week = week = _week_of(problem, timetable, steps, moves)
+        self._day = as_ints(np.searchsorted(week.calendar_day, timetable.days[steps]))
+        self._anchors = anchors(week.shapes)[week.kind]
+        self.best = timetable.starts[steps]
+        self._best_ready = ints(len(steps))
+        self.cost = self._cost_of(self.best)
+
+        loads = np.zeros_like(week.free[:, 0])
+        np.add.at(loads, self._day, (week.shapes.end - week.shapes.begin)[week.kind])
+        late = np.maximum(0, week.free[:, 0] + loads - week.calendar.due[week.calendar_day])
+        self.floor = self._tariff.minute * late[loads > 0].sum() + 1e-9
+
+    def _cost_of(self, starts: Ints) -> float:
+        """At the true prices, and infinite if a visit runs past closing."""
+        week = self._week
+        if (starts + week.shapes.duration[week.kind] > week.calendar.closing[week.calendar_day][self._day]).any():
+            return math.inf
+        releases = week.shapes.end[week.kind]
+        ends = np.zeros_like(week.free[:, 0])
+        np.maximum.at(ends, self._day, np.where(releases > 0, releases + starts[:, None], 0))
+        overtime = np.maximum(0, ends - week.calendar.due[week.calendar_day]).sum()
+        return float(self._tariff.minute * overtime + self._tariff.drift * drift_of(week, starts))
 
     @property
     def claim(self) -> float:
-        """On the time."""
-        return float(len(self.steps) ** 2 * np.sqrt(1 + min(self.cost - self.floor, self._tuning.most_claim)))
+        """Its claim on the time, which grows with the pairs of visits and with what is left to gain."""
+        to_gain = min(self.cost - self.floor, len(self.steps))
+        return len(self.steps) ** 2 * math.sqrt(1 + to_gain)
 
     def anneal(self, budget: Budget, random: Random, is_fresh: bool) -> None:
-        """From a common order, or more gently from the best starts."""
-        week, tuning, true_price, drift = self._week, self._tuning, self._week.prices[1], self._drift_price
-        self._arrange(self._common_times() if is_fresh else self.best + self._moment)
-        week.ready[:] = self._ready * (not is_fresh)
-        hot, steps = tuning.hot if is_fresh else tuning.warm, tuning.batch
+        """If `is_fresh`, from one order for all days, with drift dearer at first. Else gently, from the best."""
+        week = self._week
+        tuning = self._tuning
+        tariff = self._tariff
+        self._arrange(self._common_times() if is_fresh else self.best + self._anchors)
+        week.ready[:] = 0 if is_fresh else self._best_ready
+        hot = tuning.hot if is_fresh else math.sqrt(tuning.hot * tuning.cold)
+        strictness = tuning.strictness if is_fresh else 1.0
+        drift_price = max(tariff.drift, tuning.least_price * tariff.minute)
+        week.prices.any_drift = drift_price * tuning.any_drift
+        unit = max(tariff.minute, tariff.drift)
         while self.cost > self.floor:
-            share = budget.progress
-            week.prices[1:3] = drift * tuning.strictness ** ((1 - share) * is_fresh), drift * tuning.any_drift
-            anneal_week(week, steps, self._unit * hot * (tuning.cold / hot) ** share, random)
-            week.prices[1] = true_price
-            if (cost := week_cost(week)) < self.cost:
-                self.cost, self.best, self._ready = cost, week.start.copy(), week.ready.copy()
+            progress = budget.progress
+            week.prices.drift = drift_price * strictness ** (1 - progress)
+            anneal_week(week, _STEPS_PER_CALL, unit * hot * (tuning.cold / hot) ** progress, random)
+            if (cost := self._cost_of(week.start)) < self.cost:
+                self.cost = cost
+                self.best = week.start.copy()
+                self._best_ready = week.ready.copy()
             if budget.expired:
                 return
 
-    def lay(self, random: Random) -> None:
-        self._arrange(self.best + self._moment)
-        anneal_week(self._week, 0, 1.0, random)
-
     def _arrange(self, times: Ints) -> None:
-        for k, visits in enumerate(group(as_ints(self._k), len(self._week.day))):
-            self._week.order[k, : len(visits)] = visits[np.argsort(times[visits], kind="stable")]
+        """Order each day by these times of the visits."""
+        for day, visits in enumerate(group(self._day, len(self._week.size))):
+            self._week.order[day, : len(visits)] = visits[np.argsort(times[visits], kind="stable")]
 
     def _common_times(self) -> Ints:
-        """A time for each patient: a booked one, that on the fullest day, or that of an absent patient of the room."""
+        """One time for all visits of a patient: a booked one, or else one from the fullest day on which they come.
+
+        A patient who is absent that day leaves a hole in the rhythm of the rooms, so a newcomer of that room takes it.
+        """
         week = self._week
-        times = np.where(week.booked[:, 0] < NEVER, week.booked.sum(axis=1) // 2, -1)
+        is_booked = week.earliest_booked < NEVER
+        times = np.where(is_booked, (week.earliest_booked + week.latest_booked) // 2, _NO_TIME)
         rooms = ints(len(times))
         rooms[week.patient] = week.room
-        for k in np.argsort(-week.size, kind="stable").tolist():
-            absent = np.flatnonzero((times >= 0) & (week.visit[:, k] < 0)).tolist()
-            for patient in np.flatnonzero((times < 0) & (week.visit[:, k] >= 0)).tolist():
-                visit = week.visit[patient, k]
-                stand_in = next((other for other in absent if rooms[other] == rooms[patient]), None)
-                times[patient] = self.best[visit] + self._moment[visit] if stand_in is None else times[stand_in]
-                absent = [other for other in absent if other != stand_in]
+        for day in np.argsort(-week.size, kind="stable").tolist():
+            comes = week.visit[:, day] != NO_VISIT
+            absent = np.flatnonzero((times != _NO_TIME) & ~comes).tolist()
+            for patient in np.flatnonzero((times == _NO_TIME) & comes).tolist():
+                replaced = next((other for other in absent if rooms[other] == rooms[patient]), None)
+                if replaced is None:
+                    visit = week.visit[patient, day]
+                    times[patient] = self.best[visit] + self._anchors[visit]
+                else:
+                    times[patient] = times[replaced]
+                    absent.remove(replaced)
         return as_ints(times[week.patient])

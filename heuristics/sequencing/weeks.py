@@ -1,247 +1,237 @@
-"""Sequencing the days of a week together, so that each patient comes at about the same time.
+"""What the orders of a week cost in overtime and drift, and how a change to them is tried and taken back.
 
-A visit is a treatment of the week, and a patient its therapy. Each day has an order of visits. A visit starts as early
-as those before it allow, but not before its `ready` time, which is how it waits on purpose.
+A *visit* is a treatment of the week, and a *patient* is its therapy. Each day has an order of visits. A visit starts as
+early as those before it allow, but not before its `ready` time, which is how it waits on purpose. Days are numbered
+within the week.
+
+A move makes at most one change on each day. It is noted in the `move_*` arrays, and then `try_move` carries it out.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from ptpsp_exact.heuristics.parameters import WeekMoves
-from ptpsp_exact.heuristics.sequencing.orders import earliest_start
-from ptpsp_exact.kernels.compiled import NEVER, Floats, Ints, Random, any_int, below, helper, inner, kernel, tolerance
-from ptpsp_exact.kernels.reference import ref
-from ptpsp_exact.prepared.arrays import Calendar, Shapes
+from ptpsp_exact.heuristics.tuning import WeekMoves
+from ptpsp_exact.kernels.arrays import NEVER, Floats, IntCube, Ints, IntTable
+from ptpsp_exact.kernels.compiled import inline, kernel
+from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.prepared.calendar import Calendar, earliest_start, occupy
+from ptpsp_exact.prepared.shapes import Shapes, nth_use
 
-_REFUSED = 1e18
+NO_MOVE = -1
+NO_VISIT = -1
 
 
-class Week(NamedTuple):
+class Prices(Record):
+    """What the search charges for a minute of each, or in the case of `any_drift` for a patient who has some."""
+
+    overtime: float
+    drift: float
+    any_drift: float
+    overrun: float  # past closing
+
+
+class Week(Record):
     shapes: Shapes
     calendar: Calendar
-    moves: WeekMoves
+    tuning: WeekMoves
+    prices: Prices
     steady_minutes: int
-    prices: Floats  # of an extended minute, a minute of drift, having any drift, and a minute past closing
-    day: Ints  # by the week's day k: its place in the calendar
+
+    # By day.
+    calendar_day: Ints
     size: Ints
-    order: Ints  # by k and position
-    kind: Ints  # by visit
+    order: IntTable
+    free: IntCube  # by day, position and resource: when it becomes free before that position
+    overtime_cost: Floats
+    move_source: Ints  # the position whose visit moves, or NO_MOVE
+    move_target: Ints
+    move_swaps: Ints  # whether the visit at the target goes to the source, or those between them close up
+
+    # By visit.
+    kind: Ints
     room: Ints
     patient: Ints
     counts: Ints  # whether it counts in its patient's spread
     ready: Ints
     start: Ints
-    visit: Ints  # by patient and k; -1 for none
-    booked: Ints  # by patient: the earliest and the latest start that is booked in this week
-    free: Ints  # by k, position and resource: the state before that position
-    cost: Floats  # by k, without drift; the rest is work space
-    trial: Ints
-    journal: Ints  # visits with their former starts, after the count in row 0
-    changes: Ints  # by k: the positions from which and to which a visit was moved, and whether it was a swap
+
+    # By patient.
+    visit: IntTable  # by patient and day, or NO_VISIT
+    earliest_booked: Ints  # NEVER without a booking in this week
+    latest_booked: Ints  # -NEVER without one
+
+    # Work space. The undo log lists the visits whose starts a trial has changed, with their former starts.
+    trial_free: Ints
+    undo_size: int = 0
+    undo_visit: Ints
+    undo_start: Ints
 
 
-@inner
-def _drift_cost(week: Week, earliest: int, latest: int) -> float:
-    excess = latest - earliest - week.steady_minutes
-    cost: float = week.prices[1] * excess + week.prices[2] if excess > 0 else 0.0
-    return cost
-
-
-@inner
-def _others(week: Week, visit: int) -> tuple[int, int]:
-    """The earliest and the latest of the patient's other starts."""
+@inline
+def other_starts(week: Week, visit: int) -> tuple[int, int]:
+    """The earliest and the latest of the other starts that count for the visit's patient."""
     patient = week.patient[visit]
-    earliest, latest = week.booked[patient, 0], week.booked[patient, 1]
-    for k in range(len(week.day)):
-        other = week.visit[patient, k]
-        if other >= 0 and other != visit and week.counts[other]:
-            earliest, latest = min(earliest, week.start[other]), max(latest, week.start[other])
+    earliest = week.earliest_booked[patient]
+    latest = week.latest_booked[patient]
+    for day in range(len(week.size)):
+        other = week.visit[patient, day]
+        if other != NO_VISIT and other != visit and week.counts[other]:
+            earliest = min(earliest, week.start[other])
+            latest = max(latest, week.start[other])
     return earliest, latest
 
 
-@helper
-def _lay(week: Week, k: int, first: int, last: int, limit: float, keep: bool) -> float:
-    """Start a day's visits anew, whose order changed from `first` to `last`, and return the change of the cost.
-
-    Changed starts go into the journal. Gives up where the rest of the day is put off by more than `limit` pays for.
-    """
-    shapes, free, day, size = week.shapes, week.trial, week.day[k], week.size[k]
-    change, delayed, overrun, spare = 0.0, 0, 0, NEVER
-    for r in range(len(free)):
-        free[r] = week.free[k, first, r]
-        if week.free[k, size, r] > week.free[k, first, r]:
-            spare = min(spare, max(0, week.calendar.due[day, r] - week.free[k, size, r]))
-    for p in range(first, size):
-        visit = week.order[k, p]
-        kind, before = week.kind[visit], week.start[visit]
-        for u in range(shapes.uses[kind] if week.ready[visit] else 0):
-            r = shapes.held[kind, u]
-            free[r] = max(free[r], week.ready[visit] + shapes.begin[kind, r])
-        start = earliest_start(shapes, week.calendar, day, kind, free)
-        for u in range(shapes.uses[kind]):
-            free[shapes.held[kind, u]] = start + shapes.end[kind, shapes.held[kind, u]]
-        overrun += max(0, start + shapes.duration[kind] - week.calendar.closing[day])
-        overrun -= max(0, before + shapes.duration[kind] - week.calendar.closing[day])
-        if start != before:
-            week.journal[0, 0] += 1
-            week.journal[week.journal[0, 0], 0], week.journal[week.journal[0, 0], 1] = visit, before
-            week.start[visit] = start
-            if week.counts[visit]:
-                earliest, latest = _others(week, visit)
-                change += _drift_cost(week, min(earliest, start), max(latest, start))
-                change -= _drift_cost(week, min(earliest, before), max(latest, before))
-        is_as_before = p >= last and not keep
-        for r in range(len(free) if keep or is_as_before else 0):
-            is_as_before &= free[r] == week.free[k, p + 1, r]
-            if keep:
-                week.free[k, p + 1, r] = free[r]
-        if is_as_before:
-            return change + overrun * float(week.prices[3])
-        delayed = delayed + 1 if p > last and change + week.prices[0] * (start - before - spare) > limit else 0
-        if delayed >= week.moves.delayed_visits:
-            return _REFUSED
-    cost = 0.0
-    for r in range(len(free)):
-        if free[r] > week.free[k, 0, r]:
-            cost += week.prices[0] * max(0, free[r] - week.calendar.due[day, r])
-    change += cost - week.cost[k] + overrun * week.prices[3]
-    if keep:
-        week.cost[k] = cost
-    return float(change)
+@inline
+def _drift_cost(week: Week, earliest: int, latest: int) -> float:
+    excess = latest - earliest - week.steady_minutes
+    return week.prices.drift * excess + week.prices.any_drift if excess > 0 else 0.0
 
 
-@helper
-def _change(week: Week, k: int, source: int, target: int, swaps: int) -> None:
-    """Swap two positions of a day, or move the visit at `source` to `target`."""
-    order, step = week.order[k], 1 if source < target else -1
-    if swaps:
-        order[source], order[target] = order[target], order[source]
-    for p in range(source, source if swaps else target, step):
-        order[p], order[p + step] = order[p + step], order[p]
-
-
-@helper
-def _try(week: Week, allowed: float) -> bool:
-    """Make the `changes`, and keep them if the cost rises by `allowed` at most."""
-    week.journal[0, 0], change, made = 0, 0.0, 0
-    credit = -week.moves.credit * week.prices[0]
-    for k in range(len(week.day)):
-        credit += week.moves.credit * week.prices[0] * (week.changes[k, 0] >= 0)
-    while made < len(week.day) and change < _REFUSED / 2:
-        source, target = week.changes[made, 0], week.changes[made, 1]
-        if source >= 0:
-            _change(week, made, source, target, week.changes[made, 2])
-            limit = allowed - change + credit
-            change += _lay(week, made, min(source, target), max(source, target), limit, made < 0)
-            credit -= week.moves.credit * week.prices[0]
-        made += 1
-    if change > allowed:
-        for entry in range(1, week.journal[0, 0] + 1):
-            week.start[week.journal[entry, 0]] = week.journal[entry, 1]
-    for k in range(len(week.day)):
-        source, target, week.changes[k, 0] = week.changes[k, 0], week.changes[k, 1], -1
-        if source >= 0 and k < made and change > allowed:
-            _change(week, k, target, source, week.changes[k, 2])
-        elif source >= 0 and k < made:
-            _lay(week, k, min(source, target), week.size[k], _REFUSED, k >= 0)
-    return change <= allowed
-
-
-@helper
-def _position_at(week: Week, k: int, minute: int) -> int:
-    low, high = 0, week.size[k] - 1
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if week.start[week.order[k, middle]] < minute else (low, middle)
-    return low
-
-
-@helper
-def _position_of(week: Week, k: int, visit: int) -> int:
-    position = 0
-    while week.order[k, position] != visit:
-        position += 1
-    return position
-
-
-@inner
-def _note(week: Week, k: int, source: int, target: int, swaps: int) -> None:
-    week.changes[k, 0], week.changes[k, 1], week.changes[k, 2] = source, target, swaps
-
-
-@helper
-def _partner(week: Week, k: int, position: int, near: int, random: Random) -> int:
-    """From `near` on, in a random direction, the first other position with the same room."""
-    step, room = 2 * below(random, 2) - 1, week.room[week.order[k, position]]
-    p = near
-    while 0 <= p < week.size[k] and (p == position or week.room[week.order[k, p]] != room):
-        p += step
-    return p if 0 <= p < week.size[k] else near
-
-
-@helper
-def _move_patients(week: Week, k: int, position: int, target: int, swaps: int) -> None:
-    """Do on every day what this does on day k. A patient whose counterpart is absent goes to that one's time."""
-    first, second = week.order[k, position], week.order[k, target]
-    for d in range(len(week.day)):
-        one, other = week.visit[week.patient[first], d], week.visit[week.patient[second], d]
-        if one >= 0 and other >= 0:
-            _note(week, d, _position_of(week, d, one), _position_of(week, d, other), swaps)
-        elif one >= 0:
-            _note(week, d, _position_of(week, d, one), _position_at(week, d, week.start[second]), 0)
-        elif other >= 0 and swaps:
-            _note(week, d, _position_of(week, d, other), _position_at(week, d, week.start[first]), 0)
+@inline
+def _restart(week: Week, day: int, visit: int) -> float:
+    """Start a visit after `trial_free`, and return by how much that changes the cost of drift and of overruns."""
+    shapes = week.shapes
+    free = week.trial_free
+    kind = week.kind[visit]
+    if week.ready[visit]:
+        for number in range(shapes.use_count[kind]):
+            use = nth_use(shapes, kind, number)
+            free[use.resource] = max(free[use.resource], week.ready[visit] + use.begin)
+    start = earliest_start(shapes, week.calendar, week.calendar_day[day], kind, free)
+    occupy(shapes, kind, start, free)
+    before = week.start[visit]
+    if start == before:
+        return 0.0
+    week.undo_visit[week.undo_size] = visit
+    week.undo_start[week.undo_size] = before
+    week.undo_size += 1
+    week.start[visit] = start
+    last_start = week.calendar.closing[week.calendar_day[day]] - shapes.duration[kind]
+    change: float = week.prices.overrun * (max(start, last_start) - max(before, last_start))
+    if week.counts[visit]:
+        earliest, latest = other_starts(week, visit)
+        change += _drift_cost(week, min(earliest, start), max(latest, start))
+        change -= _drift_cost(week, min(earliest, before), max(latest, before))
+    return change
 
 
 @kernel
-def anneal_week(week: Week, steps: int, temperature: float, random: Random) -> None:
-    """With no steps, this only lays the orders."""
-    week = ref(week)
-    moves = week.moves
-    for k in range(len(week.day)):
-        week.journal[0, 0] = 0
-        _lay(week, k, any_int(0), week.size[k], _REFUSED, k >= 0)
-    for _ in range(steps):
-        k, style, allowed = below(random, len(week.day)), below(random, 100), tolerance(random, temperature)
-        position, swaps = below(random, week.size[k]), below(random, 2)
-        visit = week.order[k, position]
-        target = min(week.size[k] - 1, max(0, position + (1 + below(random, moves.reach)) * (2 * below(random, 2) - 1)))
-        ready, (earliest, latest) = week.ready[visit], _others(week, visit)
-        if style < moves.waiting:
-            wanted = max(0, latest - week.steady_minutes + below(random, 8)) * week.counts[visit] * (swaps or not ready)
-            if wanted == ready or (wanted < week.start[visit] and ready < week.start[visit]):
-                continue
-            week.ready[visit] = wanted
-            _note(week, k, position, position, 1)
-        elif style < moves.waiting + moves.whole_week:
-            if swaps and below(random, 4):
-                target = _partner(week, k, position, below(random, week.size[k]), random)
-            _move_patients(week, k, position, target, swaps)
-        else:
-            if style < moves.waiting + moves.whole_week + moves.far:
-                is_free = latest < earliest or not week.counts[visit] or below(random, 4) == 0
-                target = below(random, week.size[k]) if is_free else _position_at(week, k, (earliest + latest) // 2)
-            if swaps and below(random, 2):
-                target = _partner(week, k, position, target, random)
-            week.ready[visit] = 0
-            _note(week, k, position, target, swaps)
-        if not _try(week, allowed):
-            week.ready[visit] = ready
+def _overtime_cost(week: Week, day: int) -> float:
+    """Of a day whose resources end at `trial_free`."""
+    minutes = 0
+    for resource in range(len(week.trial_free)):
+        if week.trial_free[resource] > week.free[day, 0, resource]:
+            minutes += max(0, week.trial_free[resource] - week.calendar.due[week.calendar_day[day], resource])
+    return week.prices.overtime * minutes
 
 
-def week_cost(week: Week) -> float:
-    """Of the laid orders, with the true prices; infinite if a visit runs past closing."""
-    closing = np.zeros(len(week.kind), int)
-    for k, day in enumerate(week.day):
-        closing[week.order[k, : week.size[k]]] = week.calendar.closing[day]
-    if (week.start + week.shapes.duration[week.kind] > closing).any():
-        return np.inf
-    return float(week.cost.sum() + week.prices[1] * drift_of(week, week.start))
+@kernel
+def lay_day(week: Week, day: int, first: int) -> None:
+    """Work out a day's starts from position `first` on, and keep the state before each position."""
+    free = week.trial_free
+    week.undo_size = 0
+    for resource in range(len(free)):
+        free[resource] = week.free[day, first, resource]
+    for position in range(first, week.size[day]):
+        _restart(week, day, week.order[day, position])
+        for resource in range(len(free)):
+            week.free[day, position + 1, resource] = free[resource]
+    week.overtime_cost[day] = _overtime_cost(week, day)
+
+
+@kernel
+def _try_day(week: Week, day: int, first: int, last: int, allowed_rise: float) -> float:
+    """Start a day's visits anew, whose order changed from `first` to `last`, and return the change of the cost.
+
+    The work ends early once all resources are as free as they were before, since the rest then stays as it is. It is
+    given up, at an infinite cost, once several visits in a row are put off by more than `allowed_rise` pays for.
+    """
+    free = week.trial_free
+    size = week.size[day]
+    spare = NEVER  # the minutes by which the day can be put off free of charge
+    for resource in range(len(free)):
+        free[resource] = week.free[day, first, resource]
+        end = week.free[day, size, resource]
+        if end > free[resource]:
+            spare = min(spare, max(0, week.calendar.due[week.calendar_day[day], resource] - end))
+    change = 0.0
+    too_late = 0
+    for position in range(first, size):
+        visit = week.order[day, position]
+        before = week.start[visit]
+        change += _restart(week, day, visit)
+        if position < last:
+            continue
+        is_as_before = True
+        for resource in range(len(free)):
+            is_as_before &= free[resource] == week.free[day, position + 1, resource]
+        if is_as_before:
+            return change
+        expected = change + week.prices.overtime * (week.start[visit] - before - spare)
+        too_late = too_late + 1 if position > last and expected > allowed_rise else 0
+        if too_late >= week.tuning.delayed_visits:
+            return math.inf
+    return change + _overtime_cost(week, day) - float(week.overtime_cost[day])
+
+
+@kernel
+def _reorder(order: Ints, source: int, target: int, swaps: bool) -> None:
+    visit = order[source]
+    if swaps:
+        order[source] = order[target]
+    else:
+        direction = 1 if source < target else -1
+        for position in range(source, target, direction):
+            order[position] = order[position + direction]
+    order[target] = visit
+
+
+@kernel
+def try_move(week: Week, allowed_rise: float) -> bool:
+    """Apply the noted move to each day that it touches, and keep it if the cost rises by at most `allowed_rise`.
+
+    Days are tried one after another, so a move that is already too dear is given up early. A day that is still to come
+    might gain something, and so lends the days before it some credit. Every start that changes is written to the undo
+    log first, so that giving up costs no more than the work done so far.
+    """
+    days = len(week.size)
+    credit = week.tuning.credit * week.prices.overtime
+    to_come = 0
+    for day in range(days):
+        to_come += week.move_source[day] != NO_MOVE
+    week.undo_size = 0
+    change = 0.0
+    for day in range(days):
+        source = week.move_source[day]
+        target = week.move_target[day]
+        if change == math.inf:
+            week.move_source[day] = NO_MOVE
+        elif source != NO_MOVE:
+            to_come -= 1
+            _reorder(week.order[day], source, target, week.move_swaps[day])
+            limit = allowed_rise - change + credit * to_come
+            change += _try_day(week, day, min(source, target), max(source, target), limit)
+    is_kept = change <= allowed_rise
+    if not is_kept:
+        for entry in range(week.undo_size):
+            week.start[week.undo_visit[entry]] = week.undo_start[entry]
+    for day in range(days):
+        source = week.move_source[day]
+        target = week.move_target[day]
+        week.move_source[day] = NO_MOVE
+        if source != NO_MOVE and is_kept:
+            lay_day(week, day, min(source, target))
+        elif source != NO_MOVE:
+            _reorder(week.order[day], target, source, week.move_swaps[day])
+    return is_kept
 
 
 def drift_of(week: Week, starts: Ints) -> int:
-    earliest, latest, counted = *week.booked.T.copy(), week.counts > 0
+    """The minutes of drift if the visits had these starts."""
+    earliest = week.earliest_booked.copy()
+    latest = week.latest_booked.copy()
+    counted = week.counts > 0
     np.minimum.at(earliest, week.patient[counted], starts[counted])
     np.maximum.at(latest, week.patient[counted], starts[counted])
     return int(np.maximum(0, latest - earliest - week.steady_minutes).sum())

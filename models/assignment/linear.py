@@ -31,7 +31,8 @@ class Linear:
     """`big` exceeds the size of every term that is compared or switched off."""
 
     def __init__(self, block: Any, big: float) -> None:
-        self.block, self.big = block, big
+        self.block = block
+        self.big = big
         block.switch = pyo.VarList(domain=pyo.Binary)
         block.amount = pyo.VarList(domain=pyo.NonNegativeReals)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ptpsp_exact.core.course import Course
-from ptpsp_exact.kernels.compiled import Ints
+from ptpsp_exact.kernels.arrays import Ints
 from ptpsp_exact.models.assignment.linear import Term, impose
 from ptpsp_exact.models.assignment.surrogate import Surrogate
 from ptpsp_exact.prepared.problem import Problem
@@ -27,7 +27,8 @@ class AssignmentModel:
     """
 
     def __init__(self, problem: Problem, estimator: str, days: Ints, frozen: bool = False) -> None:
-        self.problem, self._days = problem, days
+        self.problem = problem
+        self._days = days
         self.model: Any = pyo.ConcreteModel(name="day_assignment")
         choices = self._add_variables()
         delay = late = 0
@@ -50,7 +51,8 @@ class AssignmentModel:
     def _add_variables(self) -> dict[int, list[_Choices]]:
         """The rules `working-day`, `window`, `excused` and `booked` hold by the choice of days that get a variable."""
         problem = self.problem
-        graph, dates = problem.graph, problem.instance.working_days
+        graph = problem.graph
+        dates = problem.instance.working_days
         places = {therapy.id: place for place, therapy in enumerate(problem.instance.therapies)}
         self._meaning: dict[tuple[int, int, int], tuple[int, int]] = {}  # a variable's step, and its day as a place
         for t, (first, stop) in enumerate(pairwise(graph.first_step.tolist())):
@@ -70,15 +72,20 @@ class AssignmentModel:
         }
 
     def _add_day_rules(self, course: Course, options: Sequence[_Choices]) -> None:
-        model, instance, therapy, rules = self.model, self.problem.instance, course.therapy, course.rules
+        model = self.model
+        instance = self.problem.instance
+        therapy = course.therapy
+        rules = course.rules
         for choices in options:
             impose(model, "completeness", sum(choices.values()) == 1)
         for choices, following in pairwise(options):
             reach = 0
             for day, switch in choices.items():
                 # Given on or after `day` (or on or before it), the next treatment cannot be too early (or late).
-                gap, reach = rules.gap(day), max(reach, rules.gap(day).stop - 1)
-                later, earlier = (_between(choices, day, np.inf), _between(choices, 0, day))
+                gap = rules.gap(day)
+                reach = max(reach, rules.gap(day).stop - 1)
+                later = _between(choices, day, np.inf)
+                earlier = _between(choices, 0, day)
                 impose(model, "gap", later <= _between(following, gap.start, np.inf))
                 impose(model, "gap", earlier <= _between(following, 0, reach))
                 for rule, barred in (("gap", range(gap.stop, reach + 1)), ("weekly_break", rules.weekly_break(day))):
@@ -90,21 +97,25 @@ class AssignmentModel:
             for day, switch in choices.items():
                 weeks[instance.week_of(day)].append(switch)
         for week in range(instance.week_of(min(whole[max(0, course.done - 1)])), max(weeks) + 1):
-            count, monday = sum(weeks[week]), instance.monday_of(week)
-            begun, begins = _between(whole[0], 0, monday - 1), _between(whole[0], monday, monday + 6)
+            count = sum(weeks[week])
+            monday = instance.monday_of(week)
+            begun = _between(whole[0], 0, monday - 1)
+            begins = _between(whole[0], monday, monday + 6)
             ended = _between(whole[-1], 0, monday + 6)
-            usual, at_first = rules.needed(week, False), rules.needed(week, True)
+            usual = rules.needed(week, False)
+            at_first = rules.needed(week, True)
             if (most := course.most_in(week)) < instance.working_days_in(week):
                 impose(model, "weekly_max", count <= most)
             impose(model, "weekly_min", count >= usual * begun + at_first * begins - max(usual, at_first) * ended)
 
     def _add_estimates(self, courses: dict[int, list[_Choices]], estimator: str, frozen: bool) -> Term:
-        problem, model = self.problem, self.model
+        problem = self.problem
+        model = self.model
         present: dict[int, dict[int, Term]] = defaultdict(lambda: defaultdict(int))
         for t, course in courses.items():
             for step, choices in enumerate(course, start=problem.graph.first_step[t]):
                 for day, switch in choices.items():
-                    present[day][problem.step_kind[step]] += switch
+                    present[day][problem.usual_kinds[step]] += switch
         dates = {day: place for place, day in enumerate(problem.instance.working_days)}
         model.day = pyo.Block([day for day in dates if day in present])
         for day, block in model.day.items():

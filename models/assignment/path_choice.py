@@ -1,6 +1,8 @@
 """The day assignment of a large instance as a MIP that stays alive: each therapy chooses one path from a pool.
 
-Its rows are the estimator, made linear around days that were sequenced and shifted to what those days really cost.
+The Pyomo model has a binary for each treatment and day, which is too many here. A binary for each path holds the day
+rules by itself. The rows are then only the estimator, made linear around days that were sequenced, and shifted to what
+those days really cost. Each solve frees some therapies: the relaxation generates paths for them, and the MIP chooses.
 """
 
 from collections.abc import Iterable
@@ -10,7 +12,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array, hstack, vstack
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.kernels.compiled import NEVER, Floats, Ints, as_ints, ints
+from ptpsp_exact.kernels.arrays import NEVER, Floats, FloatTable, Ints, as_ints, ints
 from ptpsp_exact.models.backends.highs import Program
 from ptpsp_exact.models.backends.mip import solve_program
 from ptpsp_exact.prepared.problem import Problem
@@ -25,110 +27,126 @@ class PathChoice:
     """Columns: eta by day and resource, then a binary for each path. Rows: one path for each therapy, then the days."""
 
     def __init__(self, problem: Problem, path: Ints, draw: np.random.Generator) -> None:
-        self.problem, self._draw, self._eta = problem, draw, problem.calendar.due.size
-        self._paths: list[Ints] = []
+        self.problem = problem
+        self._draw = draw
+        self._etas = problem.calendar.due.size
+        self._paths: list[Ints] = []  # each of one therapy
         self._places: dict[bytes, int] = {}
-        self._therapy = ints(0)
-        self._slots: Any = csc_array((len(problem.graph.slot_day), 0))  # by path
-        self._usage: Any = csr_array((0, len(problem.graph.slot_day)))  # by row of a day
-        self._program = program = Program(**_OPTIONS)
-        program.add_rows(np.ones(len(problem.courses)), 1.0)
-        program.add_columns(np.full(self._eta, problem.minute_weight), csc_array((program.rows, self._eta)))
+        self._therapy = ints(0)  # by path
+        self._costs: Floats = np.zeros(0)  # by path
+        self._slots: Any = csc_array((len(problem.graph.slot_day), 0))  # by slot and path
+        self._usage: Any = csr_array((0, len(problem.graph.slot_day)))  # by row of a day and slot
+        self._program = Program(**_OPTIONS)
+        self._program.add_rows(np.ones(len(problem.courses)), 1.0)
+        self._program.add_columns([problem.minute_weight] * self._etas, csc_array((self._program.rows, self._etas)))
         self.add_plan(path)
         self._add_loads()
 
     def add_plan(self, path: Ints) -> None:
-        self.add_paths(self._split(path))
+        self.add_paths(self._by_therapy(path))
 
-    def _split(self, path: Ints) -> list[Ints]:
+    def _by_therapy(self, path: Ints) -> list[Ints]:
         return np.split(path, self.problem.graph.first_step[1:-1])
 
     def add_paths(self, paths: Iterable[Ints]) -> None:
         """These are paths of single therapies."""
-        problem, graph = self.problem, self.problem.graph
-        fresh = {key: nodes.copy() for nodes in paths if (key := nodes.tobytes()) not in self._places}
-        if not (new := list(fresh.values())):
+        graph = self.problem.graph
+        new = []
+        for nodes in paths:
+            if nodes.tobytes() not in self._places:
+                self._places[nodes.tobytes()] = len(self._places)
+                new.append(nodes.copy())
+        if not new:
             return
-        self._places |= {key: place for place, key in enumerate(fresh, start=len(self._paths))}
-        self._paths += new
-        therapy = problem.kind_therapy[problem.step_kind[graph.node_step[[nodes[0] for nodes in new]]]]
-        taken, starts = graph.node_slot[np.concatenate(new)], np.cumsum([0, *map(len, new)])
+        therapy = self.problem.step_therapy[graph.node_step[[nodes[0] for nodes in new]]]
+        costs = [graph.node_cost[nodes].sum() for nodes in new]
+        taken = graph.node_slot[np.concatenate(new)]
+        starts = np.cumsum([0, *map(len, new)])
         slots = csc_array((np.ones(len(taken)), taken, starts), (len(graph.slot_day), len(new)))
-        self._therapy, self._slots = np.append(self._therapy, therapy), hstack([self._slots, slots], format="csc")
-        entries = vstack([eye_array(len(problem.courses), format="csc")[:, therapy], -self._usage @ slots])
-        self._program.add_columns([graph.node_cost[nodes].sum() for nodes in new], entries, upper=1.0)
+        self._paths += new
+        self._therapy = np.append(self._therapy, therapy)
+        self._costs = np.append(self._costs, costs)
+        self._slots = hstack([self._slots, slots], format="csc")
+        owners = eye_array(len(self.problem.courses), format="csc")[:, therapy]
+        self._program.add_columns(costs, vstack([owners, -self._usage @ slots]), upper=1.0)
 
-    def add_days(self, days: Ints, path: Ints, excess: Floats, slopes: Floats) -> None:
+    def add_days(self, days: Ints, path: Ints, excess: FloatTable, slopes: FloatTable) -> None:
         """On these days, a resource is late by its `excess` under `path`, and by `slopes[slot, r]` more with a slot."""
-        graph, resources = self.problem.graph, excess.shape[1]
+        graph = self.problem.graph
+        resources = excess.shape[1]
         slots = np.flatnonzero(np.isin(graph.slot_day, days))
-        rows = (graph.slot_day[slots, None] * resources + np.arange(resources)).ravel()
-        usage = csr_array((slopes[slots].ravel(), (rows, np.repeat(slots, resources))), (self._eta, len(slopes)))
+        etas = (graph.slot_day[slots, None] * resources + np.arange(resources)).ravel()
+        usage = csr_array((slopes[slots].ravel(), (etas, np.repeat(slots, resources))), (self._etas, len(slopes)))
         offset = excess.ravel() - usage @ np.bincount(graph.node_slot[path], minlength=len(slopes))
-        self._add_rows(usage, offset, rows)
+        self._add_rows(usage, offset, etas)
 
     def _add_loads(self) -> None:
         """A linear estimate sees only the term that is largest now. Each resource's own load holds in any case."""
-        problem, shapes, graph = self.problem, self.problem.shapes, self.problem.graph
+        shapes = self.problem.shapes
+        graph = self.problem.graph
         minutes = (shapes.end - shapes.begin)[graph.slot_kind]
         slots, resources = np.nonzero(minutes)
-        rows = graph.slot_day[slots] * minutes.shape[1] + resources
-        usage = csr_array((1.0 * minutes[slots, resources], (rows, slots)), (self._eta, len(minutes)))
-        lead = ints(self._eta, fill=NEVER)
-        np.minimum.at(lead, rows, shapes.begin[graph.slot_kind[slots], resources])
-        hours = [(own, day.opening[0]) for day in problem.days for own in day.resources]
-        free = [h.available(opens + d, h.regular[1]) for (h, opens), d in zip(hours, lead.tolist(), strict=True)]
-        self._add_rows(usage, -np.array(free, float), rows)
+        etas = graph.slot_day[slots] * minutes.shape[1] + resources
+        usage = csr_array((1.0 * minutes[slots, resources], (etas, slots)), (self._etas, len(minutes)))
+        least_lead = ints(self._etas, fill=NEVER)
+        np.minimum.at(least_lead, etas, shapes.begin[graph.slot_kind[slots], resources])
+        leads = iter(least_lead.tolist())
+        free = [
+            hours.available(day.opening[0] + next(leads), hours.regular[1])
+            for day in self.problem.days
+            for hours in day.resources
+        ]
+        self._add_rows(usage, -np.array(free, float), etas)
 
-    def _add_rows(self, usage: Any, offset: Floats, rows: Ints) -> None:
-        """eta >= offset + usage @ slots, by day and resource, for those of the `rows` that can bind."""
-        wanted = np.intersect1d(rows, np.flatnonzero(offset + usage.maximum(0).sum(axis=1) > 0))
-        entries = hstack([eye_array(self._eta, format="csr")[wanted], -usage[wanted] @ self._slots])
+    def _add_rows(self, usage: Any, offset: Floats, etas: Ints) -> None:
+        """eta >= offset + usage @ slots, for those of the `etas` for which that can bind."""
+        wanted = np.intersect1d(etas, np.flatnonzero(offset + usage.maximum(0).sum(axis=1) > 0))
+        entries = hstack([eye_array(self._etas, format="csr")[wanted], -usage[wanted] @ self._slots])
         self._program.add_rows(offset[wanted], np.inf, entries)
         self._usage = vstack([self._usage, usage[wanted]], format="csr")
 
     def improve(self, path: Ints, therapies: Ints, budget: Budget, solver: str, most_paths: int) -> Ints:
         """The best choice found for these therapies, while the others keep their nodes in `path`.
 
-        The LP generates paths for them, and those of least reduced cost go into the MIP.
+        Of their paths, the MIP gets `most_paths` with the least reduced cost.
         """
-        own = as_ints([self._places[nodes.tobytes()] for nodes in self._split(path)])
-        if (reduced := self._generate(own, therapies, budget.part(0.5))) is None:
+        present = as_ints([self._places[nodes.tobytes()] for nodes in self._by_therapy(path)])
+        reduced = self._generate(present, therapies, budget.part(0.5))
+        if reduced is None:
             return path
         candidates = np.flatnonzero(np.isin(self._therapy, therapies))
-        columns = self._open(np.union1d(own, candidates[np.argsort(reduced[candidates])[:most_paths]]))
+        columns = self._allow_only(np.union1d(present, candidates[np.argsort(reduced[candidates])[:most_paths]]))
+        start = dict.fromkeys(columns.tolist(), 0.0) | dict.fromkeys((self._etas + present).tolist(), 1.0)
         self._program.make_integer(columns)
-        start = dict.fromkeys(columns.tolist(), 0.0) | dict.fromkeys((self._eta + own).tolist(), 1.0)
         values = solve_program(self._program, start, budget, solver).values
         self._program.make_integer(columns, False)
         if values is None:
             return path
-        return as_ints(np.sort(np.concatenate([self._paths[p] for p in np.flatnonzero(values[self._eta :] > 0.5)])))
+        chosen = np.flatnonzero(values[self._etas :] > 0.5)
+        return as_ints(np.sort(np.concatenate([self._paths[place] for place in chosen])))
 
-    def _generate(self, own: Ints, therapies: Ints, budget: Budget) -> Floats | None:
-        """Every path's reduced cost, once pricing with a little noise has had its rounds."""
-        problem, count, duals = self.problem, len(self.problem.courses), None
-        self._open(np.union1d(own, np.flatnonzero(np.isin(self._therapy, therapies))))
+    def _generate(self, present: Ints, therapies: Ints, budget: Budget) -> Floats | None:
+        """Every path's reduced cost, once pricing with a little noise has had its rounds. None if the time is up."""
+        problem = self.problem
+        self._allow_only(np.union1d(present, np.flatnonzero(np.isin(self._therapy, therapies))))
+        prices = None
         for _ in range(_PRICING_ROUNDS):
-            if (solution := self._program.solve(budget, primal=duals is not None)) is None:
+            if (solution := self._program.solve(budget, primal=prices is not None)) is None:
                 break
-            duals = solution.duals
+            prices = self._usage.T @ solution.duals[len(problem.courses) :]
             for noise in _NOISES:
-                prices = self._usage.T @ duals[count:] + noise * problem.temperature * self._draw.normal(
-                    size=self._usage.shape[1]
-                )
-                paths = self._split(problem.cheapest(prices)[0])
-                self.add_paths(paths[t] for t in therapies)
-        if duals is None:
+                path, _ = problem.cheapest(prices + noise * problem.temperature * self._draw.normal(size=len(prices)))
+                self.add_paths(path[problem.steps_of(therapy)] for therapy in therapies)
+        if prices is None:
             return None
-        costs = np.array([problem.graph.node_cost[nodes[[0, -1][: len(nodes)]]].sum() for nodes in self._paths])
-        costs += self._slots.T @ (self._usage.T @ duals[count:])
-        least = np.full(count, np.inf)
+        costs = self._costs + self._slots.T @ prices
+        least = np.full(len(problem.courses), np.inf)
         np.minimum.at(least, self._therapy, costs)
         return np.asarray(costs - least[self._therapy])
 
-    def _open(self, places: Ints) -> Ints:
+    def _allow_only(self, places: Ints) -> Ints:
         """Let only these paths be chosen, and return their columns."""
-        self._program.set_bounds(as_ints(np.arange(self._eta, self._program.columns)), 0, 0)
-        self._program.set_bounds(columns := as_ints(self._eta + places), 0, 1)
+        columns = as_ints(self._etas + places)
+        self._program.set_bounds(as_ints(np.arange(self._etas, self._program.columns)), 0, 0)
+        self._program.set_bounds(columns, 0, 1)
         return columns

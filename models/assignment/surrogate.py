@@ -21,7 +21,8 @@ class Surrogate:
     """
 
     def __init__(self, block: Any, day: Day, present: Sequence[Term], estimator: str, frozen: bool) -> None:
-        self.day, self.frozen = day, frozen
+        self.day = day
+        self.frozen = frozen
         self.offers = list(zip(present, day.treatments, strict=True))
         self.joint = [(switch, i) for switch, treatment in self.offers if (i := day.irradiation(treatment))]
         span = max([day.opening[1], *(hours.regular[1] for hours in day.resources)])
@@ -52,7 +53,9 @@ class Surrogate:
         """Equation (7), with max(0, .) taken inside the minimum over rooms."""
         if len(counts) < PAPER_ROOMS:
             return 0
-        linear, total, big = self.linear, sum(counts.values()), 2 * len(self.joint) + 2
+        linear = self.linear
+        total = sum(counts.values())
+        big = 2 * len(self.joint) + 2
         spare = linear.smallest([total - 2 * count + big for count in counts.values()], 2 * big) - big + 1
         negative_part = linear.smallest([spare + big, big], 2 * big) - big
         return linear.smallest([*counts.values(), spare - negative_part], big)
@@ -70,14 +73,16 @@ class Surrogate:
         return sum(2**place * self.linear.product(digit, mean, longest) for place, digit in enumerate(digits))
 
     def _add_paper(self, beam: str) -> None:
-        linear, required = self.linear, self.required
+        linear = self.linear
+        required = self.required
         uses = {r: found for r in [beam, *self.day.rooms] if (found := self._uses(r))}
         counts = {r: sum(switch for switch, _ in uses[r]) for r in uses if r != beam}
         used = {r: linear.any_of(switch for switch, _ in uses[r]) for r in uses}
         load = {r: _total(uses[r]) for r in uses}
         added = {r: self.load[r] - load[r] for r in uses}
         orb = self._least_of(lambda i: i.room.start)
-        irb, ira = self._least_of(lambda i: i.preparation), self._least_of(lambda i: i.exit)
+        irb = self._least_of(lambda i: i.preparation)
+        ira = self._least_of(lambda i: i.exit)
         cycles = self._cycles(counts)
         most = min(map(len, uses.values())) if len(counts) == PAPER_ROOMS and not self.frozen else 0
         digits = linear.digits(cycles, most) if most else []
@@ -105,10 +110,14 @@ class Surrogate:
         return ahead
 
     def _add_tight(self) -> None:
-        day, linear, required, beam = self.day, self.linear, self.required, self.day.beam
+        day = self.day
+        linear = self.linear
+        required = self.required
+        beam = self.day.beam
         origin = {r: hours.regular[1] - hours.regular_minutes for r, hours in day.hours.items()}
         loaded = linear.real(0)  # what the beam requires for its own load
-        stretch, queued = stretches(day), sum(share * self.load[r] for r, share in queues(day).items() if share)
+        stretch = stretches(day)
+        queued = sum(share * self.load[r] for r, share in queues(day).items() if share)
         for r, hours in day.hours.items():
             uses = [(s, use, t.use_of(beam)) for s, t in self.offers if (use := t.use_of(r))]
             used = linear.any_of(switch for switch, _, _ in uses)

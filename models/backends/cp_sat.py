@@ -22,7 +22,8 @@ class Answer(NamedTuple):
 class _Listener(cp_model.CpSolverSolutionCallback):
     def __init__(self, wanted: Sequence[cp_model.IntVar], found: Callable[[list[int]], object]) -> None:
         super().__init__()
-        self._wanted, self._found = wanted, found
+        self._wanted = wanted
+        self._found = found
 
     def on_solution_callback(self) -> None:
         self._found([self.value(variable) for variable in self._wanted])
@@ -44,7 +45,8 @@ def run(
     solver.parameters.random_seed = seed % 2**31
     solver.parameters.max_time_in_seconds = min(1e9, budget.remaining)
     solver.parameters.catch_sigint_signal = False
-    bounds, interrupted = [0.0], False
+    bounds = [0.0]
+    interrupted = False
 
     def interrupt() -> None:
         nonlocal interrupted

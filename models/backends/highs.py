@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csc_array, csr_array
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.kernels.compiled import Floats, Ints
+from ptpsp_exact.kernels.arrays import Floats, Ints
 
-_DUAL, _PRIMAL = 1, 4  # values of the option simplex_strategy
+# Values of the option simplex_strategy.
+_DUAL = 1
+_PRIMAL = 4
 
 
 class Solution(NamedTuple):
@@ -48,7 +50,8 @@ class Program:
         lp = self._highs.getLp()
         entries = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
         is_integer = [kind == highspy.HighsVarType.kInteger for kind in lp.integrality_] or [False] * self.columns
-        bounds, sides = np.column_stack([lp.col_lower_, lp.col_upper_]), np.column_stack([lp.row_lower_, lp.row_upper_])
+        bounds = np.column_stack([lp.col_lower_, lp.col_upper_])
+        sides = np.column_stack([lp.row_lower_, lp.row_upper_])
         return np.array(lp.col_cost_), bounds, is_integer, csc_array(entries, (self.rows, self.columns)).tocsr(), sides
 
     def write(self, path: Path) -> None:
@@ -75,15 +78,18 @@ class Program:
         highs = self._highs
         if budget.expired:
             return None
-        # For an LP the limit counts the time of all runs of one object. A MIP can overrun it.
-        highs.setOptionValue("time_limit", highs.getRunTime() * (not self._is_integer) + min(1e9, budget.remaining))
+        # An LP counts the limit over all runs of one object, and so does the LP that completes a MIP's partial start.
+        # A MIP itself counts it from its own beginning and can overrun it, so the callback keeps its deadline.
+        highs.setOptionValue("time_limit", highs.getRunTime() + min(1e9, budget.remaining))
         highs.setOptionValue("simplex_strategy", _PRIMAL if primal else _DUAL)
         if self._is_integer:
             highs.cbMipInterrupt.clear()
             highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(budget.expired))
         highs.run()
         info = highs.getInfo()
-        if not (self.is_optimal or (self._is_integer and info.primal_solution_status == 2)):
+        if not (
+            self.is_optimal or (self._is_integer and info.primal_solution_status == highspy.kSolutionStatusFeasible)
+        ):
             return None
         solution = highs.getSolution()
         return Solution(info.objective_function_value, np.array(solution.col_value), np.array(solution.row_dual))

@@ -5,6 +5,7 @@ import math
 import threading
 from collections.abc import Mapping
 from itertools import pairwise
+from time import monotonic
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,7 +72,8 @@ def solve_program(program: Program, start: Mapping[int, float], budget: Budget, 
 
 def _model_of(program: Program, start: Mapping[int, float]) -> Any:
     cost, bounds, is_integer, matrix, sides = program.arrays()
-    model, usable = pyo.ConcreteModel(), np.asarray(bounds.any(axis=1))
+    model = pyo.ConcreteModel()
+    usable = np.asarray(bounds.any(axis=1))
     model.x = pyo.Var(
         range(len(cost)), within=lambda _, j: pyo.Integers if is_integer[j] else pyo.Reals, initialize=start
     )
@@ -83,7 +85,8 @@ def _model_of(program: Program, start: Mapping[int, float]) -> Any:
             factor * model.x[j] for j, factor in zip(columns.tolist(), factors.tolist(), strict=True) if usable[j]
         )
 
-    model.objective, model.rows = pyo.Objective(expr=total(np.arange(len(cost)), cost)), pyo.ConstraintList()
+    model.objective = pyo.Objective(expr=total(np.arange(len(cost)), cost))
+    model.rows = pyo.ConstraintList()
     for (lower, upper), (first, stop) in zip(sides.tolist(), pairwise(matrix.indptr), strict=True):
         model.rows.add((lower, total(matrix.indices[first:stop], matrix.data[first:stop]), upper))
     return model
@@ -98,7 +101,8 @@ def _as_matrices(model: Any, budget: Budget, solver: str, options: dict[str, Any
     if not form.columns:
         return Outcome(True, True)
     program = Program(**({"mip_rel_gap": 0.0} | options))
-    sense, side = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, float)
+    sense = np.array([row.bound_type for row in form.rows])
+    side = np.array(form.rhs, float)
     program.add_rows(np.where(sense <= 0, side, -np.inf), np.where(sense >= 0, side, np.inf))
     lower = [-np.inf if variable.lb is None else variable.lb for variable in form.columns]
     upper = [np.inf if variable.ub is None else variable.ub for variable in form.columns]
@@ -115,10 +119,14 @@ def _as_matrices(model: Any, budget: Budget, solver: str, options: dict[str, Any
 
 
 def _through_pyomo(model: Any, budget: Budget, name: str) -> Outcome:
-    """A variable can hold a value after an infeasible solve, so the termination condition decides."""
+    """A variable can hold a value after an infeasible solve, so the termination condition decides.
+
+    Some solvers say "infeasible" when their time has run out, so that counts only if it came in time.
+    """
     if budget.expired:
         return Outcome(False)
-    solver, seconds = pyo.SolverFactory(name), math.ceil(min(1e6, budget.remaining))
+    solver = pyo.SolverFactory(name)
+    seconds = math.ceil(min(1e6, budget.remaining))
     arguments: dict[str, Any] = {"load_solutions": False}
     if option := _TIME_OPTIONS.get(name):
         solver.options[option] = seconds
@@ -127,9 +135,10 @@ def _through_pyomo(model: Any, budget: Budget, name: str) -> Outcome:
     if getattr(solver, "warm_start_capable", bool)():
         arguments["warmstart"] = True
     with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        began = monotonic()
         results = solver.solve(model, **arguments)
         ended = str(results.solver.termination_condition)
         if not len(results.solution) or ended not in ("optimal", "feasible", "maxTimeLimit", "maxIterations"):
-            return Outcome(False, infeasible=ended.startswith("infeasible"))
+            return Outcome(False, infeasible=ended.startswith("infeasible") and monotonic() - began < seconds)
         model.solutions.load_from(results)
     return Outcome(True, ended == "optimal")

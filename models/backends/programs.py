@@ -7,23 +7,28 @@ import sys
 import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import InputError
-from ptpsp_exact.kernels.compiled import Floats
+from ptpsp_exact.kernels.arrays import Floats
 from ptpsp_exact.models.backends.highs import Program
 
 _OWN_LIMIT = 0.85  # the share of the time after which a program should stop by itself and write what it has
+_LINES_QUOTED = 4  # of the log of a program that failed
 
 # Runs a command until it ends or this guard's input closes. That happens however the caller ends, even when killed.
 _GUARD = """
-import os, subprocess, sys, threading
+import os, signal, subprocess, sys, threading
 solver = subprocess.Popen(sys.argv[1:], stdin=subprocess.DEVNULL)
 threading.Thread(target=lambda: (os.read(0, 1), solver.kill()), daemon=True).start()
-sys.exit(solver.wait())
+code = solver.wait()
+if code:
+    print("\\nit ended with", f"the signal {signal.Signals(-code).name}" if code < 0 else f"exit code {code}")
+sys.exit(bool(code))
 """
 
 
@@ -39,7 +44,7 @@ def _cbc_arguments(seconds: float) -> list[str]:
 
 
 def _cbc_verdict(lines: list[str], columns: int) -> Verdict:
-    status = lines[0].lower()
+    status = lines[0].lower() if lines else ""
     if "infeasible" in status or "no integer solution" in status or not status.startswith(("optimal", "stopped")):
         return Verdict(None, infeasible="infeasible" in status)
     values = np.zeros(columns)
@@ -72,12 +77,17 @@ def is_installed(name: str) -> bool:
 
 
 def solve_with(name: str, program: Program, start: Mapping[int, float], budget: Budget) -> Verdict:
-    """Each call has a folder of its own, so several can run at once."""
+    """Each call has a folder of its own, so several can run at once.
+
+    cbc calls a model infeasible when the time runs out in its preprocessing. So that counts only if it came in time.
+    """
     executable, arguments, verdict = PROGRAMS[name]
     with tempfile.TemporaryDirectory(prefix="ptpsp-") as folder:
         program.write(Path(folder, "model.mps"))
         Path(folder, "start").write_text("".join(f"{j} c{j} {value}\n" for j, value in start.items()))
-        command = [sys.executable, "-IS", "-c", _GUARD, executable, *arguments(_OWN_LIMIT * min(1e6, budget.remaining))]
+        seconds = math.ceil(100 * _OWN_LIMIT * min(1e6, budget.remaining)) / 100
+        command = [sys.executable, "-IS", "-c", _GUARD, executable, *arguments(seconds)]
+        began = monotonic()
         with (
             Path(folder, "log").open("w") as log,
             subprocess.Popen(
@@ -88,7 +98,11 @@ def solve_with(name: str, program: Program, start: Mapping[int, float], budget: 
             with budget.enforced_by(guard.stdin.close):
                 guard.wait()
         if guard.returncode == 0 and (solution := Path(folder, "solution")).exists():
-            return verdict(solution.read_text().splitlines(), program.columns)
+            found = verdict(solution.read_text().splitlines(), program.columns)
+            return found._replace(infeasible=found.infeasible and monotonic() - began < seconds)
         if not budget.expired:
-            raise InputError(f"the MIP solver {name} failed: {Path(folder, 'log').read_text()[-300:].strip()}")
+            lines = Path(folder, "log").read_text(errors="replace").strip().splitlines()
+            lines += ["it wrote no solution"] * (guard.returncode == 0)
+            last_words = "; ".join(filter(None, map(str.strip, lines[-_LINES_QUOTED:])))
+            raise InputError(f"the MIP solver {name} failed: {last_words}. Try --mip-solver highs")
     return Verdict(None)

@@ -14,16 +14,19 @@ class DayModel:
     """`model` is the CpModel; `starts[i]` belongs to the day's i-th treatment; `value` is minimised."""
 
     def __init__(self, day: Day, objective: DayObjective = "extended") -> None:
-        self.day, self.objective = day, objective
+        self.day = day
+        self.objective = objective
         self.model = cp_model.CpModel()
         self._add_variables()
         self._add_overlap()
         self._add_objective()
 
     def _add_variables(self) -> None:
-        day, model = self.day, self.model
+        day = self.day
+        model = self.model
         self.starts = []
-        pinned, free = dict(day.pins), day.around_pins()
+        pinned = dict(day.pins)
+        free = day.around_pins()
         closing = day.last_minute
         for i, treatment in enumerate(day.treatments):
             if i in pinned:
@@ -52,7 +55,8 @@ class DayModel:
             self.model.add_no_overlap(intervals).with_name(f"overlap[{r}]")
 
     def _add_objective(self) -> None:
-        day, model = self.day, self.model
+        day = self.day
+        model = self.model
         for start, treatment in zip(self.starts, day.treatments, strict=True):
             if self.objective == "makespan":
                 model.add(self.value >= start + treatment.duration - day.opening[0])
@@ -65,7 +69,8 @@ class DayModel:
 
     def strengthen(self, lower_bound: int, least_ends: Mapping[str, int], hint: Sequence[int] | None) -> None:
         """Add proven bounds, an order among identical treatments, and a valid hint that is also the cutoff."""
-        day, model = self.day, self.model
+        day = self.day
+        model = self.model
         model.add(self.value >= lower_bound).with_name("lower_bound")
         for r, eta in self.eta.items():
             model.add(eta >= least_ends[r] - day.hours[r].regular[1]).with_name(f"load[{r}]")
@@ -80,7 +85,8 @@ class DayModel:
         for group in twins.values():
             for i, start in zip(group, sorted(hint[i] for i in group), strict=True):
                 model.add_hint(self.starts[i], start)
-        ends, value = day.ends(hint), day.value(hint, self.objective)
+        ends = day.ends(hint)
+        value = day.value(hint, self.objective)
         for r, eta in self.eta.items():
             model.add_hint(eta, max(0, ends[r] - day.hours[r].regular[1]))
         model.add_hint(self.value, value)

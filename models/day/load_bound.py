@@ -11,7 +11,8 @@ def finish(hours: Hours, start: int, minutes: int) -> int:
     """When `minutes` of work that begins at `start` ends, if it may pause for breaks."""
     for begin, end in hours.unavailable:
         if end > start and begin < start + minutes:
-            start, minutes = end, minutes - max(0, begin - start)
+            minutes -= max(0, begin - start)
+            start = end
     return start + minutes
 
 
@@ -23,7 +24,8 @@ def forced_idle(day: Day, room: str) -> int:
     """
     own = [i for i in day.irradiations if i.room.resource == room]
     others = [use.minutes for t in day.treatments if (use := t.use_of(day.beam)) and not t.use_of(room)]
-    exits, preparations = sorted(i.exit for i in own), sorted(i.preparation for i in own)
+    exits = sorted(i.exit for i in own)
+    preparations = sorted(i.preparation for i in own)
     gaps = [0, *accumulate(map(sum, zip(exits[:-1], preparations[:-1], strict=True)))]
     fillers = [0, *accumulate(sorted(others, reverse=True))]
     lacking = 2 * (len(gaps) - 1) - len(others)
@@ -41,7 +43,8 @@ def least_ends(day: Day) -> dict[str, int]:
     idle time, and follows every resource that is never held without it.
     """
     starts = [day.earliest_start(treatment) for treatment in day.treatments]
-    ends, tails = {}, {}
+    ends = {}
+    tails = {}
     for r, hours in day.hours.items():
         uses = [(s + use.start, use, t) for s, t in zip(starts, day.treatments, strict=True) if (use := t.use_of(r))]
         if not uses:

@@ -2,56 +2,52 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.instance import Treatment
-from ptpsp_exact.kernels.compiled import NEVER, Ints, as_ints, helper
-from ptpsp_exact.prepared.arrays import Calendar, Shapes, shapes_of
+from ptpsp_exact.kernels.arrays import NEVER, Ints, as_ints, ints
+from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.prepared.shapes import NO_BEAM, Shapes, shapes_of
 
 
 def anchored(day: Day, treatment: Treatment) -> Treatment:
     """The treatment less those uses that keep the rest from sharing a minute; beam and room have priority.
 
     Dropping a use drops constraints and costs, so a bound on the result is a bound on the original. For the
-    result, `arrays.orders_suffice` holds.
+    result, `shapes.orders_suffice` holds.
     """
-    first, stop, kept = 0, treatment.duration, []
+    shared_from = 0
+    shared_until = treatment.duration
+    kept = []
     for use in sorted(treatment.uses, key=lambda use: (day.hours[use.resource].kind == "other", -use.minutes)):
-        if max(first, use.start) < min(stop, use.end):
-            first, stop = max(first, use.start), min(stop, use.end)
+        if max(shared_from, use.start) < min(shared_until, use.end):
+            shared_from = max(shared_from, use.start)
+            shared_until = min(shared_until, use.end)
             kept.append(use)
-    return replace(treatment, uses=tuple(sorted(kept)), window=None, count=1)
+    return replace(treatment, uses=tuple(kept)).as_kind()
 
 
-class Ordered(NamedTuple):
-    """Anchored kinds, and what bounds need to know about them."""
+class Ordered(Record):
+    """Anchored kinds, and how each resource is tied to the beam.
+
+    Both arrays hold NEVER for a resource that some kind holds without the beam, or that none holds.
+    """
 
     shapes: Shapes
-    beam: int  # -1 if there is none
-    head: Ints  # by resource: the most by which a use begins before its beam; NEVER if one has no beam
-    tail: Ints  # likewise, ends after it
+    head: Ints  # by resource: the most by which a use begins before its treatment's beam does
+    tail: Ints  # the most by which one ends after it
 
 
 def ordered(facility: Day, kinds: Sequence[Treatment]) -> Ordered:
     shapes = shapes_of(facility, [anchored(facility, kind) for kind in kinds])
-    beam = list(facility.hours).index(facility.beam) if facility.beam else -1
-    beam_begin, beam_end = (
-        times[:, [beam]] if beam >= 0 else np.zeros_like(times) for times in (shapes.begin, shapes.end)
-    )
-    holds, paired, margins = shapes.end > 0, beam_end > 0, (beam_begin - shapes.begin, shapes.end - beam_end)
-    head, tail = (np.where(holds, np.where(paired, m, NEVER), -NEVER).max(axis=0, initial=-NEVER) for m in margins)
-    head, tail = np.where(holds.any(axis=0), [head, tail], NEVER)
-    return Ordered(shapes, beam, as_ints(head), as_ints(tail))
-
-
-@helper
-def finish(calendar: Calendar, day: int, resource: int, start: int, minutes: int) -> int:
-    """The compiled twin of `load_bound.finish`."""
-    for b in range(calendar.first_break[day], calendar.first_break[day + 1]):
-        begin, end = calendar.break_begin[b], calendar.break_end[b]
-        if calendar.break_resource[b] == resource and end > start and begin < start + minutes:
-            start, minutes = end, minutes - max(0, begin - start)
-    return start + minutes
+    head = ints(len(facility.resources), fill=NEVER)
+    tail = head.copy()
+    if shapes.beam != NO_BEAM:
+        for resource in range(len(head)):
+            users = as_ints(np.flatnonzero(shapes.end[:, resource]))
+            if len(users) and shapes.end[users, shapes.beam].all():
+                head[resource] = (shapes.begin[users, shapes.beam] - shapes.begin[users, resource]).max()
+                tail[resource] = (shapes.end[users, resource] - shapes.end[users, shapes.beam]).max()
+    return Ordered(shapes=shapes, head=head, tail=tail)

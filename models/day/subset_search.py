@@ -1,173 +1,230 @@
-"""A small day solved exactly: dynamic programming over the set of treatments placed so far."""
+"""A small day solved exactly, by dynamic programming over the set of treatments placed so far.
 
-from typing import NamedTuple
+The treatments are anchored (ordered.py), so some order is optimal. What a partial order means for the rest of the day
+is only this: which treatments are left, when each resource becomes free, and the cost that is already certain. That is
+a *label*. Labels are extended by one treatment at a time, smaller sets first.
 
-from ptpsp_exact.heuristics.sequencing.orders import earliest_start
-from ptpsp_exact.kernels.compiled import NEVER, Ints, any_int, helper, ints, kernel
-from ptpsp_exact.kernels.reference import ref
-from ptpsp_exact.models.day.ordered import Ordered, finish
-from ptpsp_exact.prepared.arrays import Calendar
+Two things drop a label, and neither can lose the optimum:
+
+- Another of the same set is as cheap, and has every resource free as early. An earlier resource never delays anything,
+  so whatever follows the dropped label does at least as well after the other.
+- A lower bound on every way to finish it reaches the cutoff.
+
+A set is a number with one bit for each treatment. Label 0 stands for none.
+"""
+
+from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, ints
+from ptpsp_exact.kernels.compiled import kernel
+from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.models.day.ordered import Ordered
+from ptpsp_exact.prepared.calendar import Calendar, end_of_work, start_next
+from ptpsp_exact.prepared.shapes import NO_BEAM, NO_ROOM, nth_use
 
 MOST_TREATMENTS = 20
 OUT_OF_ROOM = -1
 
+_DAY = 0  # the calendar holds this day alone
+_EMPTY_LABEL = 1
 
-class Labels(NamedTuple):
-    """A label is a partial order: when each resource becomes free, and the cost that is already certain."""
 
-    first: Ints  # by set: its newest label, or 0
-    sets: Ints  # the sets that have labels, smaller ones first
-    next: Ints  # by label: the next one of the same set, or 0
+class Subsets(Record):
+    kinds: Ordered
+    calendar: Calendar
+    is_makespan: bool
+
+    newest: Ints  # by set: its newest label
+    sets: Ints  # those that have labels, smaller ones first
+
+    # By label.
+    older: Ints  # the next one of the same set
     parent: Ints
-    placed: Ints
+    last: Ints  # the treatment that it adds to its parent
     cost: Ints
-    free: Ints
-    load: Ints  # by resource, of the treatments still to come; the rest is work space too
-    rest: Ints
-    leaving: Ints
-    longest: Ints
+    free: IntTable
+
+    # By resource, of the treatments that are still to come after the set in hand.
+    load: Ints
+    least_rest: Ints  # of a treatment, after it releases the resource
+    least_exit: Ints  # for a room: from the end of the beam to its release; NEVER if no irradiation is left for it
+    is_beam_alone: bool = False  # one of them has the beam but no room
 
 
-def labels_for(treatments: int, resources: int, capacity: int) -> Labels:
-    by_label = [ints(capacity) for _ in range(5)]
-    by_resource = [ints(resources) for _ in range(4)]
-    return Labels(ints(2**treatments), *by_label, ints(capacity, resources), *by_resource)  # type: ignore[call-arg]
-
-
-@helper
-def survey(kinds: Ordered, members: Ints, placed: int, labels: Labels) -> None:
-    """Per resource, of the members outside `placed`: load, least remainder, least exit and longest beam time."""
-    shapes = kinds.shapes
-    for r in range(len(labels.load)):
-        labels.load[r], labels.rest[r], labels.leaving[r], labels.longest[r] = 0, NEVER, NEVER, 0
-    for i in range(len(members)):
-        kind = members[i]
-        for u in range(0 if placed >> i & 1 else shapes.uses[kind]):
-            r = shapes.held[kind, u]
-            labels.load[r] += shapes.end[kind, r] - shapes.begin[kind, r]
-            labels.rest[r] = min(labels.rest[r], shapes.duration[kind] - shapes.end[kind, r])
-            if shapes.room[kind] == r:
-                labels.leaving[r] = min(labels.leaving[r], shapes.end[kind, r] - shapes.end[kind, kinds.beam])
-                labels.longest[r] = max(
-                    labels.longest[r], shapes.end[kind, kinds.beam] - shapes.begin[kind, kinds.beam]
-                )
-            elif r == kinds.beam and shapes.room[kind] < 0:
-                labels.leaving[r] = -1  # some treatment has the beam but no room
-
-
-@helper
-def _bound(kinds: Ordered, calendar: Calendar, day: int, makespan: bool, labels: Labels, label: int) -> int:
-    """Each resource still needs its load; the beam follows them, and some room follows the beam."""
-    beam, free = kinds.beam, labels.free[label]
-    bound: int = labels.cost[label]
-    beam_end = 0
-    if beam >= 0 and labels.load[beam] > 0:
-        for r in range(len(free)):
-            if labels.load[r] > 0 and kinds.tail[r] != NEVER:
-                beam_end = max(beam_end, finish(calendar, day, r, free[r], labels.load[r]) - kinds.tail[r])
-    last_room = NEVER if beam_end > 0 and labels.leaving[beam] >= 0 and not makespan else 0
-    for r in range(len(free)):
-        if labels.load[r] > 0:
-            end = beam_end if r == beam else finish(calendar, day, r, free[r], labels.load[r])
-            if end + labels.rest[r] > calendar.closing[day]:
-                return NEVER
-            late = max(0, end - calendar.due[day, r])
-            bound = max(bound, end + labels.rest[r] - calendar.opening[day]) if makespan else bound + late
-            if labels.longest[r] > 0:
-                last_room = min(last_room, max(0, beam_end + labels.leaving[r] - calendar.due[day, r] - late))
-    return bound + last_room
-
-
-@helper
-def _keep(labels: Labels, placed: int, label: int) -> bool:
-    """Link a label into its set unless another is as good in every respect; unlink those that it beats."""
-    before, other = 0, labels.first[placed]
-    while other:
-        beats, beaten = labels.cost[label] <= labels.cost[other], labels.cost[label] >= labels.cost[other]
-        for r in range(len(labels.load)):
-            beats &= labels.free[label, r] <= labels.free[other, r]
-            beaten &= labels.free[label, r] >= labels.free[other, r]
-        if beaten:
-            return False
-        if not beats:
-            before = other
-        elif before:
-            labels.next[before] = labels.next[other]
-        else:
-            labels.first[placed] = labels.next[other]
-        other = labels.next[other]
-    labels.next[label], labels.first[placed] = labels.first[placed], label
-    return True
-
-
-@helper
-def best_order(
-    kinds: Ordered,
-    calendar: Calendar,
-    day: int,
-    makespan: bool,
-    members: Ints,
-    cutoff: int,
-    labels: Labels,
-    order: Ints,
-) -> int:
-    """The optimum with its order (as places in `members`) if that is below `cutoff`, else a bound >= cutoff.
-
-    The bound is NEVER if nothing fits before closing. Returns OUT_OF_ROOM if the labels do not suffice.
-    """
-    shapes, beam, everything = kinds.shapes, kinds.beam, (1 << len(members)) - 1
-    for r in range(len(labels.load)):
-        labels.free[1, r] = calendar.release[day, r]
-    labels.first[0], labels.sets[0], labels.next[1], labels.cost[1] = 1, 0, 0, 0
-    new, sets, visited, least_cut = 2, 1, 0, NEVER
-    while visited < sets and new < len(labels.cost):
-        placed = labels.sets[visited]
-        visited += 1
-        for i in range(len(members)):
-            grown, kind, label = placed | 1 << i, members[i], labels.first[placed]
-            if grown != placed:
-                survey(kinds, members, grown, labels)
-            while grown != placed and label and new < len(labels.cost):
-                start = earliest_start(shapes, calendar, day, kind, labels.free[label])
-                free, cost = labels.free[new], labels.cost[label]
-                for r in range(len(free)):
-                    free[r] = start + shapes.end[kind, r] if shapes.end[kind, r] else labels.free[label, r]
-                for r in range(len(free)):
-                    if labels.load[r] == 0:
-                        if shapes.end[kind, r] and not makespan:
-                            cost += max(0, free[r] - calendar.due[day, r])
-                    elif kinds.head[r] != NEVER:
-                        free[r] = max(free[r], free[beam] - kinds.head[r])  # no use can begin sooner anyway
-                for r in range(len(free)):
-                    free[r] *= labels.load[r] > 0
-                end = start + shapes.duration[kind]
-                labels.cost[new] = max(cost, end - calendar.opening[day]) if makespan else cost
-                bound = _bound(kinds, calendar, day, makespan, labels, new) if end <= calendar.closing[day] else NEVER
-                unseen = labels.first[grown] == 0
-                if bound >= cutoff:
-                    least_cut = min(least_cut, bound)
-                elif _keep(labels, grown, new):
-                    labels.parent[new], labels.placed[new] = label, i
-                    labels.sets[sets] = grown
-                    sets += unseen
-                    new += 1
-                label = labels.next[label]
-    label = labels.first[everything]
-    for visited in range(sets):
-        labels.first[labels.sets[visited]] = 0
-    if new == len(labels.cost):
-        return OUT_OF_ROOM
-    if not label:
-        return least_cut
-    optimum: int = labels.cost[label]
-    for place in range(len(members) - 1, -1, -1):
-        order[place], label = labels.placed[label], labels.parent[label]
-    return optimum
+def subsets_for(kinds: Ordered, calendar: Calendar, is_makespan: bool, most_labels: int) -> Subsets:
+    treatments, resources = kinds.shapes.end.shape
+    return Subsets(
+        kinds=kinds,
+        calendar=calendar,
+        is_makespan=is_makespan,
+        newest=ints(2**treatments),
+        sets=ints(most_labels),
+        older=ints(most_labels),
+        parent=ints(most_labels),
+        last=ints(most_labels),
+        cost=ints(most_labels),
+        free=ints(most_labels, resources),
+        load=ints(resources),
+        least_rest=ints(resources),
+        least_exit=ints(resources),
+    )
 
 
 @kernel
-def solve_small_day(
-    kinds: Ordered, calendar: Calendar, makespan: bool, cutoff: int, labels: Labels, order: Ints
-) -> int:
-    """`best_order` for the calendar's first day. `order` holds 0, 1, 2, ... and is overwritten only at the end."""
-    return best_order(ref(kinds), ref(calendar), any_int(0), makespan, order, cutoff, ref(labels), order)
+def _survey(search: Subsets, placed: int) -> None:
+    """Sum up the treatments outside the set `placed`."""
+    shapes = search.kinds.shapes
+    search.is_beam_alone = False
+    for resource in range(len(search.load)):
+        search.load[resource] = 0
+        search.least_rest[resource] = NEVER
+        search.least_exit[resource] = NEVER
+    for kind in range(len(shapes.duration)):
+        if placed >> kind & 1:
+            continue
+        for number in range(shapes.use_count[kind]):
+            resource, begin, end = nth_use(shapes, kind, number)
+            search.load[resource] += end - begin
+            search.least_rest[resource] = min(search.least_rest[resource], shapes.duration[kind] - end)
+            if resource == shapes.room[kind]:
+                search.least_exit[resource] = min(search.least_exit[resource], end - shapes.end[kind, shapes.beam])
+            elif resource == shapes.beam and shapes.room[kind] == NO_ROOM:
+                search.is_beam_alone = True
+
+
+@kernel
+def _bound(search: Subsets, label: int) -> int:
+    """A lower bound on every way to finish a label, or NEVER if none ends before closing.
+
+    Each resource still needs its load. The beam ends at most a resource's tail before that resource does. And if the
+    beam's last user is sure to have a room, one of the rooms ends at least its exit after the beam.
+    """
+    calendar = search.calendar
+    beam = search.kinds.shapes.beam
+    tail = search.kinds.tail
+    free = search.free[label]
+    beam_end = 0
+    if beam != NO_BEAM and search.load[beam] > 0:
+        for resource in range(len(free)):
+            if search.load[resource] > 0 and tail[resource] != NEVER:
+                end = end_of_work(calendar, _DAY, resource, free[resource], search.load[resource])
+                beam_end = max(beam_end, end - tail[resource])
+    bound: int = search.cost[label]
+    for_last_room = NEVER if beam_end > 0 and not search.is_beam_alone and not search.is_makespan else 0
+    for resource in range(len(free)):
+        if search.load[resource] == 0:
+            continue
+        end = end_of_work(calendar, _DAY, resource, free[resource], search.load[resource])
+        if resource == beam:
+            end = beam_end
+        if end + search.least_rest[resource] > calendar.closing[_DAY]:
+            return NEVER
+        late = max(0, end - calendar.due[_DAY, resource])
+        if search.is_makespan:
+            bound = max(bound, end + search.least_rest[resource] - calendar.opening[_DAY])
+        else:
+            bound += late
+        if search.least_exit[resource] != NEVER:
+            late_as_last = beam_end + search.least_exit[resource] - calendar.due[_DAY, resource]
+            for_last_room = min(for_last_room, max(0, late_as_last - late))
+    return bound + for_last_room
+
+
+@kernel
+def _extend(search: Subsets, parent: int, kind: int, label: int) -> int:
+    """Write the label that adds a treatment to its parent, and return its bound.
+
+    A resource's overtime becomes certain with its last use, and its time is then forgotten. Any other is moved up to
+    the first minute at which a use could begin, in view of the beam. Both make more labels comparable.
+    """
+    shapes = search.kinds.shapes
+    calendar = search.calendar
+    head = search.kinds.head
+    free = search.free[label]
+    for resource in range(len(free)):
+        free[resource] = search.free[parent, resource]
+    end = start_next(shapes, calendar, _DAY, kind, free) + shapes.duration[kind]
+    if end > calendar.closing[_DAY]:
+        return NEVER
+    beam_free = 0 if shapes.beam == NO_BEAM else free[shapes.beam]
+    cost = search.cost[parent]
+    for resource in range(len(free)):
+        if search.load[resource] == 0:
+            if shapes.end[kind, resource] and not search.is_makespan:
+                cost += max(0, free[resource] - calendar.due[_DAY, resource])
+            free[resource] = 0
+        elif head[resource] != NEVER:
+            free[resource] = max(free[resource], beam_free - head[resource])
+    search.cost[label] = max(cost, end - calendar.opening[_DAY]) if search.is_makespan else cost
+    search.parent[label] = parent
+    search.last[label] = kind
+    return _bound(search, label)
+
+
+@kernel
+def _keep(search: Subsets, placed: int, label: int) -> bool:
+    """Link a label into its set unless another is as good in every respect, and unlink those that it beats."""
+    newer = 0
+    other = search.newest[placed]
+    while other:
+        beats = search.cost[label] <= search.cost[other]
+        is_beaten = search.cost[label] >= search.cost[other]
+        for resource in range(len(search.load)):
+            beats &= search.free[label, resource] <= search.free[other, resource]
+            is_beaten &= search.free[label, resource] >= search.free[other, resource]
+        if is_beaten:
+            return False
+        if not beats:
+            newer = other
+        elif newer:
+            search.older[newer] = search.older[other]
+        else:
+            search.newest[placed] = search.older[other]
+        other = search.older[other]
+    search.older[label] = search.newest[placed]
+    search.newest[placed] = label
+    return True
+
+
+@kernel
+def solve_small_day(search: Subsets, cutoff: int, order: Ints) -> int:
+    """The optimum, with its order written to `order`, if that is below `cutoff`. Else a bound of at least the cutoff.
+
+    That bound is NEVER if nothing fits before closing. Returns OUT_OF_ROOM if the labels do not suffice. A `search`
+    serves for one call.
+    """
+    for resource in range(len(search.load)):
+        search.free[_EMPTY_LABEL, resource] = search.calendar.release[_DAY, resource]
+    search.newest[0] = _EMPTY_LABEL
+    label_count = _EMPTY_LABEL + 1
+    set_count = 1
+    sets_done = 0
+    least_cut_off = NEVER
+    while sets_done < set_count:
+        placed = search.sets[sets_done]
+        sets_done += 1
+        for kind in range(len(order)):
+            grown = placed | 1 << kind
+            if grown == placed:
+                continue
+            _survey(search, grown)
+            parent = search.newest[placed]
+            while parent:
+                if label_count == len(search.cost):
+                    return OUT_OF_ROOM
+                bound = _extend(search, parent, kind, label_count)
+                is_new_set = search.newest[grown] == 0
+                if bound >= cutoff:
+                    least_cut_off = min(least_cut_off, bound)
+                elif _keep(search, grown, label_count):
+                    label_count += 1
+                    if is_new_set:
+                        search.sets[set_count] = grown
+                        set_count += 1
+                parent = search.older[parent]
+    label = search.newest[len(search.newest) - 1]  # with no resource left to compare, only the cheapest has stayed
+    if not label:
+        return least_cut_off
+    optimum: int = search.cost[label]
+    for position in range(len(order) - 1, -1, -1):
+        order[position] = search.last[label]
+        label = search.parent[label]
+    return optimum

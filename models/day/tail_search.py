@@ -1,116 +1,140 @@
-"""A bound from how a day can end: branching on the last treatments, the one before them, and so on.
+"""A bound from how a day can end: branching on the last treatment, the one before it, and so on.
 
-Before a chosen tail, each resource needs its load after its earliest possible begin. Running the tail from those
-times gives a cost that no order with this tail can beat, because an earlier start never delays anything.
+Overtime depends much on which rooms finish last, and little on the order of the morning. So only a *tail* of the order
+is fixed. Before it, each resource needs its load after its earliest possible begin. Running the tail from those times
+gives a cost that no order with this tail can beat, because an earlier resource never delays anything. If every tail
+costs more than a target, so does every order.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from ptpsp_exact.core.day import Day
-from ptpsp_exact.heuristics.sequencing.orders import OVERRUN, Workspace, cost_of, earliest_start, workspace_for
-from ptpsp_exact.kernels.compiled import NEVER, Ints, Random, any_int, as_ints, below, helper, ints, kernel
-from ptpsp_exact.kernels.reference import ref
-from ptpsp_exact.models.day.ordered import Ordered, finish
-from ptpsp_exact.prepared.arrays import Calendar
+from ptpsp_exact.heuristics.sequencing.orders import OVERRUN, Sequencer, cost_of_ends, sequencer_for
+from ptpsp_exact.heuristics.tuning import OrderMoves
+from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, as_ints, ints
+from ptpsp_exact.kernels.chance import Random, below
+from ptpsp_exact.kernels.compiled import kernel
+from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.models.day.ordered import Ordered
+from ptpsp_exact.prepared.calendar import Calendar, end_of_work, start_next
+from ptpsp_exact.prepared.shapes import NO_BEAM
 
-EXHAUSTED, REACHED, GAVE_UP = range(3)
+EXHAUSTED = 0
+REACHED = 1
+GAVE_UP = 2
+
+_DAY = 0  # the calendar holds this day alone
 
 
-class Tails(NamedTuple):
+class Tails(Record):
     kinds: Ordered
-    calendar: Calendar
-    work: Workspace
-    begins: Ints  # by treatment and resource: the earliest begin of its use
-    by_begin: Ints  # by resource: the treatments, earliest begin first
+    sequencer: Sequencer  # it only prices the ends
+    begins: IntTable  # by treatment and resource: the earliest begin of its use
+    by_begin: IntTable  # by resource: the treatments, earliest begin first
     order: Ints  # the tail grows from its end
-    in_tail: Ints
-    tried: Ints  # by depth
-    offset: Ints
+    is_in_tail: Ints  # by treatment
     load: Ints  # by resource, outside the tail
-    outcome: Ints  # the least bound that was cut off
+    tried: Ints  # by depth: how many treatments have had their turn
+    first_tried: Ints  # by depth: where that turn began
+    least_cut_off: int = 0  # of the bounds above the target
 
 
-def tails_for(day: Day, kinds: Ordered, calendar: Calendar, makespan: bool) -> Tails:
-    shapes, size = kinds.shapes, len(day.treatments)
+def tails_for(day: Day, kinds: Ordered, calendar: Calendar, is_makespan: bool) -> Tails:
+    shapes = kinds.shapes
+    size = len(day.treatments)
     starts = as_ints([day.earliest_start(treatment) for treatment in day.treatments])
     begins = as_ints(np.where(shapes.end > 0, starts[:, None] + shapes.begin, NEVER))
-    work = workspace_for(0, calendar, makespan)
-    work.load[:] = (shapes.end - shapes.begin).sum(axis=0)
-    search = (ints(size), ints(size), ints(size + 1), ints(size + 1), ints(len(day.resources)))
-    return Tails(kinds, calendar, work, begins, as_ints(np.argsort(begins.T)), *search, ints(1))
-
-
-@helper
-def _mark(tails: Tails, treatment: int, sign: int) -> None:
-    shapes = tails.kinds.shapes
-    tails.in_tail[treatment] += sign
-    for r in range(len(tails.load)):
-        tails.load[r] -= sign * (shapes.end[treatment, r] - shapes.begin[treatment, r])
-
-
-@helper
-def _bound(tails: Tails, depth: int) -> int:
-    kinds, calendar, free = tails.kinds, tails.calendar, tails.work.trial_free
-    shapes, beam, day = kinds.shapes, kinds.beam, any_int(0)
-    for r in range(len(free)):
-        free[r] = calendar.release[day, r]
-        if tails.load[r] > 0:
-            place = 0
-            while tails.in_tail[tails.by_begin[r, place]]:
-                place += 1
-            free[r] = finish(calendar, day, r, tails.begins[tails.by_begin[r, place], r], tails.load[r])
-    if beam >= 0 and tails.load[beam] > 0:
-        for r in range(len(free)):
-            if tails.load[r] > 0 and kinds.tail[r] != NEVER:
-                free[beam] = max(free[beam], free[r] - kinds.tail[r])
-    latest = calendar.opening[day]
-    for r in range(len(free)):
-        latest = max(latest, free[r] if tails.load[r] > 0 else 0)
-    for treatment in tails.order[len(tails.order) - depth :]:
-        start = earliest_start(shapes, calendar, day, treatment, free)
-        for u in range(shapes.uses[treatment]):
-            free[shapes.held[treatment, u]] = start + shapes.end[treatment, shapes.held[treatment, u]]
-        latest = max(latest, start + shapes.duration[treatment])
-    return min(OVERRUN, cost_of(calendar, day, tails.work, free, latest))
+    sequencer = sequencer_for(shapes, calendar, 0, OrderMoves(), is_makespan)
+    sequencer.load[:] = (shapes.end - shapes.begin).sum(axis=0)
+    return Tails(
+        kinds=kinds,
+        sequencer=sequencer,
+        begins=begins,
+        by_begin=as_ints(np.argsort(begins.T)),
+        order=ints(size),
+        is_in_tail=ints(size),
+        load=ints(len(day.resources)),
+        tried=ints(size + 1),
+        first_tried=ints(size + 1),
+    )
 
 
 @kernel
-def search_tails(tails: Tails, target: int, deepest: int, nodes: int, random: Random) -> int:
-    """Look, in random order, for a tail of `deepest` treatments whose bound is at most `target`.
+def _set_in_tail(tails: Tails, treatment: int, is_in_tail: bool) -> None:
+    shapes = tails.kinds.shapes
+    tails.is_in_tail[treatment] = is_in_tail
+    for resource in range(len(tails.load)):
+        minutes = shapes.end[treatment, resource] - shapes.begin[treatment, resource]
+        tails.load[resource] += -minutes if is_in_tail else minutes
+
+
+@kernel
+def _bound(tails: Tails, depth: int) -> int:
+    """What the last `depth` treatments of `tails.order` cost at least."""
+    shapes = tails.kinds.shapes
+    calendar = tails.sequencer.calendar
+    free = tails.sequencer.trial_free
+    for resource in range(len(free)):
+        free[resource] = calendar.release[_DAY, resource]
+        if tails.load[resource] > 0:
+            rank = 0
+            while tails.is_in_tail[tails.by_begin[resource, rank]]:
+                rank += 1
+            begin = tails.begins[tails.by_begin[resource, rank], resource]
+            free[resource] = end_of_work(calendar, _DAY, resource, begin, tails.load[resource])
+    if shapes.beam != NO_BEAM and tails.load[shapes.beam] > 0:
+        for resource in range(len(free)):
+            if tails.load[resource] > 0 and tails.kinds.tail[resource] != NEVER:
+                free[shapes.beam] = max(free[shapes.beam], free[resource] - tails.kinds.tail[resource])
+    latest = calendar.opening[_DAY]
+    for resource in range(len(free)):
+        if tails.load[resource] > 0:
+            latest = max(latest, free[resource])
+    for position in range(len(tails.order) - depth, len(tails.order)):
+        treatment = tails.order[position]
+        latest = max(latest, start_next(shapes, calendar, _DAY, treatment, free) + shapes.duration[treatment])
+    return min(OVERRUN, cost_of_ends(tails.sequencer, free, latest))
+
+
+@kernel
+def search_tails(tails: Tails, target: int, deepest: int, most_nodes: int, random: Random) -> int:
+    """Look, depth first and in random order, for a tail of `deepest` treatments whose bound is at most `target`.
 
     REACHED leaves it at the end of `tails.order`. EXHAUSTED proves that no order costs less than
-    `tails.outcome[0]`, which then exceeds the target.
+    `tails.least_cut_off`, which then exceeds the target.
     """
-    tails = ref(tails)
     size = len(tails.order)
-    for r in range(len(tails.load)):
-        tails.load[r] = tails.work.load[r]
+    for resource in range(len(tails.load)):
+        tails.load[resource] = tails.sequencer.load[resource]
     for treatment in range(size):
-        tails.in_tail[treatment] = 0
-    depth, tails.outcome[0], tails.tried[0], tails.offset[0] = 0, OVERRUN, 0, below(random, size)
-    while nodes > 0:
+        tails.is_in_tail[treatment] = False
+    tails.least_cut_off = OVERRUN
+    tails.tried[0] = 0
+    tails.first_tried[0] = below(random, size)
+    depth = 0
+    nodes = 0
+    while nodes < most_nodes:
         if tails.tried[depth] == size:
             if depth == 0:
                 return EXHAUSTED
-            _mark(tails, tails.order[size - depth], any_int(-1))
+            _set_in_tail(tails, tails.order[size - depth], False)
             depth -= 1
             continue
-        treatment = (tails.offset[depth] + tails.tried[depth]) % size
+        treatment = (tails.first_tried[depth] + tails.tried[depth]) % size
         tails.tried[depth] += 1
-        if tails.in_tail[treatment]:
+        if tails.is_in_tail[treatment]:
             continue
-        nodes -= 1
+        nodes += 1
         tails.order[size - depth - 1] = treatment
-        _mark(tails, treatment, any_int(1))
+        _set_in_tail(tails, treatment, True)
         bound = _bound(tails, depth + 1)
         if bound > target:
-            tails.outcome[0] = min(tails.outcome[0], bound)
-            _mark(tails, treatment, any_int(-1))
+            tails.least_cut_off = min(tails.least_cut_off, bound)
+            _set_in_tail(tails, treatment, False)
         elif depth + 1 == deepest:
             return REACHED
         else:
             depth += 1
-            tails.tried[depth], tails.offset[depth] = 0, below(random, size)
+            tails.tried[depth] = 0
+            tails.first_tried[depth] = below(random, size)
     return GAVE_UP

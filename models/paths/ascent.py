@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.kernels.compiled import Floats, Ints
+from ptpsp_exact.kernels.arrays import Floats, Ints
 
-_FIRST_RATE, _LAST_RATE = 2e-2, 5e-5  # for each minute of excess
-_MEMORY = 0.95
+_FIRST_RATE = 2e-2  # by which a score follows each minute of excess
+_LAST_RATE = 5e-5
+_MEMORY = 0.95  # the part of the recent excess that a step keeps
 _FLOOR = -5.0  # the score of a cut without a share
 
 
@@ -22,7 +23,9 @@ def ascend(days: Ints, charges: Floats, excess_at: Callable[[Floats], Floats], s
     taking_part = charges.any(axis=1)
     if not taking_part.any():
         return
-    scores, trend, average = np.full(len(days), _FLOOR), np.zeros(len(days)), np.zeros(len(days))
+    scores = np.full(len(days), _FLOOR)
+    trend = np.zeros(len(days))
+    average = np.zeros(len(days))
     tolls = [_Toll(days, column) for column in charges.T]
     for step in range(steps):
         if budget.expired:
@@ -53,7 +56,8 @@ class _Toll:
 
     def __init__(self, days: Ints, charges: Floats) -> None:
         self._cuts = np.flatnonzero(charges)
-        self._days, self._charges = days[self._cuts], charges[self._cuts]
+        self._days = days[self._cuts]
+        self._charges = charges[self._cuts]
         self._toll = np.zeros(days.max() + 1)
 
     def levy(self, scores: Floats) -> None:

@@ -2,6 +2,9 @@
 
 All rest on one fact: if a resource has `load` minutes of work and only `capacity` free minutes between its earliest
 possible use and some moment, then it ends at least load - capacity after that moment, whenever that is positive.
+
+Each method below makes the cuts of the same name in judge/cuts.py, which argues why they hold. A property test holds
+the two equal.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,10 +14,11 @@ import numpy as np
 
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.instance import Interval, Treatment, merged
-from ptpsp_exact.kernels.compiled import NEVER, Flags, Floats, Ints
+from ptpsp_exact.kernels.arrays import NEVER, Flags, Floats, Ints
 from ptpsp_exact.prepared.problem import Problem
+from ptpsp_exact.prepared.shapes import NO_BEAM, NO_ROOM
 
-_LEAD_LEVELS = 4
+_LEAD_LEVELS = 4  # first moments for which a cut is made
 _ROOM_RATES = (35, 50)  # percent
 
 
@@ -28,7 +32,7 @@ class Cut(NamedTuple):
     usage: Floats
     allowance: float
     resource: int
-    rule: str  # with `about` and `number`, its name in a certificate; judge/cuts.py has the arguments
+    rule: str  # with `about` and `number`, its name in a certificate
     about: int
     number: int
 
@@ -41,98 +45,118 @@ class _Work(NamedTuple):
     first: int
 
 
-def day_cuts(problem: Problem, place: int) -> Iterator[Cut]:
-    day, shapes = problem.days[place], problem.shapes
-    kinds = problem.graph.slot_kind[problem.slots_by_day[place]]
-    begin, end, room = shapes.begin[kinds], shapes.end[kinds], shapes.room[kinds]
-    earliest = problem.alone[kinds, problem.day_class[place]][:, None] + begin
-    own = np.eye(len(day.resources))
-    due = [hours.regular[1] for hours in day.resources]
+def day_cuts(problem: Problem, day: int) -> Iterator[Cut]:
+    slots = _DaySlots(problem, day)
+    for resource in np.flatnonzero(slots.end.any(axis=0)).tolist():
+        yield slots.closing(resource)
+        yield from slots.load(resource)
+        if slots.beam not in (NO_BEAM, resource):
+            yield from slots.beam_follows(resource)
+        if problem.days[day].resources[resource].kind == "other":
+            yield from slots.rooms_follow(resource)
+    if slots.is_irradiation.any():
+        yield from slots.room_balance()
+        yield from slots.last_and_second_room()
 
-    usable = _usable(day, [problem.kinds[kind] for kind in kinds])
 
-    def free(r: int, first: int, moment: int) -> int:
-        return sum(max(0, min(moment, stop) - max(first, start)) for start, stop in usable[r])
+class _DaySlots:
+    """The treatments that could come on a day. Tables are by slot and resource."""
 
-    def works(r: int, chosen: Flags) -> list[_Work]:
-        return _with_lead_in(r, np.where(chosen, end[:, r] - begin[:, r], 0.0), earliest[:, r])
+    def __init__(self, problem: Problem, place: int) -> None:
+        day = problem.days[place]
+        shapes = problem.shapes
+        kinds = problem.graph.slot_kind[problem.slots_by_day[place]]
+        self.beam = shapes.beam
+        self.begin = shapes.begin[kinds]
+        self.end = shapes.end[kinds]
+        self.room = shapes.room[kinds]
+        self.is_irradiation = self.room != NO_ROOM
+        self._duration = shapes.duration[kinds]
+        self._earliest = problem.alone[kinds, problem.day_class[place]][:, None] + self.begin
+        self._closes = day.opening[1]
+        self._due = problem.calendar.due[place]
+        self._usable = _usable(day, [problem.kinds[kind] for kind in kinds])
 
-    def after(rule: str, work: _Work, moment: int, charged: Floats) -> Cut:
-        allowance = free(work.resource, work.first, moment)
-        return Cut(charged, work.minutes, allowance, work.resource, rule, work.resource, work.first)
+    def closing(self, resource: int) -> Cut:
+        holds = self.end[:, resource] > 0
+        least_rest = (self._duration - self.end[:, resource])[holds].min()
+        return self._past("closing", self._works(resource, holds)[0], self._closes - least_rest, charged=[])
 
-    beam = list(day.hours).index(day.beam) if day.beam else None
-    for r in np.flatnonzero(end.any(axis=0)).tolist():
-        holds = end[:, r] > 0
-        variants = works(r, holds)
-        remainder = (shapes.duration[kinds] - end[:, r])[holds].min()
-        yield after("closing", variants[0], day.opening[1] - remainder, np.zeros(len(own)))
-        yield from (after("load", work, due[r], own[r]) for work in variants)
-        if beam is not None and r != beam and (paired := holds & (end[:, beam] > 0)).any():
-            # The beam ends at most the longest tail before the resource's last use that has the beam.
-            tail = (end[:, r] - end[:, beam])[paired].max()
-            yield from (after("beam_follows", work, due[beam] + tail, own[beam]) for work in works(r, paired))
-        if day.resources[r].kind == "other" and beam is not None and (served := holds & (room >= 0)).any():
-            # And the room of that use's treatment ends at most the longest overhang before it.
-            own_rooms = np.unique(room[served])
-            moment = max(due[s] for s in own_rooms) + (end[served, r] - end[served, room[served]]).max()
-            yield from (after("rooms_follow", work, moment, own[own_rooms].sum(axis=0)) for work in works(r, served))
-    if beam is None or not (joint := np.flatnonzero(room >= 0)).size:
-        return
-    rooms = np.unique(room[joint])
-    leaving = (end[joint, room[joint]] - end[joint, beam]).min()
-    gap = leaving + (begin[joint, beam] - begin[joint, room[joint]]).min()
-    longest = (end[joint, beam] - begin[joint, beam]).max()
-    variants = works(beam, room >= 0)
-    for r in rooms.tolist():
-        # Room balance: if a room's irradiations count for at most `rate` times their room minutes, it contributes
-        # at most `rate` times its extended minutes to the beam's late work, plus one that began in regular time.
-        held = np.where(room == r, end[:, r] - begin[:, r], np.inf)
-        for percent in _ROOM_RATES:
-            rate = percent / 100
-            counted = variants[0]._replace(minutes=np.minimum(variants[0].minutes, rate * held))
-            cut = after(
-                "room_balance", counted, max(due[s] for s in rooms), own[rooms].sum(axis=0) - (1 - rate) * own[r]
-            )
-            allowance = cut.allowance + (1 - rate) * counted.minutes[room == r].max()
-            yield cut._replace(allowance=allowance, about=r, number=percent)
-    for work in variants:
-        # Some room ends at least the shortest exit after the last irradiation.
-        yield (last := after("last_room", work, max(due[r] for r in rooms) - leaving, own[rooms].sum(axis=0)))
-        if len(usable[beam]) == 1:
-            # If the last k irradiations share a room, its k - 1 gaps delay the beam and that room, and a second
-            # room is busy until at most k beam times before the end. At this share, k = 1 is the cheapest.
-            share = min(1.0, 2 * gap / longest)
-            allowance = free(beam, work.first, due[beam]) + (1 + share) * last.allowance + share * longest
-            yield Cut(
-                own[beam] + last.extended,
-                (2 + share) * work.minutes,
-                allowance,
-                beam,
-                "second_room",
-                beam,
-                last.number,
-            )
+    def load(self, resource: int) -> Iterator[Cut]:
+        for work in self._works(resource, self.end[:, resource] > 0):
+            yield self._past("load", work, self._due[resource], charged=[resource])
+
+    def beam_follows(self, resource: int) -> Iterator[Cut]:
+        with_beam = (self.end[:, resource] > 0) & (self.end[:, self.beam] > 0)
+        if with_beam.any():
+            longest_tail = (self.end[:, resource] - self.end[:, self.beam])[with_beam].max()
+            for work in self._works(resource, with_beam):
+                yield self._past("beam_follows", work, self._due[self.beam] + longest_tail, charged=[self.beam])
+
+    def rooms_follow(self, resource: int) -> Iterator[Cut]:
+        served = (self.end[:, resource] > 0) & self.is_irradiation
+        if served.any():
+            rooms = np.unique(self.room[served])
+            longest_overhang = (self.end[served, resource] - self.end[served, self.room[served]]).max()
+            for work in self._works(resource, served):
+                yield self._past("rooms_follow", work, self._due[rooms].max() + longest_overhang, charged=rooms)
+
+    def room_balance(self) -> Iterator[Cut]:
+        rooms = np.unique(self.room[self.is_irradiation])
+        on_beam = self._works(self.beam, self.is_irradiation)[0]
+        for room in rooms.tolist():
+            is_own = self.room == room
+            in_room = np.where(is_own, self.end[:, room] - self.begin[:, room], np.inf)
+            for percent in _ROOM_RATES:
+                rate = percent / 100
+                counted = on_beam._replace(minutes=np.minimum(on_beam.minutes, rate * in_room))
+                cut = self._past("room_balance", counted, self._due[rooms].max(), charged=rooms)
+                cut.extended[room] = rate
+                allowance = cut.allowance + (1 - rate) * counted.minutes[is_own].max()
+                yield cut._replace(allowance=allowance, about=room, number=percent)
+
+    def last_and_second_room(self) -> Iterator[Cut]:
+        beam = self.beam
+        slots = np.flatnonzero(self.is_irradiation)
+        rooms = np.unique(self.room[slots])
+        least_exit = (self.end[slots, self.room[slots]] - self.end[slots, beam]).min()
+        least_preparation = (self.begin[slots, beam] - self.begin[slots, self.room[slots]]).min()
+        longest = (self.end[slots, beam] - self.begin[slots, beam]).max()
+        share = min(1.0, 2 * (least_exit + least_preparation) / longest)
+        for work in self._works(beam, self.is_irradiation):
+            last_room = self._past("last_room", work, self._due[rooms].max() - least_exit, charged=rooms)
+            yield last_room
+            if len(self._usable[beam]) == 1:
+                cut = self._past("second_room", work, self._due[beam], charged=[beam, *rooms])
+                allowance = cut.allowance + (1 + share) * last_room.allowance + share * longest
+                yield cut._replace(usage=(2 + share) * work.minutes, allowance=allowance)
+
+    def _past(self, rule: str, work: _Work, moment: int, charged: Ints | list[int]) -> Cut:
+        """The overtime of the `charged` resources is at least the work that does not fit before the moment."""
+        free = sum(max(0, min(moment, stop) - max(work.first, start)) for start, stop in self._usable[work.resource])
+        extended = np.zeros(len(self._due))
+        extended[charged] = 1
+        return Cut(extended, work.minutes, free, work.resource, rule, about=work.resource, number=work.first)
+
+    def _works(self, resource: int, chosen: Flags) -> list[_Work]:
+        """The chosen slots' work on a resource as it is, and with later first moments.
+
+        Work that could begin d minutes before a later moment is credited with d. For the work that does come first,
+        the credit covers all that is done before that moment, so the rest lies after it.
+        """
+        minutes = np.where(chosen, self.end[:, resource] - self.begin[:, resource], 0.0)
+        earliest = self._earliest[:, resource]
+        moments = np.unique(earliest[chosen])[:_LEAD_LEVELS].tolist()
+        return [_Work(resource, minutes - chosen * np.maximum(0, first - earliest), first) for first in moments]
 
 
 def _usable(day: Day, treatments: Sequence[Treatment]) -> list[tuple[Interval, ...]]:
     """By resource, the minutes in which one of the treatments could hold it, from its earliest use on."""
     if not any(hours.unavailable for hours in day.resources):
         return [((0, NEVER),)] * len(day.resources)
-    held: dict[str, set[Interval]] = {r: set() for r in day.hours}
+    held: dict[str, set[Interval]] = {resource: set() for resource in day.hours}
     for treatment in treatments:
         for first, last in day.start_stretches(treatment):
-            for r, begin, end in treatment.uses:
-                held[r].add((first + begin, last + end))
+            for resource, begin, end in treatment.uses:
+                held[resource].add((first + begin, last + end))
     return list(map(merged, held.values()))
-
-
-def _with_lead_in(resource: int, minutes: Floats, earliest: Ints) -> list[_Work]:
-    """The work as it is, and with later first moments.
-
-    Work that could begin d minutes before a later moment is credited with d. For the work that does come first,
-    the credit covers all that is done before that moment, so the rest lies after it.
-    """
-    used = minutes > 0
-    levels = np.unique(earliest[used])[:_LEAD_LEVELS].tolist()
-    return [_Work(resource, minutes - used * np.maximum(0, first - earliest), first) for first in levels]

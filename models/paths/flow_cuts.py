@@ -1,105 +1,127 @@
-"""Cuts that see the beam wait for rooms and staff. One potential gives cuts for every day."""
+"""Cuts that see the beam wait for rooms and staff. One potential gives cuts for every day.
+
+Under a potential of potentials.py, each irradiation has a price in beam minutes that includes its share of the waiting.
+A day's irradiations keep the beam for at least their prices, less what the potential allows at the day's two ends.
+`flow` in judge/cuts.py is the checker's twin of these cuts.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.kernels.compiled import NEVER, Flags, Floats, Ints, as_ints, ints
+from ptpsp_exact.kernels.arrays import Flags, Floats, Ints, as_ints, ints
 from ptpsp_exact.models.paths.cuts import Cut
-from ptpsp_exact.models.paths.potentials import UNIT, Jobs, StateGraph, explore, potential_for, surcharges
+from ptpsp_exact.models.paths.potentials import NOT_HELD, UNIT, Jobs, StateGraph, explore, potential_for, surcharges
 from ptpsp_exact.prepared.problem import Problem
+from ptpsp_exact.prepared.shapes import NO_ROOM
 
-_MOST_STATES, _MOST_ARCS = 16_000, 7_000_000
+_MOST_STATES = 16_000
+_MOST_ARCS = 7_000_000
 _MOST_RESOURCES = 4
 _BUSY = 0.45  # of the beam's load: a resource with less seldom holds it up
-_LEAST_PRESENCE = 0.02  # of a slot in the LP, from which it counts in a day's mix
+_LEAST_PRESENCE = 0.02  # of a slot in the linear program, from which it counts in a day's mix
 _USUAL_LEAD = 0.93  # the quantile of the leads up to which waits are counted
+_NO_JOB = -1
 
 
 class FlowCuts:
-    """`jobs` are the distinct irradiations, and then each length of a beam break.
+    """Follows the `resources`, each from its floor in `floors` on. `graph` is None if even one is too many.
 
-    `graph` is None if it is too large.
+    The jobs are the distinct irradiations, and each length of a break of the beam.
     """
 
     def __init__(self, problem: Problem, presence: Floats, budget: Budget) -> None:
         """Follow as many of the resources as the graph allows, the busiest first when slots count by `presence`."""
-        self.problem, shapes = problem, problem.shapes
+        self.problem = problem
         self.potentials: list[Ints] = []
         self.graph: StateGraph | None = None
         self._surcharges: list[Ints] = []
-        if not len(joint := np.flatnonzero(shapes.room >= 0)):
+        shapes = problem.shapes
+        self._beam = beam = shapes.beam
+        is_irradiation = shapes.room != NO_ROOM
+        if not is_irradiation.any():
             return
-        self._beam = beam = list(problem.days[0].hours).index(problem.days[0].beam or "")
-        held = (
-            (shapes.begin < shapes.end[:, [beam]])
-            & (shapes.begin[:, [beam]] < shapes.end)
-            & (shapes.room >= 0)[:, None]
+        # Only uses that share a minute with the beam come in the same order as on the beam.
+        counts = (
+            (shapes.begin < shapes.end[:, [beam]]) & (shapes.begin[:, [beam]] < shapes.end) & is_irradiation[:, None]
         )
-        loads = np.bincount(problem.graph.slot_kind, presence, len(held)) @ ((shapes.end - shapes.begin) * held)
-        busy = [r for r in np.argsort(-loads).tolist() if r != beam and loads[r] > _BUSY * loads[beam]]
+        kind_presence = np.bincount(problem.graph.slot_kind, presence, len(counts))
+        loads = kind_presence @ ((shapes.end - shapes.begin) * counts)
+        busy = [each for each in np.argsort(-loads).tolist() if each != beam and loads[each] > _BUSY * loads[beam]]
         for count in range(min(_MOST_RESOURCES, len(busy)), 0, -1):
-            self.resources = busy[:count]
-            self._list_jobs(joint, held[joint])
-            if graph := explore(self._jobs, self.floors, min(_MOST_STATES, _MOST_ARCS // len(self._jobs.beam)), budget):
-                self.graph = graph
+            self.resources: list[int] = busy[:count]
+            self._list_jobs(as_ints(np.flatnonzero(is_irradiation)), counts[is_irradiation])
+            self.graph = explore(self._jobs, self.floors, min(_MOST_STATES, _MOST_ARCS // len(self._jobs.beam)), budget)
+            if self.graph:
                 return
 
-    def _list_jobs(self, joint: Ints, held: Flags) -> None:
-        problem, beam, chosen = self.problem, self._beam, self.resources
-        begin, end, often = (
-            problem.shapes.begin[joint],
-            problem.shapes.end[joint],
-            np.bincount(problem.step_kind)[joint],
+    def _list_jobs(self, kinds: Ints, counts: Flags) -> None:
+        """From the kinds that are irradiations, and which of their uses count."""
+        problem = self.problem
+        beam = self._beam
+        followed = len(self.resources)
+        begin = problem.shapes.begin[kinds]
+        end = problem.shapes.end[kinds]
+        lead = np.where(counts, begin[:, [beam]] - begin, NOT_HELD)[:, self.resources]
+        tail = np.where(counts, end - end[:, [beam]], 0)[:, self.resources]
+        pauses = sorted({stop - start for day in problem.days for start, stop in day.resources[beam].unavailable})
+        pause_rows = ([length, *[NOT_HELD] * followed, *[0] * followed] for length in pauses)
+        rows = np.vstack([np.column_stack([(end - begin)[:, beam], lead, tail]), *pause_rows])
+        distinct, job_of_row = np.unique(rows, axis=0, return_inverse=True)
+        self._jobs = Jobs(
+            beam=as_ints(distinct[:, 0]),
+            lead=as_ints(distinct[:, 1 : 1 + followed]),
+            tail=as_ints(distinct[:, 1 + followed :]),
         )
-        lead = np.where(held, begin[:, [beam]] - begin, -NEVER)[:, chosen]
-        tail = np.where(held, end - end[:, [beam]], 0)[:, chosen]
-        pauses = sorted({b - a for day in problem.days for a, b in day.resources[beam].unavailable})
-        rows = np.column_stack([(end - begin)[:, beam], lead, tail])
-        rows = np.vstack([rows, *([length, *[-NEVER] * len(chosen), *[0] * len(chosen)] for length in pauses)])
-        distinct, job = np.unique(rows, axis=0, return_inverse=True)
-        self._job, self._pause_job = (
-            ints(len(problem.kinds), fill=-1),
-            dict(zip(pauses, job[len(joint) :], strict=True)),
-        )
-        self._job[joint] = job[: len(joint)]
-        self._jobs = Jobs(as_ints(distinct[:, 0]), *map(as_ints, np.hsplit(distinct[:, 1:], 2)))
-        self.floors = as_ints([-np.quantile(np.repeat(own, often * (own > -NEVER)), _USUAL_LEAD) for own in lead.T])
+        self._job_of_kind = ints(len(problem.kinds), fill=_NO_JOB)
+        self._job_of_kind[kinds] = job_of_row[: len(kinds)]
+        self._job_of_pause = dict(zip(pauses, job_of_row[len(kinds) :], strict=True))
+        frequency = problem.kind_frequency[kinds]
+        usual_leads = [np.quantile(np.repeat(own, frequency * (own != NOT_HELD)), _USUAL_LEAD) for own in lead.T]
+        self.floors = -as_ints(usual_leads)
 
-    def add_potential(self, place: int, presence: Floats, budget: Budget) -> int:
+    def add_potential(self, day: int, presence: Floats, budget: Budget) -> int:
         """One that suits a day on which each slot is taken to the given part. Returns its number."""
         assert self.graph is not None
-        jobs = self._job[self.problem.graph.slot_kind[self.problem.slots_by_day[place]]]
-        counted = (jobs >= 0) & (presence > _LEAST_PRESENCE)
+        jobs = self._job_of_kind[self.problem.graph.slot_kind[self.problem.slots_by_day[day]]]
+        counted = (jobs != _NO_JOB) & (presence > _LEAST_PRESENCE)
         mix = np.bincount(jobs[counted], presence[counted], len(self._jobs.beam)).astype(float)
-        np.add.at(mix, self._pauses(place, 0, self.problem.calendar.due[place, self._beam]), 1)
+        np.add.at(mix, self._pauses(day, 0, self.problem.calendar.due[day, self._beam]), 1)
         self.potentials.append(potential_for(self.graph, mix, budget) if mix.any() else ints(len(self.graph.head)))
         self._surcharges.append(surcharges(self.graph, self.potentials[-1]))
         return len(self.potentials) - 1
 
-    def _pauses(self, place: int, first: int, moment: int) -> Ints:
-        breaks = self.problem.days[place].resources[self._beam].unavailable
-        return as_ints([self._pause_job[b - a] for a, b in breaks if first <= a and b <= moment])
-
-    def cuts(self, number: int, place: int) -> Iterator[Cut]:
-        """Against the beam's overtime, and against that of the rooms."""
-        problem, beam, potential = self.problem, self._beam, self.potentials[number]
-        kinds, shapes, due = (
-            problem.graph.slot_kind[problem.slots_by_day[place]],
-            problem.shapes,
-            problem.calendar.due[place],
+    def _pauses(self, day: int, first: int, moment: int) -> Ints:
+        """The jobs of the beam's breaks that lie wholly between these two minutes."""
+        breaks = self.problem.days[day].resources[self._beam].unavailable
+        return as_ints(
+            [self._job_of_pause[stop - start] for start, stop in breaks if first <= start and stop <= moment]
         )
-        if not len(joint := kinds[self._job[kinds] >= 0]):
+
+    def cuts(self, number: int, day: int) -> Iterator[Cut]:
+        """Under the potential of this number: one against the beam's overtime, and one against that of the rooms."""
+        problem = self.problem
+        shapes = problem.shapes
+        beam = self._beam
+        due = problem.calendar.due[day]
+        kinds = problem.graph.slot_kind[problem.slots_by_day[day]]
+        jobs = self._job_of_kind[kinds]
+        irradiations = kinds[jobs != _NO_JOB]
+        if not len(irradiations):
             return
-        prices, own = self._jobs.beam + self._surcharges[number] / UNIT, np.eye(len(due))
-        usage, rooms = np.where(self._job[kinds] >= 0, prices[self._job[kinds]], 0.0), np.unique(shapes.room[joint])
-        first = int((problem.alone[joint, problem.day_class[place]] + shapes.begin[joint, beam]).min())
-        leaving = (shapes.end[joint, shapes.room[joint]] - shapes.end[joint, beam]).min()
+        prices = self._jobs.beam + self._surcharges[number] / UNIT
+        usage = np.where(jobs != _NO_JOB, prices[jobs], 0.0)
+        potential = self.potentials[number]
+        at_ends = (potential.max() - potential[0]) / UNIT
+        first = int((problem.alone[irradiations, problem.day_class[day]] + shapes.begin[irradiations, beam]).min())
+        rooms = np.unique(shapes.room[irradiations])
+        least_exit = (shapes.end[irradiations, shapes.room[irradiations]] - shapes.end[irradiations, beam]).min()
         for rule, charged, moment in (
-            ("flow", own[beam], due[beam]),
-            ("flow_last_room", own[rooms].sum(axis=0), due[rooms].max() - leaving),
+            ("flow", as_ints([beam]), due[beam]),
+            ("flow_last_room", rooms, due[rooms].max() - least_exit),
         ):
-            allowance = max(0, moment - first) + (potential.max() - potential[0]) / UNIT
-            allowance -= prices[self._pauses(place, first, moment)].sum()
-            yield Cut(charged, usage, float(allowance), beam, rule, beam, number)
+            extended = np.zeros(len(due))
+            extended[charged] = 1
+            allowance = max(0, moment - first) + at_ends - prices[self._pauses(day, first, moment)].sum()
+            yield Cut(extended, usage, float(allowance), beam, rule, about=beam, number=number)

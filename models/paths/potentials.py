@@ -1,151 +1,219 @@
 """Potentials on the states of rooms and staff, which price the beam's waiting. judge/flow.py has the argument.
 
-Any potential gives valid prices. A good one for a mix of irradiations is found by matrix scaling: walks are weighted by
-exp(-(minutes - prices) / temperature), and prices move until each irradiation occurs as often as in the mix.
+A *job* is an irradiation, seen from the beam. A *state* says when each followed resource becomes free, relative to the
+beam. Any *potential*, which is a number for each state, gives valid prices for the jobs.
+
+A good potential for a mix of jobs is found by matrix scaling. Weight each walk through the states by
+exp(-(its minutes - its prices) / temperature), and move the prices until each job occurs in the walks as often as in
+the mix. As the temperature falls, only the cheapest walks keep any weight, and the prices approach the best ones.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.kernels.compiled import NEVER, Floats, Ints, as_ints, ints, kernel
+from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, IntTable, SmallFloatTable, SmallIntTable, as_ints, ints
+from ptpsp_exact.kernels.compiled import kernel
+from ptpsp_exact.kernels.records import Record
 
 UNIT = 256  # of potentials and prices in a minute
-_HOT, _COLD, _LEVELS, _STEPS = 1.5, 0.06, 14, 14  # minutes; temperatures, and scaling steps at each
-_DAMPING, _PRICE_STEP = 0.2, 0.6
-_SETTLING = 25  # sweeps of value iteration
-_BATCH_ARCS = 200_000
+NOT_HELD = -NEVER
 
-Table = NDArray[np.int32]
+_TEMPERATURES = np.geomspace(1.5, 0.06, 14)  # in minutes
+_SCALING_STEPS = 14  # at each
+_DAMPING = 0.2  # the part of the walks' weights that a step leaves as it is
+_PRICE_STEP = 0.6  # the part of a job's mismatch that a step corrects
+_SETTLING_SWEEPS = 25
+_ARCS_AT_ONCE = 200_000
 
 
-class Jobs(NamedTuple):
-    """Irradiations, by job and resource: by how much a use begins before the beam, and ends after it."""
+class Jobs(Record):
+    """By job and resource: by how much a use begins before the beam, and ends after it."""
 
-    beam: Ints
-    lead: Ints  # -NEVER where the resource is not held
-    tail: Ints
+    beam: Ints  # minutes, by job
+    lead: IntTable  # or NOT_HELD
+    tail: IntTable
 
 
 class StateGraph(NamedTuple):
     """From state s, job j lets the beam wait `wait[s, j]` minutes and leads to `head[s, j]`. In state 0 all is free."""
 
-    states: Ints  # by resource, the minutes above its floor
-    head: Table
-    wait: Table
+    states: IntTable  # by resource, the minutes above its floor
+    head: SmallIntTable
+    wait: SmallIntTable
 
 
 def explore(jobs: Jobs, floors: Ints, most_states: int, budget: Budget) -> StateGraph | None:
-    """None if there are too many states."""
-    held, lead = jobs.lead > -NEVER, np.minimum(jobs.lead, -floors)
-    tails = np.where(held, np.maximum(0, jobs.tail - floors), 0)
-    radix = tails.max(axis=0) + 1
+    """Find the states breadth first; None if there are too many. A state's times are the digits of its code.
+
+    A resource counts as free from its floor on, which is negative: a longer lead than that is not waited for.
+    """
+    above_floors = Jobs(
+        beam=jobs.beam,
+        lead=as_ints(np.minimum(jobs.lead, -floors)),
+        tail=as_ints(np.where(jobs.lead == NOT_HELD, 0, np.maximum(0, jobs.tail - floors))),
+    )
+    radix = above_floors.tail.max(axis=0) + 1
     if np.prod(radix, dtype=float) > 2.0**62:
         return None
-    weights, numbers, pending = as_ints(np.cumprod([1, *radix[:-1]])), {0: 0}, [0]
-    heads, waits, size = [], [], 1 + _BATCH_ARCS // len(jobs.beam)
+    digit_value = as_ints(np.cumprod([1, *radix[:-1]]))
+    at_once = 1 + _ARCS_AT_ONCE // len(jobs.beam)
+    number_of_code = {0: 0}
+    pending = [0]
+    heads = []
+    waits = []
     while pending:
-        if len(numbers) > most_states or budget.expired:
+        if len(number_of_code) > most_states or budget.expired:
             return None
-        states, pending = as_ints(pending[:size])[:, None] // weights % radix, pending[size:]
-        codes, wait = ints(len(states), len(jobs.beam)), np.zeros((len(states), len(jobs.beam)), np.int32)
-        advance(as_ints(states), floors, Jobs(jobs.beam, lead, as_ints(tails)), weights, codes, wait)
+        states = as_ints(as_ints(pending[:at_once])[:, None] // digit_value % radix)
+        del pending[:at_once]
+        codes = ints(len(states), len(jobs.beam))
+        waits.append(np.zeros(codes.shape, np.int32))
+        _advance(states, floors, above_floors, digit_value, codes, waits[-1])
         distinct, inverse = np.unique(codes, return_inverse=True)
-        pending += [code for code in distinct.tolist() if code not in numbers]
-        places = [numbers.setdefault(code, len(numbers)) for code in distinct.tolist()]
-        heads.append(np.array(places, np.int32)[inverse.reshape(codes.shape)])
-        waits.append(wait)
-    return StateGraph(as_ints(list(numbers))[:, None] // weights % radix, np.concatenate(heads), np.concatenate(waits))
+        pending += [code for code in distinct.tolist() if code not in number_of_code]
+        numbers = [number_of_code.setdefault(code, len(number_of_code)) for code in distinct.tolist()]
+        heads.append(np.array(numbers, np.int32)[inverse.reshape(codes.shape)])
+    states = as_ints(list(number_of_code))[:, None] // digit_value % radix
+    return StateGraph(states, np.concatenate(heads), np.concatenate(waits))
 
 
 @kernel
-def advance(states: Ints, floors: Ints, jobs: Jobs, weights: Ints, codes: Ints, waits: Table) -> None:
+def _advance(
+    states: IntTable, floors: Ints, jobs: Jobs, digit_value: Ints, codes: IntTable, waits: SmallIntTable
+) -> None:
     """Each job's wait in each state, and the code of the next state. Here `jobs.tail` counts from the floors."""
-    for s in range(len(states)):
-        for j in range(len(jobs.beam)):
-            wait = code = 0
-            for r in range(len(floors)):
-                wait = max(wait, states[s, r] + floors[r] + jobs.lead[j, r])
-            for r in range(len(floors)):
-                time = jobs.tail[j, r] if jobs.lead[j, r] > -NEVER else max(0, states[s, r] - wait - jobs.beam[j])
-                code += weights[r] * time
-            codes[s, j], waits[s, j] = code, wait
+    for state in range(len(states)):
+        times = states[state]
+        for job in range(len(jobs.beam)):
+            wait = 0
+            for resource in range(len(floors)):
+                wait = max(wait, times[resource] + floors[resource] + jobs.lead[job, resource])
+            code = 0
+            for resource in range(len(floors)):
+                time = jobs.tail[job, resource]
+                if jobs.lead[job, resource] == NOT_HELD:
+                    time = max(0, times[resource] - wait - jobs.beam[job])
+                code += digit_value[resource] * time
+            codes[state, job] = code
+            waits[state, job] = wait
+
+
+class _Walks(Record):
+    """The weight of an arc is `weight[state, job]` times `factor[job]`."""
+
+    head: SmallIntTable
+    weight: SmallFloatTable
+    factor: Floats
+    arriving: Floats  # by state: the weight of the walks that end there
+    leaving: Floats  # and of those that begin there
+    next_arriving: Floats  # both, for walks that are one job longer
+    next_leaving: Floats
+    through: Floats  # by job: the weight of the walks that take it
 
 
 @kernel
-def spread(head: Table, weight: NDArray[np.float32], factor: Floats, vectors: Floats, counts: Floats) -> None:
-    """One step of the walks, forward from `vectors[0]` into [2] and backward from [1] into [3]; count the jobs."""
-    for s in range(len(head)):
-        arriving, onward = vectors[0, s], 0.0
-        for j in range(head.shape[1]):
-            step, following = weight[s, j] * factor[j], np.uint32(head[s, j])
-            vectors[2, following] += arriving * step
-            onward += step * vectors[1, following]
-            counts[j] += arriving * step * vectors[1, following]
-        vectors[3, s] = onward
+def _spread(walks: _Walks) -> None:
+    """Add up the last three arrays, which must be 0."""
+    for state in range(len(walks.head)):
+        arriving = walks.arriving[state]
+        leaving = 0.0
+        for job in range(len(walks.factor)):
+            weight = walks.weight[state, job] * walks.factor[job]
+            following = walks.head[state, job]
+            onward = weight * walks.leaving[following]
+            walks.next_arriving[following] += arriving * weight
+            walks.through[job] += arriving * onward
+            leaving += onward
+        walks.next_leaving[state] = leaving
 
 
 @kernel
-def cheapest_jobs(head: Table, wait: Table, potential: Ints, surcharge: Ints) -> None:
-    """Lower each job's `surcharge`, its price beyond its beam time, until no state makes a profit on it."""
-    for s in range(len(head)):
-        for j in range(head.shape[1]):
-            surcharge[j] = min(surcharge[j], UNIT * wait[s, j] + potential[np.uint32(head[s, j])] - potential[s])
+def _lower_surcharges(head: SmallIntTable, wait: SmallIntTable, potential: Ints, surcharge: Ints) -> None:
+    for state in range(len(head)):
+        for job in range(len(surcharge)):
+            surcharge[job] = min(
+                surcharge[job], UNIT * wait[state, job] + potential[head[state, job]] - potential[state]
+            )
 
 
 @kernel
-def cheapest_ends(head: Table, wait: Table, potential: Ints, surcharge: Ints) -> bool:
+def _lower_potential(head: SmallIntTable, wait: SmallIntTable, potential: Ints, surcharge: Ints) -> bool:
     """Lower each state's potential to what its best job leads to. Returns whether any changed."""
     changed = False
-    for s in range(len(head) - 1, -1, -1):
-        best = potential[s]
-        for j in range(head.shape[1]):
-            best = min(best, UNIT * wait[s, j] + potential[np.uint32(head[s, j])] - surcharge[j])
-        changed |= best < potential[s]
-        potential[s] = best
+    for state in range(len(head) - 1, -1, -1):
+        best = potential[state]
+        for job in range(len(surcharge)):
+            best = min(best, UNIT * wait[state, job] + potential[head[state, job]] - surcharge[job])
+        changed |= best < potential[state]
+        potential[state] = best
     return changed
 
 
 def surcharges(graph: StateGraph, potential: Ints) -> Ints:
+    """Each job's price beyond its beam time: the highest at which no state makes a profit on it. This is exact."""
     found = ints(graph.head.shape[1], fill=NEVER)
-    cheapest_jobs(graph.head, graph.wait, potential, found)
+    _lower_surcharges(graph.head, graph.wait, potential, found)
     return found
 
 
 def potential_for(graph: StateGraph, mix: Floats, budget: Budget) -> Ints:
     """A potential under which the jobs, each as often as in `mix`, have a high price."""
     jobs = np.flatnonzero(mix > 0)
-    head, wait = (np.ascontiguousarray(table[:, jobs]) for table in (graph.head, graph.wait))
-    shares, prices, values = mix[jobs] / mix.sum(), np.zeros(len(jobs), np.float32), np.zeros(len(head), np.float32)
-    arriving = np.ones(len(head))
-    for temperature in np.geomspace(_HOT, _COLD, _LEVELS).tolist():
+    head = np.ascontiguousarray(graph.head[:, jobs])
+    wait = graph.wait[:, jobs].astype(np.float32)
+    shares = mix[jobs] / mix.sum()
+    prices = np.zeros(len(jobs), np.float32)
+    values = np.zeros(len(head), np.float32)
+    arriving: Floats = np.ones(len(head))
+    for temperature in _TEMPERATURES.tolist():
         if budget.expired:
             break
-        reduced = wait.astype(np.float32) - prices + values[head]
-        reduced -= (least := reduced.min(axis=1))[:, None]
-        reduced += np.clip(least - values - np.median(least - values), -3 * temperature, None)[:, None]
-        weight, factor = np.exp(np.maximum(-40, reduced / np.float32(-temperature))), np.ones(len(jobs))
-        vectors = np.vstack([arriving, np.ones(len(head)), np.zeros((2, len(head)))])
-        for _ in range(_STEPS):
-            vectors[2], counts = 0, np.zeros(len(jobs))
-            spread(head, weight, factor, vectors, counts)
-            vectors[:2] = _DAMPING * vectors[:2] + (1 - _DAMPING) * vectors[2:] * (
-                vectors[0] @ vectors[1] / counts.sum()
-            )
-            factor *= np.clip(shares * counts.sum() / counts, 0.05, 20) ** _PRICE_STEP
-        prices += temperature * np.log(factor)
-        values -= temperature * np.log(vectors[1])
-        arriving = vectors[0] * vectors[1] / (vectors[0] @ vectors[1]) + 1e-12
+        # What is known so far goes into the weights. They are shifted state by state, to stay within floats.
+        reduced = wait - prices + values[head]
+        least = reduced.min(axis=1)
+        lag = np.maximum(least - values - np.median(least - values), -3 * temperature)
+        reduced += (lag - least)[:, None]
+        weight = np.ascontiguousarray(np.exp(np.maximum(-40, reduced / np.float32(-temperature))), np.float32)
+        walks = _scaled(head, weight, arriving, shares)
+        prices += temperature * np.log(walks.factor)
+        values -= temperature * np.log(walks.leaving)
+        arriving = walks.arriving * walks.leaving / (walks.arriving @ walks.leaving) + 1e-12
     potential = as_ints(np.round(UNIT * np.clip(np.nan_to_num(values - values[0]), -1e4, 1e4)))
     return _settled(graph, potential, budget)
 
 
+def _scaled(head: SmallIntTable, weight: SmallFloatTable, arriving: Floats, shares: Floats) -> _Walks:
+    """Lengthen the walks step by step, while the factors move towards giving each job its share."""
+    states, jobs = head.shape
+    walks = _Walks(
+        head=head,
+        weight=weight,
+        factor=np.ones(jobs),
+        arriving=arriving,
+        leaving=np.ones(states),
+        next_arriving=np.zeros(states),
+        next_leaving=np.zeros(states),
+        through=np.zeros(jobs),
+    )
+    for _ in range(_SCALING_STEPS):
+        walks.next_arriving[:] = 0
+        walks.through[:] = 0
+        _spread(walks)
+        total = walks.through.sum()
+        step = (1 - _DAMPING) * (walks.arriving @ walks.leaving) / total
+        walks.arriving = _DAMPING * walks.arriving + step * walks.next_arriving
+        walks.leaving = _DAMPING * walks.leaving + step * walks.next_leaving
+        walks.factor = walks.factor * np.clip(shares * total / walks.through, 0.05, 20) ** _PRICE_STEP
+    return walks
+
+
 def _settled(graph: StateGraph, potential: Ints, budget: Budget) -> Ints:
     """For the same prices, the potential with the least loss at a day's ends: each state's cheapest way to stop."""
-    prices, stopping = surcharges(graph, potential), ints(len(potential))
-    for _ in range(_SETTLING):
-        if budget.expired or not cheapest_ends(graph.head, graph.wait, stopping, prices):
+    prices = surcharges(graph, potential)
+    stopping = ints(len(potential))
+    for _ in range(_SETTLING_SWEEPS):
+        if budget.expired or not _lower_potential(graph.head, graph.wait, stopping, prices):
             break
     return stopping

@@ -1,49 +1,64 @@
-"""Looking for flow cuts that the LP violates, one day at a time."""
+"""Looking for flow cuts that the linear program violates.
+
+A potential is fitted to the treatments that the program has put on one day, and then gives cuts for all days. Days
+that the program prices high come first. Neighbouring days have much the same treatments, so a day that was tried
+makes its neighbours less appealing too.
+"""
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.kernels.compiled import Floats
+from ptpsp_exact.kernels.arrays import Floats
 from ptpsp_exact.models.paths.flow_cuts import FlowCuts
 from ptpsp_exact.models.paths.master import PathMaster
 
 _VIOLATION = 1.0  # minutes from which a cut counts
 _PATIENCE = 5  # days in a row without one
 _FIRST_PATIENCE = 3  # before the first
-_PER_ROUND = 2  # potentials between two solves of the LP
-_RESTING = 0.5  # a factor on the appeal of a day that was tried, and less on its neighbours
+_PER_ROUND = 2  # potentials between two solves of the program
+_RESTING = 0.25  # a factor on the appeal of a day that was tried
+_NEARNESS = 0.7  # the power to which that factor passes to the next day
 
 
 class Tightening:
     def __init__(self, most_potentials: int) -> None:
         self.flow: FlowCuts | None = None
-        self.is_spent, self._left, self._misses = most_potentials <= 0, most_potentials, _PATIENCE - _FIRST_PATIENCE
-        self._tries: Floats = np.zeros(0)
+        self._potentials_left = most_potentials
+        self._patience = _FIRST_PATIENCE
+        self._tries: Floats = np.zeros(0)  # by day
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether the search has stopped paying."""
+        return self._potentials_left <= 0 or self._patience <= 0
 
     def add_cuts(self, master: PathMaster, budget: Budget) -> None:
-        """Try the days that the LP prices highest. Sets `is_spent` once that has stopped paying."""
+        """The master must have been solved."""
         problem = master.problem
-        (presence, extended), added = master.last_solution(), 0
-        priced = presence * (master.prices + 1e-6)
-        busy = np.bincount(problem.graph.slot_day, priced, len(problem.days))
+        optimum = master.optimum
+        assert optimum is not None
+        days = np.arange(len(problem.days))
+        taken = [optimum.slots[slots] for slots in problem.slots_by_day]
+        day_price = np.bincount(problem.graph.slot_day, optimum.slots * (master.prices + 1e-6), len(days))
         if self.flow is None:  # building is short, and could not be resumed
-            self.flow = FlowCuts(problem, presence * busy[problem.graph.slot_day], budget.whole)
-            self._tries = np.zeros(len(busy))
+            self.flow = FlowCuts(problem, optimum.slots * day_price[problem.graph.slot_day], budget.whole)
+            self._tries = np.zeros(len(days))
         if self.flow.graph is None:
-            self.is_spent = True
-            return
+            self._patience = 0
+        added = 0
         while added < _PER_ROUND and not self.is_spent and not budget.expired:
-            day = int(np.argmax(np.sqrt(np.maximum(0, busy)) * _RESTING**self._tries))
-            self._tries += 2 * 0.7 ** np.abs(np.arange(len(busy)) - day)
-            number = self.flow.add_potential(day, presence[problem.slots_by_day[day]], budget)
+            tried = int(np.argmax(np.sqrt(np.maximum(0, day_price)) * _RESTING**self._tries))
+            self._tries += _NEARNESS ** np.abs(days - tried)
+            number = self.flow.add_potential(tried, taken[tried], budget)
             if budget.expired:
                 return
-            cuts = [(d, cut) for d in range(len(busy)) for cut in self.flow.cuts(number, d)]
+            self._potentials_left -= 1
+            self._patience -= 1
+            cuts = [(day, cut) for day in days.tolist() for cut in self.flow.cuts(number, day)]
             excess = (
-                c.usage @ presence[problem.slots_by_day[d]] - c.allowance - c.extended @ extended[d] for d, c in cuts
+                cut.usage @ taken[day] - cut.allowance - cut.extended @ optimum.extended[day] for day, cut in cuts
             )
-            self._left, self._misses = self._left - 1, self._misses + 1
             if max(excess, default=0) >= _VIOLATION:
                 master.add_cuts(cuts)
-                self._misses, added = 0, added + 1
-            self.is_spent = self._left <= 0 or self._misses >= _PATIENCE
+                self._patience = _PATIENCE
+                added += 1

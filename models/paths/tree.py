@@ -1,21 +1,27 @@
 """Integrality for the path bound: branch and price on when therapies start and end.
 
-Each split sends every plan to exactly one child, and each node's bound holds for its plans. So the least bound over
-the leaves holds for all plans, at any moment.
+The linear program may start half a therapy in one week and half in the next. A *split* rules that out: one branch has
+a step on or before some day, and the other has it after. Each split sends every plan to exactly one branch, and each
+branch's bound holds for its plans. So the least bound over the leaves holds for all plans, at any moment.
 """
 
 import heapq
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.kernels.compiled import NEVER
-from ptpsp_exact.models.paths.master import Evidence, Guide, Limit, PathMaster
+from ptpsp_exact.kernels.arrays import NEVER, Ints, as_ints
+from ptpsp_exact.models.paths.lagrangian import Evidence, Limit
+from ptpsp_exact.models.paths.master import Guide, PathMaster
 from ptpsp_exact.models.paths.tightening import Tightening
 
 _TRIED_SPLITS = 5
+_FIRST_STEP = 0
+_LAST_STEP = -1
 
 
 @dataclass
@@ -33,27 +39,40 @@ class Branch:
         return max(self.evidence.bound, below)
 
 
+class _Leaf(NamedTuple):
+    """An entry of the heap."""
+
+    bound: float
+    age: int  # lower for a newer leaf, which goes first on a tie
+    branch: Branch
+
+
 class PathTree:
     def __init__(self, master: PathMaster, tightening: Tightening | None = None) -> None:
         """With a `tightening`, the root gets its cuts before anything is split."""
-        self.tightening = tightening
         self.master = master
+        self.tightening = tightening
         self.guide: Guide = master.guide()
         self.finished = False  # the least leaf has nothing left to split
         self.root = Branch((), master.evidence)
         self._splits_made = 0
-        self._leaves = [(master.bound, 0, self.root)]  # a heap; of two with the same bound the newer comes first
+        self._leaves = [_Leaf(master.bound, 0, self.root)]
         self._gains: dict[Limit, float] = {}
 
     @property
     def bound(self) -> float:
-        return self._leaves[0][0]
+        return self._leaves[0].bound
+
+    @property
+    def is_cutting(self) -> bool:
+        return self.tightening is not None and not self.tightening.is_spent
 
     def bound_root(self, ascent_share: float, budget: Budget, raised: Callable[[float], object]) -> None:
         """Raise the bound on all plans, before any branching. The ascent gets a share of the time."""
 
         def note(bound: float) -> None:
-            self.root.evidence, self._leaves = self.master.evidence, [(bound, 0, self.root)]
+            self.root.evidence = self.master.evidence
+            self._leaves = [_Leaf(bound, 0, self.root)]
             raised(bound)
 
         if ascent_share:
@@ -62,55 +81,69 @@ class PathTree:
         self.guide = self.master.guide()
 
     def grow(self, budget: Budget, raised: Callable[[float], object]) -> None:
-        """Split the leaf with the least bound, again and again."""
-        master, leaves = self.master, self._leaves
+        """Solve the leaf with the least bound, and split it if it is still the least. Again and again."""
+        master = self.master
         while not self.finished and not budget.expired:
-            _, number, leaf = leaves[0]
-            master.restrict(leaf.limits, leaf.evidence)
-            bound, leaf.evidence = master.solve(budget), master.evidence
-            heapq.heapreplace(leaves, (bound, number, leaf))
-            if master.converged and leaves[0][2] is leaf:
+            leaf = self._leaves[0]
+            branch = leaf.branch
+            master.restrict(branch.limits, branch.evidence)
+            master.solve(budget)
+            branch.evidence = master.evidence
+            heapq.heapreplace(self._leaves, leaf._replace(bound=master.bound))
+            if master.converged and self._leaves[0].branch is branch:
                 self.guide = master.guide()
-                if leaf is self.root and self.tightening and not self.tightening.is_spent:
+                if branch is self.root and self.tightening and self.is_cutting:
                     self.tightening.add_cuts(master, budget)
                 elif splits := self._splits():
-                    early = self._strongest(splits, leaf, budget)
-                    leaf.children = tuple(Branch((*leaf.limits, x), leaf.evidence) for x in (early, _opposite(early)))
-                    leaf.split, self._splits_made = self._splits_made, self._splits_made + 1
-                    heapq.heapreplace(leaves, (bound, -2 * self._splits_made, leaf.children[0]))
-                    heapq.heappush(leaves, (bound, -2 * self._splits_made - 1, leaf.children[1]))
+                    self._split(branch, self._strongest(splits, branch, budget))
                 else:
                     self.finished = True
             raised(self.bound)
 
-    def _splits(self) -> list[Limit]:
-        """Where the LP is most undecided: about the week of a start if anywhere, else its day, else the end."""
-        problem, columns = self.master.problem, self.master.used_paths()
-        graph, week_end = problem.graph, np.zeros(len(problem.days), int)
-        for week in problem.windows(1):
-            week_end[week] = week.stop - 1
-        for place, rounding in ((0, week_end), (0, np.arange(len(week_end))), (-1, np.arange(len(week_end)))):
-            shares: dict[int, dict[int, float]] = {}
-            for nodes, share in columns:
-                by_day = shares.setdefault(int(graph.node_step[nodes[place]]), {})
-                day = int(rounding[graph.node_day[nodes[place]]])
-                by_day[day] = by_day.get(day, 0.0) + share
-            scored = [
-                (before * (1 - before) * self._gains.get(Limit(step, 0, day), np.inf), before * (1 - before), step, day)
-                for step, by_day in shares.items()
-                for day in sorted(by_day)[:-1]
-                if 1e-5 < (before := sum(share for d, share in by_day.items() if d <= day)) < 1 - 1e-5
-            ]
-            if scored:
-                return [Limit(step, 0, day) for *_, step, day in sorted(scored, reverse=True)[:_TRIED_SPLITS]]
-        return []
+    def _split(self, branch: Branch, early: Limit) -> None:
+        """The branch is the least leaf. The heap is never empty meanwhile, since other threads read its bound."""
+        first, second = (Branch((*branch.limits, limit), branch.evidence) for limit in (early, _opposite(early)))
+        branch.children = first, second
+        branch.split = self._splits_made
+        self._splits_made += 1
+        heapq.heapreplace(self._leaves, _Leaf(branch.evidence.bound, -2 * self._splits_made, first))
+        heapq.heappush(self._leaves, _Leaf(branch.evidence.bound, -2 * self._splits_made - 1, second))
 
-    def _strongest(self, splits: list[Limit], leaf: Branch, budget: Budget) -> Limit:
-        """The split that lifts both children's LPs most, as measured when it was first met."""
+    def _splits(self) -> list[Limit]:
+        """Where the program is undecided: about the week of a start if anywhere, else its day, else the end."""
+        weeks = self.master.problem.week_of_day
+        week_ends = as_ints(np.searchsorted(weeks, weeks, side="right") - 1)
+        days = as_ints(np.arange(len(weeks)))
+        return (
+            self._undecided(_FIRST_STEP, week_ends)
+            or self._undecided(_FIRST_STEP, days)
+            or self._undecided(_LAST_STEP, days)
+        )
+
+    def _undecided(self, place: int, rounded: Ints) -> list[Limit]:
+        """The best splits on this place in a path, at the days to which `rounded` leads. Untried ones come first."""
+        graph = self.master.problem.graph
+        shares: dict[int, dict[int, float]] = defaultdict(lambda: defaultdict(float))  # by step and day
+        for nodes, share in self.master.used_paths():
+            shares[int(graph.node_step[nodes[place]])][int(rounded[graph.node_day[nodes[place]]])] += share
+        scored = []
+        for step, by_day in shares.items():
+            until_then = 0.0
+            for day in sorted(by_day)[:-1]:
+                until_then += by_day[day]
+                balance = until_then * (1 - until_then)
+                if balance > 1e-5:
+                    split = Limit(step, 0, day)
+                    scored.append((balance * self._gains.get(split, np.inf), balance, split))
+        return [split for _, _, split in sorted(scored, reverse=True)[:_TRIED_SPLITS]]
+
+    def _strongest(self, splits: list[Limit], branch: Branch, budget: Budget) -> Limit:
+        """The split that lifts both children's programs most, as measured when it was first met."""
         for split in splits:
             if split not in self._gains and len(splits) > 1:
-                values = [self.master.probe((*leaf.limits, limit), budget) for limit in (split, _opposite(split))]
-                self._gains[split] = float(np.sqrt(np.prod(np.maximum(1e-6, np.array(values) - leaf.evidence.bound))))
+                values = [self.master.probe((*branch.limits, limit), budget) for limit in (split, _opposite(split))]
+                rises = np.maximum(1e-6, np.array(values) - branch.evidence.bound)
+                self._gains[split] = float(np.sqrt(rises.prod()))
         return max(splits, key=lambda split: self._gains.get(split, 0.0))
 
 

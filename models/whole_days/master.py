@@ -1,7 +1,12 @@
-"""The decomposition's linear program: therapies choose paths, days choose sets at their true cost.
+"""The decomposition's linear program: therapies choose paths, and days choose sets at their true cost.
 
-For any prices on the slots, a plan costs at least the therapies' cheapest priced paths less each day's most
-profitable set, because the prices paid and earned cancel. That needs complete pricing, and nothing from the LP.
+Put any prices on the slots. Let each therapy pay for the slots on its path, and each day earn those in its set. In a
+plan these are the same slots, so the prices cancel. Hence every plan costs at least
+
+    each therapy's cheapest priced path, less the value of each day's best set.
+
+That needs a complete search for the best sets, and nothing from the program, which only serves to find good prices. Its
+duals jump about, so prices are tried between them and the *centre*, which is the best prices so far.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -12,17 +17,17 @@ from scipy.sparse import csc_array
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.cost import rounding_error
-from ptpsp_exact.kernels.compiled import NEVER, Floats, Ints, as_ints, ints
+from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, as_ints, ints
 from ptpsp_exact.models.backends.highs import Program
 from ptpsp_exact.models.day.ordered import ordered
-from ptpsp_exact.models.whole_days.pricing import MOST_OFFERS
+from ptpsp_exact.models.whole_days.offers import MOST_OFFERS
 from ptpsp_exact.models.whole_days.sets import DaySets, Sets, TooLargeError
 from ptpsp_exact.prepared.problem import Problem
 
-WIDTHS = (60, 500, 4000)  # of the pricing that only looks for columns
-COMPLETE = NEVER
-_SETS_PER_DAY = 12
-_TOLERANCE = 1e-6
+WIDTHS = (60, 500, 4000)  # of the searches that only look for columns
+_SETS_PER_DAY = 12  # that a round hands to the program; four times as many are remembered
+_TRUST = 1 / 3  # how far to go from the centre towards the duals, and how much further after a round without a column
+_CONVERGED = 0.03  # extended minutes between the program's value and the centre's
 
 Mapper = Callable[[Callable[[int], Sets], Sequence[int]], Iterable[Sets]]
 
@@ -47,134 +52,167 @@ class _Column(NamedTuple):
     nodes: Ints | None = None  # of a path
 
 
+class _Pool:
+    """Every set met so far, as kinds. A set serves all days of its class, less the kinds that cannot come then."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._has_kind = np.zeros((0, len(problem.kinds)), bool)
+        self._day_class = ints(0)
+        self.minutes = ints(0)
+
+    def add(self, day: int, found: Sets) -> None:
+        kinds = self._problem.graph.slot_kind[self._problem.slots_by_day[day]]
+        chosen = found.chosen[: 4 * _SETS_PER_DAY]
+        rows = np.zeros((len(chosen), len(self._problem.kinds)), bool)
+        rows[:, kinds] = chosen[:, None] >> np.arange(len(kinds)) & 1
+        self._has_kind = np.vstack([self._has_kind, rows])
+        self._day_class = np.append(self._day_class, ints(len(rows), fill=self._problem.day_class[day]))
+        self.minutes = np.append(self.minutes, found.minutes[: len(rows)])
+
+    def values(self, day: int, prices: Floats) -> Floats:
+        """What each set is worth on a day at least, since leaving a treatment out never adds overtime."""
+        problem = self._problem
+        slots = problem.slots_by_day[day]
+        earned = self._has_kind[:, problem.graph.slot_kind[slots]] @ prices[slots]
+        return np.where(self._day_class == problem.day_class[day], earned - problem.minute_weight * self.minutes, 0.0)
+
+    def slots(self, day: int, number: int) -> Ints:
+        slots = self._problem.slots_by_day[day]
+        return as_ints(slots[self._has_kind[number, self._problem.graph.slot_kind[slots]]])
+
+
 class SetMaster:
-    """Rows: each slot is covered by a set as often as paths use it; one path a therapy; at most one set a day."""
+    """Rows: each slot is covered by a set as often as paths use it; one path a therapy; at most one set a day.
+
+    `pricing` holds the best bound, and `objective` the program's value, which no bound of this kind can exceed.
+    """
 
     def __init__(self, problem: Problem, centre: Floats, uncovered: float, mapper: Mapper) -> None:
         """`centre` holds prices to start from, `uncovered` is the cost of a slot in no set; `mapper` prices days."""
         if max(map(len, problem.slots_by_day)) > MOST_OFFERS:
             raise TooLargeError
-        self.problem, self._mapper, self._centre = problem, mapper, centre
+        self.problem = problem
+        self._mapper = mapper
+        self._centre = centre
         kinds = ordered(problem.days[0], problem.kinds)
         self.days = [DaySets(problem, kinds, day) for day in range(len(problem.days))]
-        slots, therapies, days = len(centre), len(problem.courses), len(problem.days)
-        self._sizes = [slots, therapies, days]
-        self._most_minutes = int(np.abs(problem.calendar.closing[:, None] - problem.calendar.due).sum())
-        self.pricing = Pricing(np.zeros(slots), np.zeros(days), 0.0, 0.0)
-        self._note(np.zeros(slots), np.zeros(days), float(problem.cheapest(np.zeros(slots))[1].sum()), -np.inf)
-        self.objective = np.inf  # of the LP; the best that a bound can reach
-        # Every set met so far, as kinds, with its minutes and class of day. It serves all days of that class.
-        self._pool, self._minutes, self._classes = np.zeros((0, len(problem.kinds)), bool), ints(0), ints(0)
+        self._first_therapy_row = len(centre)
+        self._first_day_row = len(centre) + len(problem.courses)
+        no_prices = np.zeros(len(centre))
+        self.pricing = self._pricing(no_prices, np.zeros(len(self.days)), float(problem.cheapest(no_prices)[1].sum()))
+        self.objective = np.inf
+        self._pool = _Pool(problem)
         self._columns: dict[tuple[float, bytes], _Column] = {}
         self._program = self._new_program(presolve="off")
-        self._add([_Column(uncovered, ints(1, fill=slot), np.ones(1)) for slot in range(slots)])
+        self._add([_Column(uncovered, as_ints([slot]), np.ones(1)) for slot in range(len(centre))])
         self._add(self._path_columns(problem.cheapest(centre)[0]))
 
     def add_plan(self, path: Ints, minutes: Ints) -> None:
-        slots, graph = self.problem.graph.node_slot[path], self.problem.graph
-        sets = [self._set(day, slots[graph.slot_day[slots] == day], int(m)) for day, m in enumerate(minutes)]
+        """Add a plan's paths, and its days with these extended minutes."""
+        graph = self.problem.graph
+        slots = graph.node_slot[path]
+        sets = [self._set_column(day, slots[graph.slot_day[slots] == day], own) for day, own in enumerate(minutes)]
         self._add([*self._path_columns(path), *sets])
 
     def converge(self, width: int, budget: Budget) -> None:
-        """Add columns until pricing of this width finds the centre's value equal to the LP's."""
-        trust, centre_value = 0.0, -np.inf
+        """Add columns until searches of this width find the centre's value equal to the program's."""
+        trust = 0.0
+        centre_value = -np.inf
         while solution := self._program.solve(budget):
             self.objective = solution.objective
-            prices = np.maximum(0, self._centre + trust * (solution.duals[: len(self._centre)] - self._centre))
+            duals = solution.duals
+            prices = np.maximum(0, self._centre + trust * (duals[: len(self._centre)] - self._centre))
             columns, value = self._price(prices, width, budget)
             if value > centre_value:
-                self._centre, centre_value = prices, value
-            helps = self._add([c for c in columns if c.cost - solution.duals[c.rows] @ c.entries < -_TOLERANCE])
-            if self.objective - centre_value < 0.03 * (self.problem.minute_weight or 1) or (trust == 1 and not helps):
+                self._centre = prices
+                centre_value = value
+            added = self._add([each for each in columns if each.cost - duals[each.rows] @ each.entries < -1e-6])
+            is_converged = self.objective - centre_value < _CONVERGED * (self.problem.minute_weight or 1)
+            if is_converged or (trust == 1 and not added):
                 return
-            trust = 0.3 if helps or not trust else min(1.0, trust + 0.35)
+            trust = _TRUST if added else min(1.0, trust + _TRUST)
 
     def certify(self, budget: Budget) -> bool:
         """Price the centre completely, which gives a bound. Returns whether that found unknown sets."""
-        known = len(self._pool)
-        self._add(self._price(self._centre, COMPLETE, budget)[0])
-        return len(self._pool) > known
+        known = len(self._pool.minutes)
+        columns, _ = self._price(self._centre, NEVER, budget)
+        self._add(columns)
+        return len(self._pool.minutes) > known
 
     def integer_plan(self, budget: Budget) -> Ints | None:
         """The path of the best plan that the columns so far allow."""
-        program, columns = self._new_program(mip_rel_gap=0.0), list(self._columns.values())
+        program = self._new_program(mip_rel_gap=0.0)
+        columns = list(self._columns.values())
         _load(program, columns)
         program.make_integer(range(len(columns)))
         if (solution := program.solve(budget)) is None:
             return None
-        taken = [c.nodes for c, x in zip(columns, solution.values, strict=True) if x > 0.5 and c.nodes is not None]
-        return as_ints(np.sort(np.concatenate(taken)))
+        taken = [column.nodes for column, share in zip(columns, solution.values, strict=True) if share > 0.5]
+        return as_ints(np.sort(np.concatenate([nodes for nodes in taken if nodes is not None])))
 
     def _new_program(self, **options: object) -> Program:
         program = Program(**options)
-        program.add_rows(np.repeat([0, 1, -np.inf], self._sizes), np.repeat([np.inf, 1, 1], self._sizes))
+        program.add_rows(np.zeros(len(self._centre)), np.inf)
+        program.add_rows(np.ones(len(self.problem.courses)), 1.0)
+        program.add_rows(-np.inf, np.ones(len(self.days)))
         return program
 
     def _price(self, prices: Floats, width: int, budget: Budget) -> tuple[list[_Column], float]:
-        """Good columns, and the Lagrangian value; that is a bound only if the pricing was complete."""
-        problem, best = self.problem, np.zeros(len(self.days))
-        path, costs = problem.cheapest(prices)
+        """Good columns, and the value of these prices. That is a bound only if every search was complete."""
+        path, path_costs = self.problem.cheapest(prices)
+        priced_days = [day for day, sets in enumerate(self.days) if prices[sets.slots].any()]
+        best_value = np.zeros(len(self.days))
+        for day in priced_days:  # the search need only look for what beats the pool
+            best_value[day] = self._pool.values(day, prices).max(initial=0) + 1e-10
+        priced_days.sort(key=lambda day: -best_value[day])  # long searches first
 
-        def price_day(day: int) -> Sets:
-            return self.days[day].search(prices[self.days[day].slots], best[day], width, budget)
+        def search(day: int) -> Sets:
+            return self.days[day].search(prices[self.days[day].slots], best_value[day], width, budget)
 
-        busy, complete = [day for day, sets in enumerate(self.days) if prices[sets.slots].any()], True
-        for day in busy:
-            best[day] = self._pool_values(day, prices).max(initial=0) + 1e-10
-        busy.sort(key=lambda day: -best[day])
-        for day, found in zip(busy, self._mapper(price_day, busy), strict=True):
-            best[day], complete = found.value.max(initial=best[day]), complete and found.complete
-            self._remember(day, found)
-        value = float(costs.sum() - best.sum())
-        if complete:
-            self._note(prices, best, value, self.pricing.bound)
+        is_complete = True
+        for day, found in zip(priced_days, self._mapper(search, priced_days), strict=True):
+            best_value[day] = found.value.max(initial=best_value[day])
+            is_complete &= found.complete
+            self._pool.add(day, found)
+        value = float(path_costs.sum() - best_value.sum())
+        if is_complete:
+            self.pricing = max(self.pricing, self._pricing(prices, best_value, value), key=lambda each: each.bound)
         columns = self._path_columns(path)
-        for day in busy:
-            slots, values = self.days[day].slots, self._pool_values(day, prices)
-            for row in np.argsort(-values)[: min(_SETS_PER_DAY, np.count_nonzero(values > 0))]:
-                columns.append(
-                    self._set(day, slots[self._pool[row, problem.graph.slot_kind[slots]]], self._minutes[row])
-                )
+        for day in priced_days:
+            values = self._pool.values(day, prices)
+            for number in np.argsort(-values)[: min(_SETS_PER_DAY, np.count_nonzero(values > 0))]:
+                columns.append(self._set_column(day, self._pool.slots(day, number), self._pool.minutes[number]))
         return columns, value
 
-    def _note(self, prices: Floats, best: Floats, value: float, to_beat: float) -> None:
+    def _pricing(self, prices: Floats, best_value: Floats, value: float) -> Pricing:
         """Every term of a label or a path is a price, a node's cost, or minutes of a day at their weight."""
-        problem = self.problem
-        terms = prices.sum() + abs(value) + best.sum() + problem.minute_weight * self._most_minutes
-        if value - (error := rounding_error(1 + float(terms))) > to_beat:
-            self.pricing = Pricing(prices, best, value - error, error)
-
-    def _remember(self, day: int, found: Sets) -> None:
-        sets, chosen = self.days[day], found.chosen[: 4 * _SETS_PER_DAY]
-        rows = np.zeros((len(chosen), len(self.problem.kinds)), bool)
-        rows[:, self.problem.graph.slot_kind[sets.slots]] = chosen[:, None] >> np.arange(len(sets.slots)) & 1
-        self._pool, self._minutes = np.vstack([self._pool, rows]), np.append(self._minutes, found.minutes[: len(rows)])
-        self._classes = np.append(self._classes, ints(len(rows), fill=self.problem.day_class[day]))
-
-    def _pool_values(self, day: int, prices: Floats) -> Floats:
-        """What each pooled set is worth on a day at least, without the kinds that cannot come then."""
-        problem, slots = self.problem, self.days[day].slots
-        values = self._pool[:, problem.graph.slot_kind[slots]] @ prices[slots] - problem.minute_weight * self._minutes
-        return np.where(self._classes == problem.day_class[day], values, 0.0)
+        calendar = self.problem.calendar
+        most_minutes = np.abs(calendar.closing[:, None] - calendar.due).sum()
+        terms = prices.sum() + abs(value) + best_value.sum() + self.problem.minute_weight * most_minutes
+        error = rounding_error(1 + float(terms))
+        return Pricing(prices, best_value, value - error, error)
 
     def _path_columns(self, path: Ints) -> list[_Column]:
         graph = self.problem.graph
         return [
             _Column(
-                graph.node_cost[nodes].sum(),
-                np.append(graph.node_slot[nodes], self._sizes[0] + t),
-                np.append(-np.ones(len(nodes)), 1),
-                nodes,
+                cost=graph.node_cost[nodes].sum(),
+                rows=np.append(graph.node_slot[nodes], self._first_therapy_row + therapy),
+                entries=np.append(-np.ones(len(nodes)), 1),
+                nodes=nodes,
             )
-            for t, nodes in enumerate(np.split(path, graph.first_step[1:-1]))
+            for therapy, nodes in enumerate(np.split(path, graph.first_step[1:-1]))
         ]
 
-    def _set(self, day: int, slots: Ints, minutes: int) -> _Column:
-        rows = np.append(slots, sum(self._sizes[:2]) + day)
+    def _set_column(self, day: int, slots: Ints, minutes: int) -> _Column:
+        rows = np.append(slots, self._first_day_row + day)
         return _Column(self.problem.minute_weight * minutes, rows, np.ones(len(rows)))
 
     def _add(self, columns: list[_Column]) -> int:
-        fresh = {key: c for c in columns if (key := (c.cost, c.rows.tobytes())) not in self._columns}
+        """Returns how many were new."""
+        by_key = {(column.cost, column.rows.tobytes()): column for column in columns}
+        fresh = {key: column for key, column in by_key.items() if key not in self._columns}
         self._columns |= fresh
         if fresh:
             _load(self._program, list(fresh.values()))
@@ -182,6 +220,8 @@ class SetMaster:
 
 
 def _load(program: Program, columns: list[_Column]) -> None:
-    costs, rows, entries, _ = zip(*columns, strict=True)
-    parts = np.concatenate(entries), np.concatenate(rows), np.cumsum([0, *map(len, rows)])
-    program.add_columns(costs, csc_array(parts, shape=(program.rows, len(columns))))
+    entries = np.concatenate([column.entries for column in columns])
+    rows = np.concatenate([column.rows for column in columns])
+    starts = np.cumsum([0, *(len(column.rows) for column in columns)])
+    matrix = csc_array((entries, rows, starts), shape=(program.rows, len(columns)))
+    program.add_columns([column.cost for column in columns], matrix)

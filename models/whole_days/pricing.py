@@ -1,186 +1,167 @@
-"""The most profitable sets of treatments for a day, at given prices, by labelling over anchored orders."""
+"""The most valuable sets of offers for a day, by labelling. offers.py defines offers and their value.
 
-from typing import NamedTuple
+The offers are anchored (day/ordered.py), so every set has a best order, with each treatment as early as possible. A
+*label* is such an order: its set, the sum of its prices, and when each resource becomes free. Each layer of labels is
+made by appending one more offer to those of the layer before.
+
+The search has to find a best set. With a `margin`, it also has to find every set that is less than the margin below the
+best, each with its least minutes. Only sets above a `floor` are wanted. Proofs rest on none being lost, and a label is
+dropped for two reasons only.
+
+1. *Its promise is too low.* Its value plus a bound of offers.py on what it can still gain is at most the floor.
+
+2. *It is dominated.* Let A and B hold the same therapies, so that the same offers can follow both. Call A *as early* as
+   B if, for each resource, A has it free no later than B does, or no later than B's beam less the resource's head. No
+   use that follows B can begin before either moment. So whatever follows B can follow A, at the very same starts.
+
+   Compare those two days. A resource that the continuation uses ends at the same minute in both. Any other ends where
+   A or B left it, so its overtime is greater after A by at most the minutes by which A is later. Call the sum of those
+   minutes A's *arrears*. Then the day that begins with A is worth more than the one that begins with B by at least
+
+       A's prices - B's prices - the cost of A's arrears.
+
+   If that is at least the margin, every continuation of B is at least the margin below some set, and is not wanted. If
+   A and B are the same set and A has no arrears, every continuation of B is matched by the same set in no more minutes.
+
+Prices are floats. The callers widen floor and margin by more than all rounding can add up to.
+"""
+
+import math
 
 import numpy as np
 
-from ptpsp_exact.heuristics.sequencing.orders import earliest_start
-from ptpsp_exact.kernels.compiled import NEVER, Floats, Ints, helper, ints, kernel
-from ptpsp_exact.kernels.reference import ref
-from ptpsp_exact.models.day.ordered import Ordered
-from ptpsp_exact.prepared.arrays import Calendar
+from ptpsp_exact.kernels.arrays import Floats, Ints, IntTable, ints
+from ptpsp_exact.kernels.compiled import inline, kernel
+from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.models.whole_days.offers import Offers, beam_gain, room_gain
+from ptpsp_exact.prepared.calendar import earliest_start, occupy
+from ptpsp_exact.prepared.shapes import NO_BEAM
 
-MOST_OFFERS = 62  # a set of offers is one 64-bit integer
-
-
-class Offers(NamedTuple):
-    """The kinds that could come on a day. `rival[i]` is the set of the offers of i's therapy."""
-
-    kinds: Ordered
-    calendar: Calendar
-    day: int
-    kind: Ints
-    rival: Ints
-    price: Floats
-    minute_weight: float
-    regular_start: Ints
-    is_room: Ints
-    # For the bound on what a label can still gain: one item for each therapy, best price per beam minute first.
-    item_set: Ints
-    item_price: Floats
-    item_minutes: Floats
-    item_room: Ints  # -1 unless all of the therapy's offers hold the same room
-    item_room_gain: Floats  # by item and slope 0, 1, 2: the best price less that many times its room minutes' cost
-    sums: Floats  # work space, by resource
-    room_due: int  # the beam's end after which a room is late; NEVER unless all offers are irradiations
-    longest: int
-    share: float
+_HASH_FACTOR = 0x1E3779B97F4A7C15  # odd, with well mixed bits
 
 
-class Layer(NamedTuple):
-    """Labels with the same number of treatments. A dead label has the promise -inf."""
+class Layer(Record):
+    """Labels with the same number of treatments. Label 0 stands for none, so the first is 1."""
 
-    chosen: Ints
-    closed: Ints  # the offers of the chosen therapies
-    profit: Floats
-    promise: Floats  # no extension, the empty one included, is worth more
-    minutes: Ints
-    free: Ints
-    next: Ints
-    buckets: Ints
+    count: int = 1  # the next free label
+    chosen: Ints  # its set
+    closed: Ints  # all offers of its therapies
+    prices: Floats  # their sum
+    minutes: Ints  # extended
+    promise: Floats  # no continuation, the empty one included, is worth more; -inf once it is dominated
+    free: IntTable
+
+    # A hash table by `closed`, so that labels of the same therapies meet.
+    newest: Ints  # by bucket
+    older: Ints  # by label
 
 
 def layer_for(capacity: int, resources: int) -> Layer:
-    floats = np.zeros(capacity), np.zeros(capacity)
-    by_label = ints(capacity), ints(capacity, resources), ints(capacity)
-    return Layer(ints(capacity), ints(capacity), *floats, *by_label, ints(capacity))
+    """The capacity is a power of two."""
+    return Layer(
+        chosen=ints(capacity),
+        closed=ints(capacity),
+        prices=np.zeros(capacity),
+        minutes=ints(capacity),
+        promise=np.zeros(capacity),
+        free=ints(capacity, resources),
+        newest=ints(capacity),
+        older=ints(capacity),
+    )
 
 
-@helper
-def _beam_gain(offers: Offers, closed: int, free: Ints) -> float:
-    """The most that further treatments can add: a fractional knapsack on the beam against its rising cost.
-
-    Each further beam minute costs one minute once the beam is late, one more once a room must be, and `share`
-    more once a second room must be (the argument of `second_room` in judge/cuts.py).
-    """
-    beam, due, weight = offers.kinds.beam, offers.calendar.due[offers.day], offers.minute_weight
-    first = second = third = closing = 1.0 * NEVER
-    if beam >= 0:
-        first, closing = max(0, due[beam] - free[beam]), offers.calendar.closing[offers.day] - free[beam]
-    paid = 0.0
-    if offers.room_due != NEVER:
-        second = offers.room_due - free[beam]
-        third = offers.longest + max(0, second)
-        for r in range(len(free)):
-            second += offers.is_room[r] * max(0, free[r] - due[r])
-        paid, second = max(0, -second), max(0, second)
-        first, second, third = min(first, second), max(first, second), max(first, second, third)
-    gain = taken = 0.0
-    for item in range(len(offers.item_set)):
-        if offers.item_set[item] & closed:
-            continue
-        price, minutes = offers.item_price[item], offers.item_minutes[item]
-        worth = closing if price > (2 + offers.share) * weight * minutes else third
-        worth = first if price <= weight * minutes else second if price <= 2 * weight * minutes else worth
-        part = max(0.0, min(worth, closing) - taken)
-        if part < minutes:
-            gain, taken = gain + price * part / minutes, taken + part
-            break
-        gain, taken = gain + price, taken + minutes
-    late = paid + max(0, taken - first) + max(0, taken - second) + offers.share * max(0, taken - third)
-    return max(0.0, gain - weight * late)
+@inline
+def _dominates(offers: Offers, layer: Layer, a: int, b: int, margin: float) -> bool:
+    """The second reason above, for labels of the same therapies."""
+    beam = offers.kinds.shapes.beam
+    is_same_set = layer.chosen[a] == layer.chosen[b]
+    lead = layer.prices[a] - layer.prices[b]
+    if lead < margin and not is_same_set:
+        return False
+    beam_free = 0 if beam == NO_BEAM else layer.free[b, beam]
+    arrears = 0
+    for resource in range(len(offers.is_room)):
+        later_by = layer.free[a, resource] - layer.free[b, resource]
+        if later_by > 0:
+            if layer.free[a, resource] > beam_free - offers.kinds.head[resource]:
+                return False
+            arrears += later_by
+    return bool((is_same_set and arrears == 0) or lead - offers.minute_weight * arrears >= margin)
 
 
-@helper
-def _room_gain(offers: Offers, closed: int, free: Ints) -> float:
-    """Likewise by rooms: a room's minutes cost once it is late, and for one room again once the beam must be."""
-    beam, due, weight, sums = offers.kinds.beam, offers.calendar.due[offers.day], offers.minute_weight, offers.sums
-    gain = saved = 0.0
-    for r in range(len(free)):
-        sums[r, 0] = sums[r, 1] = sums[r, 2] = 0.0
-    for item in range(len(offers.item_set)):
-        if not offers.item_set[item] & closed:
-            r = offers.item_room[item]
-            if r < 0:
-                gain += offers.item_price[item]
-            for slope in range(3 if r >= 0 else 0):
-                sums[r, slope] += offers.item_room_gain[item, slope]
-    for r in range(len(free)):
-        if sums[r, 0] > 0:
-            begin = max(free[r], free[beam] - offers.kinds.head[r])
-            spare = max(free[r], due[r]) - begin
-            own = max(0.0, min(sums[r, 0], sums[r, 1] + weight * spare))
-            spare += max(free[beam], due[beam]) + offers.kinds.tail[r] - begin
-            gain += own
-            if offers.kinds.tail[r] != NEVER:
-                saved = max(saved, own - max(0.0, sums[r, 2] + weight * spare))
-    return gain - saved
-
-
-@helper
-def _keep(offers: Offers, layer: Layer, label: int, bucket: int, margin: float) -> bool:
-    """Link a label in unless another of the same therapies is as early and better by `margin`, or the same set.
-
-    A resource that is free too soon to delay anything only counts by its extended minutes, which profit can offset.
-    """
-    beam, head, weight = offers.kinds.beam, offers.kinds.head, offers.minute_weight
-    mine, before, other = layer.free[label], 0, layer.buckets[bucket]
+@inline
+def _keep(offers: Offers, layer: Layer, label: int, margin: float) -> bool:
+    """Link a label into the table unless another dominates it, and unlink those that it dominates."""
+    bucket = (layer.closed[label] * _HASH_FACTOR >> 30) & (len(layer.newest) - 1)
+    newer = 0
+    other = layer.newest[bucket]
     while other:
-        theirs, earlier = layer.free[other], layer.closed[other] == layer.closed[label]
-        later, owed, owing = earlier, 0, 0
-        for r in range(len(mine)):
-            ahead = theirs[r] - mine[r]
-            earlier &= (ahead >= 0) | (mine[r] <= theirs[beam] - head[r])
-            later &= (ahead <= 0) | (theirs[r] <= mine[beam] - head[r])
-            owed, owing = owed + max(0, ahead), owing + max(0, -ahead)
-        same, lead = layer.chosen[other] == layer.chosen[label], layer.profit[label] - layer.profit[other]
-        if later and ((same and owed == 0) or -lead - weight * owed >= margin):
+        is_comparable = layer.closed[other] == layer.closed[label]
+        if is_comparable and _dominates(offers, layer, other, label, margin):
             return False
-        if earlier and ((same and owing == 0) or lead - weight * owing >= margin):
-            layer.promise[other] = -np.inf
-            if before:
-                layer.next[before] = layer.next[other]
+        if is_comparable and _dominates(offers, layer, label, other, margin):
+            layer.promise[other] = -math.inf
+            if newer:
+                layer.older[newer] = layer.older[other]
             else:
-                layer.buckets[bucket] = layer.next[other]
+                layer.newest[bucket] = layer.older[other]
         else:
-            before = other
-        other = layer.next[other]
-    layer.next[label], layer.buckets[bucket] = layer.buckets[bucket], label
+            newer = other
+        other = layer.older[other]
+    layer.older[label] = layer.newest[bucket]
+    layer.newest[bucket] = label
+    return True
+
+
+@inline
+def _append(offers: Offers, old: Layer, parent: int, offer: int, new: Layer, floor: float) -> bool:
+    """Write the parent with one more offer as the next free label. False if it overruns or promises too little."""
+    shapes = offers.kinds.shapes
+    due = offers.calendar.due[offers.day]
+    kind = offers.kind[offer]
+    start = earliest_start(shapes, offers.calendar, offers.day, kind, old.free[parent])
+    if start + shapes.duration[kind] > offers.calendar.closing[offers.day]:
+        return False
+    label = new.count
+    free = new.free[label]
+    for resource in range(len(free)):
+        free[resource] = old.free[parent, resource]
+    occupy(shapes, kind, start, free)
+    minutes = 0
+    for resource in range(len(free)):
+        minutes += max(0, free[resource] - due[resource])
+    closed = old.closed[parent] | offers.rivals[offer]
+    prices = old.prices[parent] + offers.price[offer]
+    value = prices - offers.minute_weight * minutes
+    promise = value + beam_gain(offers, closed, free)
+    if promise > floor:
+        promise = min(promise, value + room_gain(offers, closed, free))
+    if promise <= floor:
+        return False
+    if shapes.beam != NO_BEAM:
+        # Move each resource up to the first minute at which a use could begin, as far as that costs nothing.
+        for resource in range(len(free)):
+            first_use = free[shapes.beam] - offers.kinds.head[resource]
+            free[resource] = max(free[resource], min(due[resource], first_use))
+    new.chosen[label] = old.chosen[parent] | 1 << offer
+    new.closed[label] = closed
+    new.prices[label] = prices
+    new.minutes[label] = minutes
+    new.promise[label] = promise
     return True
 
 
 @kernel
-def extend(offers: Offers, old: Layer, parents: Ints, new: Layer, count: int, floor: float, margin: float) -> int:
-    """Append each offer to each parent, keeping what promises more than `floor`, after the `count` labels in `new`.
-
-    Label 0 is not used. Returns the new count, or -1 if the layer is full.
-    """
-    offers, old, new = ref(offers), ref(old), ref(new)
-    shapes, calendar, day, beam = offers.kinds.shapes, offers.calendar, offers.day, offers.kinds.beam
-    due, head = calendar.due[day], offers.kinds.head
-    for parent in parents:
+def extend(offers: Offers, old: Layer, parents: Ints, new: Layer, floor: float, margin: float) -> bool:
+    """Append each offer to each parent, and add the results to the layer `new`. False if that is full."""
+    for place in range(len(parents)):
+        parent = parents[place]
         for offer in range(len(offers.kind)):
-            if old.closed[parent] >> offer & 1 or (margin == 0 and offers.price[offer] <= 0):
+            is_useless = margin == 0 and offers.price[offer] <= 0  # a best set can do without it
+            if old.closed[parent] >> offer & 1 or is_useless:
                 continue
-            if count == len(new.chosen):
-                return -1
-            kind, free, minutes = offers.kind[offer], new.free[count], 0
-            start = earliest_start(shapes, calendar, day, kind, old.free[parent])
-            if start + shapes.duration[kind] > calendar.closing[day]:
-                continue
-            for r in range(len(free)):
-                free[r] = start + shapes.end[kind, r] if shapes.end[kind, r] else old.free[parent, r]
-                minutes += max(0, free[r] - due[r])
-            closed, profit = old.closed[parent] | offers.rival[offer], old.profit[parent] + offers.price[offer]
-            value = profit - offers.minute_weight * minutes
-            promise = value + _beam_gain(offers, closed, free)
-            if promise > floor:
-                promise = min(promise, value + _room_gain(offers, closed, free))
-            if promise <= floor:
-                continue
-            for r in range(len(free) if beam >= 0 else 0):
-                free[r] = max(free[r], min(due[r], free[beam] - head[r]))  # costs nothing and delays nothing
-            new.chosen[count], new.closed[count] = old.chosen[parent] | 1 << offer, closed
-            new.profit[count], new.promise[count], new.minutes[count] = profit, promise, minutes
-            count += _keep(offers, new, count, (closed * 0x1E3779B97F4A7C15 >> 30) & (len(new.buckets) - 1), margin)
-    return count
+            if new.count == len(new.chosen):
+                return False
+            if _append(offers, old, parent, offer, new, floor) and _keep(offers, new, new.count, margin):
+                new.count += 1
+    return True

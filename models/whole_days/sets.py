@@ -1,16 +1,20 @@
 """A day's sets of treatments with their cost: the Python face of the labelling in pricing.py."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.kernels.compiled import NEVER, Floats, Ints, as_ints, ints
+from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, as_ints, ints
 from ptpsp_exact.models.day.ordered import Ordered
-from ptpsp_exact.models.whole_days.pricing import Offers, extend, layer_for
+from ptpsp_exact.models.whole_days.offers import CHARGES, Items, Offers
+from ptpsp_exact.models.whole_days.pricing import Layer, extend, layer_for
 from ptpsp_exact.prepared.problem import Problem
+from ptpsp_exact.prepared.shapes import NO_BEAM, NO_ROOM
 
 _MOST_CELLS = 50_000_000  # of one layer
+_CELLS_PER_LABEL = 7  # beside one for each resource
 _PARENTS_PER_CALL = 4096
 
 
@@ -28,106 +32,131 @@ class Sets(NamedTuple):
 
 
 class DaySets:
-    """The minutes are exact for the anchored treatments, and so a lower bound for the real ones."""
+    """The minutes are exact for the anchored treatments, and so a lower bound for the real ones.
+
+    `slots` are the day's offers, `therapies` those that have any, and `owner` each offer's place among these.
+    """
 
     def __init__(self, problem: Problem, kinds: Ordered, day: int) -> None:
         self.slots = problem.slots_by_day[day]
-        kind, shapes, resources = problem.graph.slot_kind[self.slots], kinds.shapes, problem.days[day].resources
+        kind = problem.graph.slot_kind[self.slots]
         self.therapies, self.owner = np.unique(problem.kind_therapy[kind], return_inverse=True)
-        sets = ints(len(self.therapies))
-        np.add.at(sets, self.owner, 1 << np.arange(len(kind)))
-        beam_minutes = (shapes.end - shapes.begin)[kind, kinds.beam] if kinds.beam >= 0 else ints(len(kind))
-        least = np.full(len(sets), np.inf)
-        np.minimum.at(least, self.owner, beam_minutes)
-        room, room_due, longest, share = shapes.room[kind], NEVER, 0, 0.0
-        if len(kind) and room.min() >= 0:
-            leaving = (shapes.end[kind, room] - shapes.end[kind, kinds.beam]).min()
-            gap = leaving + (shapes.begin[kind, kinds.beam] - shapes.begin[kind, room]).min()
-            room_due, longest = int(problem.calendar.due[day, room].max() - leaving), int(beam_minutes.max())
-            share = float(min(1, 2 * gap / longest))
-        item_room = ints(len(sets))
-        item_room[self.owner] = room
-        item_room[self.owner[item_room[self.owner] != room]] = -1
-        held = np.where(room[:, None] == np.arange(len(resources)), (shapes.end - shapes.begin)[kind], 0).sum(axis=1)
-        self._room_costs = problem.minute_weight * held[:, None] * np.arange(3)
+        resources = problem.days[day].resources
+        self._regular_starts = [hours.regular[0] for hours in resources]
+        shapes = kinds.shapes
+        held = (shapes.end - shapes.begin)[kind]
+        room = shapes.room[kind]
+        room_minutes = np.where(room[:, None] == np.arange(len(resources)), held, 0).sum(axis=1)
+        self._room_costs = problem.minute_weight * room_minutes[:, None] * np.arange(CHARGES)
+        beam_minutes = ints(len(kind)) if shapes.beam == NO_BEAM else held[:, shapes.beam]
         self._offers = Offers(
             kinds=kinds,
             calendar=problem.calendar,
             day=day,
-            kind=kind,
-            rival=sets[self.owner],
-            price=np.zeros(0),
             minute_weight=problem.minute_weight,
-            regular_start=as_ints([hours.regular[0] for hours in resources]),
+            kind=kind,
+            rivals=ints(len(kind)),
+            price=np.zeros(len(kind)),
+            items=self._unpriced_items(beam_minutes, room),
             is_room=as_ints([hours.kind == "room" for hours in resources]),
-            item_set=sets,
-            item_price=np.zeros(0),
-            item_minutes=least,
-            item_room=item_room,
-            item_room_gain=np.zeros((0, 3)),
-            sums=np.zeros((len(resources), 3)),
-            room_due=room_due,
-            longest=longest,
-            share=share,
+            room_gains=np.zeros((len(resources), CHARGES)),
+            room_due=NEVER,
+            longest_beam=0,
+            second_room_share=0.0,
         )
+        self._offers.rivals[:] = self._offers.items.offers[self.owner]
+        if len(kind) and (room != NO_ROOM).all():
+            least_exit = (shapes.end[kind, room] - shapes.end[kind, shapes.beam]).min()
+            least_preparation = (shapes.begin[kind, shapes.beam] - shapes.begin[kind, room]).min()
+            self._offers.room_due = int(problem.calendar.due[day, room].max() - least_exit)
+            self._offers.longest_beam = int(beam_minutes.max())
+            self._offers.second_room_share = float(min(1, 2 * (least_exit + least_preparation) / beam_minutes.max()))
+
+    def _unpriced_items(self, beam_minutes: Ints, room: Ints) -> Items:
+        """One for each therapy, from the beam minutes and the room of each offer."""
+        count = len(self.therapies)
+        items = Items(
+            offers=ints(count),
+            price=np.zeros(count),
+            beam_minutes=np.full(count, np.inf),
+            room=ints(count),
+            room_gain=np.zeros((count, CHARGES)),
+        )
+        np.add.at(items.offers, self.owner, 1 << np.arange(len(self.owner)))
+        np.minimum.at(items.beam_minutes, self.owner, beam_minutes)
+        items.room[self.owner] = room
+        items.room[self.owner[items.room[self.owner] != room]] = NO_ROOM
+        return items
+
+    def _priced(self, price: Floats) -> Offers:
+        unpriced = self._offers.items
+        gains = np.zeros_like(unpriced.room_gain)
+        np.maximum.at(gains, self.owner, price[:, None] - self._room_costs)
+        best_price = gains[:, 0]
+        paying = np.flatnonzero(best_price > 0)
+        ranked = paying[np.argsort(unpriced.beam_minutes[paying] / best_price[paying], kind="stable")]
+        items = Items(
+            offers=unpriced.offers[ranked],
+            price=best_price[ranked],
+            beam_minutes=unpriced.beam_minutes[ranked],
+            room=unpriced.room[ranked],
+            room_gain=gains[ranked],
+        )
+        return replace(self._offers, price=np.ascontiguousarray(price), items=items)
 
     def search(self, price: Floats, floor: float, width: int, budget: Budget, margin: float | None = None) -> Sets:
-        """Sets whose prices less their cost exceed `floor`, keeping the `width` most promising labels of a size.
+        """Sets whose value exceeds `floor`, going on from only the `width` most promising labels of each layer.
 
         A complete answer holds a best set if that exceeds the floor. With a `margin`, it holds every set above
         the floor that is less than `margin` from the best, each with its least minutes.
         """
         offers = self._priced(price)
-        resources = len(offers.is_room)
-        old, parents = layer_for(2, resources), as_ints([1])
-        old.free[1] = offers.regular_start
-        found, complete = [(ints(int(floor < 0)), ints(int(floor < 0)), np.zeros(int(floor < 0)))], True
-        while len(parents):
-            if margin is None and len(found[-1][2]):
-                floor = max(floor, found[-1][2].max() - offers.minute_weight)  # keep the best some company
-            capacity = 1 << int(min(len(parents) * len(price), 4 * len(parents) + 4096) + 1).bit_length()
-            while True:
-                new, count = layer_for(capacity, resources), 1
-                for first in range(0, len(parents), _PARENTS_PER_CALL):
-                    if budget.expired:
-                        return Sets(ints(0), ints(0), np.zeros(0), False)
-                    if count > 0:
-                        chunk = parents[first : first + _PARENTS_PER_CALL]
-                        count = extend(offers, old, chunk, new, count, float(floor), margin or 0.0)
-                if count > 0:
-                    break
-                if (capacity := 2 * capacity) * (resources + 7) > _MOST_CELLS:
-                    raise TooLargeError
-            old, parents = new, as_ints(1 + np.flatnonzero(new.promise[1:count] > floor))
-            value = old.profit[parents] - offers.minute_weight * old.minutes[parents]
-            found.append(
-                (old.chosen[parents[value > floor]], old.minutes[parents[value > floor]], value[value > floor])
-            )
-            if len(parents) > width:
-                parents, complete = parents[np.argpartition(-old.promise[parents], width)[:width]], False
-            # Good labels first, set by set: their children meet in memory, and few are overtaken later.
-            parents = parents[np.lexsort((old.free[parents].sum(axis=1), old.closed[parents]))]
+        layer: Layer | None = layer_for(2, len(self._regular_starts))
+        assert layer is not None
+        layer.free[1] = self._regular_starts
+        labels = as_ints([1])  # the empty set
+        found = []
+        is_complete = True
+        while len(labels):
+            value = layer.prices[labels] - offers.minute_weight * layer.minutes[labels]
+            wanted = value > floor
+            found.append((layer.chosen[labels[wanted]], layer.minutes[labels[wanted]], value[wanted]))
+            if margin is None:  # only a best set is needed, but those near it make good columns
+                floor = max(floor, value.max() - offers.minute_weight)
+            if len(labels) > width:
+                labels = labels[np.argpartition(-layer.promise[labels], width)[:width]]
+                is_complete = False
+            # Early labels first, therapies by therapies: their children meet in memory, and few are overtaken later.
+            labels = labels[np.lexsort((layer.free[labels].sum(axis=1), layer.closed[labels]))]
+            layer = _next_layer(offers, layer, labels, floor, margin or 0.0, budget)
+            if layer is None:
+                return Sets(ints(0), ints(0), np.zeros(0), complete=False)
+            labels = as_ints(1 + np.flatnonzero(layer.promise[1 : layer.count] > floor))
         chosen, minutes, values = (np.concatenate(column) for column in zip(*found, strict=True))
-        ranked = np.lexsort((minutes, chosen))
-        ranked = ranked[np.unique(chosen[ranked], return_index=True)[1]]
-        ranked = ranked[np.argsort(-values[ranked], kind="stable")]
-        return Sets(chosen[ranked], minutes[ranked], values[ranked], complete)
-
-    def _priced(self, price: Floats) -> Offers:
-        offers, gains = self._offers, np.zeros((len(self.therapies), 3))
-        np.maximum.at(gains, self.owner, price[:, None] - self._room_costs)
-        best = gains[:, 0]
-        items = np.flatnonzero(best > 0)
-        items = items[np.argsort(offers.item_minutes[items] / best[items], kind="stable")]
-        return offers._replace(
-            price=np.ascontiguousarray(price),
-            item_set=offers.item_set[items],
-            item_price=best[items],
-            item_minutes=offers.item_minutes[items],
-            item_room=offers.item_room[items],
-            item_room_gain=gains[items],
-        )
+        by_set = np.lexsort((minutes, chosen))
+        shortest = by_set[np.unique(chosen[by_set], return_index=True)[1]]
+        ranked = shortest[np.argsort(-values[shortest], kind="stable")]
+        return Sets(chosen[ranked], minutes[ranked], values[ranked], is_complete)
 
     def members(self, chosen: int) -> Ints:
         """The slots in a set."""
         return self.slots[chosen >> np.arange(len(self.slots)) & 1 > 0]
+
+
+def _next_layer(offers: Offers, old: Layer, parents: Ints, floor: float, margin: float, budget: Budget) -> Layer | None:
+    """Begin again with twice the room whenever the layer fills up. None if the time is up."""
+    resources = len(offers.is_room)
+    expected = min(len(parents) * len(offers.kind), 4 * len(parents) + _PARENTS_PER_CALL)
+    new = layer_for(1 << (expected + 1).bit_length(), resources)
+    done = 0
+    while done < len(parents):
+        if budget.expired:
+            return None
+        if extend(offers, old, parents[done : done + _PARENTS_PER_CALL], new, floor, margin):
+            done += _PARENTS_PER_CALL
+        elif 2 * len(new.chosen) * (resources + _CELLS_PER_LABEL) > _MOST_CELLS:
+            raise TooLargeError
+        else:
+            new = layer_for(2 * len(new.chosen), resources)
+            done = 0
+    return new

@@ -17,7 +17,7 @@ from ptpsp_exact.studies.best_known import record_best
 from ptpsp_exact.studies.estimator_map import Effect
 from ptpsp_exact.studies.presets import PRESETS
 from ptpsp_exact.studies.tables import Table, grouped, tables_of
-from ptpsp_exact.studies.tasks import Record, label_of
+from ptpsp_exact.studies.tasks import Record, label_of, settings_of
 
 
 def bench(
@@ -25,7 +25,7 @@ def bench(
     preset: Annotated[str | None, Option(help=f"A study from the manual: {', '.join(PRESETS)}.")] = None,
     methods: Annotated[
         list[str] | None,
-        Option("--method", help="What to run, such as hybrid, ig/paper or hybrid+repair.weeks=2; may be repeated."),
+        Option("--method", help="What to run, such as hybrid, ig/paper or hybrid+annealing.hot=0.5; may be repeated."),
     ] = None,
     estimators: Annotated[
         list[str] | None, Option("--estimator", help="Run greedy, ig and mip-cp under this estimator; may be repeated.")
@@ -57,6 +57,8 @@ def bench(
     changes = {key: value for key, value in given.items() if value is not None}
     grids = [grid._replace(**changes) for grid in (PRESETS[preset] if preset else [Grid((), ["hybrid"], 10)])]  # type: ignore[arg-type]
     tasks, unread = tasks_of(grids, {name: Path(path) for name, path in opt.pairs("--outside", outside).items()})
+    for method in dict.fromkeys(task.method for task in tasks):
+        settings_of(method, notify)
     with progress_bar() as show:
 
         def finished(record: Record, done: int, total: int) -> None:

@@ -24,7 +24,6 @@ from ptpsp_exact.files.text import check_output, naming, write_atomically
 from ptpsp_exact.instances import generator
 from ptpsp_exact.instances.catalogue import SUITE, case_names, load, read_or_load
 from ptpsp_exact.solvers.open_models import DayAssignment, day_model
-from ptpsp_exact.solvers.runtime.supervision import prepare_kernels
 from ptpsp_exact.solvers.solve import exact_bound
 
 InstanceOutput = Annotated[Path | None, Option("-o", "--output", help="The instance file; by default it is printed.")]
@@ -207,11 +206,11 @@ def report(
     if (number := opt.day_if_given(instance, when)) is not None and number not in (*instance.working_days, *view.days):
         raise InputError(f"{instance.day_name(number)} is not a working day of {instance.name}")
     drawn = page.pictures(view, read_history(schedule), read_gap_rows(gaps) if gaps else ())
-    lower_bound, written = None, [output]
+    lower_bound = None
+    written = [output]
     try:
         if time_limit:
-            prepare_kernels(notify)
-            lower_bound = exact_bound(instance, time_limit)
+            lower_bound = exact_bound(instance, time_limit, notify=notify)
     except InfeasibleError as error:
         notify(f"no valid schedule exists: {error}")
     write_atomically(output, page.render(view, lower_bound, drawn))

@@ -75,12 +75,15 @@ def progress_bar() -> Iterator[Callable[[str, float, float], None]]:
             task = bar.add_task("")
             yield lambda text, done, total: bar.update(task, description=printable(text), completed=done, total=total)
         return
-    began, last_text, last_time = monotonic(), "", -10.0
+    began = monotonic()
+    last_text = ""
+    last_time = -10.0
 
     def show(text: str, done: float, total: float) -> None:
         nonlocal last_text, last_time
         if text != last_text and (now := monotonic() - began) - last_time >= min(5, 0.5 + now / 4):
-            last_text, last_time = text, now
+            last_text = text
+            last_time = now
             print(f"{now:6.1f} s  {printable(text)}", file=sys.stderr, flush=True)
 
     yield show

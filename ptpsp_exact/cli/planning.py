@@ -50,7 +50,8 @@ def solve(
     check_distinct(output, certificate)
     instance = read_or_load(source)
     schedule = opt.schedule_if_given(instance, start, opt.table_options(column, date_order, encoding, sheet))
-    saver, code = output and Saver(instance, output), 0
+    saver = output and Saver(instance, output)
+    code = 0
     with progress_bar() as show:
 
         def progress(state: Progress) -> None:
@@ -75,7 +76,8 @@ def solve(
                 certificate=certificate,
             )
         except Interrupted as interrupt:
-            result, code = cast(Result, interrupt.result), 130
+            result = cast(Result, interrupt.result)
+            code = 130
         hold_interrupts()
     if saver:
         saver.finish(result)
@@ -112,18 +114,21 @@ def bound(
     as_json: opt.Json = False,
 ) -> None:
     """Prove a lower bound on the objective."""
-    began, code = monotonic(), 0
+    began = monotonic()
+    code = 0
     check_output(certificate, [source])
     instance = read_or_load(source)
     try:
         result = methods.bound_run(instance, time_left(time_limit, began), workers, notify, certificate)
     except Interrupted as interrupt:
-        result, code = cast(Result, interrupt.result), 130
+        result = cast(Result, interrupt.result)
+        code = 130
     except InfeasibleError as error:
         if as_json:
             print_json({"lower_bound": None, "status": "infeasible", "explanation": str(error)})
         raise
-    value, certified = result.lower_bound or 0.0, result.certified_bound
+    value = result.lower_bound or 0.0
+    certified = result.certified_bound
     if as_json:
         print_json({"lower_bound": value, "certified_bound": certified, "runtime": monotonic() - began})
     else:
@@ -149,7 +154,8 @@ def day(
     sheet: opt.Sheet = None,
 ) -> None:
     """Sequence one day to proven optimality."""
-    began, code = monotonic(), 0
+    began = monotonic()
+    code = 0
     check_output(output, [source, schedule])
     instance = read_or_load(source)
     given = opt.schedule_if_given(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
@@ -167,7 +173,8 @@ def day(
             notify=notify,
         )
     except Interrupted as interrupt:
-        result, code = cast(DayResult, interrupt.result), 130
+        result = cast(DayResult, interrupt.result)
+        code = 130
     hold_interrupts()
     if saver:
         saver.finish(result)

@@ -26,7 +26,8 @@ from ptpsp_exact.replanning import replan as replanning
 from ptpsp_exact.replanning.moves import Move
 
 _HEADER = ("therapy", "change", "old date", "old start", "new date", "new start", "room", "treatment")
-_PATIENTS_SHOWN, _MOVES_SHOWN = 40, 3
+_PATIENTS_SHOWN = 40
+_MOVES_SHOWN = 3
 
 
 def replan(
@@ -57,11 +58,13 @@ def replan(
     sheet: opt.Sheet = None,
 ) -> None:
     """Plan again from an old schedule. INSTANCE is the clinic as it is now, with its new patients and outages."""
-    began, outputs = monotonic(), (output, instance_out, moves, certificate)
+    began = monotonic()
+    outputs = (output, instance_out, moves, certificate)
     for path in outputs:
         check_output(path, [source, schedule, start])
     check_distinct(*outputs)
-    instance, tables = read_or_load(source), opt.table_options(column, date_order, encoding, sheet)
+    instance = read_or_load(source)
+    tables = opt.table_options(column, date_order, encoding, sheet)
     old = opt.schedule_for(instance, schedule, tables)
     if (counted_from := read_note(schedule, "start_date")) not in (None, instance.start_date.isoformat()):
         raise InputError(
@@ -90,7 +93,8 @@ def replan(
             notify=notify,
         )
         hold_interrupts()
-    present, result = outcome.instance, outcome.result
+    present = outcome.instance
+    result = outcome.result
     if output:
         Saver(present, output).finish(result)
     if instance_out:

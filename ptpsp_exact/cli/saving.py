@@ -34,14 +34,17 @@ def summary_of(result: Result) -> dict[str, Any]:
 
 class Saver:
     def __init__(self, instance: Instance, path: Path) -> None:
-        self.instance, self.path = instance, path
-        self._objective, self._seconds = math.inf, -math.inf
+        self.instance = instance
+        self.path = path
+        self._objective = math.inf
+        self._seconds = -math.inf
         self._can_rewrite = path.is_file() or not path.exists()  # a pipe takes only the final schedule
 
     def update(self, progress: Progress) -> None:
         improved = progress.objective is not None and progress.objective < self._objective
         if improved and self._can_rewrite and progress.seconds - self._seconds >= _INTERVAL:
-            self._seconds, result = progress.seconds, progress.result()
+            self._seconds = progress.seconds
+            result = progress.result()
             try:
                 self._write(result, self.path)
             except InputError as error:

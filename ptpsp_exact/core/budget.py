@@ -9,18 +9,50 @@ from contextlib import contextmanager
 from time import monotonic
 
 
+class _Clock:
+    """Wall time, less the time in which kernels were compiled. That happens once, and counts against no limit."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._paused_at: float | None = None
+        self._left_out = 0.0
+        self.running = threading.Event()
+        self.running.set()
+
+    def now(self) -> float:
+        with self._lock:
+            return (monotonic() if self._paused_at is None else self._paused_at) - self._left_out
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Only one thread at a time may pause the clock."""
+        with self._lock:
+            self._paused_at = began = monotonic()
+        self.running.clear()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._left_out += monotonic() - began
+                self._paused_at = None
+            self.running.set()
+
+
+CLOCK = _Clock()
+
+
 class Budget:
     """Wall time that can be stopped from any thread. A part ends no later than its whole."""
 
     def __init__(self, seconds: float = math.inf, whole: Budget | None = None) -> None:
-        self._began = monotonic()
+        self._began = CLOCK.now()
         self._seconds = float(seconds)
         self._whole = whole
         self._stopped = False
 
     @property
     def elapsed(self) -> float:
-        return monotonic() - self._began
+        return CLOCK.now() - self._began
 
     @property
     def remaining(self) -> float:
@@ -34,6 +66,8 @@ class Budget:
 
     @property
     def expired(self) -> bool:
+        """Every search asks this often. It waits while the clock is paused, so that none works in time not counted."""
+        CLOCK.running.wait()
         return self.remaining <= 0
 
     @property
@@ -61,10 +95,6 @@ class Budget:
     @property
     def limit(self) -> float:
         return self._seconds
-
-    def discount(self, seconds: float) -> None:
-        """Leave time that has passed out of the count."""
-        self._began += seconds
 
     @contextmanager
     def enforced_by(self, interrupt: Callable[[], object]) -> Iterator[None]:

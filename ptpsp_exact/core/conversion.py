@@ -18,7 +18,8 @@ class _Misfit(Exception):
     """`place` grows as the error travels outwards."""
 
     def __init__(self, wanted: str, value: object) -> None:
-        self.place, self.cause = "", f"should be {wanted}, not {repr(value)[:50]}"
+        self.place = ""
+        self.cause = f"should be {wanted}, not {repr(value)[:50]}"
 
 
 def as_whole(value: Any) -> Any:
@@ -74,7 +75,8 @@ _SIMPLE: Mapping[Any, Converter] = {int: _whole, float: _number, str: _text, boo
 
 @cache
 def _converter(declared: Any) -> Converter:
-    origin, parts = get_origin(declared), get_args(declared)
+    origin = get_origin(declared)
+    parts = get_args(declared)
     if declared in _SIMPLE or origin is Literal:
         return _SIMPLE.get(declared, _text)
     if origin in (Union, UnionType):

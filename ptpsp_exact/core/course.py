@@ -1,11 +1,10 @@
 """The day rules, as the solvers see them: on which days the treatments without a booking can follow each other."""
 
 from bisect import bisect_left, bisect_right
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import groupby
 from typing import NamedTuple
 
 from ptpsp_exact.core.instance import Instance, Interval, Therapy, Treatment
@@ -37,9 +36,11 @@ class Rules:
     """A therapy's rules on an instance's calendar. Therapies that differ only in their treatments share one."""
 
     def __init__(self, instance: Instance, therapy: Therapy) -> None:
-        self._instance, self._therapy = instance, therapy
+        self._instance = instance
+        self._therapy = therapy
         booked = {day for day, _ in therapy.booked}
-        last, listed = max(booked, default=-1), set(therapy.excused)
+        last = max(booked, default=-1)
+        listed = set(therapy.excused)
         lost = {day for day in instance.working_days if day not in booked and day < last} | listed
         self._excused = sorted(listed)
         self._lost = Counter(instance.week_of(day) for day in lost.intersection(instance.working_days))
@@ -69,7 +70,9 @@ class Rules:
 
     def onward(self, day: int) -> Onward:
         if (known := self._onward.get(day)) is None:
-            instance, gap, barred = self._instance, self.gap(day), self.weekly_break(day)
+            instance = self._instance
+            gap = self.gap(day)
+            barred = self.weekly_break(day)
             week = following = instance.week_of(day)
             stop = min(gap.stop, instance.working_days[-1] + 1)
             while instance.monday_of(following := following + 1) < stop:
@@ -99,7 +102,8 @@ class Course:
     """What is left to place of a therapy: its `treatments` after the first `done`, which are booked."""
 
     def __init__(self, instance: Instance, therapy: Therapy, rules: Rules | None = None) -> None:
-        self.instance, self.therapy = instance, therapy
+        self.instance = instance
+        self.therapy = therapy
         self.rules = rules or Rules(instance, therapy)
         self.done = len(therapy.booked)
         self.treatments: tuple[Treatment, ...] = therapy.treatments[self.done :]
@@ -110,7 +114,8 @@ class Course:
     @cached_property
     def entries(self) -> list[Place]:
         """Where the first treatment that is not booked can be."""
-        therapy, (first, last) = self.therapy, self.windows[0]
+        therapy = self.therapy
+        first, last = self.windows[0]
         special = therapy.min_first_week != therapy.min_per_week
         if not self.done:
             return [Place(day, 1, special) for day in self.rules.open_in(range(first, last + 1))]
@@ -130,19 +135,23 @@ class Course:
 
     @cached_property
     def earliest(self) -> int | None:
-        """The first day on which the therapy can end, resources ignored; None if its rules contradict each other."""
+        """The first day on which the therapy can end, resources ignored; None if its rules contradict each other.
+
+        Go through the days in order, and note for each place which treatments can be there. A set of treatments is a
+        number with a bit for each, so going on to the next treatment shifts all of them at once.
+        """
         if not self.treatments:
             return self.therapy.booked[-1][0]
-        stretches, number = [], 0  # sets of treatments are bits
-        for window, same in groupby(self.windows):
-            stretches.append((window, (1 << (count := len(list(same)))) - 1 << number))
-            number += count
+        by_window: dict[Interval, int] = defaultdict(int)
+        for number, window in enumerate(self.windows):
+            by_window[window] |= 1 << number
         reached: dict[int, dict[Place, int]] = {place.day: {place: 1} for place in self.entries}
         while reached:
             day = min(reached)
-            allowed = sum(bits for (first, last), bits in stretches if first <= day <= last)
-            for place, treatments in reached.pop(day).items():
-                if (treatments := treatments & allowed) >> number - 1:
+            allowed = sum(bits for (first, last), bits in by_window.items() if first <= day <= last)
+            for place, candidates in reached.pop(day).items():
+                treatments = candidates & allowed
+                if treatments.bit_length() == len(self.treatments):
                     return day
                 for later in self.rules.following(place) if treatments else ():
                     there = reached.setdefault(later.day, {})
@@ -182,7 +191,8 @@ def open_courses(instance: Instance) -> list[Course]:
 
 def conflict(instance: Instance, therapy: Therapy) -> str:
     """Why a therapy has no earliest finish: a set of its rules that cannot all hold, none of them needless."""
-    span, name = len(therapy.treatments) * 7 + max(instance.working_days, default=0), instance.date_name
+    span = len(therapy.treatments) * 7 + max(instance.working_days, default=0)
+    name = instance.date_name
     windows = ", ".join(f"{name(e.window[0])} to {name(e.window[1])}" for e in therapy.entries if e.window)
     weekly = f"{therapy.min_per_week} a week, {therapy.min_first_week} in the first"
     relaxations: dict[str, Callable[[Therapy], Therapy]] = {
@@ -194,7 +204,8 @@ def conflict(instance: Instance, therapy: Therapy) -> str:
         f"excused ({counted(len(therapy.excused), 'day')} without treatment)": lambda t: replace(t, excused=()),
         f"window ({windows})": lambda t: replace(t, entries=tuple(replace(e, window=None) for e in t.entries)),
     }
-    needed, relaxed = [], therapy
+    needed = []
+    relaxed = therapy
     for rule, relax in relaxations.items():
         if Course(instance, trial := relax(relaxed)).earliest is None:
             relaxed = trial

@@ -75,7 +75,8 @@ class Day:
                 held[r].append((start + begin, start + end))
         resources = []
         for hours in self.resources:
-            blocked, (first, last) = merged([*hours.unavailable, *held[hours.id]]), hours.regular
+            blocked = merged([*hours.unavailable, *held[hours.id]])
+            first, last = hours.regular
             last = max([last, *(end for _, end in held[hours.id])])
             first = next((min(end, last) for begin, end in blocked if begin <= first < end), first)
             resources.append(
@@ -86,7 +87,8 @@ class Day:
 
     def with_pins(self, starts: Sequence[int]) -> list[int]:
         """All starts, from those of the treatments that are not pinned."""
-        pinned, others = dict(self.pins), iter(starts)
+        pinned = dict(self.pins)
+        others = iter(starts)
         return [pinned[place] if place in pinned else next(others) for place in range(len(self.treatments))]
 
     @cached_property

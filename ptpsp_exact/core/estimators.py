@@ -43,7 +43,8 @@ def minima_of(day: Day) -> Minima:
 
 def irradiation_loads(day: Day) -> tuple[dict[str, int], dict[str, int]]:
     """Minutes and number of uses by resource, of the treatments that hold both the beam and a room."""
-    loads, counts = dict.fromkeys(day.hours, 0), dict.fromkeys(day.hours, 0)
+    loads = dict.fromkeys(day.hours, 0)
+    counts = dict.fromkeys(day.hours, 0)
     for _, *uses in day.irradiations:
         for use in uses:
             loads[use.resource] += use.minutes
@@ -64,7 +65,8 @@ def paper(day: Day) -> Estimate:
     plain = max([plain, *(t.duration for t in day.treatments if not day.irradiation(t))])
     if day.beam is None or not day.irradiations:
         return Estimate(dict(day.loads), plain, plain, 0)
-    beam, rooms = day.beam, [room for room in day.rooms if count[room]]
+    beam = day.beam
+    rooms = [room for room in day.rooms if count[room]]
     orb, irb, ira, ora = minima_of(day)
     mean = {r: load[r] / count[r] for r in [beam, *rooms]}  # (2)
     busiest = max(rooms, key=count.__getitem__)
@@ -149,7 +151,8 @@ def tight(day: Day) -> Estimate:
     """Loads with their lead-in, coupled through the beam; docs/methods.md gives the reasoning."""
     origin = {r: hours.regular[1] - hours.regular_minutes for r, hours in day.hours.items()}
     margins = {r: found for r in day.hours if (found := margins_of(day, r))}
-    end, stretch = dict[str, float](), stretches(day)
+    end = dict[str, float]()
+    stretch = stretches(day)
     for r, (lead, head, _) in margins.items():
         opens = day.hours[r].regular[0]
         first = max(opens, day.opening[0] + lead)

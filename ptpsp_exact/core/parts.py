@@ -35,7 +35,17 @@ class Treatment:
     count: int = 1
 
     def use_of(self, resource: str | None) -> Use | None:
+        """Its use of the resource with this id, if it has one."""
         return next((use for use in self.uses if use.resource == resource), None)
+
+    @property
+    def ways(self) -> tuple["Treatment", ...]:
+        """The ways in which it can be given, its own first. A plan chooses one of them."""
+        return (self,)
+
+    def as_kind(self) -> "Treatment":
+        """What matters within a day. Treatments that agree in it can stand in for each other there."""
+        return Treatment(self.duration, tuple(sorted(self.uses)))
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,8 @@ class Result:
     `schedule` is validated, and costs `objective`. No schedule costs less than `lower_bound`; `certified_bound` is the
     part of that in a certificate, if one was written. `extended_minutes`, `finish_delay_days` and `late_days` are the
     objective's parts, without the therapies' weights. So is `drift_minutes`; `steady_share` is the share of
-    patient-weeks without any. `exact_bound` is the bound as a fraction. `runtime` is in seconds. `stages` and `history`
+    patient-weeks without any. `exact_bound` is the bound as a fraction. `runtime` is in seconds. `method`, `estimator`
+    and `seed` are those used; the method cp uses no estimator. `notices` are remarks on the run. `stages` and `history`
     tell how the run went, and `explanation` why there is no schedule.
     """
 
@@ -49,7 +50,7 @@ class Result:
     steady_share: float | None = None
     runtime: float
     method: str
-    estimator: str
+    estimator: str | None
     seed: int
     stages: tuple[Stage, ...] = ()
     history: tuple[Point, ...] = field(default=(), repr=False)
@@ -76,7 +77,8 @@ class Result:
         return html_table(self._rows())
 
     def _rows(self) -> list[tuple[str, str]]:
-        rows = [("status", f"{self.status} ({self.method}, {self.estimator} estimator, {self.runtime:.1f} s)")]
+        how = f"{self.method}, {self.estimator} estimator" if self.estimator else self.method
+        rows = [("status", f"{self.status} ({how}, {self.runtime:.1f} s)")]
         if self.objective is not None:
             rows += [
                 ("objective", f"{self.objective:.4f}"),

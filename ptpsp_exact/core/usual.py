@@ -8,7 +8,8 @@ from ptpsp_exact.core.instance import Therapy
 
 MINUTES = {"preparation": 16, "beam": 14, "exit": 5}
 START_WINDOW = 13  # days from the earliest start to the latest
-_MOST, _LEAST = 5, 4  # treatments a week
+_MOST = 5  # treatments a week
+_LEAST = 4
 _MAX_GAP = {1: 9, 2: 6}  # days, by treatments a week
 _DAILY_MAX_GAP = 5
 
@@ -34,7 +35,8 @@ def usual_rules(name: str, given: Mapping[str, int], weekdays: Collection[int]) 
 
 def days_needed(rules: Therapy, fractions: int, weekdays: Collection[int]) -> int:
     """The treatments take no longer than this from their start, unless days are lost."""
-    weekly, longest = min(rules.min_per_week, len(weekdays)), fractions * rules.max_gap
+    weekly = min(rules.min_per_week, len(weekdays))
+    longest = fractions * rules.max_gap
     return min(longest, 7 * (fractions // weekly + 2)) if weekly else longest
 
 

@@ -29,7 +29,8 @@ def write_calendar(
     if therapy is not None:
         check_choice("therapy", therapy, instance.therapy_by_id)
     require_valid(instance, schedule, "the schedule to be written")
-    calendar, now = Calendar(), datetime.now(UTC).replace(microsecond=0)
+    calendar = Calendar()
+    now = datetime.now(UTC).replace(microsecond=0)
     calendar.add("prodid", "-//ptpsp-exact//EN")
     calendar.add("version", "2.0")
     for a in sorted(schedule.treatments, key=lambda a: (a.day, a.start)):

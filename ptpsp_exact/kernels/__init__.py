@@ -1,1 +1,1 @@
-"""How functions are compiled and cached."""
+"""How the innermost loops are compiled and cached. compiled.py is the place to start."""

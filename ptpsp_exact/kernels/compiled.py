@@ -1,90 +1,143 @@
-"""What all kernels share: the decorators, array types and random numbers."""
+"""`kernel` and `inline`: the two ways to have a function compiled.
 
-import math
-from collections.abc import Callable
+A kernel is compiled once, by itself, to a C function. Python and other kernels call that same function by its address.
+So the time to compile grows with the code, and not with the number of its callers. It happens at the first call, and
+only for that kernel and those that it calls, so a method waits for nothing that it does not use. Every budget's clock
+stands still meanwhile.
+
+The annotations are the signature: each parameter is a number, a record, or an array of arrays.py. Kernels allocate
+nothing and raise nothing. They run without the GIL, so threads can work in parallel.
+"""
+
+import ctypes
+import dis
+import gc
+import inspect
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba
-import numpy as np
-from numpy.typing import NDArray
+from numba import extending, types
 
-from ptpsp_exact.kernels.cache import cache_folder
+from ptpsp_exact.kernels.arrays import Layout
+from ptpsp_exact.kernels.cache import Entry
+from ptpsp_exact.kernels.lowering import numba_type
+from ptpsp_exact.kernels.progress import PROGRESS
+from ptpsp_exact.kernels.records import NUMBERS, Form, address_of, forms_of
 
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
-Random = NDArray[np.uint64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-NEVER = 10**9
-
-# Numba compiles a helper anew for each literal that it is called with. `any_int(0)` is a 0 of the ordinary type.
-any_int = cast(Callable[[int], int], np.int64)
+_kernels: list["_Kernel"] = []
+_inlined: list[Callable[..., Any]] = []
+_loading = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It releases the GIL, so threads run it in parallel.
+    """Compile a function that Python and other kernels can call."""
+    return function if numba.config.DISABLE_JIT else cast(Function, _Kernel(function))
 
-    Kernels allocate nothing, which lets numba drop reference counting: with tuples of arrays as
-    arguments, that counting would cost more than the work.
-    """
-    folder, usual = cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or usual)  # numba reads it here, and the user's other functions keep theirs
+
+def inline(function: Function) -> Function:
+    """Compile a function into each kernel that calls it. That suits small, hot ones, and those that return tuples."""
+    _inlined.append(function)
+    return cast(Function, extending.register_jitable(error_model="numpy", forceinline=True)(function))
+
+
+def load_imported_kernels() -> None:
+    """Get every kernel of the modules imported so far ready, so that a measurement includes no loading."""
+    for each in _kernels:
+        each.load()
+
+
+class _Kernel:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self._function = function
+        self._name = f"{function.__module__}.{function.__name__}"
+        self._parameters = forms_of(function)
+        self._result = self._parameters.pop("return")
+        self._compiled: Any = None  # numba's object, which owns the machine code
+        self._call: Any = None
+        _kernels.append(self)
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._call is None:
+            self.load()
+        words: list[Any] = []
+        for form, argument in zip(self._parameters.values(), arguments, strict=True):
+            if isinstance(form, Layout):
+                words += form.words_of(argument)
+            else:
+                words.append(form(argument) if form in NUMBERS else address_of(argument, form))
+        return self._call(*words)
+
+    @cached_property
+    def external(self) -> Any:
+        """How other kernels see it. Truth values cross as whole numbers, on whose width all callers agree."""
+        forms = [int if form is bool else form for form in (self._result, *self._parameters.values())]
+        result, *parameters = map(numba_type, forms)
+        return types.ExternalFunction(self._name, result(*parameters))
+
+    def load(self) -> None:
+        """Load or compile the kernels that this one calls, and then itself."""
+        for callee in _callees(self._function):
+            if callee._call is None:
+                callee.load()
+        with _loading:
+            if self._call is None:
+                self._compiled = self._from_cache_or_anew()
+                llvmlite.binding.add_symbol(self._name, self._compiled.address)
+                words = [word for form in self._parameters.values() for word in _c_types(form)]
+                self._call = ctypes.CFUNCTYPE(NUMBERS.get(cast(type, self._result)), *words)(self._compiled.address)
+
+    def _from_cache_or_anew(self) -> Any:
+        """The cache only saves time. Whatever goes wrong with it, the kernel is compiled without it."""
+        entry = Entry(self._name, inspect.getfile(self._function))
+        if entry.is_intact():
+            with suppress(Exception), entry.used():
+                return self._compile(cache=True)
+        with PROGRESS.compiling(), _quick_settings():
+            with suppress(OSError, EOFError, RuntimeError), entry.rewritten():
+                return self._compile(cache=True)
+            return self._compile(cache=False)
+
+    def _compile(self, cache: bool) -> Any:
+        return numba.cfunc(self.external.sig, cache=cache, error_model="numpy")(self._function)
+
+
+@contextmanager
+def _quick_settings() -> Iterator[None]:
+    """Our loops run over a few resources, so vectorising them only costs time. So does collecting garbage meanwhile."""
+    vectorises = numba.config.LOOP_VECTORIZE
+    collects = gc.isenabled()
+    numba.config.LOOP_VECTORIZE = False
+    gc.disable()
     try:
-        return cast(Function, numba.njit(cache=bool(folder), nogil=True, error_model="numpy", _nrt=False)(function))
+        yield
     finally:
-        numba.config.CACHE_DIR = usual
+        numba.config.LOOP_VECTORIZE = vectorises
+        if collects:
+            gc.enable()
 
 
-def helper(function: Function) -> Function:
-    """Compile a function that only kernels call; leaving out its Python wrapper shortens compilation."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+def _callees(function: Callable[..., Any]) -> Iterator[_Kernel]:
+    """Kernels call each other by their plain names, as imported with `from ... import`."""
+    names = (each.argval for each in dis.get_instructions(function) if each.opname == "LOAD_GLOBAL")
+    for value in map(function.__globals__.get, names):
+        if isinstance(value, _Kernel):
+            yield value
+        elif inspect.isfunction(value) and value in _inlined:
+            yield from _callees(value)
 
 
-def inner(function: Function) -> Function:
-    """Compile a small, hot helper into each of its callers."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, "forceinline": True}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+def _c_types(form: Form) -> list[Any]:
+    if isinstance(form, Layout):
+        return [ctypes.c_int64] * (1 + form.dimensions)
+    return [ctypes.c_double if form is float else ctypes.c_int64]
 
 
-def ints(*shape: int, fill: int = 0) -> Ints:
-    return np.full(shape, fill, np.int64) if fill else np.zeros(shape, np.int64)
-
-
-def as_ints(values: Any) -> Ints:
-    return np.ascontiguousarray(values, np.int64)
-
-
-def seeded(*seed: int) -> Random:
-    state = np.random.SeedSequence([s % 2**64 for s in seed]).generate_state(1, np.uint64)
-    return np.array(state | np.uint64(1), np.uint64)
-
-
-@inner
-def bits(random: Random) -> int:
-    """The next 31 bits of a 64-bit linear congruential generator (Knuth's MMIX constants)."""
-    random[0] = random[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64(random[0] >> np.uint64(33))  # type: ignore[return-value]
-
-
-@inner
-def below(random: Random, limit: int) -> int:
-    return (bits(random) * limit) >> 31
-
-
-@inner
-def uniform(random: Random) -> float:
-    return (bits(random) + 0.5) / 2147483648.0
-
-
-@inner
-def tolerance(random: Random, temperature: float) -> float:
-    """The worsening that annealing accepts, drawn before the move so that a bad move can be cut short."""
-    return -temperature * math.log(uniform(random))
-
-
-@inner
-def copy(source: Ints, target: Ints, count: int) -> None:
-    for i in range(count):
-        target[i] = source[i]
+extending.typeof_impl.register(_Kernel)(lambda value, context: value.external)

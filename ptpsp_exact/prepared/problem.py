@@ -9,21 +9,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ptpsp_exact.core.cost import Amounts, Tariff
-from ptpsp_exact.core.course import conflict, open_courses
+from ptpsp_exact.core.course import Course, conflict, open_courses
 from ptpsp_exact.core.day import Day, bookings_of, open_days
 from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.core.instance import Instance, Treatment
-from ptpsp_exact.core.schedule import Appointment, Schedule
+from ptpsp_exact.core.schedule import Appointment, Schedule, treatment_of
 from ptpsp_exact.core.text import first_few
-from ptpsp_exact.kernels.compiled import NEVER, Floats, Ints, as_ints, ints
-from ptpsp_exact.prepared.arrays import calendar_of, roughness, shapes_of
-from ptpsp_exact.prepared.graph import build_graph, cheapest_paths, trace_all
+from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, IntTable, as_ints, ints
+from ptpsp_exact.prepared.calendar import calendar_of
+from ptpsp_exact.prepared.graph import cheapest_paths, trace
+from ptpsp_exact.prepared.graph_building import NO_KIND, build_graph
+from ptpsp_exact.prepared.shapes import shapes_of
+
+_CONFLICTS_EXPLAINED = 5
 
 
 class Timetable(NamedTuple):
-    """A schedule by step: the place among the working days, and the start."""
+    """A schedule by step: the place among the working days, the kind that it is given as, and the start."""
 
     days: Ints
+    kinds: Ints
     starts: Ints
 
 
@@ -31,43 +36,53 @@ class Problem:
     """What is left to decide once the bookings are in place.
 
     Booked treatments are part of the `days`, as unavailable minutes; the overtime that they cause is `settled`.
-    Therapies are numbered as their `courses` are. A kind is a therapy's distinct treatment, so a day is a set of kinds.
-    Costs are floats in the `tariff`'s scale, without what is settled.
+    Therapies are numbered as their `courses` are. A kind is a distinct way to give a treatment of one therapy, so a day
+    is a set of kinds. graph.py explains steps, paths and slots. Costs are floats in the `tariff`'s scale, without what
+    is settled.
 
     Needs at least one treatment to place, and raises InfeasibleError for a therapy that cannot be placed even alone.
     """
 
     def __init__(self, instance: Instance) -> None:
-        self.instance, self.tariff = instance, Tariff(instance.weights)
-        self.courses = open_courses(instance)
-        if stuck := [course.therapy for course in self.courses if course.earliest is None]:
-            others = f" (and so do {first_few([t.id for t in stuck[5:]])})" if stuck[5:] else ""
-            raise InfeasibleError("\n".join(conflict(instance, therapy) for therapy in stuck[:5]) + others)
+        self.instance = instance
+        self.tariff = Tariff(instance.weights)
         self.minute_weight = self.tariff.minute
+        self.courses = open_courses(instance)
+        _check_own_rules(instance, self.courses)
 
-        numbers: dict[tuple[int, Treatment], int] = {}
-        step_kind = []
-        for t, course in enumerate(self.courses):
-            for entry, same in groupby(course.treatments):
-                kind = numbers.setdefault((t, Treatment(entry.duration, tuple(sorted(entry.uses)))), len(numbers))
-                step_kind += [kind] * len(list(same))
-        self.step_kind = as_ints(step_kind)
-        self.kinds = [treatment for _, treatment in numbers]
-        self.kind_therapy = as_ints([t for t, _ in numbers])
+        self._kind_numbers: dict[tuple[int, Treatment], int] = {}
+        ways = [self._number_ways(therapy, course) for therapy, course in enumerate(self.courses)]
+        self.kinds = [treatment for _, treatment in self._kind_numbers]
+        self.kind_therapy = as_ints([therapy for therapy, _ in self._kind_numbers])
+        self.usual_kinds = np.concatenate([table[:, 0] for table in ways])  # by step: its first way
+        self.step_therapy = self.kind_therapy[self.usual_kinds]
+        self.step_count = len(self.usual_kinds)
+        offered = np.concatenate([table[table != NO_KIND] for table in ways])
+        self.kind_frequency = as_ints(np.bincount(offered))  # the steps that can be given as each kind
 
         self.days, self.settled = open_days(instance)
-        alike: dict[Day, int] = {}
-        self.day_class = as_ints([alike.setdefault(day, len(alike)) for day in self.days])
+        classes: dict[Day, int] = {}
+        self.day_class = as_ints([classes.setdefault(day, len(classes)) for day in self.days])  # equal days share one
         self.shapes = shapes_of(self.days[0], self.kinds)
         self.calendar = calendar_of(self.days)
-        self.alone = as_ints([[day.earliest_start(kind) for day in alike] for kind in self.kinds])
-        fits = self.alone + self.shapes.duration[:, None] <= [day.opening[1] for day in alike]
-        self.graph = build_graph(self.courses, self.tariff, self.step_kind, fits[:, self.day_class])
-        for t in np.flatnonzero(np.diff(self.graph.first_node) == 0).tolist():
+        self.alone = as_ints([[day.earliest_start(kind) for day in classes] for kind in self.kinds])  # by kind, class
+        fits = self.alone + self.shapes.duration[:, None] <= [day.opening[1] for day in classes]
+        self.graph = build_graph(self.courses, self.tariff, ways, fits[:, self.day_class])
+        for therapy in np.flatnonzero(np.diff(self.graph.first_node) == 0).tolist():
             raise InfeasibleError(
-                f"therapy {self.courses[t].therapy.id} cannot be placed even alone: wherever its day rules allow "
+                f"therapy {self.courses[therapy].therapy.id} cannot be placed even alone: wherever its day rules allow "
                 "it, a treatment does not fit the opening, the availability of its resources and the bookings"
             )
+
+    def _number_ways(self, therapy: int, course: Course) -> IntTable:
+        """The kinds of a course by step and way, numbering those that are new."""
+        rows: list[list[int]] = []
+        for treatment, same in groupby(course.treatments):
+            keys = [(therapy, way.as_kind()) for way in treatment.ways]
+            kinds = [self._kind_numbers.setdefault(key, len(self._kind_numbers)) for key in keys]
+            rows += [kinds] * len(list(same))
+        most_ways = max(map(len, rows))
+        return as_ints([row + [NO_KIND] * (most_ways - len(row)) for row in rows])
 
     @cached_property
     def width(self) -> int:
@@ -84,130 +99,160 @@ class Problem:
         return as_ints(list(map(self.instance.week_of, self.instance.working_days)))
 
     @cached_property
+    def step_names(self) -> list[tuple[str, int]]:
+        """The therapy's id and the treatment's number."""
+        return [
+            (course.therapy.id, course.done + place + 1)
+            for course in self.courses
+            for place in range(len(course.treatments))
+        ]
+
+    @cached_property
     def counts_in_spread(self) -> Ints:
         """By step: all but a therapy's very first treatment do."""
         return as_ints([number > 1 for _, number in self.step_names])
 
-    @cached_property
-    def _last_booked_weeks(self) -> Ints:
-        """Rows of a therapy, the week of its last booking, and the earliest and latest start booked in it."""
-        weeks = ((t, self.instance.week_of(c.therapy.booked[-1][0])) for t, c in enumerate(self.courses) if c.done)
-        return as_ints([(t, w, *span) for t, w in weeks if (span := self.courses[t].booked_starts(w))]).reshape(-1, 4)
-
-    @cached_property
-    def roughness(self) -> list[float]:
-        steps = np.bincount(self.step_kind)  # a kind that comes once says less about a day than one that comes often
-        kinds = (np.repeat(k := self.graph.slot_kind[slots], np.minimum(8, steps[k])) for slots in self.slots_by_day)
-        return [roughness(self.shapes, *pair) for pair in zip(kinds, np.diff(self.calendar.first_break), strict=True)]
-
     @property
     def is_forced(self) -> bool:
-        """Whether every treatment has only one possible day."""
-        return len(self.graph.node_day) == len(self.step_kind)
+        """Whether every treatment has only one possible day and way."""
+        return len(self.graph.node_day) == self.step_count
 
     @property
     def temperature(self) -> float:
         """The unit in which searches measure heat: a day of delay, unless that is next to nothing."""
         return max(self.tariff.delay, self.tariff.late, 0.05)
 
-    def windows(self, weeks: int) -> list[range]:
-        """The places of the working days in each run of this many weeks."""
-        numbers = self.week_of_day
-        edges = [*np.unique(numbers, return_index=True)[1].tolist(), len(numbers)]
-        return [range(edges[i], edges[min(i + weeks, len(edges) - 1)]) for i in range(max(1, len(edges) - weeks))]
+    def steps_of(self, therapy: int) -> slice:
+        return slice(self.graph.first_step[therapy], self.graph.first_step[therapy + 1])
 
     def cheapest(
         self, prices: Floats, to_go: Floats | None = None, barred: Ints | None = None, prices_only: bool = False
     ) -> tuple[Ints, Floats]:
         """Every therapy's cheapest path at these prices by slot, avoiding the `barred` nodes, and its cost.
 
-        Fills `to_go`, if given, with each node's cost to the end.
+        Fills `to_go`, if given, with each node's cost to the end. With `prices_only`, delay and lateness are free.
         """
-        graph, path, costs = self.graph, ints(len(self.step_kind)), np.zeros(len(self.courses))
+        graph = self.graph
         if prices_only:
-            graph = graph._replace(node_cost=np.zeros_like(graph.node_cost))
+            graph = replace(graph, node_cost=np.zeros_like(graph.node_cost))
         if barred is not None and len(barred):
-            graph, prices = graph._replace(node_slot=graph.node_slot.copy()), np.append(prices, np.inf)
-            graph.node_slot[barred] = len(prices) - 1
-        to_go = np.empty(len(graph.node_day)) if to_go is None else to_go
-        cheapest_paths(graph, prices, to_go, path, costs)
+            graph = replace(graph, node_cost=graph.node_cost.copy())
+            graph.node_cost[barred] = np.inf
+        path = ints(self.step_count)
+        costs = np.zeros(len(self.courses))
+        cheapest_paths(graph, prices, np.empty(len(graph.node_day)) if to_go is None else to_go, path, costs)
         return path, costs
 
     def day_with(self, day: int, kinds: Ints | Sequence[int]) -> Day:
+        """What a day solver gets: treatments that each have one way."""
         return replace(self.days[day], treatments=tuple(self.kinds[kind] for kind in kinds))
 
     def steps_by_day(self, days: Ints) -> list[Ints]:
         return group(days, len(self.days))
 
-    def path_of(self, days: Ints) -> Ints:
-        path = ints(len(days))
-        if not trace_all(self.graph, days, path):
+    def kinds_on(self, path: Ints) -> Ints:
+        return self.graph.slot_kind[self.graph.node_slot[path]]
+
+    def days_that_differ(self, path: Ints, other_path: Ints) -> Ints:
+        """The days that do not have the same treatments under both paths."""
+        slots = np.setxor1d(self.graph.node_slot[path], self.graph.node_slot[other_path])
+        return as_ints(np.unique(self.graph.slot_day[slots]))
+
+    def path_of(self, days: Ints, kinds: Ints | None = None) -> Ints:
+        """The nodes for valid days and kinds by step. Without kinds, every treatment is given in its usual way."""
+        path = ints(self.step_count)
+        if not trace(self.graph, 0, len(self.courses), days, self.usual_kinds if kinds is None else kinds, path):
             raise AssertionError("a day assignment breaks the day rules")
         return path
 
     def nodes_of(self, therapy: int, dates: Sequence[int]) -> Ints | None:
         """A therapy's nodes on these calendar days; None if they do not fit its course or its rules."""
-        graph, nodes = self.graph, list[int]()
-        options = np.arange(*np.searchsorted(graph.node_step, graph.first_step[therapy] + np.arange(2)))
-        for date in dates:
-            nodes += [int(node) for node in options if self.instance.working_days[graph.node_day[node]] == date] or [-1]
-            if nodes[-1] < 0:
-                return None
-            options = graph.arc_head[graph.first_arc[nodes[-1]] : graph.first_arc[nodes[-1] + 1]]
-        return None if len(options) else as_ints(nodes)
+        steps = self.steps_of(therapy)
+        if len(dates) != steps.stop - steps.start or not self.instance.working_set.issuperset(dates):
+            return None
+        days = ints(self.step_count)
+        days[steps] = np.searchsorted(self.instance.working_days, dates)
+        path = ints(self.step_count)
+        return path[steps].copy() if trace(self.graph, therapy, therapy + 1, days, self.usual_kinds, path) else None
 
     def amounts_of(self, timetable: Timetable) -> Amounts:
-        amounts = self.amounts(timetable.days, int(self.extended_by_day(timetable).sum()))
+        amounts = self.amounts_with(timetable, int(self.extended_by_day(timetable).sum()))
         return amounts._replace(drift=self._drift(timetable)) if self.instance.weights.drift_hour else amounts
 
-    def _drift(self, timetable: Timetable) -> int:
-        counted, weeks, booked = self.counts_in_spread > 0, int(self.week_of_day[-1]) + 1, self._last_booked_weeks
-        keys = (self.kind_therapy[self.step_kind] * weeks + self.week_of_day[timetable.days])[counted]
-        booked = booked[np.isin(booked_keys := booked[:, 0] * weeks + booked[:, 1], keys)]
-        booked_keys = booked_keys[np.isin(booked_keys, keys)]
-        distinct, place = np.unique(np.concatenate([keys, booked_keys, booked_keys]), return_inverse=True)
-        starts = np.concatenate([timetable.starts[counted], booked[:, 2], booked[:, 3]])
-        earliest, latest = ints(len(distinct), fill=NEVER), ints(len(distinct))
-        np.minimum.at(earliest, place, starts)
-        np.maximum.at(latest, place, starts)
-        return int(np.maximum(0, latest - earliest - self.instance.steady_minutes).sum())
-
-    def amounts(self, days: Ints, minutes: int) -> Amounts:
-        """Drift aside, of the whole plan with these days by step, which adds `minutes` to those that are settled."""
-        path = self.path_of(days)
+    def amounts_with(self, timetable: Timetable, minutes: int) -> Amounts:
+        """Drift aside, of a plan with the timetable's days that adds these extended minutes to the settled ones."""
+        path = self.path_of(timetable.days, timetable.kinds)
         return Amounts(
-            self.settled + minutes, int(self.graph.node_delay[path].sum()), int(self.graph.node_late[path].sum())
+            minutes=self.settled + minutes,
+            delay=int(self.graph.node_delay[path].sum()),
+            late=int(self.graph.node_late[path].sum()),
         )
 
+    def _drift(self, timetable: Timetable) -> int:
+        """Only the week of a therapy's last booking can hold both booked and other treatments."""
+        counted = self.counts_in_spread > 0
+        weeks = int(self.week_of_day[-1]) + 1
+        keys = self.step_therapy * weeks + self.week_of_day[timetable.days]
+        patient_weeks, place = np.unique(keys[counted], return_inverse=True)
+        earliest = ints(len(patient_weeks), fill=NEVER)
+        latest = ints(len(patient_weeks))
+        np.minimum.at(earliest, place, timetable.starts[counted])
+        np.maximum.at(latest, place, timetable.starts[counted])
+        for therapy, week, (first, last) in self._last_booked_weeks:
+            is_that_week = patient_weeks == therapy * weeks + week
+            earliest[is_that_week] = np.minimum(earliest[is_that_week], first)
+            latest[is_that_week] = np.maximum(latest[is_that_week], last)
+        return int(np.maximum(0, latest - earliest - self.instance.steady_minutes).sum())
+
+    @cached_property
+    def _last_booked_weeks(self) -> list[tuple[int, int, tuple[int, int]]]:
+        """A therapy, the week of its last booking, and the earliest and latest start that count in it."""
+        found = []
+        for therapy, course in enumerate(self.courses):
+            if course.done:
+                week = self.instance.week_of(course.therapy.booked[-1][0])
+                if starts := course.booked_starts(week):
+                    found.append((therapy, week, starts))
+        return found
+
     def extended_by_day(self, timetable: Timetable) -> Ints:
-        ends = self.shapes.end[self.step_kind]
-        latest = np.zeros_like(self.calendar.due)
-        np.maximum.at(latest, timetable.days, np.where(ends > 0, ends + timetable.starts[:, None], 0))
-        return as_ints(np.maximum(0, latest - self.calendar.due).sum(axis=1))
+        releases = self.shapes.end[timetable.kinds]
+        ends = np.zeros_like(self.calendar.due)
+        np.maximum.at(ends, timetable.days, np.where(releases > 0, releases + timetable.starts[:, None], 0))
+        return as_ints(np.maximum(0, ends - self.calendar.due).sum(axis=1))
 
     def overruns(self, timetable: Timetable) -> Ints:
         """The days on which a treatment ends after closing."""
-        ends = timetable.starts + self.shapes.duration[self.step_kind]
+        ends = timetable.starts + self.shapes.duration[timetable.kinds]
         return as_ints(np.unique(timetable.days[ends > self.calendar.closing[timetable.days]]))
 
     def schedule_of(self, timetable: Timetable) -> Schedule:
         dates = as_ints(self.instance.working_days)[timetable.days].tolist()
         rows = zip(self.step_names, dates, timetable.starts.tolist(), strict=True)
-        placed = [Appointment(*name, day, start) for name, day, start in rows]
+        placed = [Appointment(*name, date, start) for name, date, start in rows]
         if booked := bookings_of(self.instance).treatments:
             rank = {therapy.id: place for place, therapy in enumerate(self.instance.therapies)}
-            placed = sorted([*booked, *placed], key=lambda a: rank[a.therapy])
+            placed = sorted([*booked, *placed], key=lambda appointment: rank[appointment.therapy])
         return Schedule(self.instance.name, tuple(placed))
 
     def timetable_of(self, schedule: Schedule) -> Timetable:
         """Of a valid schedule."""
-        booked = {(a.therapy, a.treatment): a for a in schedule.treatments}
-        dates, starts = as_ints([booked[name][2:] for name in self.step_names]).T
-        return Timetable(as_ints(np.searchsorted(self.instance.working_days, dates)), as_ints(starts))
+        by_name = {(each.therapy, each.treatment): each for each in schedule.treatments}
+        placed = [by_name[name] for name in self.step_names]
+        ways = [treatment_of(self.instance, each).as_kind() for each in placed]
+        return Timetable(
+            days=as_ints(np.searchsorted(self.instance.working_days, [each.day for each in placed])),
+            kinds=as_ints([self._kind_numbers[key] for key in zip(self.step_therapy.tolist(), ways, strict=True)]),
+            starts=as_ints([each.start for each in placed]),
+        )
 
-    @cached_property
-    def step_names(self) -> list[tuple[str, int]]:
-        return [(c.therapy.id, c.done + n + 1) for c in self.courses for n in range(len(c.treatments))]
+
+def _check_own_rules(instance: Instance, courses: Sequence[Course]) -> None:
+    stuck = [course.therapy for course in courses if course.earliest is None]
+    if stuck:
+        conflicts = "\n".join(conflict(instance, therapy) for therapy in stuck[:_CONFLICTS_EXPLAINED])
+        others = [therapy.id for therapy in stuck[_CONFLICTS_EXPLAINED:]]
+        raise InfeasibleError(conflicts + (f" (and so do {first_few(others)})" if others else ""))
 
 
 def group(keys: Ints, count: int) -> list[Ints]:

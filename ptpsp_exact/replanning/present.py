@@ -104,7 +104,8 @@ def _not_before(instance: Instance, therapy: Therapy, first: int) -> Therapy | N
 
     None if the therapy cannot go on without that.
     """
-    treatments, done = [replace(treatment, count=1) for treatment in therapy.treatments], len(therapy.booked)
+    treatments = [replace(treatment, count=1) for treatment in therapy.treatments]
+    done = len(therapy.booked)
     opens, closes = treatments[done].window or (0, instance.working_days[-1])
     if closes < first:
         return None

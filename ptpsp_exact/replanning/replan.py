@@ -17,7 +17,7 @@ from ptpsp_exact.core.text import first_few
 from ptpsp_exact.judge.validator import certified_cost
 from ptpsp_exact.replanning.moves import Move, moves_between
 from ptpsp_exact.replanning.present import Visits, as_of, visits_of
-from ptpsp_exact.solvers.runtime.supervision import check_effort, prepare_kernels
+from ptpsp_exact.solvers.runtime.supervision import announced, check_effort
 from ptpsp_exact.solvers.solve import solve
 
 _SETTLING_SHARE = 0.12  # of the time, for going back to the old plan where that costs nothing
@@ -59,8 +59,8 @@ def replan(
     Ctrl-C ends the search, and gives the best so far as `interrupted`.
     """
     check_effort(time_limit, options.get("workers"))
-    prepare_kernels(notify)
-    budget, first = Budget(time_limit), _day(instance, "from_day", from_day)
+    budget = Budget(time_limit)
+    first = _day(instance, "from_day", from_day)
     last = first - 1 if keep_until is None else _day(instance, "keep_until", keep_until)
     if last < first - 1:
         raise InputError(
@@ -83,14 +83,16 @@ def _day(instance: Instance, place: str, day: int | date) -> int:
 
 
 def _solved(instance: Instance, visits: Visits, budget: Budget, options: dict[str, Any]) -> tuple[Result, bool]:
+    """The result, and whether it was interrupted."""
     from ptpsp_exact.prepared.problem import Problem
     from ptpsp_exact.replanning.settling import OldPlan
 
+    notify = options["notify"]
     try:
-        old = OldPlan(Problem(instance), visits) if open_courses(instance) else None
+        old = announced(lambda: OldPlan(Problem(instance), visits), notify) if open_courses(instance) else None
     except InfeasibleError:  # solving finds the same, and reports it
         old = None
-    if old and options.get("start") is None and (patched := old.patched()):
+    if old and options.get("start") is None and (patched := announced(old.patched, notify)):
         options = options | {"start": old.problem.schedule_of(patched)}
     try:
         result = solve(instance, time_limit=(1 - _SETTLING_SHARE) * budget.remaining, **options)

@@ -13,7 +13,8 @@ _MODEL_SECONDS = 0.3
 
 def around_former(day: Day, former: Mapping[int, int]) -> list[int] | None:
     """Those treatments at their `former` starts, by place, that still fit, and the others in the earliest holes."""
-    starts, rest = dict[int, int](), replace(day, treatments=())
+    starts = dict[int, int]()
+    rest = replace(day, treatments=())
     for keeps in (True, False):
         for place, treatment in enumerate(day.treatments):
             if place in starts or (keeps and not (place in former and fits_at(rest, treatment, former[place]))):
@@ -38,7 +39,8 @@ def closest(
     from ptpsp_exact.models.day.cp_model import DayModel
 
     built = DayModel(day)
-    model, moved = built.model, [built.model.new_bool_var("") for _ in former]
+    model = built.model
+    moved = [built.model.new_bool_var("") for _ in former]
     model.add(built.value <= minutes)
     for switch, (place, start) in zip(moved, former.items(), strict=True):
         model.add(built.starts[place] == start).only_enforce_if(~switch)

@@ -5,9 +5,8 @@ from fractions import Fraction
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.heuristics.assignment.state import insert_all
 from ptpsp_exact.heuristics.plan import Plan
-from ptpsp_exact.kernels.compiled import Ints, as_ints
+from ptpsp_exact.kernels.arrays import Ints, as_ints
 from ptpsp_exact.prepared.problem import Problem, Timetable
 from ptpsp_exact.replanning.present import Visits
 from ptpsp_exact.replanning.retiming import around_former, closest
@@ -17,8 +16,8 @@ class OldPlan:
     """`paths` holds the old nodes of the therapies whose old days still meet their rules."""
 
     def __init__(self, problem: Problem, visits: Visits) -> None:
-        self.problem, self._starts = problem, [dict(visits[course.therapy.id]) for course in problem.courses]
-        self._therapy = problem.kind_therapy[problem.step_kind]
+        self.problem = problem
+        self._starts = [dict(visits[course.therapy.id]) for course in problem.courses]
         self.paths: dict[int, Ints] = {}
         for t, course in enumerate(problem.courses):
             days = [day for day, _ in visits[course.therapy.id][course.done : len(course.therapy.treatments)]]
@@ -27,58 +26,57 @@ class OldPlan:
 
     def _former(self, steps: Ints, day: int) -> dict[int, int]:
         date = self.problem.instance.working_days[day]
-        known = (self._starts[t].get(date) for t in self._therapy[steps].tolist())
+        known = (self._starts[t].get(date) for t in self.problem.step_therapy[steps].tolist())
         return {place: start for place, start in enumerate(known) if start is not None}
 
     def patched(self) -> Timetable | None:
         """With the other therapies put in greedily, and no start changed that need not be. None if it overruns."""
-        problem, plan = self.problem, Plan(self.problem, "tight", 0)
-        path = plan.assignment.path.copy()
-        for t, nodes in self.paths.items():
-            path[problem.graph.first_step[t] : problem.graph.first_step[t + 1]] = nodes
+        problem = self.problem
+        plan = Plan(problem, "tight", 0)
+        path = plan.path.copy()
+        for therapy, nodes in self.paths.items():
+            path[problem.steps_of(therapy)] = nodes
         plan.assign(path)
-        insert_all(
-            plan.assignment, as_ints([t for t in range(len(problem.courses)) if t not in self.paths]), plan.random
-        )
+        plan.insert(therapy for therapy in range(len(problem.courses)) if therapy not in self.paths)
         plan.follow()
         timetable = plan.timetable()
         for day, steps in enumerate(problem.steps_by_day(timetable.days)):
-            starts = around_former(problem.day_with(day, problem.step_kind[steps]), self._former(steps, day))
+            starts = around_former(problem.day_with(day, timetable.kinds[steps]), self._former(steps, day))
             timetable.starts[steps] = timetable.starts[steps] if starts is None else starts
         return None if len(problem.overruns(timetable)) else timetable
 
     def settle(self, timetable: Timetable, budget: Budget) -> Timetable:
         """Go back to old starts day by day, and to old days therapy by therapy, where the cost does not rise."""
-        problem, first = self.problem, self.problem.graph.first_step
+        problem = self.problem
+        node_cost = problem.graph.node_cost
         for day in np.unique(timetable.days).tolist():
             timetable = self._better(timetable, timetable.days, [day], budget)
         before = None
         while before is not timetable and not budget.expired:
             before = timetable
-            for t, nodes in self.paths.items():
-                own, days = slice(first[t], first[t + 1]), timetable.days.copy()
+            for therapy, nodes in self.paths.items():
+                own = problem.steps_of(therapy)
+                days = timetable.days.copy()
                 days[own] = problem.graph.node_day[nodes]
                 if budget.expired or np.array_equal(days, timetable.days):
                     continue
-                if (
-                    problem.graph.node_cost[nodes].sum()
-                    <= problem.graph.node_cost[problem.path_of(timetable.days)[own]].sum()
-                ):
-                    timetable = self._better(
-                        timetable, days, np.union1d(days[own], timetable.days[own]).tolist(), budget
-                    )
+                if node_cost[nodes].sum() <= node_cost[problem.path_of(timetable.days, timetable.kinds)[own]].sum():
+                    changed = np.union1d(days[own], timetable.days[own]).tolist()
+                    timetable = self._better(timetable, days, changed, budget)
         return timetable
 
     def _better(self, timetable: Timetable, days: Ints, changed: list[int], budget: Budget) -> Timetable:
         """With these days by step and the `changed` days retimed, if that is no dearer and moves fewer."""
-        problem, trial = self.problem, Timetable(days, timetable.starts.copy())
+        problem = self.problem
+        trial = Timetable(days, timetable.kinds, timetable.starts.copy())
         minutes = problem.extended_by_day(timetable)
         for day in changed:
             steps = as_ints(np.flatnonzero(days == day))
-            former, hint = self._former(steps, day), trial.starts[steps].tolist() if days is timetable.days else None
+            former = self._former(steps, day)
+            hint = trial.starts[steps].tolist() if days is timetable.days else None
             if budget.expired or (hint and all(hint[place] == start for place, start in former.items())):
                 return timetable
-            starts = closest(problem.day_with(day, problem.step_kind[steps]), former, int(minutes[day]), hint, budget)
+            starts = closest(problem.day_with(day, timetable.kinds[steps]), former, int(minutes[day]), hint, budget)
             if starts is None:
                 return timetable
             trial.starts[steps] = starts

@@ -13,7 +13,9 @@ from ptpsp_exact.files.text import FilePath, write_atomically
 
 # For readers with colour blindness: five of Okabe and Ito's colours, an olive, and four of Paul Tol's muted ones.
 PALETTE = ("#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#8c7b00", "#332288", "#882255", "#44aa99", "#117733")
-NEUTRAL, TROUBLE, OVERTIME = "#555555", "#d50000", "#fbe3d6"
+NEUTRAL = "#555555"
+TROUBLE = "#d50000"
+OVERTIME = "#fbe3d6"
 
 
 def literal(text: str, longest: int = 40) -> str:
@@ -38,7 +40,8 @@ def legend_above(ax: Axes) -> None:
 
 
 def image_bytes(drawn: Axes | Figure, kind: str) -> bytes:
-    figure, buffer = drawn.get_figure(root=True), io.BytesIO()
+    figure = drawn.get_figure(root=True)
+    buffer = io.BytesIO()
     assert figure is not None
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

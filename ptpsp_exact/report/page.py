@@ -39,11 +39,13 @@ def busiest_day(view: View) -> int:
 
 
 def render(view: View, proven: Fraction | None, drawn: Mapping[str, Axes | Figure]) -> str:
-    validation, gap = view.validation, None
+    validation = view.validation
+    gap = None
     lower_bound = None if proven is None else bound_text(float(proven))
     if validation.valid and validation.cost and proven is not None:
         objective, bound = Tariff(view.instance.weights).reported(validation.cost.amounts, proven)
-        lower_bound, gap = bound_text(bound, objective), gap_percent(relative_gap(objective, bound))
+        lower_bound = bound_text(bound, objective)
+        gap = gap_percent(relative_gap(objective, bound))
     environment = Environment(loader=FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True)
     return environment.get_template("report.html").render(
         instance=view.instance,
@@ -63,7 +65,8 @@ def render(view: View, proven: Fraction | None, drawn: Mapping[str, Axes | Figur
 
 
 def _patient_data(view: View) -> list[dict[str, Any]]:
-    cost, instance = view.validation.cost, view.instance
+    cost = view.validation.cost
+    instance = view.instance
     first = {a.therapy: a.day for booked in reversed(view.appointments.values()) for a in booked}
     return [
         {

@@ -53,16 +53,19 @@ def plot_convergence(history: History, ax: Axes | None = None) -> Axes:
 def draw_load(view: View, ax: Axes | None = None) -> Axes:
     if len(view.instance.rooms) > _MOST_ROOMS_AS_LINES and view.days:
         return _draw_load_map(view, ax)
-    ax, days = axes_for(ax), list(view.days)
+    ax = axes_for(ax)
+    days = list(view.days)
     for resource in view.instance.resources:
         hours = [(day.loads[resource.id], day.hours[resource.id].regular_minutes) for day in view.days.values()]
         shares = [100 * load / regular if regular else np.nan for load, regular in hours]
         if resource.kind == "beam":
             ax.bar(days, shares, width=0.85, color="#c9ced6", label=literal(resource.id))
         elif any(load for load, _ in hours):
-            x, y = np.array(days, float), np.array(shares, float)
+            x = np.array(days, float)
+            y = np.array(shares, float)
             pauses = np.flatnonzero(np.diff(x) > 1) + 1
-            colour, style = view.room_colours.get(resource.id, NEUTRAL), "-" if resource.kind == "room" else ":"
+            colour = view.room_colours.get(resource.id, NEUTRAL)
+            style = "-" if resource.kind == "room" else ":"
             points = np.insert(x, pauses, np.nan), np.insert(y, pauses, np.nan)
             ax.plot(*points, style, marker=".", ms=3, lw=1, color=colour, label=literal(resource.id))
     ax.axhline(100, color="black", lw=0.8)
@@ -79,8 +82,11 @@ def draw_load(view: View, ax: Axes | None = None) -> Axes:
 
 def _draw_load_map(view: View, ax: Axes | None) -> Axes:
     """A row for each resource, where lines would hide each other."""
-    ax, first, last = axes_for(ax, height=1.2 + 0.32 * len(view.resources)), min(view.days), max(view.days)
-    shares, late = np.full((len(view.resources), last + 1 - first), np.nan), []
+    ax = axes_for(ax, height=1.2 + 0.32 * len(view.resources))
+    first = min(view.days)
+    last = max(view.days)
+    shares = np.full((len(view.resources), last + 1 - first), np.nan)
+    late = []
     for number, day in view.days.items():
         ends = day.ends([a.start for a in view.appointments[number]])
         for row, hours in enumerate(map(day.hours.__getitem__, view.resources)):
@@ -103,7 +109,8 @@ def _draw_load_map(view: View, ax: Axes | None) -> Axes:
 def draw_calendar(view: View, ax: Axes | None = None) -> Axes:
     appointments = [a for booked in view.appointments.values() for a in booked]
     rooms = {a.therapy: view.instance.room_of(view.treatment(a)) or "no room" for a in appointments}
-    by_room, ranks = len(rooms) > _MOST_NAMED_THERAPIES, {room: rank for rank, room in enumerate(view.instance.rooms)}
+    by_room = len(rooms) > _MOST_NAMED_THERAPIES
+    ranks = {room: rank for rank, room in enumerate(view.instance.rooms)}
     order = sorted(rooms, key=lambda therapy: by_room * ranks.get(rooms[therapy], len(ranks)))
     rows = {therapy: row for row, therapy in enumerate(order)}
     ax = axes_for(ax, height=min(9 + len(rows) / 250, 14, 1.8 + 0.1 * len(rows)))
@@ -131,12 +138,14 @@ def draw_calendar(view: View, ax: Axes | None = None) -> Axes:
 
 
 def draw_day(view: View, number: int, ax: Axes | None = None) -> Axes:
-    day, booked = view.days.get(number) or Day.of(view.instance, number), view.appointments.get(number, [])
+    day = view.days.get(number) or Day.of(view.instance, number)
+    booked = view.appointments.get(number, [])
     rows = {resource: row for row, resource in enumerate(view.resources)}
     ax = axes_for(ax, 12, 1.1 + 0.42 * len(rows))
     first, last = shown_span(view, number)
     for resource, row in rows.items():
-        hours, label = day.hours[resource], "" if row else "overtime"
+        hours = day.hours[resource]
+        label = "" if row else "overtime"
         ax.barh(row, last - hours.regular[1], 1, hours.regular[1], color=OVERTIME, label=label)
         for begin, end in ((first, max(hours.regular[0], day.opening[0])), *hours.unavailable, (day.opening[1], last)):
             if begin < end:
@@ -146,7 +155,8 @@ def draw_day(view: View, number: int, ax: Axes | None = None) -> Axes:
     boxes = (_box(a.start + use.start, a.start + use.end, rows[use.resource]) for a, _, use in uses)
     _fill(ax, boxes, [_shade(view, a) for a, _, _ in uses], 0.6)
     for a, _, use in uses:
-        middle, row = a.start + (use.start + use.end) / 2, rows[use.resource]
+        middle = a.start + (use.start + use.end) / 2
+        row = rows[use.resource]
         if view.faults(a):
             ax.barh(row, use.minutes, 0.8, a.start + use.start, fill=False, edgecolor=TROUBLE, lw=2, zorder=3)
         if use.minutes / (last - first) > 0.0056 * len(a.therapy) and use.resource != day.beam:
@@ -165,9 +175,11 @@ def draw_day(view: View, number: int, ax: Axes | None = None) -> Axes:
 
 def shown_span(view: View, number: int) -> tuple[int, int]:
     """The part of a day worth drawing: the regular hours and every treatment."""
-    day, booked = view.days.get(number) or Day.of(view.instance, number), view.appointments.get(number, [])
+    day = view.days.get(number) or Day.of(view.instance, number)
+    booked = view.appointments.get(number, [])
     ends = [hours.regular[1] for hours in day.resources] + [a.start + view.treatment(a).duration for a in booked]
-    first, last = min([day.opening[0], *(a.start for a in booked)]), max([day.opening[0], *ends])
+    first = min([day.opening[0], *(a.start for a in booked)])
+    last = max([day.opening[0], *ends])
     return first, last + 5 + (last - first) // 40
 
 

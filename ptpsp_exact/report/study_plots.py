@@ -18,7 +18,8 @@ def plot_errors(rows: Sequence[GapRow]) -> Figure:
     subjects = sorted({row.role for row in rows if row.role})
     figure = new_figure(11, 0.5 + 2.3 * max(1, len(subjects)))
     for place, subject in enumerate(subjects, start=1):
-        ax, own = axes_for(figure.add_subplot(len(subjects), 1, place)), [row for row in rows if row.role == subject]
+        ax = axes_for(figure.add_subplot(len(subjects), 1, place))
+        own = [row for row in rows if row.role == subject]
         for number, name in enumerate(own[0].estimates):
             days, low, high = np.array(
                 [(r.day, r.estimates[name] - r.best, r.estimates[name] - r.bound) for r in own if name in r.estimates]
@@ -37,13 +38,15 @@ def plot_sweep(bias: Mapping[tuple[str, str], Mapping[tuple[str, int], float]]) 
     """A map for each (subject, estimator), of the mean error by (room mix, size)."""
     subjects = list(dict.fromkeys(subject for subject, _ in bias))
     figure = new_figure(12, 3.1 * len(subjects))
-    grid, scale = figure.subplots(len(subjects), 3, squeeze=False), SymLogNorm(5, vmin=-400, vmax=400)
+    grid = figure.subplots(len(subjects), 3, squeeze=False)
+    scale = SymLogNorm(5, vmin=-400, vmax=400)
     for ax in grid.flat:
         ax.set_visible(False)
     for row, subject in zip(grid, subjects, strict=True):
         for ax, name in zip(row, (name for s, name in bias if s == subject), strict=False):
             cells = bias[subject, name]
-            mixes, sizes = list(dict.fromkeys(mix for mix, _ in cells)), sorted({size for _, size in cells})
+            mixes = list(dict.fromkeys(mix for mix, _ in cells))
+            sizes = sorted({size for _, size in cells})
             values = np.array([[cells.get((mix, size), np.nan) for size in sizes] for mix in mixes])
             ax.imshow(values, cmap="RdBu_r", norm=scale, aspect="auto")
             for (y, x), value in np.ndenumerate(values):
@@ -61,10 +64,13 @@ def plot_map(method: str, cells: Mapping[tuple[float, float, str], tuple[float, 
     """By room ratio, load and estimator: the percent of change against the trivial sum, and its interval."""
     ratios, loads, names = (sorted(set(column)) for column in zip(*cells, strict=True))
     figure = new_figure(max(7.5, 2.2 + 1.9 * len(ratios)), 1.7 + 0.55 * len(names) * len(loads))
-    ax, values = figure.add_subplot(), np.full((len(loads) * len(names), len(ratios)), np.nan)
+    ax = figure.add_subplot()
+    values = np.full((len(loads) * len(names), len(ratios)), np.nan)
     for (ratio, load, name), (percent, low, high) in cells.items():
-        x, y = ratios.index(ratio), (len(loads) - 1 - loads.index(load)) * len(names) + names.index(name)
-        values[y, x], text = percent, f"{literal(name)} {percent:+.0f} %"
+        x = ratios.index(ratio)
+        y = (len(loads) - 1 - loads.index(load)) * len(names) + names.index(name)
+        values[y, x] = percent
+        text = f"{literal(name)} {percent:+.0f} %"
         is_clear = low is not None and high is not None and (low > 0 or high < 0)
         text += "" if low is None else f"\n{low:+.0f} to {high:+.0f}"
         colour = "white" if abs(percent) > 0.65 * _MAP_RANGE else "black"
@@ -89,9 +95,11 @@ def plot_study(histories: Mapping[str, Mapping[str, Sequence[Sequence[Sequence[f
     columns = min(5, len(histories))
     rows = -(-len(histories) // columns)
     labels = list(dict.fromkeys(label for runs in histories.values() for label in runs))
-    figure, lines = new_figure(max(8, 2.8 * columns), 1 + 2.1 * rows), {}
+    figure = new_figure(max(8, 2.8 * columns), 1 + 2.1 * rows)
+    lines = {}
     for place, (instance, by_label) in enumerate(histories.items(), start=1):
-        ax, finals = axes_for(figure.add_subplot(rows, columns, place)), []
+        ax = axes_for(figure.add_subplot(rows, columns, place))
+        finals = []
         end = max(run[-1][0] for runs in by_label.values() for run in runs)
         for label, runs in by_label.items():
             times = np.geomspace(max(1e-4, *(run[0][0] for run in runs)), max(1e-4, end), 200) * 1.0001

@@ -12,13 +12,16 @@ from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
 from ptpsp_exact.core.estimators import choose_estimator
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import Result
+from ptpsp_exact.core.rules import require_support
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.judge.validator import require_valid
+from ptpsp_exact.solvers.methods import DAY_ASSIGNMENT_RULES
 from ptpsp_exact.solvers.runtime.run import Options, Run
-from ptpsp_exact.solvers.runtime.supervision import check_effort, prepare_kernels
+from ptpsp_exact.solvers.runtime.supervision import announced, check_effort
 from ptpsp_exact.solvers.solve import execute
 
 if TYPE_CHECKING:
+    from ptpsp_exact.models.assignment.model import AssignmentModel
     from ptpsp_exact.models.day.cp_model import DayModel
 
 _EXACT_FORM_TREATMENTS = 300
@@ -43,24 +46,16 @@ class DayAssignment:
         frozen: bool | None = None,
         notify: Callable[[str], None] | None = None,
     ) -> None:
-        from ptpsp_exact.heuristics.plan import Plan
-        from ptpsp_exact.models.assignment.model import AssignmentModel
-        from ptpsp_exact.prepared.problem import Problem
-
         if not open_courses(instance):
             raise InputError(f"{instance.name} has no treatments left to assign")
-        self._instance, self._estimator = instance, choose_estimator(instance, estimator, notify)
-        prepare_kernels(notify)
-        problem = Problem(instance)
-        if start is None:
-            plan = Plan(problem, self._estimator, 0)
-            plan.construct()
-            days = plan.timetable().days
-        else:
+        require_support(instance, DAY_ASSIGNMENT_RULES, "the day assignment model")
+        if start is not None:
             require_valid(instance, start, "the start schedule")
-            days = problem.timetable_of(start).days
-        frozen = instance.num_treatments > _EXACT_FORM_TREATMENTS if frozen is None else frozen
-        self._built = AssignmentModel(problem, self._estimator, days, frozen)
+        self._instance = instance
+        self._estimator = choose_estimator(instance, estimator, notify)
+        self._notify = notify
+        is_frozen = instance.num_treatments > _EXACT_FORM_TREATMENTS if frozen is None else frozen
+        self._built = announced(lambda: _assignment_model(instance, self._estimator, start, is_frozen), notify)
         self.model: Any = self._built.model
         self.assignment_is_optimal = self.days_are_optimal = False
 
@@ -75,7 +70,8 @@ class DayAssignment:
         def method(run: Run) -> None:
             with run.stage("day assignment MIP"):
                 outcome = solve_mip(self.model, run.budget.part(0.8), mip_solver)
-            self.assignment_is_optimal, self.days_are_optimal = outcome.optimal, False
+            self.assignment_is_optimal = outcome.optimal
+            self.days_are_optimal = False
             if outcome.infeasible:
                 raise InfeasibleError(f"{mip_solver} finds the model infeasible, with any constraints added to it")
             if outcome.solved:
@@ -90,7 +86,22 @@ class DayAssignment:
                     self.days_are_optimal = all(day in solvers and solvers[day].status == "optimal" for day in late)
 
         options = Options("day-assignment", self._estimator, 0, check_effort(time_limit, workers))
-        return execute(Run(self._instance, options, Budget(time_limit)), method)
+        return execute(Run(self._instance, options, Budget(time_limit)), method, notify=self._notify)
+
+
+def _assignment_model(instance: Instance, estimator: str, start: Schedule | None, is_frozen: bool) -> AssignmentModel:
+    from ptpsp_exact.heuristics.plan import Plan
+    from ptpsp_exact.models.assignment.model import AssignmentModel
+    from ptpsp_exact.prepared.problem import Problem
+
+    problem = Problem(instance)
+    if start is None:
+        plan = Plan(problem, estimator, 0)
+        plan.construct()
+        timetable = plan.timetable()
+    else:
+        timetable = problem.timetable_of(start)
+    return AssignmentModel(problem, estimator, timetable.days, is_frozen)
 
 
 def day_model(

@@ -1,5 +1,6 @@
 """`solve` and `bound`."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
@@ -7,9 +8,10 @@ from fractions import Fraction
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
-from ptpsp_exact.core.estimators import choose_estimator
+from ptpsp_exact.core.estimators import ESTIMATORS, choose_estimator
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import Interrupted, Result, certified_text
+from ptpsp_exact.core.rules import relaxed, require_support
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.files.text import FilePath, check_output, write_atomically
 from ptpsp_exact.judge.certificate import certificate_text
@@ -38,16 +40,30 @@ def solve(
 ) -> Result:
     """Plan an instance. The result's schedule is validated, no worse than `start`, and its bound is proven.
 
-    `method` is hybrid, exact, mip-cp, ig, greedy or cp. `estimator` is trivial, paper or tight; `workers` are threads.
-    `mip_solver` is highs, cbc, glpk or another name that Pyomo knows, for mip-cp.
-    The run ends at `time_limit` seconds of wall time, at a proof, or once the relative gap is at most `gap`.
-    `iterations` limits the iterated greedy, which then repeats exactly for a `seed`. `progress` is called about 20
-    times a second and `notify` with each notice, both from the calling thread. Ctrl-C raises `Interrupted`.
-    The evidence for the bound is written to the file `certificate`, for `verify`.
+    Args:
+        instance: The clinic to plan.
+        method: One of hybrid, exact, mip-cp, ig, greedy and cp.
+        estimator: One of trivial, paper and tight. By default hybrid and exact use tight, cp uses none, and the others
+            use paper.
+        start: A valid schedule to improve.
+        time_limit: Seconds of wall time. Compiling the kernels does not count. A proof ends the run sooner.
+        seed: For the random choices.
+        workers: The number of threads; by default one for each core, up to eight.
+        gap: The run also ends once the relative gap is at most this fraction.
+        iterations: A limit on the iterated greedy, which then repeats exactly for a seed.
+        mip_solver: For mip-cp: highs, cbc, glpk or another name that Pyomo knows.
+        progress: Called with the run's state about 20 times a second, from the calling thread.
+        notify: Called with each notice, from the calling thread.
+        certificate: A file to which the evidence for the bound is written, for `verify`.
+
+    Raises:
+        InputError: If an option is bad, or the method does not support a rule that the instance uses.
+        Interrupted: On Ctrl-C, with the best result so far.
     """
-    seed, iterations = converted("seed", seed, int), converted("iterations", iterations, int | None)
-    gap, time_limit = converted("gap", gap, float), converted("time_limit", time_limit, float)
-    budget = Budget(time_limit)
+    seed = converted("seed", seed, int)
+    iterations = converted("iterations", iterations, int | None)
+    gap = converted("gap", gap, float)
+    budget = Budget(converted("time_limit", time_limit, float))
     check_choice("method", method, METHODS)
     if not 0 <= gap <= 1:
         raise InputError(f"the gap is a fraction from 0 to 1, such as 0.05; got {gap}")
@@ -55,9 +71,7 @@ def solve(
         iterating = " and ".join(sorted(name for name in METHODS if METHODS[name].iterates))
         raise InputError(f"an iteration limit must not be negative, and applies only to the methods {iterating}")
     notices: list[str] = []
-    estimator = choose_estimator(
-        instance, estimator or (None if METHODS[method].follows_paper else "tight"), notices.append
-    )
+    estimator = estimator_of(instance, method, estimator, notices.append)
     if mip_solver != "highs":
         from ptpsp_exact.models.backends.mip import check_solver
 
@@ -70,6 +84,20 @@ def solve(
     return execute(run, METHODS[method], progress, notify, certificate)
 
 
+def estimator_of(
+    instance: Instance, method: str, wanted: str | None, notify: Callable[[str], None] | None = None
+) -> str | None:
+    """The estimator that a method plans on, if the user has asked for this one."""
+    usual = METHODS[method].estimator
+    if usual is not None:
+        return choose_estimator(instance, wanted or (None if usual == "paper" else usual), notify)
+    if wanted is not None:
+        check_choice("estimator", wanted, ESTIMATORS)
+        if notify:
+            notify(f"the method {method} uses no estimator")
+    return None
+
+
 def bound(
     instance: Instance,
     *,
@@ -78,10 +106,17 @@ def bound(
     notify: Callable[[str], None] | None = None,
     certificate: FilePath | None = None,
 ) -> float:
-    """A proven lower bound on the objective, found within `time_limit` seconds on `workers` threads.
+    """A proven lower bound on the objective.
 
-    Writes the evidence to the file `certificate`, for `verify`; `notify` hears how much of the bound that covers.
-    Raises InfeasibleError if it proves that no schedule exists.
+    Args:
+        instance: The clinic to bound.
+        time_limit: Seconds of wall time. The bound is valid whenever the work stops.
+        workers: The number of threads.
+        notify: Called with each notice, such as how much of the bound a certificate covers.
+        certificate: A file to which the evidence is written, for `verify`.
+
+    Raises:
+        InfeasibleError: If it proves that no schedule exists.
     """
     result = bound_run(instance, time_limit, workers, notify, certificate)
     assert result.lower_bound is not None
@@ -90,8 +125,10 @@ def bound(
     return result.lower_bound
 
 
-def exact_bound(instance: Instance, time_limit: float, workers: int | None = None) -> Fraction:
-    return bound_run(instance, time_limit, workers).exact_bound
+def exact_bound(
+    instance: Instance, time_limit: float, workers: int | None = None, notify: Callable[[str], None] | None = None
+) -> Fraction:
+    return bound_run(instance, time_limit, workers, notify).exact_bound
 
 
 def bound_run(
@@ -101,7 +138,9 @@ def bound_run(
     notify: Callable[[str], None] | None = None,
     certificate: FilePath | None = None,
 ) -> Result:
-    run = Run(instance, Options("bound", "tight", 0, check_effort(time_limit, workers)), Budget(time_limit))
+    """The result speaks of a relaxed instance, so only its bound is of use."""
+    options = Options("bound", BOUND.estimator, 0, check_effort(time_limit, workers))
+    run = Run(relaxed(instance, BOUND.rules), options, Budget(time_limit))
     result = execute(run, BOUND, None, notify, certificate)
     if result.lower_bound is None:
         raise InfeasibleError(result.explanation)
@@ -116,8 +155,10 @@ def execute(
     certificate: FilePath | None = None,
 ) -> Result:
     """Run a method under supervision."""
-    told = 0
     check_output(certificate)
+    if isinstance(method, Method):
+        require_support(run.instance, method.rules, f"the method {run.options.method}")
+    told = 0
 
     def work() -> None:
         try:
@@ -136,18 +177,9 @@ def execute(
     def result() -> Result:
         if certificate is None:
             return run.result()
-        from ptpsp_exact.solvers.steps.certifying import certificate_of
-
-        evidence = certificate_of(run)  # before the result, whose bound a late worker can only raise
-        outcome = run.result()
-        claim = evidence.claim if outcome.lower_bound is None else min(evidence.claim, outcome.lower_bound)
-        try:
-            write_atomically(certificate, certificate_text(evidence._replace(claim=claim), run.instance.name))
-        except InputError as error:  # the schedule must not be lost over it
-            run.notices.append(f"the certificate was not written: {error}")
-            poll()
-            return run.result()
-        return replace(outcome, certified_bound=claim)
+        outcome = _certified_result(run, certificate)
+        poll()
+        return outcome
 
     try:
         if not run.is_all_booked:
@@ -157,18 +189,37 @@ def execute(
         raise Interrupted(result()) from None
 
 
+def _certified_result(run: Run, path: FilePath) -> Result:
+    """Write the certificate. The result's two bounds are equal as floats only if they are as exact numbers."""
+    from ptpsp_exact.solvers.steps.certifying import certificate_of
+
+    certificate, exact_claim = certificate_of(run)  # before the result, whose bound a late worker can only raise
+    result = run.result()
+    certified = certificate.claim
+    if result.lower_bound is not None:
+        is_whole = exact_claim >= result.exact_bound
+        certified = result.lower_bound if is_whole else min(certified, math.nextafter(result.lower_bound, 0))
+    text = certificate_text(certificate._replace(claim=min(certificate.claim, certified)), run.instance.name)
+    try:
+        write_atomically(path, text)
+    except InputError as error:  # the schedule must not be lost over it
+        run.notices.append(f"the certificate was not written: {error}")
+        return run.result()
+    return replace(result, certified_bound=certified)
+
+
 def _work(run: Run, method: Method | Callable[[Run], None], wants_certificate: bool) -> None:
     from ptpsp_exact.prepared.problem import Problem
     from ptpsp_exact.solvers.steps.bounding import with_bound
     from ptpsp_exact.solvers.steps.solving_days import solve_forced
 
     function = method.load() if isinstance(method, Method) else method
-    run.budget.leave_at_least(_AFTER_LOADING)
     run.prepare(Problem(run.instance))
+    run.budget.leave_at_least(_AFTER_LOADING)
     if isinstance(method, Method):
         is_forced = method.proves_days and run.problem.is_forced
         if wants_certificate and (is_forced or not method.has_path_bound):
-            with_bound(run, run.budget.part(run.tuning.bounding.extra_share))
+            with_bound(run, run.budget.part(run.tuning.bounding.share))
         function = solve_forced if is_forced else function
     if not run.instance.weights.drift_hour:
         function(run)
@@ -180,7 +231,6 @@ def _work(run: Run, method: Method | Callable[[Run], None], wants_certificate: b
         with run.stage("steadying"):
             plan_steadily(run)
     else:
-        if method is not BOUND:
-            run.notices.append("this method prices drift but does not lower it; hybrid and exact do")
+        run.notices.append("this method prices drift but does not lower it; hybrid and exact do")
         with run.leaving_drift_out(1.0):
             function(run)

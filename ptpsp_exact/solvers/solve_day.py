@@ -40,7 +40,8 @@ def solve_day(
     """
     check_choice("objective", objective, ("extended", "makespan"))
     seed = converted("seed", seed, int)
-    threads, budget = check_effort(time_limit, workers), Budget(time_limit)
+    threads = check_effort(time_limit, workers)
+    budget = Budget(time_limit)
     day, booked = select_day(instance, schedule, day)
     whole = schedule or Schedule(instance.name, tuple(booked))
     for violation in validate(instance, whole).violations:
@@ -59,7 +60,8 @@ def solve_day(
             status = solvers[0].status if solvers else "unknown"
             bound = solvers[0].bound if solvers and status == "unknown" else None
             return DayResult(status=status, objective=None, lower_bound=bound, runtime=budget.elapsed)
-        value, bound = solvers[0].day.value(starts, objective), solvers[0].bound
+        value = solvers[0].day.value(starts, objective)
+        bound = solvers[0].bound
         return DayResult(
             status="optimal" if bound == value else "feasible",
             objective=value,

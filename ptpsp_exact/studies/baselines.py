@@ -32,7 +32,9 @@ def pyjobshop(day: Day, budget: Budget, workers: int, seed: int, found: Found) -
     for treatment in day.treatments:
         if not treatment.uses:
             raise InputError("PyJobShop's model has no place for a treatment that holds no resource")
-        first, last, tasks = day.earliest_start(treatment), day.opening[1] - treatment.duration, list[Any]()
+        first = day.earliest_start(treatment)
+        last = day.opening[1] - treatment.duration
+        tasks = list[Any]()
         leading.append(len(model.tasks))
         for use in treatment.uses:
             tasks.append(model.add_task(jobs[use.resource], first + use.start, last + use.start))

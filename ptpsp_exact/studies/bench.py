@@ -42,7 +42,8 @@ def tasks_of(grids: Sequence[Grid], outside: Mapping[str, Path]) -> tuple[list[T
     for source, instance in instances.items():
         if texts[by_name.setdefault(instance.name, source)] != texts[source]:
             raise InputError(f"{by_name[instance.name]} and {source} are both named {instance.name!r}; rename one")
-    tasks, failures = [], []
+    tasks = []
+    failures = []
     for grid in grids:
         check_effort(grid.time_limit, grid.workers)
         for source, (method, estimator), seed in product(grid.instances, _methods(grid), range(grid.seeds)):

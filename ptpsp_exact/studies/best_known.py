@@ -19,7 +19,8 @@ def record_best(study: Path, table: Path) -> list[str]:
     """Store the study's better schedules and bounds in the folder `table`; return the instances that improved."""
     with naming(table):
         table.mkdir(parents=True, exist_ok=True)
-    known, improved = best_known(table), []
+    known = best_known(table)
+    improved = []
     runs = [(path, record) for path in sorted(study.glob("runs/*.json")) if (record := read_record(path))]
     for name in (name for name in SUITE if any(record["instance"] == name for _, record in runs)):
         instance = load(name)

@@ -47,7 +47,8 @@ def _summary(logs: list[float]) -> tuple[int, float, float | None, float | None]
     def percent(value: float) -> float:
         return round(100 * math.expm1(value), 1)
 
-    count, mean = len(logs), fmean(logs)
+    count = len(logs)
+    mean = fmean(logs)
     if count == 1:
         return count, percent(mean), None, None
     half = float(t.ppf((1 + _CONFIDENCE) / 2, count - 1)) * stdev(logs) / math.sqrt(count)

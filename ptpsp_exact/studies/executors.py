@@ -28,7 +28,8 @@ def run_locally(tasks: Sequence[Task], jobs: int | None = None) -> Generator[tup
 
 
 def _run_on(tasks: list[Task], shares: list[list[int]]) -> Iterator[tuple[Task, Record]]:
-    context, waiting = multiprocessing.get_context("spawn"), tasks[::-1]
+    context = multiprocessing.get_context("spawn")
+    waiting = tasks[::-1]
     busy: dict[Any, tuple[Any, list[int], Task]] = {}
     processes = []
 
@@ -55,7 +56,8 @@ def _run_on(tasks: list[Task], shares: list[list[int]]) -> Iterator[tuple[Task, 
                 record = pipe.recv()
             except (EOFError, OSError):
                 process.join()
-                record, process = failure(task, f"the worker process died with exit code {process.exitcode}"), None
+                record = failure(task, f"the worker process died with exit code {process.exitcode}")
+                process = None
             yield task, record
             hand_out(cores, pipe, process)
     finally:

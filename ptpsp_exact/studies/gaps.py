@@ -13,12 +13,14 @@ from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.core.text import html_table
 from ptpsp_exact.judge.validator import certified_cost, require_valid
-from ptpsp_exact.solvers.runtime.supervision import check_effort, prepare_kernels, supervise
+from ptpsp_exact.solvers.runtime.supervision import check_effort, supervise
 from ptpsp_exact.solvers.solve import exact_bound
 from ptpsp_exact.solvers.solve_day import retimed
 from ptpsp_exact.studies.errors import ErrorSummary, Sample, focus_resources, interval_text, summarise, time_until
 
-EXTENDED, MAKESPAN, RESOURCE = "extended", "makespan", "resource"
+EXTENDED = "extended"
+MAKESPAN = "makespan"
+RESOURCE = "resource"
 _ENOUGH_PROVEN = 0.7
 
 Tick = Callable[[int, int], None]  # questions settled, of how many
@@ -133,24 +135,26 @@ def study_gaps(
     All that shares `time_limit` seconds on `workers` threads. `tick` hears how many optima are proven, of how many.
     """
     cost = require_valid(instance, schedule, "the schedule")
-    threads, rows = check_effort(time_limit, workers), list[Row]()
+    threads = check_effort(time_limit, workers)
+    rows = list[Row]()
     if notify and (objection := paper_objection(instance)):
         notify(f"{objection}: leaving it out")
     booked = schedule.by_day()
     days = {d: (Day.holding(instance, d, booked[d]), [a.start for a in booked[d]]) for d in booked}
     better: dict[int, list[int]] = {}
-    prepare_kernels(notify)
     budget = Budget(time_limit)
-    proven = exact_bound(instance, min(10, 0.2 * budget.remaining), threads)
+    proven = exact_bound(instance, min(10, 0.2 * budget.remaining), threads, notify)
 
     def work() -> None:
         rows.extend(measure_days(days, estimators_for(instance), budget, threads, better, tick))
 
-    supervise(work, budget, strict=False)
+    supervise(work, budget, notify, strict=False)
     resequenced = schedule.replacing(a for d, starts in better.items() for a in retimed(instance, booked[d], starts))
-    tariff, anew = Tariff(instance.weights), certified_cost(instance, resequenced)
+    tariff = Tariff(instance.weights)
+    anew = certified_cost(instance, resequenced)
     if tariff.exact(anew.amounts) > tariff.exact(cost.amounts):  # the drift has grown by more than the overtime fell
-        resequenced, anew = schedule, cost
+        resequenced = schedule
+        anew = cost
     objective, _ = tariff.reported(anew.amounts, proven)
     return GapStudy(*tariff.reported(cost.amounts, proven), rows, resequenced, objective)
 
@@ -181,10 +185,12 @@ def measure_days(
         if tick:
             tick(len(settled), len(makers))
 
-    solvers, rows = solve_many(makers, budget, workers, 0, after), []
+    solvers = solve_many(makers, budget, workers, 0, after)
+    rows = []
     estimated = {d: {name: ESTIMATORS[name](day) for name in estimators} for d, (day, _) in days.items()}
     for (d, question, r), make in makers.items():
-        (day, starts), solver = days[d], solvers.get((d, question, r)) or make()
+        day, starts = days[d]
+        solver = solvers.get((d, question, r)) or make()
         minutes = [solver.day.value(starts, solver.objective), solver.value, solver.bound]
         estimates = estimated[d]
         if r is not None:
@@ -192,7 +198,8 @@ def measure_days(
             minutes = [time_until(day, r, day.hours[r].regular[0] + value) for value in minutes]
             values = {name: estimate.required[r] for name, estimate in estimates.items()}
         elif question == MAKESPAN:
-            role, values = MAKESPAN, {"tight": estimates["tight"].makespan_estimate}
+            role = MAKESPAN
+            values = {"tight": estimates["tight"].makespan_estimate}
             if paper := estimates.get("paper"):
                 values = {"equation 5": paper.makespan_lower_bound, "equation 8": paper.makespan_estimate} | values
         else:

@@ -22,7 +22,8 @@ _ROUGH_DAYS = [f"{family}:60:{seed}" for family in ("breakday", "staffday") for 
 _FOR_MIP = [*_UNSEEN_CLINICS[::2], "staff:100:101"]
 _FOR_PARTS = ["clinic-200-1", "breaks-100-1", "random:100:101", "random:100:102"]
 _DAYS = _suite("day", "skewday")
-_TABLE_1, _CALIBRATED = _suite(100, 150, 200, 300), _suite("calibrated")
+_TABLE_1 = _suite(100, 150, 200, 300)
+_CALIBRATED = _suite("calibrated")
 _ESTIMATORS = ["ig/trivial", "ig/paper", "ig/tight"]
 _MAP = [
     f"calibrated:100:{seed}:{load}:{ratio}"

@@ -19,10 +19,12 @@ def rank_sum(first: Sequence[float], second: Sequence[float]) -> RankSum:
 
     a, b = ([round(value, 9) for value in values] for values in (first, second))
     splits = comb(len(a) + len(b), len(a))
-    p, statistic = 1.0, 0.0
+    p = 1.0
+    statistic = 0.0
     if len({*a, *b}) > 1:
         test = mannwhitneyu(a, b, method=PermutationMethod(_MOST_SPLITS) if splits <= _MOST_SPLITS else "auto")
-        p, statistic = float(test.pvalue), float(test.statistic)
+        p = float(test.pvalue)
+        statistic = float(test.statistic)
     if 2 / splits >= LEVEL:
         return RankSum(p, "too few runs")
     if p >= LEVEL:

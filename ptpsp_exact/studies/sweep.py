@@ -35,7 +35,8 @@ def sweep(
     notify: Callable[[str], None] | None = None,
 ) -> list[Cell]:
     """The errors against each subject's own optimum."""
-    threads, budget = check_effort(time_limit, workers), Budget(time_limit)
+    threads = check_effort(time_limit, workers)
+    budget = Budget(time_limit)
     cases = list(product(sizes, mixes, range(1, days_each + 1)))
     instances = [generate("day", size, seed=seed, room_mix=mix) for size, mix, seed in cases]
     days = {}
@@ -43,7 +44,8 @@ def sweep(
         day = Day.holding(instance, *select_day(instance, None, None))
         *starts, end = accumulate((t.duration for t in day.treatments), initial=day.opening[0])  # one after another
         days[number] = replace(day, opening=(day.opening[0], end)), starts
-    usable, rows = min(map(estimators_for, instances), key=len), list[Row]()
+    usable = min(map(estimators_for, instances), key=len)
+    rows = list[Row]()
     supervise(
         lambda: rows.extend(measure_days(days, usable, budget, threads, None, tick)), budget, notify, strict=False
     )

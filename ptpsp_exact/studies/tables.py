@@ -95,7 +95,8 @@ def _objectives(groups: Groups) -> Table:
 
 
 def _overview(groups: Groups) -> Table:
-    known, rows = best_known(), []
+    known = best_known()
+    rows = []
     bounds = {
         name: max([0.0, *(v for runs in g.values() for v in _values(runs, "lower_bound"))])
         for name, g in groups.items()
@@ -142,7 +143,8 @@ def _runs(name: str, caption: str, groups: Groups) -> Table:
 
 
 def _rank_sums(groups: Groups) -> Table:
-    labels, rows = _labels(groups), []
+    labels = _labels(groups)
+    rows = []
     for instance, by_label in groups.items():
         samples = {
             label: values for label in labels if len(values := _values(by_label.get(label, ()), "objective")) > 1
@@ -157,7 +159,8 @@ def _rank_sums(groups: Groups) -> Table:
 
 
 def _wins(rank_sums: Table) -> Table:
-    verdicts, undecided = defaultdict(list), ("neither", "too few runs")
+    verdicts = defaultdict(list)
+    undecided = ("neither", "too few runs")
     for _, first, second, _, lower in rank_sums.rows:
         verdicts[first, second].append(lower)
     rows = [(*pair, *(lower.count(name) for name in (*pair, *undecided))) for pair, lower in verdicts.items()]

@@ -5,6 +5,7 @@ import hashlib
 import json
 import platform
 import re
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from importlib import import_module, metadata
 from pathlib import Path
@@ -14,7 +15,7 @@ from typing import Any
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day, DayObjective, select_day
 from ptpsp_exact.core.errors import check_choice
-from ptpsp_exact.core.estimators import ESTIMATORS, choose_estimator, estimators_for
+from ptpsp_exact.core.estimators import ESTIMATORS, estimators_for
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.files.json.instance import instance_from
@@ -22,7 +23,7 @@ from ptpsp_exact.files.json.schedule import schedule_from, schedule_text
 from ptpsp_exact.judge.validator import certified_cost, require_valid
 from ptpsp_exact.solvers.methods import METHODS
 from ptpsp_exact.solvers.runtime.run import Options, Run
-from ptpsp_exact.solvers.solve import bound, execute, solve
+from ptpsp_exact.solvers.solve import bound, estimator_of, execute, solve
 from ptpsp_exact.solvers.tuning import Tuning
 from ptpsp_exact.studies.errors import focus_resources, time_until
 
@@ -67,12 +68,12 @@ class Task:
         return re.sub(r"[^A-Za-z0-9-]+", "_", f"{self.instance[:50]}_{label_of(settings)[:50]}_{self.seed}_") + digest
 
 
-def settings_of(method: str) -> tuple[str, Tuning]:
-    """A method's own name, and its tuning with any settings that follow it, as in `hybrid+repair.weeks=2`."""
+def settings_of(method: str, notify: Callable[[str], None] | None = None) -> tuple[str, Tuning]:
+    """A method's own name, and its tuning with any settings that follow it, as in `hybrid+annealing.hot=0.5`."""
     name, *settings = VARIANTS.get(method, method).split("+")
     if settings:
         check_choice("method to tune", name, METHODS)
-    return name, Tuning().changed(settings)
+    return name, Tuning().changed(settings, notify)
 
 
 def label_of(record: Record) -> str:
@@ -84,12 +85,19 @@ def failure(task: Task, error: BaseException | str) -> Record:
     return _head(task) | {"status": "failed", "error": cause}
 
 
+def load_kernels() -> None:
+    """Load or compile all kernels, so that a worker's first run has the same conditions as its others."""
+    from ptpsp_exact.kernels.compiled import load_imported_kernels
+
+    for name in ("methods.hybrid", "steps.steady_days", "day.flow"):
+        import_module(f"ptpsp_exact.solvers.{name}")
+    load_imported_kernels()
+
+
 def run_task(task: Task) -> Record:
     try:
         instance = instance_from(json.loads(task.instance_text))
         if task.schedule_text is None:
-            from ptpsp_exact.solvers.runtime.warm_up import load_kernels
-
             load_kernels()
         with contextlib.suppress(OSError):
             Path("/proc/self/clear_refs").write_text("5")  # Linux: start the peak of memory anew
@@ -124,7 +132,7 @@ def _outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | None]:
         return {"status": "unknown", "lower_bound": value, "runtime": monotonic() - began}, None
     method, tuning = settings_of(task.method)
     if method != task.method:
-        estimator = choose_estimator(instance, task.estimator or (None if METHODS[method].follows_paper else "tight"))
+        estimator = estimator_of(instance, method, task.estimator)
         options = Options(method, estimator, task.seed, task.workers, tuning=tuning)
         result = execute(Run(instance, options, Budget(task.time_limit)), METHODS[method])
     else:
@@ -144,7 +152,8 @@ def _day_outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | Non
         with contextlib.suppress(ImportError):
             import_module("pyjobshop")  # every method's imports come before its clock starts
     number, booked = select_day(instance, None, None)
-    day, budget = Day.holding(instance, number, booked), Budget(task.time_limit)
+    day = Day.holding(instance, number, booked)
+    budget = Budget(task.time_limit)
     objective: DayObjective = "makespan" if task.method == "day-makespan" else "extended"
     found: list[tuple[float, int, list[int]]] = []
 

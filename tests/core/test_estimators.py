@@ -11,9 +11,8 @@ from support import DAY_CASES, EXPECTED, clinic, only_day, therapy, treatment
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.estimators import ESTIMATORS
-from ptpsp_exact.heuristics.assignment.state import recost
 from ptpsp_exact.heuristics.plan import Plan
-from ptpsp_exact.kernels.compiled import as_ints
+from ptpsp_exact.kernels.arrays import as_ints
 from ptpsp_exact.models.assignment.surrogate import Surrogate
 from ptpsp_exact.models.backends.mip import solve_mip
 from ptpsp_exact.prepared.problem import Problem
@@ -70,8 +69,8 @@ def test_the_kernel_agrees_after_treatments_come_and_go(name, seed):
     plan = Plan(problem, name, 0)
     for days in ([1] * len(chosen), chosen):
         plan.assign(problem.path_of(as_ints(days)))
-    recost(plan.assignment)
-    assert plan.assignment.loads.required.tolist() == pytest.approx(wanted)
+    required = plan.excess()[1] + [hours.regular_minutes for hours in day.resources]
+    assert required.tolist() == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize(

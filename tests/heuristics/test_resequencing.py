@@ -18,31 +18,21 @@ def constructed(instance, worker=0):
 
 
 def members(plan):
-    now = plan.sequences.now
+    now = plan.orders
     return [sorted(order[:size]) for order, size in zip(now.order.tolist(), now.size, strict=True)]
 
 
 @given(SEEDS)
-def test_a_day_polished_like_any_other_keeps_its_treatments_and_is_no_worse(seed):
+def test_a_polished_day_keeps_its_treatments_and_is_no_worse(seed):
     plan = constructed(random_instance(seed, therapies=20, treatments=5, horizon=12, always_fits=True))
     before, days = members(plan), len(plan.minutes)
     for day in range(days):
         minutes = plan.minutes[day]
-        plan.polish_like(day, (seed + 3 * day) % (days + 2) - 1, 0, 1, Budget())
+        plan.polish(day, 0, 1, Budget())
         assert plan.minutes[day] <= minutes
     claimed = plan.minutes.tolist()
     plan.follow()
     assert members(plan) == before and plan.minutes.tolist() == claimed
-
-
-def test_a_day_takes_over_the_order_of_its_twin():
-    plan = constructed(px.load("suite-200-01"))
-    own = members(plan)
-    day = max((d for d in range(1, len(own)) if own[d] == own[d - 1]), key=lambda d: plan.minutes[d])
-    plan.polish_towards(day - 1, 0, 50, Budget())
-    assert plan.minutes[day] > plan.minutes[day - 1]
-    plan.polish_like(day, day - 1, 0, 0, Budget())
-    assert plan.minutes[day] == plan.minutes[day - 1]
 
 
 def test_all_workers_end_with_the_same_better_plan():
@@ -60,8 +50,8 @@ def test_all_workers_end_with_the_same_better_plan():
 
 def test_crowding_charges_full_days_and_leaves_the_plain_estimate_alone():
     plan = constructed(px.load("clinic-100-1"))
-    plain, estimates = recost(plan.assignment), plan.estimated_minutes()
-    plan.assignment.adjustments.reach[:] = 90
+    plain, estimates = recost(plan.assignment), plan.hoped_minutes()
+    plan.adjustments.reach[:] = 90
     assert recost(plan.assignment) > plain
-    assert not plan.assignment.cost[plan.sequences.now.size < 20].any()
-    assert np.array_equal(plan.estimated_minutes(), estimates)
+    assert not plan.assignment.cost[plan.orders.size < 20].any()
+    assert np.array_equal(plan.hoped_minutes(), estimates)

@@ -9,7 +9,7 @@ import pytest
 from brute_force import plan_optimum
 from hypothesis import assume, given
 from strategies import SEEDS, random_instance
-from support import EXPECTED
+from support import CASES, EXPECTED
 
 import ptpsp_exact as px
 from ptpsp_exact.core.course import open_courses
@@ -117,3 +117,34 @@ def test_the_judge_loads_with_the_standard_library_alone():
     code = "import sys; known = set(sys.modules); import ptpsp_exact.judge.checker, ptpsp_exact.judge.validator\n"
     code += "print({m.split('.')[0] for m in set(sys.modules) - known} - sys.stdlib_module_names)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "{'ptpsp_exact'}\n"
+
+
+@pytest.mark.parametrize("method", ["greedy", "ig", "hybrid"])
+def test_a_certificate_that_holds_the_whole_bound_is_said_to(cli, method):
+    """The objective and the exact bound of this case round to different floats."""
+    case = CASES / "wholly-certified.json"
+    assert "covers the whole bound" in cli("solve", case, "--method", method, "--certificate", "c.json").out
+    assert cli("verify", case, "c.json").code == 0
+
+
+@pytest.mark.parametrize("command", ["verify", "bound", "solve"])
+def test_a_bound_too_large_for_a_float_is_an_error(cli, command):
+    certificate = [CASES / "huge-weight.certificate.json"] * (command == "verify")
+    answer = cli(command, CASES / "huge-weight.json", *certificate)
+    assert answer.code == 2 and "too large for a float" in answer.err
+
+
+def test_a_key_given_twice_is_refused(put, written):
+    twice = written[0].read_text().replace('"tree"', '"lower_bound":0,"tree"')
+    with pytest.raises(px.InputError, match="'lower_bound' is given twice"):
+        px.verify(px.load("clinic-100-2"), put("c.json", twice))
+
+
+def test_a_certificate_that_asks_for_hours_is_given_up(cli, put):
+    """Each of its thousand leaves has multipliers of its own, on cuts that all differ."""
+    cuts = [[number % 5, "load", "beam", number] for number in range(100_000)]
+    lists = [[[cut, 1] for cut in range(100 * leaf, 100 * leaf + 100)] for leaf in range(1000)]
+    tree = [node for leaf in range(999) for node in (["T001", 1, leaf], leaf)] + [999]
+    data = {"format": "ptpsp-certificate", "version": 1, "lower_bound": 0, "cuts": cuts, "multipliers": lists}
+    answer = cli("verify", "clinic-300-1", put("c.json", data | {"tree": tree}), "--time-limit", 1)
+    assert answer.code == 2 and "time limit of 1 s" in answer.err

@@ -8,11 +8,15 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import highspy
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from support import COMMAND
 
 import ptpsp_exact as px
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.models.backends import programs
+from ptpsp_exact.models.backends.highs import Program
 
 NEEDS = {name: pytest.mark.skipif(not shutil.which(name), reason=f"needs {name}") for name in ("cbc", "glpsol")}
 PROGRAMS = [pytest.param("cbc", marks=NEEDS["cbc"]), pytest.param("glpk", marks=NEEDS["glpsol"])]
@@ -82,3 +86,42 @@ def test_a_killed_run_leaves_no_solver_behind(tmp_path, monkeypatch):
     for _ in range(600):
         time.sleep(0.05 * solver.exists())
     assert not solver.exists()
+
+
+def solve_with_stand_in(tmp_path, monkeypatch, script, seconds):
+    """A shell script stands in for cbc."""
+    Path(tmp_path, "cbc").write_text(f"#!/bin/sh\n{script}\n")
+    Path(tmp_path, "cbc").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    monkeypatch.setattr(programs, "_OWN_LIMIT", seconds / 600)
+    return px.DayAssignment(px.load("tiny-6-2"), "trivial").solve(mip_solver="cbc", time_limit=600)
+
+
+def test_infeasible_after_the_time_ran_out_is_not_believed(tmp_path, monkeypatch):
+    script = "sleep 0.3; echo 'Integer infeasible - objective value 0' > solution"
+    assert solve_with_stand_in(tmp_path, monkeypatch, script, seconds=0.1).status == "unknown"
+    assert solve_with_stand_in(tmp_path, monkeypatch, script, seconds=500).status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("script", "cause"), [("kill -SEGV $$", "SIGSEGV"), ("exit 3", "exit code 3"), ("true", "wrote no solution")]
+)
+def test_a_solver_that_fails_is_reported_with_the_cause(tmp_path, monkeypatch, script, cause):
+    with pytest.raises(px.InputError, match=cause):
+        solve_with_stand_in(tmp_path, monkeypatch, script, seconds=500)
+
+
+def test_a_partial_start_counts_however_long_highs_has_run():
+    """The rows are too hard for HiGHS to meet in time, so the start is the only solution that it can have."""
+    draw = np.random.default_rng(0)
+    weights = draw.integers(1, 1000, (8, 60))
+    chosen = draw.integers(0, 2, 60)
+    program = Program(presolve="off")
+    program.add_rows(weights @ chosen, weights @ chosen)
+    program.add_rows([0], np.inf)
+    program.add_columns(np.zeros(60), np.vstack([weights, -np.ones(60)]), upper=1.0)
+    program.add_columns([1.0], np.eye(9)[:, [8]])
+    program.make_integer(range(60))
+    assert program.solve(Budget(1.0)) is None
+    program.start_from(range(60), chosen)
+    assert program.solve(Budget(0.5)).objective == pytest.approx(chosen.sum())

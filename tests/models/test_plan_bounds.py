@@ -16,7 +16,7 @@ from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.cost import Tariff
 from ptpsp_exact.core.course import open_courses
 from ptpsp_exact.instances.catalogue import best_known
-from ptpsp_exact.kernels.compiled import NEVER
+from ptpsp_exact.kernels.arrays import NEVER
 from ptpsp_exact.models.day.ordered import anchored, ordered
 from ptpsp_exact.models.paths.cuts import day_cuts
 from ptpsp_exact.models.paths.master import PathMaster

@@ -13,14 +13,16 @@ import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.instance import Hours
-from ptpsp_exact.kernels.compiled import NEVER, seeded
+from ptpsp_exact.kernels.arrays import NEVER
+from ptpsp_exact.kernels.chance import seeded
 from ptpsp_exact.models.backends import cp_sat
 from ptpsp_exact.models.day.cp_model import DayModel
 from ptpsp_exact.models.day.load_bound import forced_idle, least_ends, load_bound
 from ptpsp_exact.models.day.ordered import ordered
-from ptpsp_exact.models.day.subset_search import labels_for, solve_small_day
+from ptpsp_exact.models.day.subset_search import solve_small_day, subsets_for
 from ptpsp_exact.models.day.tail_search import EXHAUSTED, search_tails, tails_for
-from ptpsp_exact.prepared.arrays import calendar_of, orders_suffice, shapes_of
+from ptpsp_exact.prepared.calendar import calendar_of
+from ptpsp_exact.prepared.shapes import orders_suffice, shapes_of
 from ptpsp_exact.solvers.day.flow import flow_bound
 from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
 from ptpsp_exact.solvers.day.solver import DaySolver
@@ -36,14 +38,13 @@ def tail_bound(day, objective, nodes=10**6):
     tails = tails_for(day, ordered(day, day.treatments), calendar_of([day]), objective == "makespan")
     bound = 0
     while bound < NEVER and search_tails(tails, bound, len(day.treatments), nodes, seeded(0)) == EXHAUSTED:
-        bound = tails.outcome[0]
+        bound = tails.least_cut_off
     return bound
 
 
 def subset_bound(day, objective, cutoff=NEVER):
-    size = len(day.treatments)
-    kinds, labels = ordered(day, day.treatments), labels_for(size, len(day.resources), 200_000)
-    return solve_small_day(kinds, calendar_of([day]), objective == "makespan", cutoff, labels, np.arange(size))
+    search = subsets_for(ordered(day, day.treatments), calendar_of([day]), objective == "makespan", 200_000)
+    return solve_small_day(search, cutoff, np.arange(len(day.treatments)))
 
 
 @both_objectives

@@ -148,3 +148,10 @@ def test_a_random_facility_is_planned_and_its_bound_verified(tmp_path, seed):
     instance = px.generate("random", 30, seed=seed)
     result = px.solve(instance, time_limit=1, certificate=tmp_path / "c.json")
     assert px.validate(instance, result.schedule).valid and px.verify(instance, tmp_path / "c.json").holds
+
+
+def test_cp_names_no_estimator(cli):
+    result = px.solve(px.load("tiny-6-1"), method="cp", estimator="paper")
+    assert result.estimator is None and "estimator" not in str(result)
+    assert result.notices == ("the method cp uses no estimator",)
+    assert cli("solve", "tiny-6-1", "--method", "cp", "--json").json["estimator"] is None

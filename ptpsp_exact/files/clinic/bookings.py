@@ -29,7 +29,9 @@ def with_bookings(prescriptions: Sequence[Prescription], table: ScheduleTable, s
 
 
 def _booked(prescription: Prescription, entries: list[Entry], table: ScheduleTable, site: Facility) -> Prescription:
-    name, fractions, bookings = prescription.id, prescription.given["fractions"], list[Booking]()
+    name = prescription.id
+    fractions = prescription.given["fractions"]
+    bookings = list[Booking]()
     dated = "date" if "date" in table.headers else "start"
     for number, entry in enumerate(entries, start=1):
         if not 1 <= entry.treatment <= fractions:

@@ -18,7 +18,8 @@ from ptpsp_exact.files.text import decode
 
 Value = TypeVar("Value")
 
-BEAM, ANAESTHETIST = "beam", "anaesthetist"
+BEAM = "beam"
+ANAESTHETIST = "anaesthetist"
 _VERSION = 2
 _MOST_BYTES = 2**18
 
@@ -116,8 +117,10 @@ class Facility:
         file = checked(_File, _parse(decode(data, options.encoding)))
         written = [*file.holidays, file.start_date, file.end_date, *(entry.date for entry in file.maintenance)]
         dates = cells.Dates(written, options.date_order)
-        self.name, self.weights = file.name, Weights(**dict(file.weights))
-        self.shared_beam, self.priorities = file.shared_beam, file.priorities
+        self.name = file.name
+        self.weights = Weights(**dict(file.weights))
+        self.shared_beam = file.shared_beam
+        self.priorities = file.priorities
         self.steady_minutes = _at("steady_minutes", units.minutes, file.steady_minutes)
         self.rooms = [cells.text_of(room) for room in file.rooms]
         self._kinds: dict[str, Kind] = {BEAM: "beam"} if self.shared_beam else {}

@@ -21,7 +21,8 @@ from ptpsp_exact.files.tables.schedule import ScheduleTable
 from ptpsp_exact.files.text import FilePath, naming, read_bytes
 from ptpsp_exact.judge.validator import validate
 
-_ODD_DISTANCE, _WRONG_DISTANCE = 270, 730  # days without any date, beyond which a year looks or is taken as mistyped
+_ODD_DISTANCE = 270  # days without any date, beyond which a year looks mistyped
+_WRONG_DISTANCE = 730  # and beyond which it is taken as such
 _BOOKED_ONLY = ("therapy", "treatment", "date", "day", "start", "end")
 
 _Dated = tuple[date, Table, int, str]  # with its row and column
@@ -124,7 +125,8 @@ def _instance(prescriptions: Sequence[Prescription], site: Facility, table: Tabl
     )
     shut = {day for holiday in site.holidays if 0 <= (day := (holiday - first).days) <= length}
     shut |= {day for day in days if site.start_date and calendar.date_of(day) < site.start_date}
-    closed, therapies = ClosedDays(calendar), []
+    closed = ClosedDays(calendar)
+    therapies = []
     for p in prescriptions:
         unusable = closed.to(p.treatment(max(p.given["fractions"], len(p.bookings)), site))
         if days and len(unusable) == len(days) and len(p.bookings) < p.given["fractions"]:

@@ -53,10 +53,8 @@ class Prescription(NamedTuple):
 
     def last_day(self, site: Facility) -> int:
         """As an ordinal: the course can end by this date however late it starts, unless days are lost."""
-        begins, left = (
-            self.bookings[-1].date if self.bookings else self.last_start,
-            self.given["fractions"] - len(self.bookings),
-        )
+        begins = self.bookings[-1].date if self.bookings else self.last_start
+        left = self.given["fractions"] - len(self.bookings)
         return begins.toordinal() + usual.days_needed(self.rules(site), left, site.weekdays)
 
     def treatment(self, number: int, site: Facility) -> Treatment:
@@ -81,7 +79,8 @@ class Prescription(NamedTuple):
         def day_of(when: date) -> int:
             return (when - calendar.start_date).days
 
-        first, last = day_of(self.earliest), day_of(self.last_start)
+        first = day_of(self.earliest)
+        last = day_of(self.last_start)
         if self.latest is None:  # the usual window must not lie within a shutdown
             last = max(last, next((day for day in calendar.working_days if day >= first and day not in lost), last))
         entries = [replace(self.treatment(1, site), window=(first, last))]

@@ -85,7 +85,8 @@ def prescriptions_in(table: Table, site: Facility) -> list[Prescription]:
     if "room" not in table.headers and len(site.rooms) > 1:
         raise InputError("the header lacks the column room; name yours with --column room=HEADER")
     _note_columns(table, site)
-    dates, found = table.dates(*_DATES), []
+    dates = table.dates(*_DATES)
+    found = []
     courses = _Courses(table)
     for number, row in table.rows.items():
         patient = table.value(number, "id", cells.checked_identifier)

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict
 
-INSTANCE_VERSION, SCHEDULE_VERSION = 2, 1
+INSTANCE_VERSION = 2
+SCHEDULE_VERSION = 1
 
 
 def _whole(value: Any) -> Any:

@@ -97,7 +97,8 @@ def matcher(ids: Iterable[str]) -> Callable[[Cell], str]:
     def loose(text: str) -> str:
         return "".join(text_of(text).casefold().split()).lstrip("0")
 
-    exact, similar = set(ids), dict[str, list[str]]()
+    exact = set(ids)
+    similar = dict[str, list[str]]()
     for name in sorted(exact):
         similar.setdefault(loose(name), []).append(name)
 
@@ -215,7 +216,9 @@ class Dates:
         if found := re.fullmatch(r"([3-7]\d{4})([.,]\d+)?", text):  # a spreadsheet's serial number
             return (self._epoch + timedelta(days=int(found[1]))).timetuple()[:3]
         if found := _THREE_NUMBERS.fullmatch(text):
-            first, second, third = int(found[1]), int(found[3]), int(found[4])
+            first = int(found[1])
+            second = int(found[3])
+            third = int(found[4])
             if len(found[1]) == 4:
                 return first, second, third
             order = self._order or ("dmy" if first == second or (found[2] == "." and not self._is_mixed) else None)
@@ -223,7 +226,8 @@ class Dates:
                 cause = "the file has both orders" if self._is_mixed else "day or month could come first"
                 raise InputError(f"{shown(cell)} is ambiguous: {cause}; give --date-order dmy or --date-order mdy")
             return (third, second, first) if order == "dmy" else (third, first, second)
-        words, numbers = re.findall(r"[^\W\d]{3,}", text), re.findall(r"\d{1,4}", text)
+        words = re.findall(r"[^\W\d]{3,}", text)
+        numbers = re.findall(r"\d{1,4}", text)
         months = [n + 1 for word in words for n, name in enumerate(_MONTHS.split()) if name.startswith(word)]
         if len(months) == 1 and len(numbers) == 2:
             year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]

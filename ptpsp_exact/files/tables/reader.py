@@ -65,7 +65,8 @@ class Table:
     """`rows` holds, by row number, the filled cells of the known columns. `notices` tell what was left out."""
 
     def __init__(self, data: bytes, layout: Layout, options: TableOptions) -> None:
-        self._layout, self._options = layout, options
+        self._layout = layout
+        self._options = options
         self._known = {key_of(alias): name for name, aliases in layout.names.items() for alias in (name, *aliases)}
         for name in options.columns:
             if name not in layout.names:
@@ -96,7 +97,8 @@ class Table:
     def _find_header(
         self, sources: Iterable[tuple[Sheet | None, Rows]]
     ) -> tuple[Sheet | None, int, Sequence[Cell], Rows]:
-        found, nearest = [], (0, 0, [group[0] for group in self._layout.required])
+        found = []
+        nearest = (0, 0, [group[0] for group in self._layout.required])
         for sheet, rows in sources:
             for number, row in enumerate(islice(rows, _HEADER_WITHIN), start=1):
                 names = {self._name_of(cell) for cell in row[: limits.COLUMNS]} - {None}

@@ -65,9 +65,11 @@ class ScheduleTable(Table):
 
     def entries(self, ids: Iterable[str], day_zero: date | None, opening: Callable[[date], Interval]) -> list[Entry]:
         """The rows without a bad cell. A column of day numbers counts from `day_zero`."""
-        match, entries = cells.matcher(ids), []
+        match = cells.matcher(ids)
+        entries = []
         for number in self.rows:
-            therapy, treatment = self.value(number, "therapy", match), self.value(number, "treatment", cells.whole)
+            therapy = self.value(number, "therapy", match)
+            treatment = self.value(number, "treatment", cells.whole)
             when = self._when(number, day_zero, opening)
             if therapy is not None and treatment is not None and when is not None:
                 entries.append(Entry(number, therapy, treatment, *when))
@@ -90,7 +92,8 @@ class ScheduleTable(Table):
             return (stated, minutes) if stated else None
         eve = day - timedelta(days=1)
         if stated != day and minutes < opening(day)[0] and minutes + 1440 < opening(eve)[1]:
-            day, minutes = eve, minutes + 1440  # the small hours belong to the working day before
+            day = eve  # the small hours belong to the working day before
+            minutes += 1440
         if stated not in (None, day):
             self.complain(number, timed, f"it says {day}, but the row's date is {stated}")
         return day, minutes
@@ -130,7 +133,8 @@ class ScheduleTable(Table):
 
         if (stated := self.optional(entry.row, "end", moment)) is None:
             return
-        (day, minutes), end = stated, entry.start + treatment.duration
+        day, minutes = stated
+        end = entry.start + treatment.duration
         if (1440 * (day - entry.date).days + minutes != end) if day else minutes not in (end, end % 1440):
             takes = f"from {clock(entry.start)}, the treatment runs until {clock(end)}"
             self.complain(entry.row, "end", f"it says {clock(minutes)}, but {takes}; correct or empty the cell")
@@ -147,10 +151,8 @@ def schedule_from_table(table: ScheduleTable, instance: Instance) -> Schedule:
         if therapy and 1 <= entry.treatment <= len(therapy.treatments):
             treatment = therapy.treatments[entry.treatment - 1]
             table.check_end(entry, treatment)
-            stated, own = (
-                table.optional(entry.row, "room", lambda c: cells.named(c, rooms)),
-                instance.room_of(treatment),
-            )
+            stated = table.optional(entry.row, "room", lambda c: cells.named(c, rooms))
+            own = instance.room_of(treatment)
             if stated not in (None, own):
                 held = f"the instance has this treatment in {own!r}" if own else "this treatment holds no room"
                 table.complain(entry.row, "room", f"it says {stated!r}, but {held}; a schedule cannot change rooms")

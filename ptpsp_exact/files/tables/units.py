@@ -84,11 +84,13 @@ def minutes(cell: Cell, unit: str | None = None) -> int:
     if found := re.fullmatch(r"(\d{1,4})\s*h\s*(\d\d?)\s*(?:min)?", text):
         return 60 * int(found[1]) + int(found[2])
     if (found := re.fullmatch(r"(.*\d)\s*([a-z]+)\.?", text)) and unit_of(found[2]) in _MINUTES:
-        text, unit = found[1], unit_of(found[2])
+        text = found[1]
+        unit = unit_of(found[2])
     if unit is not None and unit not in _MINUTES:
         raise InputError(f"{unit!r} is not a unit of time that is known; write (min), (s) or (h) in the header")
     if found := re.fullmatch(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d))?", text):
-        first, second = int(found[1]), int(found[2])
+        first = int(found[1])
+        second = int(found[2])
         if not found[3] and first and unit not in ("h", "h:mm", "m:ss"):
             raise InputError(
                 f"{shown(cell)} could be hours and minutes or minutes and seconds; "

@@ -31,7 +31,8 @@ class _Markup(NamedTuple):
 class Sheet:
     def __init__(self, sheet: Any, is_stale: bool) -> None:
         """In a workbook that `is_stale`, a formula's 0 is a placeholder left by the program that wrote it."""
-        self._sheet, self._is_stale = sheet, is_stale
+        self._sheet = sheet
+        self._is_stale = is_stale
         self.name: str = sheet.title
         self.epoch: datetime = sheet.parent.epoch
 
@@ -58,7 +59,8 @@ class Sheet:
         from openpyxl.utils.datetime import to_excel
         from openpyxl.utils.escape import unescape
 
-        value, shape = cell.value, (cell.number_format or "").lower()
+        value = cell.value
+        shape = (cell.number_format or "").lower()
         if cell.data_type == "e":
             return Unreadable(str(value), f"it holds the error {value}")
         if type(value) is int and re.fullmatch("0{2,30}", shape):
@@ -74,10 +76,13 @@ class Sheet:
     def markup(self) -> _Markup:
         from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
-        markup, row, column = _Markup(set(), set(), {}, {}), 1, 0
+        markup = _Markup(set(), set(), {}, {})
+        row = 1
+        column = 0
         with self._sheet._get_source() as source:
             for _, element in iterparse(source):
-                tag, is_hidden = element.tag.rpartition("}")[2], element.get("hidden") in ("1", "true")
+                tag = element.tag.rpartition("}")[2]
+                is_hidden = element.get("hidden") in ("1", "true")
                 if tag == "c":
                     row, column = coordinate_to_tuple(element.attrib["r"]) if element.get("r") else (row, column + 1)
                     if column <= limits.COLUMNS and self._lacks_value(element):
@@ -85,7 +90,8 @@ class Sheet:
                 elif tag == "row":
                     row = int(element.get("r", row))
                     markup.hidden_rows.update([row] * is_hidden)
-                    row, column = row + 1, 0
+                    row = row + 1
+                    column = 0
                     element.clear()
                 elif tag == "col" and is_hidden:
                     last = min(limits.COLUMNS, int(element.attrib["max"]))

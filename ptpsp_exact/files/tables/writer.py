@@ -49,7 +49,8 @@ def _workbook(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> bytes:
     def styled(value: Cell, bold: bool = False) -> Cell:
         if isinstance(value, str):
             cell = WriteOnlyCell(sheet, _NOT_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", value))
-            cell.data_type, cell.number_format = "s", "@"
+            cell.data_type = "s"
+            cell.number_format = "@"
         elif isinstance(value, date | timedelta):
             cell = WriteOnlyCell(sheet)
             cell.value = value

@@ -1,70 +1,87 @@
-"""The flow bound of a day, for either objective."""
+"""The flow bound of a day, for either objective. models/day/flow_bound.py has the idea."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import permutations
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day, DayObjective
-from ptpsp_exact.kernels.compiled import as_ints
+from ptpsp_exact.kernels.arrays import as_ints
 from ptpsp_exact.models.day.flow_bound import FlowBound
 from ptpsp_exact.models.day.flow_graph import Phase, flow_graph, phases_of
 from ptpsp_exact.models.day.load_bound import least_ends
 
-_REMEMBERED = (2, 3)  # rooms, in the coarse graph and in the fine one
+# The rooms that a state remembers.
+_COARSE = 2
+_FINE = 3
 
 
 def flow_bound(day: Day, objective: DayObjective, known: int, enough: int, budget: Budget) -> int:
     """A lower bound, at least the `known` one. The work stops at `enough`."""
     if not day.irradiations:
         return known
-    if objective == "extended":
-        return _extended(day, known, enough, budget)
+    return (_extended if objective == "extended" else _makespan)(day, known, enough, budget)
+
+
+def _makespan(day: Day, known: int, enough: int, budget: Budget) -> int:
+    """One phase, which is due at the opening and ends with whatever is left of its last treatment."""
     if (graph := flow_graph(day, budget)) is None:
         return known
     everything = as_ints(np.arange(len(graph.room)))
-    remainder = as_ints([i.treatment.duration - i.beam.end for i in day.irradiations])
-    flow = FlowBound(graph, [Phase(everything, everything, remainder, day.opening[0] - graph.origin)], None)
-    return math.ceil(max(known, flow.solve(enough - 1, budget, known + 1e-6)))
+    rest = as_ints([each.treatment.duration - each.beam.end for each in day.irradiations])
+    phase = Phase(jobs=everything, closers=everything, tail=rest, due=day.opening[0] - graph.origin)
+    return math.ceil(max(known, FlowBound(graph, [phase], None).solve(enough - 1, budget, known + 1e-6)))
+
+
+@dataclass
+class _Ending:
+    """The schedules in which these rooms finish last, in this order."""
+
+    rooms: tuple[int, ...]
+    bound: int
+    elsewhere: int  # the part of that bound which is on neither those rooms nor the beam
 
 
 def _extended(day: Day, known: int, enough: int, budget: Budget) -> int:
-    """Every schedule has some last rooms, so the least bound over their orders holds for all.
+    """Every schedule has some ending, so the least bound over the endings holds for all.
 
-    A graph that remembers fewer rooms is several times quicker. It goes first, and settles most orders.
+    A graph that remembers fewer rooms is several times quicker. It goes first, and settles most endings.
     """
     assert day.beam is not None
-    cases = _last_rooms(day)
-    for remembered in _REMEMBERED[len(day.rooms) <= _REMEMBERED[0] :]:
+    endings = _endings(day)
+    for remembered in (_COARSE, _FINE) if len(day.rooms) > _COARSE else (_FINE,):
         if known >= enough or (graph := flow_graph(day, budget, remembered)) is None:
             break
+        beam_due = day.hours[day.beam].regular[1] - graph.origin
         least = enough
-        for place, (bound, others, order) in sorted(enumerate(cases), key=lambda case: case[1]):
-            if bound < least and least > known:
-                flow = FlowBound(graph, phases_of(day, graph, order), day.hours[day.beam].regular[1] - graph.origin)
-                value = flow.solve(least - 1 - others, budget, max(known, bound) - others + 1e-6)
-                cases[place] = (bound := others + math.ceil(max(bound - others, value))), others, order
-            least = min(least, bound)
+        for ending in sorted(endings, key=lambda ending: ending.bound):
+            if ending.bound < least and known < least:
+                flow = FlowBound(graph, phases_of(day, graph, ending.rooms), beam_due)
+                to_beat = max(known, ending.bound) - ending.elsewhere
+                value = flow.solve(least - 1 - ending.elsewhere, budget, to_beat + 1e-6)
+                ending.bound = ending.elsewhere + math.ceil(max(ending.bound - ending.elsewhere, value))
+            least = min(least, ending.bound)
         known = max(known, least)
     return known
 
 
-def _last_rooms(day: Day) -> list[tuple[int, int, tuple[int, ...]]]:
-    """For each order of the last rooms: a bound from loads, the part of it on other resources, and the order."""
+def _endings(day: Day) -> list[_Ending]:
+    """Each order of the last three rooms, or of two where there are many, with a first bound from the loads."""
     assert day.beam is not None
-    late = {r: max(0, end - day.hours[r].regular[1]) for r, end in least_ends(day).items()}
-    ends = least_ends(replace(day, treatments=tuple(i.treatment for i in day.irradiations)))
-    exits = [i.exit for i in day.irradiations]
-    used = sorted({day.rooms.index(i.room.resource) for i in day.irradiations})
-    cases = []
+    late = {resource: max(0, end - day.hours[resource].regular[1]) for resource, end in least_ends(day).items()}
+    ends = least_ends(replace(day, treatments=tuple(each.treatment for each in day.irradiations)))
+    exits = [each.exit for each in day.irradiations]
+    used = sorted({day.rooms.index(each.room.resource) for each in day.irradiations})
+    endings = []
     for order in permutations(used, min(len(used), 3 if len(used) <= 4 else 2)):
-        rooms = [day.rooms[room] for room in order]
-        others = sum(minutes for r, minutes in late.items() if r not in (day.beam, *rooms))
-        rough, last_beam = others + late[day.beam], 0
+        rooms = [day.rooms[place] for place in order]
+        elsewhere = sum(minutes for resource, minutes in late.items() if resource not in (day.beam, *rooms))
+        bound = elsewhere + late[day.beam]
+        last_beam = 0
         for room in rooms:  # a room's last irradiation ends after those of the rooms before it
             last_beam = max(last_beam, ends[day.beam] if room == rooms[-1] else ends[room] - max(exits))
-            rough += max(late[room], last_beam + min(exits) - day.hours[room].regular[1])
-        cases.append((rough, others, order))
-    return cases
+            bound += max(late[room], last_beam + min(exits) - day.hours[room].regular[1])
+        endings.append(_Ending(order, bound, elsewhere))
+    return endings

@@ -22,7 +22,8 @@ def solve_many(
     A solver that the time did not reach is missing from the result. An infeasible day ends the work.
     """
     solvers: dict[Key, PinnedDaySolver] = {}
-    pending, turn = list(makers), 0
+    pending = list(makers)
+    turn = 0
 
     def work(place: int) -> None:
         key = pending[place]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day, DayObjective
 from ptpsp_exact.core.result import Status
-from ptpsp_exact.kernels.compiled import NEVER
+from ptpsp_exact.kernels.arrays import NEVER
 from ptpsp_exact.solvers.day.solver import DaySolver
 from ptpsp_exact.solvers.tuning import Tuning
 
@@ -21,8 +21,11 @@ class PinnedDaySolver:
         found: Callable[[list[int]], object] | None = None,
         tuning: Tuning | None = None,
     ) -> None:
-        self.day, self.objective = day, objective
-        self._pinned, self._found, self._budget = day.pinned_value(objective), found, Budget()
+        self.day = day
+        self.objective = objective
+        self._pinned = day.pinned_value(objective)
+        self._found = found
+        self._budget = Budget()
         pinned = dict(day.pins)
         others = None if hint is None else [start for place, start in enumerate(hint) if place not in pinned]
         self._solver = DaySolver(day.around_pins(), objective, others, self._note, tuning)

@@ -1,31 +1,34 @@
-"""Sequencing one day to proven optimality: search, then bounds from cheap to strong, then CP-SAT."""
+"""Sequencing one day to proven optimality: search, then bounds from cheap to strong, then CP-SAT.
+
+The search (search.py) finds good starts but proves nothing. Each bound comes from a relaxation that holds for every
+schedule. The work ends as soon as a bound meets the best value, and the cheap bounds settle most days. CP-SAT goes
+last. It decides where orders may miss the optimum, and on small days; on full ones it seldom adds anything.
+"""
 
 import threading
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day, DayObjective
 from ptpsp_exact.core.result import Status
-from ptpsp_exact.heuristics.sequencing.orders import Cooling, anneal_day, workspace_for
-from ptpsp_exact.kernels.compiled import NEVER, Ints, Random, as_ints, seeded
+from ptpsp_exact.kernels.arrays import NEVER, ints
+from ptpsp_exact.kernels.chance import seeded
 from ptpsp_exact.models.day import subset_search
 from ptpsp_exact.models.day.load_bound import least_ends, load_bound
-from ptpsp_exact.models.day.ordered import ordered
-from ptpsp_exact.models.day.tail_search import EXHAUSTED, REACHED, Tails, search_tails, tails_for
-from ptpsp_exact.prepared.arrays import anchors, calendar_of, orders_suffice, roughness, shapes_of
+from ptpsp_exact.models.day.tail_search import EXHAUSTED, search_tails
+from ptpsp_exact.prepared.shapes import orders_suffice
+from ptpsp_exact.solvers.day.search import DayArrays, OrderSearch
 from ptpsp_exact.solvers.runtime.supervision import in_parallel
 from ptpsp_exact.solvers.tuning import Tuning
 
 _MOST_LABEL_CELLS = 20_000_000
+_LABELS_PER_SECOND = 200_000  # on a slow machine; the search over subsets cannot be stopped
+_LABELS_PER_SET = 400
+_LEAST_CP_SAT = 0.1  # seconds
 
 
 class DaySolver:
-    """Holds the best starts with their `value`, and a proven `bound`. Both are NEVER if no schedule exists.
-
-    Orders are only searched. A proof comes from a relaxation that is valid for every schedule, or from CP-SAT.
-    """
+    """Holds the best `starts` with their `value`, and a proven `bound`. Both are NEVER if no schedule exists."""
 
     def __init__(
         self,
@@ -36,22 +39,22 @@ class DaySolver:
         tuning: Tuning | None = None,
     ) -> None:
         """A `hint` must be valid starts; the result is never worse. `found` hears of each improvement on it."""
-        self.day, self.objective = day, objective
+        self.day = day
+        self.objective = objective
         self.starts: list[int] | None = None
-        self._ends = least_ends(day)
-        self.value, self.bound = NEVER, load_bound(day, objective, self._ends)
+        self.latest_starts: list[int] | None = None  # the last that were found with the best value
+        self.value = NEVER
+        self._least_ends = least_ends(day)
+        self.bound = load_bound(day, objective, self._least_ends)
+        self._tuning = tuning or Tuning()
+        self._arrays = DayArrays(day, objective)
+        self._budget = Budget()
+        self._lock = threading.Lock()
         self._found: Callable[[list[int]], object] | None = None
-        self._tuning, self._moves = (tuning := tuning or Tuning()).day, tuning.order_moves
-        self._size, self._makespan = len(day.treatments), objective == "makespan"
-        self._shapes, self._calendar = shapes_of(day, day.treatments), calendar_of([day])
-        self._relaxed = ordered(day, day.treatments)
-        self._order = as_ints(np.arange(self._size))
-        self._roughness = roughness(self._shapes, self._order, len(self._calendar.break_end))
-        self._budget, self._lock = Budget(), threading.Lock()
         if hint is not None or not day.treatments:
-            self._offer(hint or [])
+            self.offer(hint or [])
         self._found = found
-        if not all(map(day.fits, day.treatments)) or max(self._ends.values(), default=0) > day.opening[1]:
+        if not all(map(day.fits, day.treatments)) or max(self._least_ends.values(), default=0) > day.opening[1]:
             self.bound = NEVER
 
     @property
@@ -61,54 +64,58 @@ class DaySolver:
         return "optimal" if self.bound >= self.value else "feasible"
 
     def solve(self, budget: Budget, workers: int = 1, seed: int = 0) -> "DaySolver":
+        """Work until the bound meets the value or the time is up. It can be called again."""
         self._budget = budget = budget.part()
         self._raise(self.bound)
-        random, tuning = seeded(seed), self._tuning
-        if self.bound < self.value:
-            self._anneal(
-                self._order.copy(),
-                min(tuning.first_steps, tuning.first_effort * self._size**2),
-                tuning.first_hot,
-                0,
-                random,
-            )
-        self._bound_by_tails(tuning.quick_nodes, random)
-        self._anneal(self._order.copy(), tuning.second_effort * self._size**2, tuning.first_hot, 0, random)
-        if self._size <= subset_search.MOST_TREATMENTS:
-            self._bound_by_subsets(random)
-        if self._size <= tuning.few and not budget.expired:
-            self._run_cp_sat(seed, budget.part(*tuning.quick_cp_sat))
+        if self.bound >= self.value:
+            return self
+        size = len(self.day.treatments)
+        searches = [
+            OrderSearch(self._arrays, self, self._tuning, budget, seeded(seed, worker)) for worker in range(workers)
+        ]
+        first = searches[0]
+        first.anneal_briefly(self._tuning.sweeps.efforts[0])
+        self._bound_by_tails(first, self._tuning.day.tail_nodes)
+        first.anneal_briefly(self._tuning.day.effort // 2)
+        if size <= subset_search.MOST_TREATMENTS:
+            self._bound_by_subsets(first)
+        if size <= self._tuning.day.few:
+            self._run_cp_sat(seed, budget.part(0.5, at_most=1.0))
+
+        def work(search: OrderSearch) -> None:
+            if search is first:
+                self._prove(search, seed)
+            search.restart_until(budget)
+
         if not budget.expired:
-            in_parallel(lambda worker: self._work(worker == 0, seed, seeded(seed, worker)), range(workers), workers)
+            in_parallel(work, searches, workers)
         return self
 
-    def _work(self, proves: bool, seed: int, random: Random) -> None:
-        budget, tuning, effort = self._budget, self._tuning, self._tuning.effort
-        if proves:
-            effort = self._search(budget.part(*tuning.first_search), effort, random)
-            self._bound_by_tails(tuning.deep_nodes, random)
-            effort = self._search(budget.part(*tuning.next_search), effort, random)
-            if not budget.expired and self.value < NEVER:
-                from ptpsp_exact.solvers.day.flow import flow_bound
+    def _prove(self, search: OrderSearch, seed: int) -> None:
+        """The dear bounds. A little search goes before each, since a lower value lets it stop sooner."""
+        budget = self._budget
+        tuning = self._tuning.day
+        search.restart_until(budget.part(0.05, at_most=0.3))
+        self._bound_by_tails(search, tuning.deep_nodes)
+        search.restart_until(budget.part(0.1, at_most=1.0))
+        if not budget.expired and self.value < NEVER:
+            from ptpsp_exact.solvers.day.flow import flow_bound
 
-                self._raise(
-                    flow_bound(self.day, self.objective, self.bound, self.value, budget.part(tuning.flow_share))
-                )
-            # CP-SAT decides where orders may miss the optimum, and on small days; on full ones it seldom adds.
-            decisive = self._size <= tuning.small or not orders_suffice(self._shapes) or self.value == NEVER
-            self._search(
-                budget.part(*tuning.next_search) if decisive else budget.part(tuning.search_share), effort, random
-            )
-            self._run_cp_sat(seed, budget)
-        self._search(budget, effort, random)
+            self._raise(flow_bound(self.day, self.objective, self.bound, self.value, budget.part(tuning.search_share)))
+        is_small = len(self.day.treatments) <= 2 * tuning.few
+        needs_cp_sat = is_small or self.value == NEVER or not orders_suffice(self._arrays.shapes)
+        search.restart_until(budget.part(0.1, at_most=1.0) if needs_cp_sat else budget.part(tuning.search_share))
+        self._run_cp_sat(seed, budget)
 
-    def _offer(self, starts: Sequence[int]) -> None:
+    def offer(self, starts: Sequence[int]) -> None:
+        """Take note of valid starts."""
         value = self.day.value(starts, self.objective)
         with self._lock:
             if value <= self.value:
-                self._order = as_ints(np.argsort(anchors(self._shapes) + starts, kind="stable"))
+                self.latest_starts = list(starts)
             if value < self.value:
-                self.starts, self.value = list(starts), value
+                self.starts = list(starts)
+                self.value = value
                 if self._found:
                     self._found(self.starts)
         self._raise(0)
@@ -121,80 +128,41 @@ class DaySolver:
             if self.bound == self.value:
                 self._budget.stop()
 
-    def _anneal(self, order: Ints, steps: int, hot: float, frozen: int, random: Random) -> Ints:
-        """Cool from `hot`, in calls short enough to stop in time, and return the last call's best order."""
-        work = workspace_for(self._size, self._calendar, self._makespan, self._moves)
-        calls = 1 + steps * self._size // self._tuning.work_per_call
-        ends = np.array([hot, self._tuning.cold]) * np.power(self._tuning.rough_heat, self._roughness)
-        temperatures = np.geomspace(ends[0], ends[1], calls + 1) * (self._tuning.makespan_heat if self._makespan else 1)
-        for call in range(calls):
-            if self._budget.expired and (self.starts is not None or self.bound == NEVER or call):
-                break
-            order = work.spare[: self._size].copy() if call else order
-            cooling = Cooling(steps // calls, temperatures[call], temperatures[call + 1], self.bound, frozen)
-            cost = anneal_day(self._shapes, self._calendar, order, work, cooling, random)
-            if cost < NEVER and cost <= self.value:
-                self._offer(work.starts[np.argsort(order)].tolist())
-            elif self.starts is None:
-                self._order = order.copy()
-        return order
+    def _bound_by_tails(self, search: OrderSearch, most_nodes: int) -> None:
+        """Refute the bound itself as a value, again and again."""
+        size = len(self.day.treatments)
+        while not self._budget.expired:
+            if search_tails(search.tails, self.bound, size, most_nodes, search.random) != EXHAUSTED:
+                return
+            self._raise(search.tails.least_cut_off)
 
-    def _search(self, budget: Budget, effort: int, random: Random) -> int:
-        """Anneal the best order again and again, for longer each time: gently, or with an end that the bound likes.
-
-        A good end needs several particular treatments at once, which single moves rarely hit.
-        """
-        tails, draw, tuning = self._tails(), np.random.default_rng(int(random[0])), self._tuning
-        while not budget.expired:
-            order, frozen = self._order.copy(), min(self._size, 1 + int(draw.integers(tuning.longest_tail)))
-            frozen *= draw.random() < tuning.tail_chance + tuning.tail_effort / effort
-            steps = int(min(effort * self._size**2, tuning.steps_per_second * budget.remaining + tuning.first_steps))
-            target = int(self.bound + draw.random() ** 2 * min(tuning.tail_slack, self.value - self.bound))
-            depth = min(self._size, frozen + tuning.tail_lookahead)
-            if frozen and search_tails(tails, target, depth, tuning.tail_nodes, random) == REACHED:
-                end = tails.order[-frozen:]
-                order = self._anneal(
-                    np.append(order[~np.isin(order, end)], end), steps, tuning.tail_hot, frozen, random
-                )
-                self._anneal(order, steps // tuning.thaw_divisor, tuning.thaw_hot, 0, random)
-            else:
-                self._anneal(order, steps, float(draw.choice(tuning.hot)), 0, random)
-            effort = min(tuning.most_effort, effort + int(effort * tuning.effort_growth))
-        return effort
-
-    def _tails(self) -> Tails:
-        return tails_for(self.day, self._relaxed, self._calendar, self._makespan)
-
-    def _bound_by_tails(self, nodes: int, random: Random) -> None:
-        tails = self._tails()
-        while not self._budget.expired and search_tails(tails, self.bound, self._size, nodes, random) == EXHAUSTED:
-            self._raise(tails.outcome[0])
-
-    def _bound_by_subsets(self, random: Random) -> None:
+    def _bound_by_subsets(self, search: OrderSearch) -> None:
         if self._budget.expired:
             return
-        resources, order = len(self.day.resources), as_ints(np.arange(self._size))
-        capacity = int(
-            min(
-                100 + self._tuning.labels_per_second * self._budget.remaining,
-                _MOST_LABEL_CELLS / (resources + 5),
-                400 * 2**self._size,
-            )
+        arrays = self._arrays
+        size = len(self.day.treatments)
+        most_labels = min(
+            100 + _LABELS_PER_SECOND * self._budget.remaining,
+            _MOST_LABEL_CELLS / (len(self.day.resources) + 5),
+            _LABELS_PER_SET * 2**size,
         )
-        labels = subset_search.labels_for(self._size, resources, capacity)
+        subsets = subset_search.subsets_for(arrays.relaxed, arrays.calendar, arrays.is_makespan, int(most_labels))
+        order = ints(size)
         cutoff = self.value
-        value = subset_search.solve_small_day(self._relaxed, self._calendar, self._makespan, cutoff, labels, order)
-        if subset_search.OUT_OF_ROOM < value < cutoff:
-            self._anneal(order, 0, 1.0, 0, random)
-        self._raise(min(value, cutoff))
+        value = subset_search.solve_small_day(subsets, cutoff, order)
+        if value != subset_search.OUT_OF_ROOM:
+            if value < cutoff:
+                search.offer(order)
+            self._raise(min(value, cutoff))
 
     def _run_cp_sat(self, seed: int, budget: Budget) -> None:
-        if budget.remaining < 0.1:
+        if budget.remaining < _LEAST_CP_SAT:
             return
         from ptpsp_exact.models.backends import cp_sat
-        from ptpsp_exact.models.day import cp_model as cp_day
+        from ptpsp_exact.models.day.cp_model import DayModel
 
-        model = cp_day.DayModel(self.day, self.objective)
-        model.strengthen(self.bound, self._ends, hint := self.starts)
-        answer = cp_sat.run(model.model, model.starts, budget, seed=seed, found=self._offer)
+        hint = self.starts
+        model = DayModel(self.day, self.objective)
+        model.strengthen(self.bound, self._least_ends, hint)
+        answer = cp_sat.run(model.model, model.starts, budget, seed=seed, found=self.offer)
         self._raise(NEVER if answer.infeasible and hint is None else answer.bound)

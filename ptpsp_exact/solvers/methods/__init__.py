@@ -1,4 +1,4 @@
-"""The planning methods. A new one is a file with a function of a `Run`, and a line in `METHODS`."""
+"""The planning methods. A new one is a file with a function of a `Run`, and an entry in `METHODS`."""
 
 from collections.abc import Callable
 from importlib import import_module
@@ -10,11 +10,17 @@ from ptpsp_exact.solvers.runtime.run import Run
 class Method(NamedTuple):
     function: str  # as module.function in this package; solvers are imported only when they are needed
     summary: str
-    follows_paper: bool = False  # it plans on the paper's estimator by default, and studies vary that
+    rules: frozenset[str]  # those of core/rules.py that it obeys and prices. It refuses an instance with any other
+    estimator: str | None = "tight"  # that it plans on by default; None if it has no use for one
     iterates: bool = False  # it takes a limit on the iterated greedy's iterations
     proves_days: bool = True  # where every treatment has only one possible day, the day solver stands in for it
     has_path_bound: bool = True
     steadies: bool = False  # it lowers drift, where that has a price
+
+    @property
+    def follows_paper(self) -> bool:
+        """Whether it plans on the paper's estimator by default. Studies vary the estimator of those that do."""
+        return self.estimator == "paper"
 
     def load(self) -> Callable[[Run], None]:
         module, name = self.function.split(".")
@@ -22,12 +28,17 @@ class Method(NamedTuple):
         return function
 
 
+# These are spelled out, so that every method refuses a new rule until someone has taught it that rule.
+_OF_DAYS = frozenset({"booked", "excused", "weekly_break", "weight", "target"})
+_WITH_DRIFT = _OF_DAYS | {"drift_hour"}
+
 METHODS = {
-    "hybrid": Method("hybrid.hybrid", "the best plans", steadies=True),
-    "exact": Method("exact.exact", "proofs for small instances", steadies=True),
-    "mip-cp": Method("mip_cp.mip_cp", "a MIP for the days, CP-SAT for the times", follows_paper=True, iterates=True),
-    "ig": Method("ig.ig", "the iterated greedy", follows_paper=True, iterates=True, proves_days=False),
-    "greedy": Method("greedy.greedy", "one quick plan", follows_paper=True, proves_days=False),
-    "cp": Method("plain.plain", "one plain CP-SAT model", proves_days=False, has_path_bound=False),
+    "hybrid": Method("hybrid.hybrid", "the best plans", _WITH_DRIFT, steadies=True),
+    "exact": Method("exact.exact", "proofs for small instances", _WITH_DRIFT, steadies=True),
+    "mip-cp": Method("mip_cp.mip_cp", "a MIP for the days, CP-SAT for the times", _WITH_DRIFT, "paper", iterates=True),
+    "ig": Method("ig.ig", "the iterated greedy", _WITH_DRIFT, "paper", iterates=True, proves_days=False),
+    "greedy": Method("greedy.greedy", "one quick plan", _WITH_DRIFT, "paper", proves_days=False),
+    "cp": Method("plain.plain", "one plain CP-SAT model", _WITH_DRIFT, None, proves_days=False, has_path_bound=False),
 }
-BOUND = Method("exact.bound_only", "the bound alone")
+BOUND = Method("exact.bound_only", "the bound alone", _OF_DAYS)
+DAY_ASSIGNMENT_RULES = _WITH_DRIFT  # of the Pyomo model that users can add to

@@ -6,7 +6,9 @@ from ptpsp_exact.solvers.steps.greedy import first_plan, improve
 
 
 def ig(run: Run) -> None:
-    plan, iterations = first_plan(run), run.options.iterations
+    plan = first_plan(run)
+    iterations = run.options.iterations
+    has_spare_worker = run.options.workers > 1 and iterations is None
     with run.stage("iterated greedy"):
-        limited, spare = run.budget.part(run.tuning.greedy.bound_share), run.options.workers > 1 and iterations is None
-        with_bound(run, limited, lambda: improve(run, plan, run.budget.part(), iterations), branch=spare)
+        bounding = run.budget.part(run.tuning.bounding.share)
+        with_bound(run, bounding, lambda: improve(run, plan, run.budget.part(), iterations), branch=has_spare_worker)

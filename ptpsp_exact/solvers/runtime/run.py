@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.cost import Amounts, Tariff
 from ptpsp_exact.core.day import bookings_of
-from ptpsp_exact.core.errors import NO_ARRANGEMENT, InfeasibleError
+from ptpsp_exact.core.errors import NO_ARRANGEMENT, InfeasibleError, as_float
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import DayResult, Point, Result, Stage, Status
 from ptpsp_exact.core.schedule import Schedule
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Options:
     method: str
-    estimator: str
+    estimator: str | None  # None for a method that uses none
     seed: int
     workers: int
     iterations: int | None = None
@@ -64,8 +64,12 @@ class Run:
     problem: Problem
 
     def __init__(self, instance: Instance, options: Options, budget: Budget, start: Schedule | None = None) -> None:
-        self.instance, self.options, self.budget, self._whole = instance, options, budget, budget
-        self.tuning, self.tariff = options.tuning, Tariff(instance.weights)
+        self.instance = instance
+        self.options = options
+        self.budget = budget
+        self._whole = budget
+        self.tuning = options.tuning
+        self.tariff = Tariff(instance.weights)
         self._driftless = self.tariff.without_drift()
         self.best: Timetable | None = None
         self.steadiest: Timetable | None = None
@@ -80,7 +84,8 @@ class Run:
         self._start = bookings_of(instance) if start is None and self.is_all_booked else start
         self._schedule: Callable[[], Schedule | None] = lambda: self._start
         self._amounts: Amounts | None = None
-        self._settled, self._highest_cost = Fraction(0), -math.inf
+        self._settled = Fraction(0)
+        self._highest_cost = -math.inf
         self._stage = "preparing"
         self._stages: list[Stage] = []
         self._history: list[Point] = []
@@ -88,14 +93,15 @@ class Run:
         if self._start is not None:
             self._amounts = Amounts(*require_valid(instance, self._start, "the start schedule").amounts)
             self.exact = self._driftless.exact(self._amounts)
-            self.proven = self.exact * self.is_all_booked
+            self.proven = self.exact if self.is_all_booked else Fraction(0)
             self._note()
 
     def prepare(self, problem: Problem) -> None:
-        self.problem, self._settled = problem, self.tariff.exact(Amounts(problem.settled))
+        self.problem = problem
+        self._settled = self.tariff.exact(Amounts(problem.settled))
         if self._start is not None and self.exact is not None:
             self.best = self.steadiest = problem.timetable_of(self._start)
-            self.cost = self._scaled(self.exact)
+            self.cost = self.scaled(self.exact)
         self.raise_bound(0.0)
 
     @contextmanager
@@ -115,27 +121,31 @@ class Run:
     @property
     def bound(self) -> float:
         """The proven bound as a cost."""
-        return self._scaled(self.proven)
+        return self.scaled(self.proven)
 
     @property
     def step(self) -> float:
         """The least by which two costs can differ."""
         return float(self._driftless.step / self.tariff.scale)
 
-    def _scaled(self, objective: Fraction) -> float:
+    def scaled(self, objective: Fraction) -> float:
+        """A value of the objective as a cost."""
         return float((objective - self._settled) / self.tariff.scale)
 
     def offer(self, timetable: Timetable) -> None:
+        """Keep a timetable if it beats the best. It may run past closing, but must meet every other rule."""
         problem = self.problem
         if len(problem.overruns(timetable)):
             return
         amounts = problem.amounts_of(timetable)
         with self._lock:
             if self.exact is None or self._driftless.exact(amounts) < self.exact:
-                self.best, self.exact = timetable, self._driftless.exact(amounts)
-                self.cost = self._scaled(self.exact)
+                self.best = timetable
+                self.exact = self._driftless.exact(amounts)
+                self.cost = self.scaled(self.exact)
             if self._amounts is None or self.tariff.exact(amounts) < self.tariff.exact(self._amounts):
-                self.steadiest, self._amounts = timetable, amounts
+                self.steadiest = timetable
+                self._amounts = amounts
                 self._schedule = cache(lambda: problem.schedule_of(timetable))
                 self._note()
             self._stop_if_proven()
@@ -152,6 +162,7 @@ class Run:
             self.prove(self.unscaled(cost))
 
     def unscaled(self, cost: float | Fraction) -> Fraction:
+        """A cost as a value of the objective."""
         return self._settled + Fraction(cost) * self.tariff.scale
 
     def rule_out_below(self, objective: Fraction | None) -> None:
@@ -171,8 +182,9 @@ class Run:
 
     def _reported(self) -> tuple[float | None, float]:
         with self._lock:
-            amounts, bound = self._amounts, self.proven
-        return (None, float(bound)) if amounts is None else self.tariff.reported(amounts, bound)
+            amounts = self._amounts
+            bound = self.proven
+        return (None, as_float(bound)) if amounts is None else self.tariff.reported(amounts, bound)
 
     def _note(self) -> None:
         self._history.append(Point(self._whole.elapsed, *self._reported()))
@@ -185,14 +197,18 @@ class Run:
             raise AssertionError(
                 f"the bound {float(self.proven)} exceeds the objective {float(self.exact)} of a schedule"
             )
-        for budget, objective in ((self._whole, self.tariff.exact(self._amounts)), (self.budget, self.exact)):
-            is_close = objective - self.proven <= Fraction(self.options.gap) * objective
-            if is_close and (budget is not self._whole or objective == self.tariff.exact(self._amounts)):
-                budget.stop()
+        if self._is_close(self.tariff.exact(self._amounts)):
+            self._whole.stop()
+        elif self.budget is not self._whole and self._is_close(self.exact):
+            self.budget.stop()  # only drift is left to lower
+
+    def _is_close(self, objective: Fraction) -> bool:
+        return objective - self.proven <= Fraction(self.options.gap) * objective
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        self._stage, began = name, self._whole.elapsed
+        self._stage = name
+        began = self._whole.elapsed
         wanted = not self.budget.expired or not self._stages
         try:
             yield
@@ -204,17 +220,25 @@ class Run:
         return Progress(self._whole.elapsed, self._stage, *self._reported(), self.result)
 
     def result(self) -> Result:
+        """The best schedule so far. The validator must pass it, and find the same cost as the solvers."""
         with self._lock:
-            make, amounts, history = self._schedule, self._amounts, tuple(self._history)
-            (objective, bound), proven = self._reported(), self.proven
-        schedule = make()
+            make_schedule = self._schedule
+            amounts = self._amounts
+            history = tuple(self._history)
+            proven = self.proven
+            objective, bound = self._reported()
+        schedule = make_schedule()
         cost = certified_cost(self.instance, schedule) if schedule else None
-        judged = cost and (cost.objective, self.tariff.exact(cost.amounts))
-        if cost and (judged != (objective, self.tariff.exact(amounts or ())) or self.explanation):
-            raise AssertionError(f"the validator finds {cost.objective}, the solver {self.explanation or objective}")
         status: Status = "infeasible" if self.explanation else "unknown"
+        if cost is not None:
+            judged = self.tariff.exact(cost.amounts)
+            if self.explanation or cost.objective != objective or judged != self.tariff.exact(amounts or ()):
+                raise AssertionError(
+                    f"the validator finds {cost.objective}, the solver {self.explanation or objective}"
+                )
+            status = "optimal" if proven == judged else "feasible"
         return Result(
-            status=status if cost is None else "optimal" if proven == self.tariff.exact(cost.amounts) else "feasible",
+            status=status,
             schedule=schedule,
             objective=cost.objective if cost else None,
             lower_bound=None if self.explanation else bound,

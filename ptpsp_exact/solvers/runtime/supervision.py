@@ -10,18 +10,21 @@ from typing import TypeVar
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.solvers.runtime.announcing import Announcer
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 _MOST_WORKERS = 8
 _LEAST_GRACE = 0.2  # seconds, after a limit that was put off
-_GRACE = 1.1  # seconds, plus 4 % of the limit, for work that cannot be stopped at once
+_GRACE = 1.1  # seconds for work that cannot be stopped at once
+_GRACE_SHARE = 0.04  # of the limit, on top of that
 
 
 def check_effort(time_limit: float, workers: int | None) -> int:
     """The number of workers; by default one for each core that may be used, up to eight."""
-    time_limit, workers = converted("time_limit", time_limit, float), converted("workers", workers, int | None)
+    time_limit = converted("time_limit", time_limit, float)
+    workers = converted("workers", workers, int | None)
     if not 0 <= time_limit < math.inf:
         raise InputError(f"the time limit must be a finite number of seconds, not negative; got {time_limit}")
     if workers is not None and not 1 <= workers <= 256:
@@ -54,33 +57,27 @@ def supervise(
     poll: Callable[[], None] | None = None,
     strict: bool = True,
 ) -> None:
-    """Run `work` once the kernels are ready, calling `poll` and `notify` from this thread only.
+    """Run `work` in a thread, calling `poll` and `notify` from this thread only. `notify` hears of any compiling.
 
     If `strict`, work that overruns its budget is left to end by itself. So is all work on an interrupt.
     """
     errors: list[BaseException] = []
-    compiling, announced = threading.Event(), False
-    grace = _GRACE + 0.04 * budget.remaining
+    announcer = Announcer(notify)
+    grace = _GRACE + _GRACE_SHARE * budget.remaining
     deadline = budget.elapsed + budget.remaining + grace if strict else math.inf
 
     def run() -> None:
         try:
-            from ptpsp_exact.solvers.runtime.warm_up import load_kernels
-
-            load_kernels(budget, compiling)
-            if not budget.stopped:
-                work()
+            work()
         except BaseException as error:
             errors.append(error)
 
     thread = threading.Thread(target=run, name="ptpsp")
     thread.start()
     try:
-        while thread.is_alive() and (compiling.is_set() or budget.elapsed < max(deadline, budget.limit + _LEAST_GRACE)):
+        while thread.is_alive() and budget.elapsed < max(deadline, budget.limit + _LEAST_GRACE):
             thread.join(0.05)
-            if compiling.is_set() and not announced and notify:
-                announced = True
-                notify(_compiling_notice())
+            announcer.poll()
             if poll:
                 poll()
     finally:
@@ -89,13 +86,8 @@ def supervise(
         raise errors[0]
 
 
-def _compiling_notice() -> str:
-    from ptpsp_exact.kernels.cache import cache_folder
-
-    often = "once" if cache_folder() else "in every run, as no folder is writable for them (set NUMBA_CACHE_DIR)"
-    return f"compiling the search kernels, {often}: this takes a minute or two, and is outside the time limit"
-
-
-def prepare_kernels(notify: Callable[[str], None] | None = None) -> None:
-    """For work that starts its own clock afterwards."""
-    supervise(lambda: None, Budget(), notify, strict=False)
+def announced(work: Callable[[], Value], notify: Callable[[str], None] | None) -> Value:
+    """The result of work that has no time limit but may compile kernels."""
+    results = []
+    supervise(lambda: results.append(work()), Budget(), notify, strict=False)
+    return results[0]

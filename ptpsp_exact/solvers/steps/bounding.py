@@ -1,10 +1,9 @@
-"""Lower bounds for the whole plan, as stages of a run."""
+"""The lower bound for the whole plan, as a stage of a run."""
 
 from collections.abc import Callable
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.kernels.compiled import Floats
-from ptpsp_exact.models.paths.master import Guide, PathMaster
+from ptpsp_exact.models.paths.master import PathMaster
 from ptpsp_exact.models.paths.tightening import Tightening
 from ptpsp_exact.models.paths.tree import PathTree
 from ptpsp_exact.solvers.runtime.run import Run
@@ -13,28 +12,19 @@ from ptpsp_exact.solvers.runtime.supervision import in_parallel
 
 def with_bound(run: Run, budget: Budget, search: Callable[[], object] = lambda: None, branch: bool = False) -> PathTree:
     """Compute the path bound within `budget`: beside `search`, or before it if there is only one worker."""
+    tuning = run.tuning.bounding
+    ascent_share = tuning.ascent_share if run.problem.step_count > tuning.cold_start else 0.0
 
     def compute() -> None:
         try:
-            run.tree = tree = PathTree(PathMaster(run.problem, budget), Tightening(run.tuning.bounding.potentials))
-            tree.bound_root(_ascent_share(run), budget, run.raise_bound)
+            run.tree = PathTree(PathMaster(run.problem, budget), Tightening(tuning.potentials))
+            run.tree.bound_root(ascent_share, budget, run.raise_bound)
             if branch:
-                tree.grow(budget, run.raise_bound)
+                run.tree.grow(budget, run.raise_bound)
         except BaseException:
-            run.budget.stop()
+            run.budget.stop()  # so that the search ends too
             raise
 
     in_parallel(lambda job: job(), [compute, search], run.options.workers)
     assert run.tree is not None
     return run.tree
-
-
-def guide_within(run: Run, margins: Floats, budget: Budget) -> Guide:
-    """What the LP suggests if the regular hours are shorter by these margins. No bound comes of it."""
-    tree = PathTree(PathMaster(run.problem, budget, margins))
-    tree.bound_root(_ascent_share(run), budget, lambda _: None)
-    return tree.guide
-
-
-def _ascent_share(run: Run) -> float:
-    return run.tuning.bounding.ascent_share * (len(run.problem.step_kind) > run.tuning.bounding.cold_start)

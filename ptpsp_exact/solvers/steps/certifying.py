@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from fractions import Fraction
 
+from ptpsp_exact.core.errors import as_float
 from ptpsp_exact.judge.certificate import UNIT, Certificate, CutName, Flow, Split
 from ptpsp_exact.judge.checker import round_up
 from ptpsp_exact.judge.cuts import FLOW_CUTS
 from ptpsp_exact.models.paths.flow_cuts import FlowCuts
-from ptpsp_exact.models.paths.master import Evidence
-from ptpsp_exact.models.paths.tree import Branch
+from ptpsp_exact.models.paths.lagrangian import Evidence
+from ptpsp_exact.models.paths.tree import PathTree
 from ptpsp_exact.solvers.runtime.run import Run
 
 _ARCS_TO_CHECK = 15_000_000  # over all leaves; the checker takes about a second for two million
@@ -17,47 +18,79 @@ _MOST_MULTIPLIERS = 500_000
 _ROUNDING = Fraction(1, 10**7)  # in the tariff's scale; far more than whole multipliers and the checker's floors lose
 
 
-def certificate_of(run: Run) -> Certificate:
-    """For as much of the run's branching as can be checked in a few seconds."""
-    if run.tree is None:
-        return Certificate(float(run.proven * run.is_all_booked), [], [], [])
-    problem, names = run.problem, run.tree.master.cut_names
-    root = run.tree.root
-    by_size = _ARCS_TO_CHECK // (1 + len(problem.graph.arc_head)), _MOST_MULTIPLIERS // (1 + len(root.evidence.cuts))
-    splits = max(0, min(_MOST_LEAVES, *by_size) - 1)
-    bound = root.bound_within(splits)
+def certificate_of(run: Run) -> tuple[Certificate, Fraction]:
+    """For as much of the run's branching as can be checked in a few seconds, with its claim as an exact number."""
+    tree = run.tree
+    if tree is None:
+        claim = run.proven if run.is_all_booked else Fraction(0)
+        return Certificate(as_float(claim), [], [], []), claim
+    leaves = min(
+        _MOST_LEAVES,
+        _ARCS_TO_CHECK // (1 + len(run.problem.graph.arc_head)),
+        _MOST_MULTIPLIERS // (1 + len(tree.root.evidence.cuts)),
+    )
+    bound = tree.root.bound_within(max(0, leaves - 1))
     claim = round_up(run.unscaled(max(Fraction(0), Fraction(bound) - _ROUNDING)), run.tariff.without_drift().prices)
-    certificate, cuts, lists = Certificate(float(claim), [], [], []), dict[int, int](), dict[int, int]()
+    writer = _Writer(run, tree)
+    branches = writer.branches(bound)
+    flow = tree.tightening.flow if tree.tightening else None
+    table = flow_table(flow, writer.potentials) if flow and writer.potentials else Flow()
+    return Certificate(as_float(claim), writer.cuts, writer.multipliers, branches, table), claim
 
-    def place_of(evidence: Evidence) -> int:
-        if id(evidence) not in lists:
-            lists[id(evidence)] = len(certificate.multipliers)
+
+class _Writer:
+    """Lists each cut, potential and list of multipliers once, and only if some leaf needs it."""
+
+    def __init__(self, run: Run, tree: PathTree) -> None:
+        self._run = run
+        self._tree = tree
+        self.cuts: list[CutName] = []
+        self.multipliers: list[list[tuple[int, int]]] = []
+        self.potentials: dict[int, int] = {}  # from the run's numbers to the certificate's
+        self._cut_places: dict[int, int] = {}
+        self._evidence_places: dict[int, int] = {}
+
+    def branches(self, bound: float) -> list[Split | int]:
+        """The tree in preorder, down to the branches that reach the bound."""
+        nodes: list[Split | int] = []
+        pending = [self._tree.root]
+        while pending:
+            branch = pending.pop()
+            if branch.evidence.bound >= bound:
+                nodes.append(self._place_of_evidence(branch.evidence))
+            else:
+                early, late = branch.children
+                limit = early.limits[-1]
+                nodes.append(
+                    Split(*self._run.problem.step_names[limit.step], self._run.instance.working_days[limit.last])
+                )
+                pending += [late, early]
+        return nodes
+
+    def _place_of_evidence(self, evidence: Evidence) -> int:
+        if id(evidence) not in self._evidence_places:
+            self._evidence_places[id(evidence)] = len(self.multipliers)
             pairs = zip(evidence.cuts.tolist(), evidence.multipliers.tolist(), strict=True)
-            certificate.multipliers.append([(cuts.setdefault(cut, len(cuts)), int(m * UNIT)) for cut, m in pairs])
-        return lists[id(evidence)]
+            self.multipliers.append([(self._place_of_cut(cut), int(multiplier * UNIT)) for cut, multiplier in pairs])
+        return self._evidence_places[id(evidence)]
 
-    pending: list[Branch] = [root]
-    while pending:
-        branch = pending.pop()
-        if branch.evidence.bound >= bound:
-            certificate.tree.append(place_of(branch.evidence))
-        else:
-            early, _ = branch.children
-            step, _, last = early.limits[-1]
-            certificate.tree.append(Split(*problem.step_names[step], run.instance.working_days[last]))
-            pending += reversed(branch.children)
-    potentials: dict[int, int] = {}
-    for day, rule, resource, number in map(names.__getitem__, cuts):
-        number = potentials.setdefault(number, len(potentials)) if rule in FLOW_CUTS else number
-        certificate.cuts.append(
-            CutName(run.instance.working_days[day], rule, run.instance.resources[resource].id, number)
-        )
-    flow = run.tree.tightening and run.tree.tightening.flow
-    return certificate._replace(flow=flow_table(flow, potentials)) if flow and potentials else certificate
+    def _place_of_cut(self, cut: int) -> int:
+        if cut not in self._cut_places:
+            self._cut_places[cut] = len(self.cuts)
+            instance = self._run.instance
+            day, rule, resource, number = self._tree.master.pool.names[cut]
+            if rule in FLOW_CUTS:
+                number = self.potentials.setdefault(number, len(self.potentials))
+            self.cuts.append(CutName(instance.working_days[day], rule, instance.resources[resource].id, number))
+        return self._cut_places[cut]
 
 
 def flow_table(flow: FlowCuts, potentials: Iterable[int]) -> Flow:
+    """The states, with the potentials of these numbers."""
     assert flow.graph is not None
-    names = tuple(flow.problem.instance.resources[r].id for r in flow.resources)
-    states, values = flow.graph.states.tolist(), [flow.potentials[number].tolist() for number in potentials]
-    return Flow(names, tuple(flow.floors.tolist()), tuple(map(tuple, states)), tuple(map(tuple, values)))
+    return Flow(
+        resources=tuple(flow.problem.instance.resources[resource].id for resource in flow.resources),
+        floors=tuple(flow.floors.tolist()),
+        states=tuple(map(tuple, flow.graph.states.tolist())),
+        potentials=tuple(tuple(flow.potentials[number].tolist()) for number in potentials),
+    )

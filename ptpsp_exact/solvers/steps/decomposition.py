@@ -1,4 +1,9 @@
-"""The exact decomposition: whole days as columns, then a sweep over the days that closes the gap."""
+"""The exact decomposition: whole days as columns, then a sweep over the days that closes the gap.
+
+Column generation (models/whole_days/master.py) gives prices and a bound. The sweep (sweep.py there) then looks at all
+plans within some distance of that bound. If it finds none that beats the best plan, the bound rises by the distance.
+The distance grows until the bound meets the best plan.
+"""
 
 from fractions import Fraction
 
@@ -6,7 +11,7 @@ import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.cost import rounding_error
-from ptpsp_exact.kernels.compiled import NEVER, Floats, ints
+from ptpsp_exact.kernels.arrays import NEVER, Floats, ints
 from ptpsp_exact.models.whole_days.master import WIDTHS, SetMaster
 from ptpsp_exact.models.whole_days.sets import Sets, TooLargeError
 from ptpsp_exact.models.whole_days.sweep import DaySweep
@@ -19,6 +24,7 @@ from ptpsp_exact.solvers.steps.solving_days import sequence_days
 
 
 def is_small(run: Run) -> bool:
+    """Whether the decomposition is worth trying."""
     tuning = run.tuning.proving
     return run.problem.width <= tuning.most_candidates and len(run.problem.graph.slot_day) <= tuning.most_slots
 
@@ -26,95 +32,116 @@ def is_small(run: Run) -> bool:
 class Decomposition:
     def __init__(self, run: Run, prices: Floats) -> None:
         """`prices` by slot are where the column generation starts."""
-        self.run, self._prices, self._tuning = run, prices, run.tuning.proving
-        problem, calendar = run.problem, run.problem.calendar
-        minutes = np.maximum(0, calendar.closing[:, None] - calendar.due).sum()
-        days = 2 * np.maximum.reduceat(problem.graph.node_cost, problem.graph.first_node[:-1]).sum()
-        self._ceiling = 1 + 1.01 * float(problem.minute_weight * minutes + days)  # above every plan
-        self._raised: dict[tuple[int, int], int] = {}
+        self.run = run
+        self._prices = prices
+        self._tuning = run.tuning.proving
+        problem = run.problem
+        graph = problem.graph
+        self._minute = problem.minute_weight or 1  # the unit of distances
+        most_minutes = np.maximum(0, problem.calendar.closing[:, None] - problem.calendar.due).sum()
+        dearest_nodes = np.maximum.reduceat(
+            graph.node_cost, np.searchsorted(graph.node_step, range(problem.step_count))
+        )
+        self._ceiling = 1 + 1.01 * float(problem.minute_weight * most_minutes + dearest_nodes.sum())  # above every plan
+        self._raised: dict[
+            tuple[int, int], int
+        ] = {}  # by day and set: its true minutes, where the relaxation has fewer
 
     def prove(self, budget: Budget) -> bool:
         """Raise the run's bound until it meets the best plan or the time is up. False if the memory would not do."""
         try:
-            self._prove(budget)
+            self._sweep_ever_further(self._generate(budget), budget)
         except TooLargeError:
             return False
         return True
 
     def _generate(self, budget: Budget) -> SetMaster:
-        """Generate columns, trying them for a better plan, until their bound meets the LP or the best plan."""
-        run, problem, workers = self.run, self.run.problem, self.run.options.workers
+        """Generate columns, trying them for a better plan, until their bound meets the program or the best plan."""
+        run = self.run
+        problem = run.problem
         uncovered = min(self._ceiling, run.cost + 1)
-        master = SetMaster(problem, self._prices, uncovered, lambda f, days: in_parallel(f, days, workers))
+        master = SetMaster(
+            problem, self._prices, uncovered, lambda job, days: in_parallel(job, days, run.options.workers)
+        )
         if run.best is not None:
-            master.add_plan(problem.path_of(run.best.days), problem.extended_by_day(run.best))
+            master.add_plan(problem.path_of(run.best.days, run.best.kinds), problem.extended_by_day(run.best))
         while not budget.expired:
             for width in WIDTHS:
                 master.converge(width, budget)
                 run.raise_bound(master.pricing.bound)
             if master.objective < run.cost - run.step / 2:
                 self._try_columns(master, budget)
-            learned = master.certify(budget)
-            run.raise_bound(bound := master.pricing.bound)
-            if master.objective - bound < self._tuning.close_enough * (problem.minute_weight or 1) or not learned:
+            has_learned = master.certify(budget)
+            run.raise_bound(master.pricing.bound)
+            if master.objective - master.pricing.bound < self._tuning.close_enough * self._minute or not has_learned:
                 break
         return master
 
     def _try_columns(self, master: SetMaster, budget: Budget) -> None:
+        """A better plan shortens the distance that has to be swept. Looking for one gets a tenth of the time."""
         run = self.run
-        if (
-            path := master.integer_plan(budget.part(self._tuning.column_share, 0.5 + 0.1 * budget.elapsed))
-        ) is not None:
+        seconds = 0.5 + budget.elapsed / 10
+        path = master.integer_plan(budget.part(at_most=seconds))
+        if path is not None:
             plan = new_plan(run)
             plan.assign(path)
             plan.follow()
-            plan.polish_all(self._tuning.column_effort, budget)
+            plan.polish_all(run.tuning.sweeps.efforts[-1], budget)
             run.offer_plan(plan)
-            sequence_days(run, plan.timetable(), budget.part(0.05, 1.0))
+            sequence_days(run, plan.timetable(), budget.part(at_most=min(1.0, seconds)))
 
-    def _prove(self, budget: Budget) -> None:
-        """Sweep within a growing distance. Floats choose the distances; what each sweep proves is exact."""
-        run, problem = self.run, self.run.problem
-        master = self._generate(budget)
-        pricing = master.pricing
-        sweep = DaySweep(problem, master.days, pricing)
-        distance = max(0.0, run.bound - pricing.bound) + self._tuning.first_distance * (problem.minute_weight or 1)
+    def _sweep_ever_further(self, master: SetMaster, budget: Budget) -> None:
+        """Floats choose the distances; what each sweep proves is exact."""
+        run = self.run
+        growth = self._tuning.growth
+        bound = master.pricing.bound
+        sweep = DaySweep(run.problem, master.days, master.pricing)
+        distance = max(0.0, run.bound - bound) + self._tuning.first_distance * self._minute
         while not budget.expired:
-            enough = min(self._ceiling, run.cost - run.step) - pricing.bound
-            enough = max(0.0, enough) + rounding_error(1 + abs(enough) + abs(pricing.bound))
-            distance = enough if self._tuning.last_stretch * distance > enough else distance
-            sets = self._sets(sweep, distance, budget)
-            if not all(found.complete for found in sets) or not self._close(sweep, sets, distance, budget):
+            enough = min(self._ceiling, run.cost - run.step) - bound  # to hold every plan that beats the best
+            enough = max(0.0, enough) + rounding_error(1 + abs(enough) + abs(bound))
+            if enough < distance * (1 + growth) / 2:  # one sweep that is a little longer saves the next
+                distance = enough
+            sets = self._sets_within(sweep, distance, budget)
+            if not all(found.complete for found in sets) or not self._offer_best_plan(sweep, sets, distance, budget):
                 return
-            covered = Fraction(pricing.bound) + Fraction(distance)
+            covered = Fraction(bound) + Fraction(distance)
             run.rule_out_below(None if covered >= self._ceiling else run.unscaled(covered))
-            distance *= self._tuning.growth
+            distance *= growth
 
-    def _sets(self, sweep: DaySweep, distance: float, budget: Budget) -> list[Sets]:
+    def _sets_within(self, sweep: DaySweep, distance: float, budget: Budget) -> list[Sets]:
         days = range(len(sweep.days))
         return in_parallel(lambda day: sweep.sets_within(day, distance, budget), days, self.run.options.workers)
 
-    def _close(self, sweep: DaySweep, sets: list[Sets], distance: float, budget: Budget) -> bool:
+    def _offer_best_plan(self, sweep: DaySweep, sets: list[Sets], distance: float, budget: Budget) -> bool:
         """Offer the run the best plan within the distance, if there is one. False if the time did not suffice.
 
         The sets' minutes come from a relaxation, so the day solver checks those of each proposed plan. A set that
         needs more is marked, and the sweep is repeated.
         """
-        run, problem = self.run, self.run.problem
-        while sets_by_day := sweep.cheapest_plan(sets, self._raised, distance, budget):
-            timetable = Timetable(ints(len(problem.step_kind)), ints(len(problem.step_kind)))
-            next_step, confirmed = problem.graph.first_step[:-1].copy(), True
-            for day, (chosen, minutes) in enumerate(sets_by_day):
+        run = self.run
+        problem = run.problem
+        while proposal := sweep.cheapest_plan(sets, self._raised, distance, budget):
+            count = problem.step_count
+            timetable = Timetable(days=ints(count), kinds=ints(count), starts=ints(count))
+            next_step = problem.graph.first_step[:-1].copy()
+            is_confirmed = True
+            for day, (chosen, minutes) in enumerate(proposal):
                 kinds = problem.graph.slot_kind[sweep.days[day].members(chosen)]
                 solver = DaySolver(problem.day_with(day, kinds), tuning=run.tuning).solve(budget, seed=run.options.seed)
                 if solver.bound < solver.value:
                     return False
                 if solver.value > minutes:
-                    self._raised[day, chosen], confirmed = solver.value, False
+                    self._raised[day, chosen] = solver.value
+                    is_confirmed = False
                 steps = next_step[problem.kind_therapy[kinds]]
-                timetable.days[steps], timetable.starts[steps] = day, solver.starts or NEVER
                 next_step[problem.kind_therapy[kinds]] += 1
+                timetable.days[steps] = day
+                timetable.kinds[steps] = kinds
+                timetable.starts[steps] = (
+                    solver.starts or NEVER
+                )  # a day that does not fit makes the run refuse the plan
             run.offer(timetable)
-            if confirmed:
+            if is_confirmed:
                 break
         return not budget.expired

@@ -1,26 +1,26 @@
 """The greedy plan, and the iterated greedy from it."""
 
-from time import monotonic
-
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.assignment.capacity import Capacity
-from ptpsp_exact.heuristics.iterated_greedy import iterate
-from ptpsp_exact.heuristics.plan import Plan
+from ptpsp_exact.heuristics.plan import Plan, Snapshot
 from ptpsp_exact.solvers.runtime.run import Run
+
+_ITERATIONS_PER_CALL = 50
+_OFFER_SECONDS = 2e-5  # for each treatment, between two reports of a better plan
 
 
 def new_plan(run: Run, worker: int = 0) -> Plan:
+    assert run.options.estimator is not None
     return Plan(run.problem, run.options.estimator, run.options.seed, worker, tuning=run.tuning)
 
 
 def capacity_for(run: Run, plan: Plan) -> Capacity | None:
     """Only the tight estimator is corrected by what a run learns."""
-    kinds: list[str] = [resource.kind for resource in run.instance.resources]
-    return Capacity(plan.assignment, kinds, run.tuning.learning) if run.options.estimator == "tight" else None
+    return Capacity(plan, run.tuning.learning) if run.options.estimator == "tight" else None
 
 
 def construct(run: Run, worker: int = 0) -> Plan:
-    """The user's start schedule, or else a greedy plan, as a plan to search from."""
+    """The best schedule so far, such as the user's start, or else a greedy plan; as a plan to search from."""
     plan = new_plan(run, worker)
     if run.best is None:
         plan.construct()
@@ -33,25 +33,32 @@ def construct(run: Run, worker: int = 0) -> Plan:
 def first_plan(run: Run) -> Plan:
     with run.stage("greedy"):
         plan = construct(run)
-        plan.polish_all(run.tuning.greedy.first_effort, run.budget)
+        plan.polish_all(run.tuning.sweeps.efforts[0], run.budget)
         run.offer_plan(plan)
     return plan
 
 
+def for_all_workers(run: Run, plan: Plan) -> list[Plan]:
+    """This plan, and one for each further worker that there is time to make."""
+    return [plan, *(construct(run, worker) for worker in range(1, run.options.workers) if not run.budget.expired)]
+
+
 def improve(run: Run, plan: Plan, budget: Budget, iterations: int | None = None, heat: float = 1.0) -> None:
     """Iterate while cooling, by the count of iterations if that is given, else by the clock."""
-    unit, done, offered = heat * run.problem.temperature, 0, monotonic()
-    best, tuning = None, run.tuning.greedy
+    tuning = run.tuning.greedy
+    done = 0
+    unreported: Snapshot | None = None  # the best plan, while the run does not have it yet
+    reported_at = budget.elapsed
     while not budget.expired and (iterations is None or done < iterations):
-        share = budget.progress if iterations is None else done / iterations
-        batch = tuning.batch if iterations is None else min(tuning.batch, iterations - done)
-        temperature = unit * tuning.hot * (tuning.cold / tuning.hot) ** share
-        iterate(plan.assignment, plan.sequences, batch, temperature, plan.random)
+        progress = budget.progress if iterations is None else done / iterations
+        batch = _ITERATIONS_PER_CALL if iterations is None else min(_ITERATIONS_PER_CALL, iterations - done)
+        plan.iterate(batch, heat * run.problem.temperature * tuning.hot * (tuning.cold / tuning.hot) ** progress)
         done += batch
-        if plan.cost < (best.cost if best else run.cost) - 1e-9:
-            best = plan.snapshot()
-        if best and monotonic() - offered > tuning.offer_seconds * len(best.path):
-            run.offer(plan.timetable(best))
-            best, offered = None, monotonic()
-    if best:
-        run.offer(plan.timetable(best))
+        if plan.cost < (unreported.cost if unreported else run.cost) - 1e-9:
+            unreported = plan.snapshot()
+        if unreported and budget.elapsed - reported_at > _OFFER_SECONDS * run.problem.step_count:
+            run.offer(plan.timetable(unreported))
+            unreported = None
+            reported_at = budget.elapsed
+    if unreported:
+        run.offer(plan.timetable(unreported))

@@ -1,76 +1,60 @@
-"""Sequencing all days of a new day assignment, shared among the workers."""
+"""Sequencing the days of a new day assignment.
+
+Most days reach the minutes that can be hoped for with little effort, and a few need much. So the days are swept several
+times, with more effort each time, and each sweep takes only those that are still above their hope.
+"""
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.plan import Plan
-from ptpsp_exact.kernels.compiled import Ints, as_ints, ints
+from ptpsp_exact.kernels.arrays import Ints, as_ints, ints
 from ptpsp_exact.solvers.runtime.supervision import in_parallel
 from ptpsp_exact.solvers.tuning import Sweeps
 
 
-class Swept(NamedTuple):
-    effort: int  # of the last sweep that the time let end, or of the last of all if no day needs more
-    spare: Ints  # by day, a guess at the minutes that it has to spare, from how soon it was free of overtime
+def resequence(plans: Sequence[Plan], source: Plan, budget: Budget, tuning: Sweeps) -> Ints:
+    """Give all workers' plans the assignment of `source`, with its days sequenced by all of them together.
 
-
-def resequence(plans: Sequence[Plan], source: Plan, budget: Budget, tuning: Sweeps) -> Swept:
-    """Give all plans the days of `source`, sequenced until they meet their estimates or the effort is spent.
-
-    Sweeps run back and forth over the days that miss their estimate, and start each from the day just left.
+    Returns by day a guess at the minutes that it has to spare, from how soon it was free of overtime.
     """
-    floor, state = source.estimated_minutes(), source.snapshot()
+    hoped = source.hoped_minutes()
+    shared = source.snapshot()
+    minutes = shared.orders.minutes
+    spare = ints(len(hoped))
 
-    def sweep(number: int, share: tuple[Plan, Ints]) -> None:
-        (plan, days), step = share, 1 if number % 2 else -1
-        plan.restore(state)
-        for day in days[::step].tolist():
-            if number:
-                plan.polish_like(day, day - step, int(floor[day]), tuning.efforts[number], budget)
-            else:
-                plan.follow([day])
-                plan.polish_towards(day, int(floor[day]), tuning.efforts[0], budget)
+    def sweep(effort: int, days: Ints, worker: int) -> None:
+        plan = plans[worker]
+        for day in days[worker :: len(plans)].tolist():
+            plan.orders.take(shared.orders, day)
+            plan.follow([day])
+            plan.polish(day, int(hoped[day]), effort, budget)
+            shared.orders.take(plan.orders, day)
 
-    open_days, effort, spare = np.arange(len(floor)), 0, ints(len(floor))
-    for number in range(len(tuning.efforts)):
-        before = source.cost_with(state.orders.minutes)
-        shares = list(zip(plans, np.array_split(open_days, len(plans)), strict=True))
-        in_parallel(partial(sweep, number), shares, len(plans))
-        for plan, days in shares:
-            for target, column in zip(state.orders, plan.sequences.now, strict=True):
-                target[days] = column[days]
+    for plan in plans:
+        plan.assign(shared.path)
+    open_days = as_ints(np.arange(len(hoped)))
+    for number, effort in enumerate(tuning.efforts):
+        before = source.cost_with(minutes)
+        in_parallel(partial(sweep, effort, open_days), range(len(plans)), len(plans))
         if number < len(tuning.spare):
-            spare[open_days[state.orders.minutes[open_days] == 0]] = tuning.spare[number]
-        open_days = np.flatnonzero(state.orders.minutes > floor)
-        effort = effort if budget.expired else tuning.efforts[number if len(open_days) else -1]
-        stalled = source.cost_with(state.orders.minutes) >= (1 - tuning.worthwhile) * before
-        if budget.expired or not len(open_days) or (stalled and number + 1 >= tuning.sure):
+            spare[open_days[minutes[open_days] == 0]] = tuning.spare[number]
+        elif source.cost_with(minutes) >= (1 - tuning.worthwhile) * before:
+            break
+        open_days = as_ints(np.flatnonzero(minutes > hoped))
+        if budget.expired or not len(open_days):
             break
     for plan in plans:
-        plan.restore(state)
-    return Swept(effort, spare)
+        plan.orders.take(shared.orders)
+    return spare
 
 
-def probe(plans: Sequence[Plan], effort: int, budget: Budget) -> Ints:
-    """Give this effort to as many random days that miss their estimate as the time allows, and return those days."""
-    source = plans[0]
-    floor, state, done = source.estimated_minutes(), source.snapshot(), list[int]()
-    days = np.random.default_rng(int(source.random[0])).permutation(np.flatnonzero(source.minutes > floor))
-
-    def work(worker: int) -> None:
-        for day in days[worker :: len(plans)].tolist():
-            if budget.expired:
-                return
-            plans[worker].polish_towards(day, int(floor[day]), effort, Budget())
-            for target, column in zip(state.orders, plans[worker].sequences.now, strict=True):
-                target[day] = column[day]
-            done.append(day)
-
-    in_parallel(work, range(len(plans)), len(plans))
-    for plan in plans:
-        plan.restore(state)
-    return as_ints(done)
+def resequence_changed(plan: Plan, days: Ints, hoped: Ints, budget: Budget, tuning: Sweeps) -> None:
+    """The same for one worker's plan, in which only these days have changed."""
+    plan.follow(days.tolist())
+    for effort in tuning.changed_efforts:
+        for day in days.tolist():
+            plan.polish(day, int(hoped[day]), effort, budget)

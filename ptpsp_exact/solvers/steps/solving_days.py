@@ -17,19 +17,19 @@ from ptpsp_exact.solvers.steps.greedy import first_plan
 def sequence_days(run: Run, timetable: Timetable, budget: Budget) -> dict[int, PinnedDaySolver]:
     """Solve the days that have overtime or overrun their closing, sharing the time among those still unproven."""
     problem = run.problem
-    steps, starts = problem.steps_by_day(timetable.days), timetable.starts.copy()
-    overruns, lock = set(problem.overruns(timetable).tolist()), threading.Lock()
+    steps = problem.steps_by_day(timetable.days)
+    starts = timetable.starts.copy()
+    overruns = set(problem.overruns(timetable).tolist())
+    lock = threading.Lock()
 
     def make(day: int) -> PinnedDaySolver:
         def found(better: list[int]) -> None:
             with lock:
                 starts[steps[day]] = better
-                run.offer(Timetable(timetable.days, starts.copy()))
+                run.offer(timetable._replace(starts=starts.copy()))
 
         hint = None if day in overruns else starts[steps[day]].tolist()
-        return PinnedDaySolver(
-            problem.day_with(day, problem.step_kind[steps[day]]), "extended", hint, found, run.tuning
-        )
+        return PinnedDaySolver(problem.day_with(day, timetable.kinds[steps[day]]), "extended", hint, found, run.tuning)
 
     run.offer(timetable)
     days = sorted(overruns | set(np.flatnonzero(problem.extended_by_day(timetable)).tolist()))
@@ -37,19 +37,18 @@ def sequence_days(run: Run, timetable: Timetable, budget: Budget) -> dict[int, P
 
 
 def solve_forced(run: Run) -> None:
-    """Where every treatment has only one possible day, the days' bounds add up to the plan's."""
+    """Where every treatment has only one possible day and way, the days' bounds add up to the plan's."""
     plan = first_plan(run)
     timetable = run.best or plan.timetable()
     with run.stage("day solver"):
         solvers = sequence_days(run, timetable, run.budget)
-    problem = run.problem
     for day, solver in solvers.items():
         if solver.status == "infeasible":
             name = run.instance.day_name(run.instance.working_days[day])
-            loads = ", ".join(f"{r} {minutes}" for r, minutes in solver.day.loads.items() if minutes)
+            loads = ", ".join(f"{resource} {minutes}" for resource, minutes in solver.day.loads.items() if minutes)
             raise InfeasibleError(
                 f"{name} is overbooked: its {len(solver.day.treatments)} treatments have no other day and do not "
                 f"fit before closing (minutes held: {loads})"
             )
-    minutes = sum(solver.bound for solver in solvers.values())
-    run.prove(run.tariff.exact(problem.amounts(timetable.days, minutes)))
+    least_minutes = sum(solver.bound for solver in solvers.values())
+    run.prove(run.tariff.exact(run.problem.amounts_with(timetable, least_minutes)))

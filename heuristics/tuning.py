@@ -1,0 +1,99 @@
+"""The tuning numbers of the heuristics. Those that kernels read are records; solvers/tuning.py has the methods' own.
+
+An *effort* is a number of annealing steps for each pair of a day's treatments. A *share* is a part of the time that is
+left.
+"""
+
+from dataclasses import dataclass, field
+
+from ptpsp_exact.kernels.records import Record
+
+
+class OrderMoves(Record):
+    """How a day's order is changed."""
+
+    block: int = 3  # treatments in the longest block that is moved
+    reach: int = 8  # positions within which half of the moves stay
+    lenient_period: int = 16  # steps from one lenient trial to the next
+    lenience: int = 40  # minutes by which a resource may end later in such a trial
+    overrun_minute: int = 8  # extended minutes that a minute past closing counts as
+
+
+class DayMoves(Record):
+    """How a day assignment is changed."""
+
+    nearby: int = 4  # working days within which treatments count as meeting
+    partner_tries: int = 6  # draws for a therapy to trade days with
+    alone_period: int = 4  # one move in this many has no partner
+    rebuild_period: int = 200  # moves from one rebuild of whole therapies to the next
+    most_rebuilt: int = 3  # therapies in such a rebuild
+
+
+class Rebuilding(Record):
+    """One iteration of the iterated greedy."""
+
+    most_removed: int = 6  # therapies
+    effort: int = 8  # for each changed day
+    most_steps: int = 2000  # that this effort may come to
+    doubt_period: int = 16  # iterations from one that overrules the estimator to the next
+    screening: float = 2.0  # temperatures by which an estimate may be too dear and still be sequenced
+
+
+class WeekMoves(Record):
+    """How a week's orders are changed. The first three are percentages; the other moves are near, on one day."""
+
+    waiting: int = 8  # set or clear a visit's ready time
+    whole_week: int = 25  # move patients on all their days
+    far: int = 15  # towards the patient's other starts, or anywhere
+    reach: int = 4  # positions of a near move
+    delayed_visits: int = 3  # in a row that are too late, after which a trial is given up
+    credit: int = 2  # extended minutes that each further day of a move might gain
+
+
+@dataclass(frozen=True)
+class Polishing:
+    """The temperatures of a day's annealing, in extended minutes."""
+
+    hot: float = 8.0
+    cold: float = 0.5
+    gentle: tuple[float, float] = (1.0, 0.3)  # in place of those two, for an order that is nearly right
+
+
+@dataclass(frozen=True)
+class Learning:
+    """The fit of assignment/capacity.py."""
+
+    room_reach: float = 90.0  # minutes, to start from
+    beam_reach: float = 15.0  # likewise, and for staff
+    loss_scale: float = 0.04  # a change of a loss that counts like a reach 2.7 times as large
+    staff_scale: float = 0.1  # the same for staff, who lose more
+    pull: float = 0.7  # towards the start, against the errors of the days
+    kinship: float = 2.5  # likewise, of each room towards the rooms' mean
+    optimism: float = 2.0  # a factor on the error of a prediction that is too high, since mending corrects the others
+    memory: float = 0.5  # the weight left to a day with each later lesson
+    blur: float = 12.0  # minutes, so that a day just within its hours still steers the fit
+
+
+@dataclass(frozen=True)
+class Steadying:
+    """Steady start times. Temperatures are in minutes of overtime or of drift, whichever is dearer."""
+
+    first_share: float = 0.15  # for a plan without regard to drift, and again for each set of less full days
+    margin: float = 28.0  # minutes to spare on a day, beyond those that a full day's beam is known to lose
+    least_price: float = 0.1  # of drift against overtime in the search, which finds no steady weeks below that
+    passes: tuple[float, ...] = (0.05, 0.75, 1.0)  # the share of each; all but the last start afresh
+    hot: float = 4.0
+    cold: float = 0.25
+    strictness: float = 2.0  # a factor on the price of drift at first
+    any_drift: float = 8.0  # minutes of drift that the search adds to each week that has any
+
+
+@dataclass(frozen=True)
+class PlanTuning:
+    order_moves: OrderMoves = field(default_factory=OrderMoves)
+    day_moves: DayMoves = field(default_factory=DayMoves)
+    rebuilding: Rebuilding = field(default_factory=Rebuilding)
+    week_moves: WeekMoves = field(default_factory=WeekMoves)
+    polishing: Polishing = field(default_factory=Polishing)
+    learning: Learning = field(default_factory=Learning)
+    steadying: Steadying = field(default_factory=Steadying)

@@ -1,0 +1,98 @@
+"""Kinds of treatment as arrays. This is where the engine reads a treatment's uses.
+
+A kind is one way to give a treatment: a duration, and the minutes in which it holds each resource. Everything that
+sequences a day, or estimates it, sees kinds alone, and knows nothing of the choice that led to them.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ptpsp_exact.core.day import Day
+from ptpsp_exact.core.instance import Treatment
+from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, as_ints, ints
+from ptpsp_exact.kernels.compiled import inline
+from ptpsp_exact.kernels.records import Record
+
+NO_ROOM = -1
+NO_BEAM = -1
+
+_ROUGH_BREAKS = 5  # breaks that make a day wholly rough
+_SMOOTH_STAFFED = 0.2  # the share of treatments with staff that does no harm
+_ROUGH_STAFFED = 0.45  # the further share that makes a day wholly rough
+
+
+class Held(NamedTuple):
+    """A use of a resource, which is given by its place. Times count from the treatment's start."""
+
+    resource: int
+    begin: int
+    end: int
+
+
+_HELD_FIELDS = len(Held._fields)
+
+
+class Shapes(Record):
+    """All arrays are by kind. The uses stand twice: in a list for loops, and by resource for numpy."""
+
+    beam: int  # its place among the resources, or NO_BEAM
+    duration: Ints
+    use_count: Ints
+    uses: IntTable  # the fields of each `Held`, one after the other; `nth_use` reads them
+    begin: IntTable  # by kind and resource
+    end: IntTable  # likewise, and 0 where the resource is not held
+    room: Ints  # its room if it also has the beam, else NO_ROOM
+
+
+@inline
+def nth_use(shapes: Shapes, kind: int, number: int) -> Held:
+    fields = shapes.uses[kind]
+    first = _HELD_FIELDS * number
+    return Held(fields[first], fields[first + 1], fields[first + 2])
+
+
+def shapes_of(facility: Day, kinds: Sequence[Treatment]) -> Shapes:
+    place_of = {resource.id: place for place, resource in enumerate(facility.resources)}
+    most_uses = max((len(kind.uses) for kind in kinds), default=0)
+    shapes = Shapes(
+        beam=place_of[facility.beam] if facility.beam else NO_BEAM,
+        duration=as_ints([kind.duration for kind in kinds]),
+        use_count=as_ints([len(kind.uses) for kind in kinds]),
+        uses=ints(len(kinds), _HELD_FIELDS * most_uses),
+        begin=ints(len(kinds), len(place_of)),
+        end=ints(len(kinds), len(place_of)),
+        room=ints(len(kinds), fill=NO_ROOM),
+    )
+    for number, kind in enumerate(kinds):
+        uses = [Held(place_of[use.resource], use.start, use.end) for use in kind.uses]
+        shapes.uses[number, : _HELD_FIELDS * len(uses)] = [field for use in uses for field in use]
+        for use in uses:
+            shapes.begin[number, use.resource] = use.begin
+            shapes.end[number, use.resource] = use.end
+        if irradiation := facility.irradiation(kind):
+            shapes.room[number] = place_of[irradiation.room.resource]
+    return shapes
+
+
+def roughness(shapes: Shapes, kinds: Ints, day: Day) -> float:
+    """From 0 to 1: how far breaks and shared staff make small changes to an order of the kinds have large effects."""
+    breaks = sum(len(hours.unavailable) for hours in day.resources)
+    staffed = float(np.mean(shapes.use_count[kinds] > 2)) if len(kinds) else 0.0
+    return min(1.0, breaks / _ROUGH_BREAKS + max(0.0, staffed - _SMOOTH_STAFFED) / _ROUGH_STAFFED)
+
+
+def anchors(shapes: Shapes) -> Ints:
+    """For each kind, a minute that lies in all of its uses if there is one: the latest begin."""
+    return as_ints(shapes.begin.max(axis=1, initial=0))
+
+
+def orders_suffice(shapes: Shapes) -> bool:
+    """Whether some order, with every treatment as early as possible, is sure to be optimal.
+
+    If each treatment holds all its resources at its anchor, then sorting any schedule by anchor time agrees
+    with its order on every resource, and starting early in that order delays nothing.
+    """
+    first_end = np.where(shapes.end > 0, shapes.end, NEVER).min(axis=1, initial=NEVER)
+    return bool((anchors(shapes) < first_end).all())

@@ -1,0 +1,139 @@
+"""The day solver's search: anneal the best order again and again, for longer each time.
+
+A good end of the day needs several particular treatments at once, which single moves rarely hit. So some restarts first
+ask the bound by tails for an end that could beat the best value. They anneal the rest with that end frozen, and then
+briefly with everything free.
+"""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.day import Day, DayObjective
+from ptpsp_exact.heuristics.sequencing.annealing import Cooling, anneal
+from ptpsp_exact.heuristics.sequencing.orders import OVERRUN, lay, sequencer_for
+from ptpsp_exact.kernels.arrays import Ints, as_ints
+from ptpsp_exact.kernels.chance import Random, generator_from
+from ptpsp_exact.models.day.ordered import ordered
+from ptpsp_exact.models.day.tail_search import REACHED, search_tails, tails_for
+from ptpsp_exact.prepared.calendar import calendar_of
+from ptpsp_exact.prepared.shapes import anchors, roughness, shapes_of
+from ptpsp_exact.solvers.tuning import Tuning
+
+_DAY = 0  # the calendar holds this day alone
+_STEPS_PER_SECOND = 3e6  # on a slow machine, so that the last cooling ends in time
+_WORK_PER_CALL = 15_000_000  # steps times treatments: a few hundredths of a second
+_LOOKAHEAD = 3  # treatments before a frozen end that must suit it too
+_THAWING = 6  # the steps with a frozen end are this many times those after it
+
+
+class DayArrays:
+    """A day as the kernels take it. Each treatment is a kind of its own."""
+
+    def __init__(self, day: Day, objective: DayObjective) -> None:
+        self.day = day
+        self.is_makespan = objective == "makespan"
+        self.shapes = shapes_of(day, day.treatments)
+        self.calendar = calendar_of([day])
+        self.relaxed = ordered(day, day.treatments)
+
+
+class Incumbent(Protocol):
+    """What the searches of all workers share."""
+
+    latest_starts: list[int] | None
+    value: int
+    bound: int
+
+    def offer(self, starts: Sequence[int]) -> None: ...
+
+
+class OrderSearch:
+    """One worker's search, which ends with the budget."""
+
+    def __init__(self, arrays: DayArrays, best: Incumbent, tuning: Tuning, budget: Budget, random: Random) -> None:
+        self.random = random
+        self.tails = tails_for(arrays.day, arrays.relaxed, arrays.calendar, arrays.is_makespan)
+        self._best = best
+        self._budget = budget
+        self._tuning = tuning.day
+        self._gentle, self._cold = tuning.polishing.gentle
+        self._effort = tuning.day.effort
+        self._draw = generator_from(random)
+        self._size = len(arrays.day.treatments)
+        self._anchors = anchors(arrays.shapes)
+        self._unfit_order = as_ints(np.arange(self._size))  # the best so far, while none ends before closing
+        self._sequencer = sequencer_for(
+            arrays.shapes, arrays.calendar, self._size, tuning.order_moves, arrays.is_makespan
+        )
+        self._heat_factors = np.power(tuning.day.rough_heat, roughness(arrays.shapes, self._unfit_order, arrays.day))
+        if arrays.is_makespan:  # a delay then costs once, and not on the beam and a room
+            self._heat_factors /= np.sqrt(2)
+
+    def anneal_briefly(self, effort: int) -> None:
+        """A hot start. Until there are some starts, it makes a first try even if the time is up."""
+        if not self._budget.expired or (self._best.latest_starts is None and self._best.bound < OVERRUN):
+            self._anneal(self._best_order(), self._steps(effort, self._budget), 2 * self._gentle)
+
+    def restart_until(self, budget: Budget) -> None:
+        tuning = self._tuning
+        while not budget.expired:
+            order = self._best_order()
+            steps = self._steps(self._effort, budget)
+            end = self._promising_end() if self._draw.random() < tuning.tail_effort / self._effort else None
+            if end is None:
+                self._anneal(order, steps, float(self._draw.choice(tuning.hot)))
+            else:
+                order = np.append(order[~np.isin(order, end)], end)
+                order = self._anneal(order, steps, self._gentle, frozen=len(end))
+                self._anneal(order, steps // _THAWING, min(tuning.hot))
+            self._effort = min(tuning.most_effort, self._effort + int(self._effort * tuning.effort_growth))
+
+    def offer(self, order: Ints) -> None:
+        """Hand on an order's starts, if it fits and is no worse than the best."""
+        cost = lay(self._sequencer, _DAY, order)
+        if cost >= OVERRUN:
+            self._unfit_order = order.copy()
+        elif cost <= self._best.value:
+            self._best.offer(self._sequencer.starts[np.argsort(order)].tolist())
+
+    def _best_order(self) -> Ints:
+        starts = self._best.latest_starts
+        return (
+            self._unfit_order.copy() if starts is None else as_ints(np.argsort(self._anchors + starts, kind="stable"))
+        )
+
+    def _steps(self, effort: int, budget: Budget) -> int:
+        return int(min(effort * self._size**2, _STEPS_PER_SECOND * (budget.remaining + 0.01)))
+
+    def _promising_end(self) -> Ints | None:
+        """The last few treatments of an order whose bound lies a little above the day's; None if none is found."""
+        tuning = self._tuning
+        best = self._best
+        length = min(self._size, 1 + int(self._draw.integers(tuning.longest_tail)))
+        target = int(best.bound + self._draw.random() ** 2 * min(tuning.tail_slack, best.value - best.bound))
+        outcome = search_tails(self.tails, target, min(self._size, length + _LOOKAHEAD), tuning.tail_nodes, self.random)
+        return self.tails.order[-length:] if outcome == REACHED else None
+
+    def _anneal(self, order: Ints, steps: int, hot: float, frozen: int = 0) -> Ints:
+        """Cool from `hot`, in calls short enough to stop in time, and return the last call's best order."""
+        calls = 1 + steps * self._size // _WORK_PER_CALL
+        first, last = self._heat_factors * (hot, self._cold)
+        temperatures = np.geomspace(first, last, calls + 1)
+        for call in range(calls):
+            if call:
+                if self._budget.expired:
+                    break
+                order = self._sequencer.spare[: self._size].copy()
+            cooling = Cooling(
+                steps=steps // calls,
+                hot=temperatures[call],
+                cold=temperatures[call + 1],
+                target=self._best.bound,
+                frozen=frozen,
+            )
+            anneal(self._sequencer, _DAY, order, cooling, self.random)
+            self.offer(order)
+        return order

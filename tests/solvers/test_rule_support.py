@@ -1,0 +1,26 @@
+"""A method refuses the rules that it has not been taught, and a bound may relax them."""
+
+from dataclasses import replace
+
+import pytest
+from support import clinic, therapy, treatment
+
+import ptpsp_exact as px
+from ptpsp_exact.core.rules import RULES, relaxed, unsupported
+from ptpsp_exact.solvers.methods import METHODS
+
+INSTANCE = clinic(replace(therapy("A", treatment(count=3)), excused=(1,)), weights=px.Weights(drift_hour=0.1))
+
+
+def test_a_method_refuses_a_rule_by_name(monkeypatch):
+    monkeypatch.setitem(METHODS, "ig", METHODS["ig"]._replace(rules=frozenset({"booked"})))
+    with pytest.raises(px.InputError, match="the method ig does not support excused, drift_hour, which small uses"):
+        px.solve(INSTANCE, method="ig")
+
+
+def test_methods_name_only_rules_that_exist():
+    assert all(method.rules <= RULES.keys() for method in METHODS.values())
+
+
+def test_only_rules_whose_loss_is_safe_are_relaxed():
+    assert unsupported(relaxed(INSTANCE, ()), ()) == ["excused"]
