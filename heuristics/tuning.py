@@ -50,6 +50,16 @@ class WeekMoves(Record):
     credit: int = 2  # extended minutes that each further day of a move might gain
 
 
+class Packing(Record):
+    """Annealing the placements of unbroken courses. Temperatures and prices are in days of delay."""
+
+    hot: float = 1.0
+    cold: float = 0.05
+    least_price: float = 0.003  # of a minute of overflow
+    price_rate: float = 0.002  # by which that rises in a round, while a room overflows
+    sinking: float = 0.0004  # and falls otherwise
+
+
 @dataclass(frozen=True)
 class Polishing:
     """The temperatures of a day's annealing, in extended minutes."""
@@ -94,6 +104,7 @@ class PlanTuning:
     day_moves: DayMoves = field(default_factory=DayMoves)
     rebuilding: Rebuilding = field(default_factory=Rebuilding)
     week_moves: WeekMoves = field(default_factory=WeekMoves)
+    packing: Packing = field(default_factory=Packing)
     polishing: Polishing = field(default_factory=Polishing)
     learning: Learning = field(default_factory=Learning)
     steadying: Steadying = field(default_factory=Steadying)

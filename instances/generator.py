@@ -14,6 +14,7 @@ from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.course import Course
 from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.instance import HoursException, Instance, Therapy
+from ptpsp_exact.instances.centres import with_own_rules, with_second_rooms
 from ptpsp_exact.instances.draws import Draw, Patients, Times
 from ptpsp_exact.instances.facilities import (
     OPENS,
@@ -60,7 +61,10 @@ FAMILIES = {
     "random": _Family(_CLINIC, pace=62),
     "staffday": _Family(_DAY._replace(**_STAFF), Facility(regular=14)),
     "breakday": _Family(_DAY, Facility(regular=14), breaks=True),
+    "choice": _Family(_CLINIC, pace=62),
+    "centre": _Family(_CLINIC, pace=62),
 }
+_DRAWN_AS = {"choice": "clinic", "centre": "random"}  # these add rules to the other's instance of the same seed
 
 
 def generate(
@@ -78,14 +82,21 @@ def generate(
     after: Sequence[int] | None = None,
     room_ratio: float | None = None,
 ) -> Instance:
-    """A synthetic instance of `size` therapies.
+    """A synthetic instance. The same arguments always give the same one.
 
-    `room_mix` gives each room's share of the therapies. A `load` above 1 releases the therapies of the clinics and
-    `small` faster, and shortens the regular day of the other families. `ptpsp instances` lists the families.
-
-    `before`, `preparation`, `exit` and `after` are the least and the most minutes of those parts of a treatment. `beam`
-    is its mean and deviation; the clinics' arrivals follow it, so that a load keeps its meaning. `room_ratio` scales
-    preparation and exit until the mean time in the room is that many times the mean beam time.
+    Args:
+        family: The kind of facility; `ptpsp instances` lists them.
+        size: The number of therapies.
+        seed: Chooses among the instances of that family and size.
+        rooms: The number of rooms, in place of the family's.
+        room_mix: Each room's share of the therapies.
+        load: Above 1, the therapies of the clinics and `small` come faster, and the other families' days are shorter.
+        before: The least and the most minutes of a treatment before it enters the room.
+        preparation: Likewise, in the room before the beam.
+        beam: The mean and the deviation of the beam's minutes. Arrivals follow it, so that a load keeps its meaning.
+        exit: The least and the most minutes in the room after the beam.
+        after: Likewise, after the room.
+        room_ratio: Scales preparation and exit until the mean time in the room is so many times the mean beam time.
     """
     check_choice("family", family, FAMILIES)
     size = converted("size", size, int)
@@ -98,12 +109,13 @@ def generate(
     if not 0.05 <= load <= 20:
         raise InputError(f"the load must lie in 0.05 to 20, not {load}")
     patients, facility, closes, pace, breaks, loads = FAMILIES[family]
-    draw = Draw(f"{family}-{size}-{seed}")
+    base = _DRAWN_AS.get(family, family)
+    draw = Draw(f"{base}-{size}-{seed}")
     mix = _mix(family, seed, rooms, room_mix)
     one_day = patients.window == 1
-    if family == "random":
+    if base == "random":
         if rooms or room_mix:
-            raise InputError("the family random draws its own rooms")
+            raise InputError(f"the family {family} draws its own rooms")
         facility, patients, mix, pace = random_facility(patients, draw)
     given = {"before": before, "preparation": preparation, "beam": beam, "exit": exit, "after": after}
     usual = patients.times
@@ -146,12 +158,16 @@ def generate(
             rules: dict[str, Any] = {"min_per_week": draw.whole(1, 2), "max_per_week": (2, 3, 5)[draw.whole(0, 2)]}
             rules |= {"min_first_week": 1, "min_gap": draw.whole(1, 2), "max_gap": draw.whole(4, 5)}
             therapy = replace(therapy, id=therapy.id, entries=therapy.entries, **rules)
-        if family == "random":
+        if base == "random":
             therapy = replace(therapy, excused=facility.holidays)
         if Course(instance, therapy).earliest is not None:
             therapies.append(therapy)
     instance = replace(instance, therapies=tuple(therapies))
-    return with_bookings(instance, facility.booked_days) if facility.booked_days else instance
+    if facility.booked_days:
+        instance = with_bookings(instance, facility.booked_days)
+    if family == "choice":
+        return with_second_rooms(instance, draw)
+    return with_own_rules(instance, patients.teams, draw) if family == "centre" else instance
 
 
 def conditions_of(name: str) -> tuple[float, float] | None:

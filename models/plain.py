@@ -1,21 +1,38 @@
-"""The whole problem as one plain CP-SAT model: the cross-check and baseline of the exact method."""
+"""The whole problem as one plain CP-SAT model: the cross-check and baseline of the exact method.
+
+Each treatment has a start, and a switch for each day and way. Its uses are optional intervals, which exist where that
+switch is on. Each method below states the rules that it is named for.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 from ortools.sat.python import cp_model
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.course import Course
+from ptpsp_exact.core.course import Course, last_days_allowed
 from ptpsp_exact.core.day import open_days
+from ptpsp_exact.core.instance import Treatment
 from ptpsp_exact.models.backends.cp_sat import start_domain
+from ptpsp_exact.prepared.options import changes_room, last_booked_room
 
-_Choices = dict[int, cp_model.IntVar]  # a treatment's possible days, each with its switch
+_Switch = cp_model.IntVar
+
+
+class Step(NamedTuple):
+    """The variables of a treatment that is not booked."""
+
+    day: cp_model.IntVar
+    way: cp_model.IntVar  # a place among the treatment's ways
+    start: cp_model.IntVar
+    on_day: dict[int, _Switch]
+    in_room: dict[str | None, _Switch]
 
 
 class PlanModel:
-    """`days` and `starts` are those of the treatments that are not booked; `amounts` follow `core.cost.Amounts`.
+    """`steps` follow the courses, and `amounts` follow `core.cost.Amounts`. Drift and jumps are left at 0.
 
     The caller sets the objective. Building ends early, leaving the model useless, if the budget expires.
     """
@@ -23,76 +40,147 @@ class PlanModel:
     def __init__(self, courses: Sequence[Course], budget: Budget) -> None:
         self.instance = instance = courses[0].instance
         self.model = cp_model.CpModel()
-        self.days: list[cp_model.IntVar] = []
-        self.starts: list[cp_model.IntVar] = []
+        self.steps: list[Step] = []
         facilities, settled = open_days(instance)
         self._facility = dict(zip(instance.working_days, facilities, strict=True))
         self._intervals: dict[tuple[str, int], list[cp_model.IntervalVar]] = defaultdict(list)
         self._eta = {
-            (r, day): self.model.new_int_var(0, max(0, facility.opening[1] - hours.regular[1]), f"eta[{r},{day}]")
+            (resource, day): self.model.new_int_var(0, max(0, facility.opening[1] - hours.regular[1]), "")
             for day, facility in self._facility.items()
-            for r, hours in facility.hours.items()
+            for resource, hours in facility.hours.items()
         }
         delays = []
         lateness = []
+        changes: list[Any] = []
+        steps_of: dict[str, list[Step]] = defaultdict(list)
         for course in courses:
             if budget.expired:
                 break
-            choices = self._add_treatments(course)
-            self._add_gaps(course, choices)
-            self._add_weekly_rules(course, choices)
-            delays.append(self._amount([(course.delay(d), on) for d, on in choices[-1].items()]))
-            lateness.append(self._amount([(course.lateness(d), on) for d, on in choices[0].items()]))
+            steps = steps_of[course.therapy.id] = self._add_treatments(course)
+            self.steps += steps
+            self._add_gaps(course, steps)
+            self._add_weekly_rules(course, steps)
+            self._add_following(course, steps, steps_of[course.before.therapy.id] if course.before else [])
+            changes += self._add_rooms(course, steps)
+            delays.append(self._chosen([(course.delay(day), on) for day, on in steps[-1].on_day.items()]))
+            lateness.append(self._chosen([(course.lateness(day), on) for day, on in steps[0].on_day.items()]))
         for intervals in self._intervals.values():
             self.model.add_no_overlap(intervals)
-        total = cp_model.LinearExpr.sum
-        self.amounts = total([settled, *self._eta.values()]), total(delays), total(lateness)
+        broken = self._add_promises(steps_of) if instance.weights.move else []
+        terms: tuple[list[Any], ...] = [settled, *self._eta.values()], delays, lateness, [], changes, broken, []
+        self.amounts = tuple(cp_model.LinearExpr.sum(each) for each in terms)
 
-    def _amount(self, options: Collection[tuple[int, cp_model.IntVar]]) -> cp_model.IntVar:
-        amount = self.model.new_int_var(0, max([0, *(value for value, _ in options)]), "")
-        self.model.add(amount == sum(value * chosen for value, chosen in options))
-        return amount
+    def _chosen(self, options: Collection[tuple[int, _Switch]]) -> cp_model.IntVar:
+        """The value whose switch is on."""
+        variable = self.model.new_int_var(0, max([0, *(value for value, _ in options)]), "")
+        self.model.add(variable == sum(value * switch for value, switch in options))
+        return variable
 
-    def _add_treatments(self, course: Course) -> list[_Choices]:
-        model = self.model
-        choices = list[_Choices]()
-        entries = {place.day for place in course.entries}
+    def _any_of(self, switches: Sequence[_Switch]) -> _Switch:
+        """Of switches that exclude each other."""
+        return (
+            switches[0]
+            if len(switches) == 1
+            else self._chosen([(1, switch) for switch in switches] or [(1, self.model.new_constant(0))])
+        )
+
+    def _add_treatments(self, course: Course) -> list[Step]:
+        steps: list[Step] = []
         for treatment, (first, last) in zip(course.treatments, course.spans, strict=True):
-            days = [d for d in course.rules.open_in(range(first, last + 1)) if choices or d in entries]
-            on = {d: model.new_bool_var("") for d in days if self._facility[d].fits(treatment)}
-            model.add_exactly_one(on.values())
-            start = model.new_int_var(0, max(f.opening[1] for f in self._facility.values()), "")
-            for d, chosen in on.items():
-                facility = self._facility[d]
-                model.add_linear_expression_in_domain(start, start_domain(facility, treatment)).only_enforce_if(chosen)
-                for r, begin, end in treatment.uses:
-                    use = model.new_optional_fixed_size_interval_var(start + begin, end - begin, chosen, "")
-                    self._intervals[r, d].append(use)
-                    model.add(self._eta[r, d] >= start + end - facility.hours[r].regular[1]).only_enforce_if(chosen)
-            self.days.append(self._amount(on.items()))
-            self.starts.append(start)
-            choices.append(on)
-        return choices
+            days = course.rules.open_in(range(first, last + 1)) if steps else [place.day for place in course.entries]
+            steps.append(self._add_treatment(course.therapy.ways_of(treatment), days))
+        return steps
 
-    def _add_gaps(self, course: Course, choices: list[_Choices]) -> None:
-        for before, after in pairwise(self.days[-len(choices) :]):
-            self.model.add(after - before >= course.therapy.min_gap)
-        for on, following in pairwise(choices):
-            for day, chosen in on.items():
+    def _add_treatment(self, ways: Sequence[Treatment], days: Sequence[int]) -> Step:
+        """The rules `completeness`, `opening`, `hours`, `availability` and `overlap`, and the overtime."""
+        model = self.model
+        start = model.new_int_var(0, max(facility.opening[1] for facility in self._facility.values()), "")
+        by_day: dict[int, list[_Switch]] = defaultdict(list)
+        by_way: list[list[_Switch]] = [[] for _ in ways]
+        for day in days:
+            facility = self._facility[day]
+            for way, own in zip(ways, by_way, strict=True):
+                if not facility.fits(way):
+                    continue
+                switch = model.new_bool_var("")
+                by_day[day].append(switch)
+                own.append(switch)
+                model.add_linear_expression_in_domain(start, start_domain(facility, way)).only_enforce_if(switch)
+                for resource, begin, end in way.uses:
+                    use = model.new_optional_fixed_size_interval_var(start + begin, end - begin, switch, "")
+                    self._intervals[resource, day].append(use)
+                    late = start + end - facility.hours[resource].regular[1]
+                    model.add(self._eta[resource, day] >= late).only_enforce_if(switch)
+        model.add_exactly_one(switch for own in by_way for switch in own)
+        on_day = {day: self._any_of(switches) for day, switches in by_day.items()}
+        in_way = [self._any_of(switches) for switches in by_way]
+        in_room = {self.instance.room_of(way): switch for way, switch in zip(ways, in_way, strict=True)}
+        return Step(self._chosen(on_day.items()), self._chosen(list(enumerate(in_way))), start, on_day, in_room)
+
+    def _add_gaps(self, course: Course, steps: list[Step]) -> None:
+        for before, after in pairwise(steps):
+            self.model.add(after.day - before.day >= course.therapy.min_gap)
+            for day, switch in before.on_day.items():
                 gap = course.rules.gap(day)
                 barred = course.rules.weekly_break(day)
-                self.model.add_bool_or([~chosen, *(x for d, x in following.items() if d in gap and d not in barred)])
+                following = [on for later, on in after.on_day.items() if later in gap and later not in barred]
+                self.model.add_bool_or([~switch, *following])
 
-    def _add_weekly_rules(self, course: Course, choices: list[_Choices]) -> None:
-        model = self.model
+    def _add_weekly_rules(self, course: Course, steps: list[Step]) -> None:
         week_of = self.instance.week_of
-        whole: list[dict[int, cp_model.IntVar | int]] = [{day: 1} for day, _ in course.therapy.booked]
-        whole += map(dict, choices)
+        whole: list[dict[int, Any]] = [{booking.day: 1} for booking in course.therapy.bookings]
+        whole += [step.on_day for step in steps]
         for week in sorted(set(map(week_of, self._facility))):
-            count = sum(chosen for on in whole for d, chosen in on.items() if week_of(d) == week)
-            begun = sum(chosen for d, chosen in whole[0].items() if week_of(d) < week)
-            begins = sum(chosen for d, chosen in whole[0].items() if week_of(d) == week)
-            ended = sum(chosen for d, chosen in whole[-1].items() if week_of(d) <= week)
-            model.add(count <= course.most_in(week))
-            model.add(count >= course.rules.needed(week, False) * (begun - ended))
-            model.add(count >= course.rules.needed(week, True) * (begins - ended))
+            count = sum(on for on_day in whole for day, on in on_day.items() if week_of(day) == week)
+            begun = sum(on for day, on in whole[0].items() if week_of(day) < week)
+            begins = sum(on for day, on in whole[0].items() if week_of(day) == week)
+            ended = sum(on for day, on in whole[-1].items() if week_of(day) <= week)
+            self.model.add(count <= course.most_in(week))
+            self.model.add(count >= course.rules.needed(week, False) * (begun - ended))
+            self.model.add(count >= course.rules.needed(week, True) * (begins - ended))
+
+    def _add_following(self, course: Course, steps: list[Step], steps_before: list[Step]) -> None:
+        """After a therapy that is wholly booked, the course's entries have seen to this already."""
+        allowed = last_days_allowed(course)
+        self.model.add(steps[-1].day >= allowed.start)
+        self.model.add(steps[-1].day < allowed.stop)
+        if course.therapy.follows and steps_before and not course.done:
+            least, most = course.therapy.follows.gap
+            self.model.add(steps[0].day - steps_before[-1].day >= least)
+            if most is not None:
+                self.model.add(steps[0].day - steps_before[-1].day <= most)
+
+    def _add_rooms(self, course: Course, steps: list[Step]) -> list[_Switch]:
+        """Returns a switch for each treatment that may change room, which is on if it does."""
+        changes = []
+        before: dict[str | None, Any] = {last_booked_room(course): 1}
+        for step in steps:
+            rooms = list(step.in_room)
+            if len(rooms) > 1:
+                changes.append(self.model.new_int_var(0, int(self.instance.weights.room_change is not None), ""))
+                for room_before, was_there in before.items():
+                    others = [step.in_room[room] for room in rooms if changes_room(room_before, rooms, room)]
+                    self.model.add(changes[-1] >= was_there + sum(others) - 1)
+            before = step.in_room
+        return changes
+
+    def _add_promises(self, steps_of: dict[str, list[Step]]) -> list[Any]:
+        """Returns a term for each promise, which is 1 unless some treatment keeps it."""
+        tolerance = self.instance.move_minutes
+        broken: list[Any] = []
+        for therapy in self.instance.therapies:
+            for day, start in therapy.promised:
+                keeping: list[Any] = [
+                    1 for booking in therapy.bookings if booking.day == day and abs(booking.start - start) <= tolerance
+                ]
+                for step in steps_of[therapy.id]:
+                    if day in step.on_day:
+                        keeps = self.model.new_bool_var("")
+                        self.model.add_implication(keeps, step.on_day[day])
+                        self.model.add_linear_constraint(
+                            step.start, start - tolerance, start + tolerance
+                        ).only_enforce_if(keeps)
+                        keeping.append(keeps)
+                broken.append(self.model.new_bool_var(""))
+                self.model.add(broken[-1] + sum(keeping) == 1)
+        return broken

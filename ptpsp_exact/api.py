@@ -3,7 +3,17 @@
 from ptpsp_exact.builder import Model
 from ptpsp_exact.core.errors import InfeasibleError, InputError
 from ptpsp_exact.core.estimators import Estimate, estimate
-from ptpsp_exact.core.instance import HoursException, Instance, Resource, Therapy, Treatment, Use, Weights
+from ptpsp_exact.core.instance import (
+    Alternative,
+    Follows,
+    HoursException,
+    Instance,
+    Resource,
+    Therapy,
+    Treatment,
+    Use,
+    Weights,
+)
 from ptpsp_exact.core.result import DayResult, Interrupted, Result
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.files.calendar import write_calendar
@@ -24,10 +34,12 @@ from ptpsp_exact.solvers.solve_day import solve_day
 from ptpsp_exact.studies.gaps import GapStudy, study_gaps
 
 __all__ = [
+    "Alternative",
     "Appointment",
     "DayAssignment",
     "DayResult",
     "Estimate",
+    "Follows",
     "GapStudy",
     "HoursException",
     "InfeasibleError",

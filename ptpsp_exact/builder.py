@@ -6,7 +6,19 @@ from datetime import date
 from typing import Any
 
 from ptpsp_exact.core.conversion import converted
-from ptpsp_exact.core.instance import Instance, Interval, Kind, Resource, Therapy, Treatment, Use, Weights
+from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.instance import (
+    Alternative,
+    Follows,
+    Instance,
+    Interval,
+    Kind,
+    Resource,
+    Therapy,
+    Treatment,
+    Use,
+    Weights,
+)
 from ptpsp_exact.core.result import Result
 from ptpsp_exact.core.usual import MINUTES, START_WINDOW, days_needed, usual_rules
 from ptpsp_exact.solvers.solve import solve
@@ -20,8 +32,8 @@ class Model:
     Days count from `start_date`, which is day 0. Times are minutes after midnight, as pairs of from and to: resources
     work during `regular`, and in overtime until the end of `opening`. `weekdays` count from 0 for Monday. `holidays`
     are days. `horizon` is the number of days to plan; by default, enough for every therapy. With `shared_beam`, all
-    rooms share one beam, which is unavailable during `beam_breaks`. `weights` and `steady_minutes` are those of
-    `Instance`.
+    rooms share one beam, which is unavailable during `beam_breaks`. `weights`, `steady_minutes`, `move_minutes` and
+    `time_zone` are those of `Instance`.
     """
 
     def __init__(
@@ -38,11 +50,24 @@ class Model:
         beam_breaks: Iterable[Interval] = (),
         weights: Weights | None = None,
         steady_minutes: int = 60,
+        move_minutes: int = 0,
+        time_zone: str | None = None,
     ) -> None:
         regular = converted("regular", regular, Interval)
         beam = [Resource(_BEAM, "beam", regular, tuple(beam_breaks))] * shared_beam
         opening = (regular[0], regular[0] + 1440) if opening is None else opening
-        self._empty = Instance(name, start_date, opening, (), tuple(beam), (), weights or Weights(), (), steady_minutes)
+        self._empty = Instance(
+            name=name,
+            start_date=start_date,
+            opening=opening,
+            working_days=(),
+            resources=tuple(beam),
+            therapies=(),
+            weights=weights or Weights(),
+            steady_minutes=steady_minutes,
+            move_minutes=move_minutes,
+            time_zone=time_zone,
+        )
         self._regular = regular
         self._horizon = horizon
         self._shared_beam = shared_beam
@@ -69,7 +94,7 @@ class Model:
 
     def add_therapy(
         self,
-        room: Resource | str,
+        room: Resource | str | Sequence[Resource | str],
         fractions: int,
         *,
         name: str | None = None,
@@ -80,39 +105,62 @@ class Model:
         exit: int = MINUTES["exit"],
         first_day_extra: int = 0,
         staff: Sequence[Resource | str] = (),
+        follows: Therapy | Follows | str | None = None,
         **rules: Any,
     ) -> Therapy:
-        """A therapy of `fractions` treatments, which starts on a day from `earliest_start` to `latest_start`.
+        """A therapy of `fractions` treatments.
 
-        That window is two weeks by default. Each treatment holds the `room` and the `staff` for `preparation`, `beam`
-        and `exit` minutes, and the first prepares `first_day_extra` minutes longer. `rules` are further fields of
-        `Therapy`, such as `max_per_week=3`, `weight=5` or `booked=[(0, 480)]`; by default there are four or five
-        treatments a week.
+        Args:
+            room: Its room, or several from which the plan chooses.
+            fractions: The number of its treatments.
+            name: Its id; by default T1, T2 and so on.
+            earliest_start: The first day on which it may start.
+            latest_start: The last. By default it has two weeks, from the day when what it follows is surely over.
+            preparation: The minutes in the room before the beam.
+            beam: The minutes of irradiation.
+            exit: The minutes in the room after that.
+            first_day_extra: The minutes by which the first preparation is longer.
+            staff: Further resources that each treatment holds throughout.
+            follows: A therapy that was added before, and must be over first. A `Follows` also sets the rest.
+            **rules: Further fields of `Therapy`, such as `max_per_week=3`, `unbroken=True`, `hours=(780, 1080)` or
+                `booked=[(0, 480)]`. By default there are four or five treatments a week.
         """
+        name = name or f"T{len(self._therapies) + 1}"
+        rooms = [room] if isinstance(room, Resource | str) else list(room)
+        if not rooms:
+            raise InputError(f"therapy {name}: needs at least one room")
+
+        def way(place: Resource | str, extra: int) -> Alternative:
+            begins = preparation + extra
+            duration = begins + beam + exit
+            held = [Use(r if isinstance(r, str) else r.id, 0, duration) for r in (place, *staff)]
+            return Alternative(duration, (*held, *[Use(_BEAM, begins, begins + beam)] * self._shared_beam))
 
         def treatment(extra: int) -> Treatment:
-            begins = preparation + extra
-            duration = preparation + extra + beam + exit
-            held = [Use(r if isinstance(r, str) else r.id, 0, duration) for r in (room, *staff)]
-            return Treatment(duration, (*held, *[Use(_BEAM, begins, begins + beam)] * self._shared_beam))
+            own, *others = (way(place, extra) for place in rooms)
+            return Treatment(own.duration, own.uses, alternatives=tuple(others))
 
-        window = earliest_start, earliest_start + START_WINDOW if latest_start is None else latest_start
-        first = replace(treatment(first_day_extra), window=window, count=min(1, fractions))
+        if isinstance(follows, Therapy | str):
+            follows = Follows(follows if isinstance(follows, str) else follows.id)
+        follows = converted(f"therapy {name}.follows", follows, Follows | None)
+        if latest_start is None:
+            waits = [self._last_day(t) + follows.gap[0] for t in self._therapies if follows and t.id == follows.therapy]
+            latest_start = max([earliest_start, *waits]) + START_WINDOW
+        first = replace(treatment(first_day_extra), window=(earliest_start, latest_start), count=min(1, fractions))
         entries = (first, replace(treatment(0), count=fractions - 1)) if fractions > 1 else (first,)
-        name = name or f"T{len(self._therapies) + 1}"
-        therapy = replace(usual_rules(name, rules, self._weekdays), entries=entries, **rules)
+        therapy = replace(usual_rules(name, rules, self._weekdays), entries=entries, follows=follows, **rules)
         therapy = replace(therapy, excused=tuple(sorted({*therapy.excused, *self._holidays})))
         self._therapies.append(converted(f"therapy {name}", therapy, Therapy))
         return self._therapies[-1]
 
+    def _last_day(self, therapy: Therapy) -> int:
+        """The therapy can end by this day, however late it starts."""
+        begins = max([(therapy.entries[0].window or (0, 0))[1], *(booking.day for booking in therapy.bookings)])
+        return begins + days_needed(therapy, len(therapy.treatments), self._weekdays) + 7 * len(therapy.excused)
+
     def instance(self) -> Instance:
         """What has been built so far. Raises InputError if it is not well formed."""
-        ends = (
-            max([(t.entries[0].window or (0, 0))[1], *(day for day, _ in t.booked)])
-            + days_needed(t, len(t.treatments), self._weekdays)
-            + 7 * len(t.excused)
-            for t in self._therapies
-        )
+        ends = map(self._last_day, self._therapies)
         horizon = self._horizon or 1 + max(ends, default=0)
         first = self._empty.start_date.weekday()
         days = tuple(d for d in range(horizon) if (first + d) % 7 in self._weekdays and d not in self._holidays)

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from brute_force import exact_cost, plan_optimum
-from strategies import scattered_instance
+from brute_force import centre_optimum, exact_cost, plan_optimum
+from strategies import centre_instance, scattered_instance
 
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
@@ -26,7 +26,7 @@ def check(instance, result, optimum, must_prove=False):
         return
     assert result.status != "infeasible" and result.lower_bound <= float(optimum) * (1 + 1e-15) + 1e-320
     if result.schedule:
-        cost = exact_cost(instance.weights, *px.validate(instance, result.schedule).cost.amounts)
+        cost = exact_cost(instance.weights, *px.validate(instance, result.schedule).cost.charged)
         assert cost >= optimum and (result.status != "optimal" or cost == optimum)
         assert (result.gap == 0) == (result.status == "optimal")
 
@@ -48,6 +48,17 @@ def check_proofs(seed):
     optimum, start = plan_optimum(instance), poor_start(instance) if seed % 4 < 3 else None
     check(instance, decomposition(instance, workers, start), optimum, must_prove=True)
     check(instance, px.solve(instance, method="cp", workers=1, start=start), optimum, must_prove=True)
+    return instance, optimum
+
+
+def check_centre(seed):
+    """The decomposition leaves promises out, so only `exact` and `cp` must prove what has a price on them."""
+    instance = centre_instance(seed)
+    optimum = centre_optimum(instance)
+    has_promises = instance.weights.move > 0
+    check(instance, decomposition(instance, 1 + seed % 2), optimum, must_prove=not has_promises)
+    for method in ("cp", "exact") if has_promises else ("cp",):
+        check(instance, px.solve(instance, method=method, workers=1), optimum, must_prove=True)
     return instance, optimum
 
 
@@ -74,8 +85,9 @@ if __name__ == "__main__":
     seen = Counter()
     for number in range(*map(int, sys.argv[1:])):
         try:
-            seen.update(check_searches(*check_proofs(number), number, 0.03))
-            seen["instances"] += 1
+            for proofs in (check_proofs, check_centre):
+                seen.update(check_searches(*proofs(number), number, 0.03))
+                seen["instances"] += 1
         except Exception as error:
             seen["failed"] += 1
             print(number, repr(error), flush=True)

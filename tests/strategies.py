@@ -140,6 +140,45 @@ def scattered_instance(seed):
     return px.Instance(f"scattered-{seed}", date(2027, 1, 4), (0, closes), (0, 1), resources, tuple(therapies), weights)
 
 
+def _with_choice(draw, instance, entry):
+    own = instance.room_of(entry)
+    others = [room for room in instance.rooms if own and room != own and draw.random() < 0.6]
+    ways = [entry.moved(own, room) for room in others]
+    for place, way in enumerate(ways):
+        if draw.random() < 0.4:  # a slower room
+            uses = tuple(use._replace(end=use.end + 3) for use in way.uses)
+            ways[place] = replace(way, duration=way.duration + 3, uses=uses)
+    return replace(entry, alternatives=tuple(px.Alternative(way.duration, way.uses) for way in ways))
+
+
+def centre_instance(seed):
+    """With all the rules of a centre together. Some have no schedule."""
+    draw = random.Random(f"centre-{seed}")
+    instance = random_instance(seed, therapies=4, treatments=2, horizon=8, most_rooms=3)
+    therapies = []
+    for therapy in instance.therapies:
+        own = replace(therapy, entries=tuple(_with_choice(draw, instance, entry) for entry in therapy.entries))
+        booked = [
+            (day, start, instance.room_of(draw.choice(treatment.ways))) if treatment.alternatives else (day, start)
+            for (day, start), treatment in zip(own.booked, own.treatments, strict=False)
+        ]
+        told = [day for day in instance.working_days if draw.random() < 0.2 * (seed % 3 == 0)]
+        own = replace(own, booked=tuple(booked), promised=tuple((day, draw.randint(10, 40)) for day in told))
+        if draw.random() < 0.3:
+            first = draw.randint(0, 30)
+            own = replace(own, hours=(first, first + draw.randint(25, 60)))
+        unbroken = replace(own, unbroken=True)
+        if draw.random() < 0.4 and Course(instance, unbroken).earliest is not None:
+            own = unbroken
+        if therapies and draw.random() < (0.1 if own.booked else 0.45):
+            least = draw.randint(1, 2)
+            follows = px.Follows(therapies[-1].id, (least, draw.choice([None, None, least + draw.randint(0, 3)])))
+            own = replace(own, follows=follows, entries=tuple(replace(entry, window=None) for entry in own.entries))
+        therapies.append(own)
+    weights = replace(instance.weights, room_change=draw.choice([None, None, 0.0, 0.05]), move=draw.choice([0, 0.03]))
+    return replace(instance, therapies=tuple(therapies), weights=weights, move_minutes=draw.choice([0, 5]))
+
+
 def some_sequences(problem, place, seed):
     """Valid ways to run some of a day's slots: their places among the slots, and each resource's extended minutes."""
     kinds, draw = problem.graph.slot_kind[problem.slots_by_day[place]], random.Random(seed)

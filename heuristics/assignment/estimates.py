@@ -30,7 +30,7 @@ _CODES = {"trivial": 0, "paper": 1, "tight": 2}
 _PAPER = _CODES["paper"]
 _TIGHT = _CODES["tight"]
 
-_OVERFLOW_PRICE = 20.0  # of a minute that is required beyond closing, where the dearest true price is 1
+_OVERFLOW_PRICE = 20.0  # of a minute that is required beyond closing, where the dearest true price is 1; times weights
 
 
 class DayHours(Record):
@@ -127,7 +127,7 @@ def estimator_for(name: str, problem: Problem) -> Estimator:
         hours=hours,
         adjustments=no_adjustments(hours),
         minute_price=problem.minute_weight,
-        overflow_price=_OVERFLOW_PRICE,
+        overflow_price=_OVERFLOW_PRICE * max(course.therapy.weight for course in problem.courses),
         required=np.zeros(len(resources)),
         ends=np.zeros(len(resources)),
     )

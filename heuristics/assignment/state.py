@@ -27,7 +27,7 @@ class Assignment(Record):
     tuning: DayMoves
     kind_therapy: Ints
     dates: Ints  # by day: its number in the calendar
-    delay_price: Floats  # by therapy, for a day
+    delay_price: Floats  # by therapy, for a day; of a chain, only its two ends are seen here
     late_price: Floats  # likewise
     target: Ints  # by therapy, as a date
 
@@ -47,7 +47,7 @@ class Assignment(Record):
 
 def empty_assignment(problem: Problem, estimator: str, tuning: DayMoves) -> Assignment:
     steps = problem.step_count
-    weights = np.array([course.therapy.weight for course in problem.courses], float)
+    firsts = [chain[0] for chain in problem.chains]
     loads = empty_loads(problem.shapes, len(problem.days), problem.width + _TRADERS)
     return Assignment(
         graph=problem.graph,
@@ -56,12 +56,12 @@ def empty_assignment(problem: Problem, estimator: str, tuning: DayMoves) -> Assi
         tuning=tuning,
         kind_therapy=problem.kind_therapy,
         dates=as_ints(problem.instance.working_days),
-        delay_price=problem.tariff.delay * weights,
-        late_price=problem.tariff.late * weights,
-        target=as_ints([NEVER if course.target is None else course.target for course in problem.courses]),
+        delay_price=problem.tariff.delay * np.array([chain[-1].therapy.weight for chain in problem.chains], float),
+        late_price=problem.tariff.late * np.array([course.therapy.weight for course in firsts], float),
+        target=as_ints([NEVER if course.target is None else course.target for course in firsts]),
         path=ints(steps, fill=NO_NODE),
         cost=np.zeros(len(problem.days)),
-        chosen=ints(max(_TRADERS, len(problem.courses))),
+        chosen=ints(max(_TRADERS, len(problem.chains))),
         former=ints(steps),
         trial_days=ints(steps),
         trial_kinds=ints(steps),

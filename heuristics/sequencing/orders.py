@@ -18,7 +18,7 @@ from ptpsp_exact.kernels.records import Record
 from ptpsp_exact.prepared.calendar import Calendar, earliest_start, next_break, start_next
 from ptpsp_exact.prepared.shapes import Shapes, nth_use
 
-OVERRUN = 10**9  # an order that ends after closing costs at least this
+OVERRUN = 10**9  # an order that ends after closing, or after a patient's hours, costs at least this
 GIVEN_UP = -1  # in place of a trial's cost
 
 
@@ -37,6 +37,7 @@ class Sequencer(Record):
     free: IntTable  # when each resource becomes free
     idle: IntTable  # for how long it has idled
     latest: Ints  # the latest end of a treatment
+    overdue: Ints  # the minutes by which treatments end after their patients' hours
     idle_allowed: Ints  # by resource, over the whole day
     deadline: IntTable  # the latest `free` from which the rest of the order ends in time
     first_deadline: int = 0  # the rows before this one are out of date, and are worked out when needed
@@ -62,6 +63,7 @@ def sequencer_for(
         free=ints(rows, resources),
         idle=ints(rows, resources),
         latest=ints(rows),
+        overdue=ints(rows),
         idle_allowed=ints(resources),
         deadline=ints(rows, resources),
         move=Move(),
@@ -73,7 +75,7 @@ def sequencer_for(
 
 
 @kernel
-def cost_of_ends(sequencer: Sequencer, free: Ints, latest: int) -> int:
+def cost_of_ends(sequencer: Sequencer, free: Ints, latest: int, overdue: int) -> int:
     """The day's cost, if its resources end at `free` and its last treatment at `latest`."""
     calendar = sequencer.calendar
     day = sequencer.day
@@ -84,8 +86,9 @@ def cost_of_ends(sequencer: Sequencer, free: Ints, latest: int) -> int:
         for resource in range(len(free)):
             if sequencer.load[resource] > 0:
                 cost += max(0, free[resource] - calendar.due[day, resource])
-    if latest > calendar.closing[day]:
-        cost += OVERRUN + sequencer.tuning.overrun_minute * (latest - calendar.closing[day])
+    overrun = overdue + max(0, latest - calendar.closing[day])
+    if overrun:
+        cost += OVERRUN + sequencer.tuning.overrun_minute * overrun
     return cost
 
 
@@ -106,8 +109,11 @@ def lay_from(sequencer: Sequencer, order: Ints, first: int) -> int:
             use = nth_use(shapes, kind, number)
             idle[use.resource] += start + use.begin - before[use.resource]
         sequencer.starts[position] = start
-        sequencer.latest[position + 1] = max(sequencer.latest[position], start + shapes.duration[kind])
-    return cost_of_ends(sequencer, sequencer.free[len(order)], sequencer.latest[len(order)])
+        end = start + shapes.duration[kind]
+        sequencer.latest[position + 1] = max(sequencer.latest[position], end)
+        sequencer.overdue[position + 1] = sequencer.overdue[position] + max(0, end - shapes.not_after[kind])
+    size = len(order)
+    return cost_of_ends(sequencer, sequencer.free[size], sequencer.latest[size], sequencer.overdue[size])
 
 
 @kernel
@@ -135,6 +141,8 @@ def set_limits(sequencer: Sequencer, size: int, unchanged_from: int) -> None:
     sequencer.first_deadline = min(size, max(sequencer.first_deadline, unchanged_from))
     for resource in range(len(sequencer.load)):
         free_of_charge = latest if only_the_last_counts else calendar.due[day, resource]
+        if sequencer.overdue[size]:  # any overtime is better than missing a patient's hours
+            free_of_charge = max(latest, calendar.closing[day])
         end = max(free_of_charge, sequencer.free[size, resource])
         sequencer.idle_allowed[resource] = end - calendar.release[day, resource] - sequencer.load[resource]
         if end != sequencer.deadline[size, resource]:
@@ -193,6 +201,7 @@ def try_move(sequencer: Sequencer, order: Ints, extra: int) -> int:
         free[resource] = sequencer.free[move.left, resource]
         slack[resource] = sequencer.idle_allowed[resource] + extra - sequencer.idle[move.left, resource]
     latest = sequencer.latest[move.left]
+    overdue = sequencer.overdue[move.left]
     checked_at = end_of(move) if extra < NEVER else NEVER
     for position in range(move.left, len(order)):
         if position == checked_at and _misses_a_deadline(sequencer, order, position, extra):
@@ -205,5 +214,7 @@ def try_move(sequencer: Sequencer, order: Ints, extra: int) -> int:
             if slack[use.resource] < 0:
                 return GIVEN_UP
             free[use.resource] = start + use.end
-        latest = max(latest, start + shapes.duration[kind])
-    return cost_of_ends(sequencer, free, latest)
+        end = start + shapes.duration[kind]
+        latest = max(latest, end)
+        overdue += max(0, end - shapes.not_after[kind])
+    return cost_of_ends(sequencer, free, latest, overdue)

@@ -22,10 +22,10 @@ _NO_TIME = -1
 def independent_parts(problem: Problem, timetable: Timetable) -> list[Ints]:
     """The steps of each week, split further where they share neither a resource nor a therapy."""
     held = ints(len(problem.courses), problem.shapes.end.shape[1])
-    np.add.at(held, problem.step_therapy, problem.shapes.end[timetable.kinds] > 0)
+    np.add.at(held, problem.step_course, problem.shapes.end[timetable.kinds] > 0)
     count, component_of_resource = connected_components(held.T @ held, directed=False)
     component_of_therapy = np.where(held > 0, component_of_resource, 0).max(axis=1, initial=0)
-    keys = problem.week_of_day[timetable.days] * max(1, count) + component_of_therapy[problem.step_therapy]
+    keys = problem.week_of_day[timetable.days] * max(1, count) + component_of_therapy[problem.step_course]
     return [steps for steps in group(as_ints(keys), int(keys.max()) + 1) if len(steps)]
 
 
@@ -33,7 +33,7 @@ def _week_of(problem: Problem, timetable: Timetable, steps: Ints, moves: WeekMov
     """These steps as the visits of a week, with no orders yet."""
     kinds = timetable.kinds[steps]
     days, day_of_visit = np.unique(timetable.days[steps], return_inverse=True)
-    therapies, patient = np.unique(problem.step_therapy[steps], return_inverse=True)
+    therapies, patient = np.unique(problem.step_course[steps], return_inverse=True)
     size = as_ints(np.bincount(day_of_visit))
     visit = ints(len(therapies), len(days), fill=NO_VISIT)
     visit[patient, day_of_visit] = np.arange(len(steps))
@@ -98,7 +98,8 @@ class Part:
     def _cost_of(self, starts: Ints) -> float:
         """At the true prices, and infinite if a visit runs past closing."""
         week = self._week
-        if (starts + week.shapes.duration[week.kind] > week.calendar.closing[week.calendar_day][self._day]).any():
+        last_ends = np.minimum(week.calendar.closing[week.calendar_day][self._day], week.shapes.not_after[week.kind])
+        if (starts + week.shapes.duration[week.kind] > last_ends).any():
             return math.inf
         releases = week.shapes.end[week.kind]
         ends = np.zeros_like(week.free[:, 0])

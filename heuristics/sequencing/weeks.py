@@ -15,7 +15,7 @@ from ptpsp_exact.heuristics.tuning import WeekMoves
 from ptpsp_exact.kernels.arrays import NEVER, Floats, IntCube, Ints, IntTable
 from ptpsp_exact.kernels.compiled import inline, kernel
 from ptpsp_exact.kernels.records import Record
-from ptpsp_exact.prepared.calendar import Calendar, earliest_start, occupy
+from ptpsp_exact.prepared.calendar import Calendar, earliest_start, latest_start, occupy
 from ptpsp_exact.prepared.shapes import Shapes, nth_use
 
 NO_MOVE = -1
@@ -107,7 +107,7 @@ def _restart(week: Week, day: int, visit: int) -> float:
     week.undo_start[week.undo_size] = before
     week.undo_size += 1
     week.start[visit] = start
-    last_start = week.calendar.closing[week.calendar_day[day]] - shapes.duration[kind]
+    last_start = latest_start(shapes, week.calendar, week.calendar_day[day], kind)
     change: float = week.prices.overrun * (max(start, last_start) - max(before, last_start))
     if week.counts[visit]:
         earliest, latest = other_starts(week, visit)

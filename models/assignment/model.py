@@ -1,9 +1,9 @@
-"""The day assignment in Pyomo: all day rules, with an estimator in the place of the true extended time."""
+"""The day assignment in Pyomo: the day rules and the choice of room, with an estimator for the true overtime."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,86 +12,109 @@ from ptpsp_exact.core.course import Course
 from ptpsp_exact.kernels.arrays import Ints
 from ptpsp_exact.models.assignment.linear import Term, impose
 from ptpsp_exact.models.assignment.surrogate import Surrogate
+from ptpsp_exact.prepared.options import changes_room, last_booked_room
 from ptpsp_exact.prepared.problem import Problem
 
 _Choices = dict[int, Term]  # a treatment's possible calendar days, each with its switch
 
 
+class _Slot(NamedTuple):
+    """A switch that gives a step as a kind on a day, which is a place among the working days."""
+
+    step: int
+    day: int
+    kind: int
+    switch: Term
+
+
 class AssignmentModel:
     """`model.x[t, n, d]` is 1 if treatment n (from 1) of the therapy at place t (from 0) is given on day d.
 
-    Booked treatments have no variable.
+    Where it has alternatives, `model.y[t, n, d, room]` is 1 if it is given there in that room. Booked treatments have
+    no variable.
 
-    The variables start at `days`. The objective is an estimate: neither it nor its bound says anything certain about
+    The variables start at `path`. The objective is an estimate: neither it nor its bound says anything certain about
     the true objective.
     """
 
-    def __init__(self, problem: Problem, estimator: str, days: Ints, frozen: bool = False) -> None:
+    def __init__(self, problem: Problem, estimator: str, path: Ints, frozen: bool = False) -> None:
         self.problem = problem
-        self._days = days
         self.model: Any = pyo.ConcreteModel(name="day_assignment")
-        choices = self._add_variables()
-        delay = late = 0
-        for t, options in choices.items():
-            course = problem.courses[t]
-            self._add_day_rules(course, options)
-            delay += sum(switch * course.delay(day) for day, switch in options[-1].items())
-            late += sum(switch * course.lateness(day) for day, switch in options[0].items())
-        extended = problem.settled + self._add_estimates(choices, estimator, frozen)
-        self.model.objective = pyo.Objective(expr=problem.instance.weights.total(extended, delay, late))
+        self._on_day: list[_Choices] = [{} for _ in path]  # by step
+        self._in_room: list[dict[str | None, Term]] = [defaultdict(int) for _ in path]
+        self._slots: list[_Slot] = []
+        self._add_variables(path)
+        self.model.change = pyo.VarList(domain=pyo.Binary)
+        delay = late = changes = 0
+        for course, steps in zip(problem.courses, problem.course_steps, strict=True):
+            choices = self._on_day[steps]
+            self._add_day_rules(course, choices)
+            if steps.start and problem.step_therapy[steps.start - 1] == problem.step_therapy[steps.start]:
+                self._add_following(course, self._on_day[steps.start - 1], choices[0])
+            changes += self._add_rooms(course, self._in_room[steps])
+            delay += sum(switch * course.delay(day) for day, switch in choices[-1].items())
+            late += sum(switch * course.lateness(day) for day, switch in choices[0].items())
+        extended = problem.settled + self._add_estimates(estimator, frozen)
+        self.model.objective = pyo.Objective(
+            expr=problem.instance.weights.total(extended, delay, late, room_changes=changes)
+        )
 
-    def days(self) -> Ints:
+    def path(self) -> Ints:
         """The assignment that the variables hold."""
-        days = self._days.copy()
-        for key, variable in self.model.x.items():
-            if variable.value > 0.5:
-                step, days[step] = self._meaning[key]
-        return days
+        taken = [slot for slot in self._slots if slot.switch.value > 0.5]
+        return self.problem.path_of(np.array([slot.day for slot in taken]), np.array([slot.kind for slot in taken]))
 
-    def _add_variables(self) -> dict[int, list[_Choices]]:
-        """The rules `working-day`, `window`, `excused` and `booked` hold by the choice of days that get a variable."""
+    def _add_variables(self, path: Ints) -> None:
+        """Only the graph's nodes get any. That settles `working-day`, `window`, `excused` and `booked`."""
         problem = self.problem
+        instance = problem.instance
         graph = problem.graph
-        dates = problem.instance.working_days
-        places = {therapy.id: place for place, therapy in enumerate(problem.instance.therapies)}
-        self._meaning: dict[tuple[int, int, int], tuple[int, int]] = {}  # a variable's step, and its day as a place
-        for t, (first, stop) in enumerate(pairwise(graph.first_step.tolist())):
-            course = problem.courses[t]
-            nodes = slice(graph.first_node[t], graph.first_node[t + 1])
-            for step in range(first, stop):
-                for d in np.unique(graph.node_day[nodes][graph.node_step[nodes] == step]).tolist():
-                    self._meaning[places[course.therapy.id], course.done + step - first + 1, dates[d]] = step, d
-        self.model.x = pyo.Var(list(self._meaning), domain=pyo.Binary)
-        by_step: dict[int, _Choices] = defaultdict(dict)
-        for key, (step, d) in self._meaning.items():
-            by_step[step][dates[d]] = self.model.x[key]
-            self.model.x[key].value = int(d == self._days[step])
-        return {
-            t: [by_step[step] for step in range(first, stop)]
-            for t, (first, stop) in enumerate(pairwise(graph.first_step.tolist()))
-        }
+        places = {therapy.id: place for place, therapy in enumerate(instance.therapies)}
+        kinds: dict[tuple[int, int], list[int]] = defaultdict(list)  # by step and day
+        nodes = np.column_stack([graph.node_step, graph.node_day, graph.slot_kind[graph.node_slot]])
+        for step, day, kind in np.unique(nodes, axis=0).tolist():
+            kinds[step, day].append(kind)
+        names = [(places[name], number) for name, number in problem.step_names]
+        keys = {(step, day): (*names[step], instance.working_days[day]) for step, day in kinds}
+        has_choice = [bool(treatment.alternatives) for course in problem.courses for treatment in course.treatments]
+        room_keys = [
+            (*keys[pair], problem.kind_room[kind]) for pair in kinds if has_choice[pair[0]] for kind in kinds[pair]
+        ]
+        self.model.x = pyo.Var(list(keys.values()), domain=pyo.Binary)
+        self.model.y = pyo.Var(room_keys, domain=pyo.Binary)
+        start_kinds = problem.kinds_on(path)
+        for (step, day), key in keys.items():
+            on_day = self._on_day[step][instance.working_days[day]] = self.model.x[key]
+            on_day.value = int(day == graph.node_day[path[step]])
+            switches = []
+            for kind in kinds[step, day]:
+                room = problem.kind_room[kind]
+                switch = self.model.y[*key, room] if has_choice[step] else on_day
+                switch.value = on_day.value * int(kind == start_kinds[step])
+                switches.append(switch)
+                self._in_room[step][room] += switch
+                self._slots.append(_Slot(step, day, kind, switch))
+            if has_choice[step]:
+                impose(self.model, "one_room", sum(switches) == on_day)
 
     def _add_day_rules(self, course: Course, options: Sequence[_Choices]) -> None:
         model = self.model
         instance = self.problem.instance
-        therapy = course.therapy
         rules = course.rules
         for choices in options:
             impose(model, "completeness", sum(choices.values()) == 1)
         for choices, following in pairwise(options):
-            reach = 0
+            reach = 0  # the last day that a gap from this day or an earlier one allows
             for day, switch in choices.items():
                 # Given on or after `day` (or on or before it), the next treatment cannot be too early (or late).
                 gap = rules.gap(day)
-                reach = max(reach, rules.gap(day).stop - 1)
-                later = _between(choices, day, np.inf)
-                earlier = _between(choices, 0, day)
-                impose(model, "gap", later <= _between(following, gap.start, np.inf))
-                impose(model, "gap", earlier <= _between(following, 0, reach))
+                reach = max(reach, gap.stop - 1)
+                impose(model, "gap", _between(choices, day, np.inf) <= _between(following, gap.start, np.inf))
+                impose(model, "gap", _between(choices, 0, day) <= _between(following, 0, reach))
                 for rule, barred in (("gap", range(gap.stop, reach + 1)), ("weekly_break", rules.weekly_break(day))):
-                    if clashing := [following[d] for d in following if d in barred]:
+                    if clashing := [following[later] for later in following if later in barred]:
                         impose(model, rule, switch + sum(clashing) <= 1)
-        whole = [*({day: 1} for day, _ in therapy.booked), *options]
+        whole = [*({booking.day: 1} for booking in course.therapy.bookings), *options]
         weeks: dict[int, list[Term]] = defaultdict(list)
         for choices in whole:
             for day, switch in choices.items():
@@ -108,23 +131,53 @@ class AssignmentModel:
                 impose(model, "weekly_max", count <= most)
             impose(model, "weekly_min", count >= usual * begun + at_first * begins - max(usual, at_first) * ended)
 
-    def _add_estimates(self, courses: dict[int, list[_Choices]], estimator: str, frozen: bool) -> Term:
+    def _add_following(self, course: Course, last: _Choices, first: _Choices) -> None:
+        """From the `last` treatment of the therapy before to the `first` of this one, in the same form as a gap."""
+        assert course.therapy.follows is not None
+        least, most = course.therapy.follows.gap
+        for day in last:
+            impose(self.model, "follows", _between(last, day, np.inf) <= _between(first, day + least, np.inf))
+            if most is not None:
+                impose(self.model, "follows", _between(last, 0, day) <= _between(first, 0, day + most))
+
+    def _add_rooms(self, course: Course, in_rooms: Sequence[dict[str | None, Term]]) -> Term:
+        """The rule `room`. Returns the number of changes."""
+        instance = self.problem.instance
+        changes: Term = 0
+        before: dict[str | None, Term] = {last_booked_room(course): 1}
+        for treatment, in_room in zip(course.treatments, in_rooms, strict=True):
+            if treatment.alternatives:
+                rooms = list(map(instance.room_of, treatment.ways))
+                is_change: Term = 0
+                if instance.weights.room_change is not None:
+                    is_change = self.model.change.add()
+                    is_change.value = 0
+                for room_before, was_there in before.items():
+                    if others := [in_room[room] for room in in_room if changes_room(room_before, rooms, room)]:
+                        leaves = was_there + sum(others) - 1
+                        impose(self.model, "room", leaves <= is_change)
+                        if pyo.value(leaves) > 0:
+                            is_change.value = 1
+                changes += is_change
+            before = in_room
+        return changes
+
+    def _add_estimates(self, estimator: str, frozen: bool) -> Term:
+        """Returns the estimated extended minutes."""
         problem = self.problem
-        model = self.model
-        present: dict[int, dict[int, Term]] = defaultdict(lambda: defaultdict(int))
-        for t, course in courses.items():
-            for step, choices in enumerate(course, start=problem.graph.first_step[t]):
-                for day, switch in choices.items():
-                    present[day][problem.usual_kinds[step]] += switch
-        dates = {day: place for place, day in enumerate(problem.instance.working_days)}
-        model.day = pyo.Block([day for day in dates if day in present])
-        for day, block in model.day.items():
-            offers = problem.day_with(dates[day], list(present[day]))
-            surrogate = Surrogate(block, offers, list(present[day].values()), estimator, frozen)
+        dates = problem.instance.working_days
+        present: dict[int, dict[int, Term]] = defaultdict(lambda: defaultdict(int))  # by day and kind
+        for slot in self._slots:
+            present[slot.day][slot.kind] += slot.switch
+        self.model.day = pyo.Block([dates[day] for day in sorted(present)])
+        for day, switches in sorted(present.items()):
+            block = self.model.day[dates[day]]
+            offers = problem.day_with(day, list(switches))
+            surrogate = Surrogate(block, offers, list(switches.values()), estimator, frozen)
             block.eta = pyo.Var(range(len(offers.resources)), domain=pyo.NonNegativeReals, initialize=0)
-            for r, hours in enumerate(offers.resources):
-                surrogate.linear.raise_to(block.eta[r], "extended", block.required[r] - hours.regular_minutes)
-        return sum(eta for block in model.day.values() for eta in block.eta.values())
+            for place, hours in enumerate(offers.resources):
+                surrogate.linear.raise_to(block.eta[place], "extended", block.required[place] - hours.regular_minutes)
+        return sum(eta for block in self.model.day.values() for eta in block.eta.values())
 
 
 def _between(choices: _Choices, first: float, last: float) -> Term:

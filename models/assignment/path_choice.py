@@ -37,7 +37,7 @@ class PathChoice:
         self._slots: Any = csc_array((len(problem.graph.slot_day), 0))  # by slot and path
         self._usage: Any = csr_array((0, len(problem.graph.slot_day)))  # by row of a day and slot
         self._program = Program(**_OPTIONS)
-        self._program.add_rows(np.ones(len(problem.courses)), 1.0)
+        self._program.add_rows(np.ones(len(problem.chains)), 1.0)
         self._program.add_columns([problem.minute_weight] * self._etas, csc_array((self._program.rows, self._etas)))
         self.add_plan(path)
         self._add_loads()
@@ -67,7 +67,7 @@ class PathChoice:
         self._therapy = np.append(self._therapy, therapy)
         self._costs = np.append(self._costs, costs)
         self._slots = hstack([self._slots, slots], format="csc")
-        owners = eye_array(len(self.problem.courses), format="csc")[:, therapy]
+        owners = eye_array(len(self.problem.chains), format="csc")[:, therapy]
         self._program.add_columns(costs, vstack([owners, -self._usage @ slots]), upper=1.0)
 
     def add_days(self, days: Ints, path: Ints, excess: FloatTable, slopes: FloatTable) -> None:
@@ -133,14 +133,14 @@ class PathChoice:
         for _ in range(_PRICING_ROUNDS):
             if (solution := self._program.solve(budget, primal=prices is not None)) is None:
                 break
-            prices = self._usage.T @ solution.duals[len(problem.courses) :]
+            prices = self._usage.T @ solution.duals[len(problem.chains) :]
             for noise in _NOISES:
                 path, _ = problem.cheapest(prices + noise * problem.temperature * self._draw.normal(size=len(prices)))
                 self.add_paths(path[problem.steps_of(therapy)] for therapy in therapies)
         if prices is None:
             return None
         costs = self._costs + self._slots.T @ prices
-        least = np.full(len(problem.courses), np.inf)
+        least = np.full(len(problem.chains), np.inf)
         np.minimum.at(least, self._therapy, costs)
         return np.asarray(costs - least[self._therapy])
 

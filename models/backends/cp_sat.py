@@ -74,6 +74,6 @@ def run(
 
 
 def start_domain(day: Day, treatment: Treatment) -> cp_model.Domain:
-    """The rules `opening` and `availability`, as the starts that they allow."""
+    """The rules `opening`, `hours` and `availability`, as the starts that they allow."""
     stretches = cp_model.Domain.from_intervals([list(stretch) for stretch in day.start_stretches(treatment)])
-    return stretches.intersection_with(cp_model.Domain(0, day.opening[1] - treatment.duration))
+    return stretches.intersection_with(cp_model.Domain(0, day.latest_start(treatment)))

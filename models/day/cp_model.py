@@ -76,7 +76,7 @@ class DayModel:
             model.add(eta >= least_ends[r] - day.hours[r].regular[1]).with_name(f"load[{r}]")
         twins: dict[Treatment, list[int]] = {}
         for i, treatment in enumerate(day.treatments):
-            twins.setdefault(Treatment(treatment.duration, tuple(sorted(treatment.uses))), []).append(i)
+            twins.setdefault(treatment.as_kind(), []).append(i)
         for group in twins.values():
             for i, j in pairwise(group):
                 model.add(self.starts[i] <= self.starts[j]).with_name("symmetry")

@@ -17,7 +17,7 @@ from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, ints
 from ptpsp_exact.kernels.compiled import kernel
 from ptpsp_exact.kernels.records import Record
 from ptpsp_exact.models.day.ordered import Ordered
-from ptpsp_exact.prepared.calendar import Calendar, end_of_work, start_next
+from ptpsp_exact.prepared.calendar import Calendar, end_of_work, latest_start, start_next
 from ptpsp_exact.prepared.shapes import NO_BEAM, NO_ROOM, nth_use
 
 MOST_TREATMENTS = 20
@@ -141,9 +141,10 @@ def _extend(search: Subsets, parent: int, kind: int, label: int) -> int:
     free = search.free[label]
     for resource in range(len(free)):
         free[resource] = search.free[parent, resource]
-    end = start_next(shapes, calendar, _DAY, kind, free) + shapes.duration[kind]
-    if end > calendar.closing[_DAY]:
+    start = start_next(shapes, calendar, _DAY, kind, free)
+    if start > latest_start(shapes, calendar, _DAY, kind):
         return NEVER
+    end = start + shapes.duration[kind]
     beam_free = 0 if shapes.beam == NO_BEAM else free[shapes.beam]
     cost = search.cost[parent]
     for resource in range(len(free)):

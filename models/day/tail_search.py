@@ -3,7 +3,7 @@
 Overtime depends much on which rooms finish last, and little on the order of the morning. So only a *tail* of the order
 is fixed. Before it, each resource needs its load after its earliest possible begin. Running the tail from those times
 gives a cost that no order with this tail can beat, because an earlier resource never delays anything. If every tail
-costs more than a target, so does every order.
+costs more than a target, so does every order. The ends of patients' hours are left out.
 """
 
 import numpy as np
@@ -93,7 +93,7 @@ def _bound(tails: Tails, depth: int) -> int:
     for position in range(len(tails.order) - depth, len(tails.order)):
         treatment = tails.order[position]
         latest = max(latest, start_next(shapes, calendar, _DAY, treatment, free) + shapes.duration[treatment])
-    return min(OVERRUN, cost_of_ends(tails.sequencer, free, latest))
+    return min(OVERRUN, cost_of_ends(tails.sequencer, free, latest, 0))
 
 
 @kernel

@@ -35,7 +35,7 @@ class PathProgram:
     def __init__(self, problem: Problem, pool: CutPool) -> None:
         self._problem = problem
         self._pool = pool
-        self._therapies = len(problem.courses)
+        self._therapies = len(problem.chains)
         self.paths: list[Ints] = []  # each of one therapy
         self.path_therapy = ints(0)
         self._known: set[bytes] = set()

@@ -98,7 +98,7 @@ class SetMaster:
         kinds = ordered(problem.days[0], problem.kinds)
         self.days = [DaySets(problem, kinds, day) for day in range(len(problem.days))]
         self._first_therapy_row = len(centre)
-        self._first_day_row = len(centre) + len(problem.courses)
+        self._first_day_row = len(centre) + len(problem.chains)
         no_prices = np.zeros(len(centre))
         self.pricing = self._pricing(no_prices, np.zeros(len(self.days)), float(problem.cheapest(no_prices)[1].sum()))
         self.objective = np.inf
@@ -154,7 +154,7 @@ class SetMaster:
     def _new_program(self, **options: object) -> Program:
         program = Program(**options)
         program.add_rows(np.zeros(len(self._centre)), np.inf)
-        program.add_rows(np.ones(len(self.problem.courses)), 1.0)
+        program.add_rows(np.ones(len(self.problem.chains)), 1.0)
         program.add_rows(-np.inf, np.ones(len(self.days)))
         return program
 

@@ -34,7 +34,7 @@ from ptpsp_exact.kernels.arrays import Floats, Ints, IntTable, ints
 from ptpsp_exact.kernels.compiled import inline, kernel
 from ptpsp_exact.kernels.records import Record
 from ptpsp_exact.models.whole_days.offers import Offers, beam_gain, room_gain
-from ptpsp_exact.prepared.calendar import earliest_start, occupy
+from ptpsp_exact.prepared.calendar import earliest_start, latest_start, occupy
 from ptpsp_exact.prepared.shapes import NO_BEAM
 
 _HASH_FACTOR = 0x1E3779B97F4A7C15  # odd, with well mixed bits
@@ -120,7 +120,7 @@ def _append(offers: Offers, old: Layer, parent: int, offer: int, new: Layer, flo
     due = offers.calendar.due[offers.day]
     kind = offers.kind[offer]
     start = earliest_start(shapes, offers.calendar, offers.day, kind, old.free[parent])
-    if start + shapes.duration[kind] > offers.calendar.closing[offers.day]:
+    if start > latest_start(shapes, offers.calendar, offers.day, kind):
         return False
     label = new.count
     free = new.free[label]

@@ -106,7 +106,7 @@ class DaySweep:
                     heads = tuple(graph.arc_head[graph.first_arc[node] : graph.first_arc[node + 1]].tolist())
                     choices.following[number, choice] = numbers.setdefault(heads, len(numbers))
                     choices.regret[number, choice] = to_go[node] - best
-                    choices.paid[number, choice] = Amounts(delay=graph.node_delay[node], late=graph.node_late[node])
+                    choices.paid[number, choice] = graph.amounts_at([node])
         if len(numbers) > np.iinfo(np.int16).max:
             raise TooLargeError
         return choices, list(numbers)
@@ -144,7 +144,7 @@ class DaySweep:
 
         `raised` holds, by day and set, minutes that are proven to be needed beyond those of the relaxation.
         """
-        tariff = self.problem.tariff.without_drift()
+        tariff = self.problem.tariff.untimed()
         error = self._error(distance)
         is_step_too_fine = tariff.step <= 4 * Fraction(error) * tariff.scale
         states = _States(

@@ -41,11 +41,22 @@ def validate(
             "notices": list(map(vars, result.notices)),
             "objective": result.objective,
         }
-        parts = (*totals, "drift_minutes", "steady_share", "by_resource", "by_day", "delays", "late")
+        parts = (
+            *totals,
+            "room_changes",
+            "promises_broken",
+            "jump_minutes",
+            "drift_minutes",
+            "steady_share",
+            "by_resource",
+            "by_day",
+            "delays",
+            "late",
+        )
         print_json(verdict | {key: result.cost and getattr(result.cost, key) for key in parts})
     else:
         for line in by_cause((v.rule, f"{v.rule}: {v.message}") for v in result.notices):
-            notify(f"kept as booked, against {line}")
+            notify(line if line.startswith(validator.SAME_PATIENT) else f"kept as booked, against {line}")
         for line in by_cause((v.rule, f"{v.rule}: {v.message}") for v in result.violations):
             say(line)
         if result.cost and result.valid:
@@ -63,6 +74,12 @@ def _print_cost(instance: Instance, cost: Cost) -> None:
     _print_days("finish delay", cost.delays, cost.weighted_delay_days)
     if cost.late:
         _print_days("late starts", cost.late, cost.weighted_late_days)
+    if cost.room_changes:
+        say(f"\nchanges of room: {cost.room_changes:,}")
+    if cost.promises_broken:
+        say(f"\npromises not kept: {cost.promises_broken:,}")
+    if instance.weights.jump_hour:
+        say(f"\njumps between weeks: {counted(cost.jump_minutes, 'minute')} beyond what is steady")
     say(
         f"\nstarts within {instance.steady_minutes} minutes: {steadiness_text(cost.steady_share, cost.drift_minutes)}\n"
     )

@@ -1,7 +1,7 @@
 """The command `replan`."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from itertools import groupby
 from pathlib import Path
@@ -16,6 +16,7 @@ from ptpsp_exact.cli.planning import print_result, show_progress
 from ptpsp_exact.cli.saving import Saver
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance, clock
+from ptpsp_exact.core.schedule import Appointment, treatment_of
 from ptpsp_exact.core.text import counted
 from ptpsp_exact.files.json.gaps import read_note
 from ptpsp_exact.files.json.instance import write
@@ -100,7 +101,8 @@ def replan(
     if instance_out:
         write(present, instance_out)
     if moves and result.schedule:
-        write_table(moves, _HEADER, [_row(present, move) for move in outcome.moves])
+        planned = {(each.therapy, each.treatment): each for each in result.schedule.treatments}
+        write_table(moves, _HEADER, [_row(present, planned, move) for move in outcome.moves])
     print_result(present, result, as_json, {"moves": outcome.records()})
     if result.schedule is None:
         complain(result.explanation)
@@ -111,12 +113,14 @@ def replan(
     raise Exit(130 if outcome.interrupted else int(result.schedule is None))
 
 
-def _row(instance: Instance, move: Move) -> list[object]:
+def _row(instance: Instance, planned: Mapping[tuple[str, int], Appointment], move: Move) -> list[object]:
     cells: list[object] = [move.therapy, move.change]
-    for day, start in (move[3:5], move[5:7]):
+    for day, start in ((move.old_day, move.old_start), (move.new_day, move.new_start)):
         cells += [None] * 2 if day is None or start is None else [instance.date_of(day), timedelta(minutes=start)]
-    room = move.treatment and instance.room_of(instance.therapy_by_id[move.therapy].treatments[move.treatment - 1])
-    return [*cells, room, move.treatment]
+    if move.treatment is None:
+        return [*cells, None, None]
+    room = instance.room_of(treatment_of(instance, planned[move.therapy, move.treatment]))
+    return [*cells, room, instance.therapy_by_id[move.therapy].given_before + move.treatment]
 
 
 def _print_moves(instance: Instance, moves: Sequence[Move]) -> None:
@@ -129,6 +133,7 @@ def _print_moves(instance: Instance, moves: Sequence[Move]) -> None:
     for name, own in sorted(patients, key=lambda pair: pair[1][0].old_day or pair[1][0].new_day or 0)[:_PATIENTS_SHOWN]:
         say(f"{name}: {counted(len(own), 'change')}")
         for move in own[:_MOVES_SHOWN]:
-            say(f"  {move.change:<9}  {' to '.join(when(*move[3:5]) + when(*move[5:7]))}")
+            sides = when(move.old_day, move.old_start) + when(move.new_day, move.new_start)
+            say(f"  {move.change:<9}  {' to '.join(sides)}")
     if len(patients) > _PATIENTS_SHOWN or any(len(own) > _MOVES_SHOWN for _, own in patients):
         say("These are the soonest; --moves FILE or --json lists all.")

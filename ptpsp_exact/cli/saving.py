@@ -28,6 +28,9 @@ def summary_of(result: Result) -> dict[str, Any]:
         "late_days",
         "drift_minutes",
         "steady_share",
+        "room_changes",
+        "promises_broken",
+        "jump_minutes",
     )
     return {key: getattr(result, key) for key in (*keys, "runtime", "method", "estimator", "seed", "certified_bound")}
 

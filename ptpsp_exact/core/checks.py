@@ -2,20 +2,30 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from itertools import pairwise
+from zoneinfo import ZoneInfo
 
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.errors import InputError, check_choice, suggestion
 from ptpsp_exact.core.limits import check_limit
-from ptpsp_exact.core.parts import Interval, Resource, Therapy, Treatment, Weights
+from ptpsp_exact.core.parts import Alternative, Interval, Resource, Therapy, Treatment, Weights
+from ptpsp_exact.core.text import first_few
 
 
-def check_weights(weights: Weights, steady_minutes: int) -> None:
-    _require(0 <= steady_minutes <= limits.MINUTES, "steady_minutes", f"must lie in 0 to {limits.MINUTES:,}")
+def check_weights(weights: Weights, **tolerances: int) -> None:
+    for name, minutes in tolerances.items():
+        _require(0 <= minutes <= limits.MINUTES, name, f"must lie in 0 to {limits.MINUTES:,}")
     for name, weight in vars(weights).items():
-        _require(0 <= weight < math.inf, f"weights.{name}", f"must be finite and not negative, not {weight}")
+        _require(0 <= (weight or 0) < math.inf, f"weights.{name}", f"must be finite and not negative, not {weight}")
+
+
+def zone_named(name: str | None) -> ZoneInfo | None:
+    try:
+        return None if name is None else ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"time_zone: {name!r} is not a zone such as Europe/Vienna") from None
 
 
 def check_resources(resources: Sequence[Resource]) -> None:
@@ -38,7 +48,30 @@ def check_therapies(
     kinds = {resource.id: resource.kind for resource in resources}
     for index, therapy in enumerate(therapies):
         check_therapy(f"therapies[{index}] ({therapy.id})", therapy, kinds)
-        _check_bookings(f"therapies[{index}] ({therapy.id}).booked", therapy, working, day_name)
+        _check_bookings(f"therapies[{index}] ({therapy.id}).booked", therapy, kinds, working, day_name)
+    before = {therapy.id: therapy.follows.therapy for therapy in therapies if therapy.follows}
+    places = {therapy.id: index for index, therapy in enumerate(therapies)}
+    for name, cause in faults_in_following(before, places):
+        raise InputError(f"therapies[{places[name]}] ({name}).follows: {cause}")
+
+
+def faults_in_following(before: Mapping[str, str], ids: Collection[str]) -> Iterator[tuple[str, str]]:
+    """Each therapy's id with what is wrong about the one that it follows, which `before` gives."""
+    follower: dict[str, str] = {}
+    for name, other in before.items():
+        if other not in ids:
+            yield name, f"there is no therapy {other!r}{suggestion(other, ids)}"
+        elif follower.setdefault(other, name) != name:
+            yield name, f"{other!r} is already followed by {follower[other]!r}"
+    seen_from: dict[str, str] = {}
+    for name in before:
+        walk = [name]
+        while walk[-1] in before and walk[-1] not in seen_from:
+            seen_from[walk[-1]] = name
+            walk.append(before[walk[-1]])
+        if len(walk) > 1 and seen_from.get(walk[-1]) == name:
+            circle = walk[walk.index(walk[-1]) :]
+            yield circle[0], f"the courses follow each other in a circle: {first_few(circle)}"
 
 
 def check_therapy(place: str, therapy: Therapy, kinds: Mapping[str, str]) -> None:
@@ -50,6 +83,7 @@ def check_therapy(place: str, therapy: Therapy, kinds: Mapping[str, str]) -> Non
         ("min_gap", 1),
         ("max_gap", therapy.min_gap),
         ("weight", 1),
+        ("given_before", 0),
     ):
         value = getattr(therapy, name)
         _require(value >= least, f"{place}.{name}", f"must be at least {least}, not {value}")
@@ -59,25 +93,52 @@ def check_therapy(place: str, therapy: Therapy, kinds: Mapping[str, str]) -> Non
     check_limit(place, sum(e.count for e in therapy.entries), "treatments", limits.TREATMENTS_PER_THERAPY)
     for index, treatment in enumerate(therapy.entries):
         _check_treatment(f"{place}.treatments[{index}]", treatment, kinds)
+    if therapy.hours is not None:
+        _check_interval(f"{place}.hours", therapy.hours)
+    if therapy.follows:
+        least, most = therapy.follows.gap
+        _require(least >= 1, f"{place}.follows.gap", f"must be at least 1 day, not {least}")
+        _require(most is None or most >= least, f"{place}.follows.gap", f"[{least}, {most}] ends before it starts")
+    _check_days(f"{place}.promised", [day for day, _ in therapy.promised])
+    for index, (_, start) in enumerate(therapy.promised):
+        _check_start(f"{place}.promised[{index}]", start)
 
 
-def _check_bookings(place: str, therapy: Therapy, working: Collection[int], day_name: Callable[[int], str]) -> None:
+def _check_start(place: str, start: int) -> None:
+    _require(0 <= start <= limits.MINUTES, place, f"the start must lie in 0 to {limits.MINUTES:,}")
+
+
+def _check_bookings(
+    place: str, therapy: Therapy, kinds: Mapping[str, str], working: Collection[int], day_name: Callable[[int], str]
+) -> None:
     _require(len(therapy.booked) <= len(therapy.treatments), place, "there are more bookings than treatments")
     before = -1
-    for index, (day, start) in enumerate(therapy.booked):
+    for index, (day, start, room) in enumerate(therapy.bookings):
         if day not in working or day <= before:
             cause = "does not lie after the booking before it" if day in working else "is not a working day"
             raise InputError(f"{place}[{index}]: {day_name(day)} {cause}")
-        _require(0 <= start <= limits.MINUTES, f"{place}[{index}]", f"the start must lie in 0 to {limits.MINUTES:,}")
+        _check_start(f"{place}[{index}]", start)
+        if room is not None and not (kinds.get(room) == "room" and therapy.treatments[index].way_in(room)):
+            raise InputError(f"{place}[{index}]: {room!r} is not a room that this treatment can use")
         before = day
 
 
 def _check_treatment(place: str, treatment: Treatment, kinds: Mapping[str, str]) -> None:
     _require(treatment.count >= 1, f"{place}.count", f"must be at least 1, not {treatment.count}")
-    _require(treatment.duration >= 0, f"{place}.duration", f"is negative: {treatment.duration}")
-    check_limit(f"{place}.duration", treatment.duration, "minutes", limits.MINUTES)
     if window := treatment.window:
         _require(window[0] <= window[1], f"{place}.window", f"{list(window)} ends before it starts")
+    rooms = [_check_way(place, treatment, kinds)]
+    for index, alternative in enumerate(treatment.alternatives):
+        rooms.append(_check_way(f"{place}.alternatives[{index}]", alternative, kinds))
+    if treatment.alternatives:
+        _require(None not in rooms, f"{place}.alternatives", "the entry and each alternative must hold a room")
+        _unique(f"{place}.alternatives", "room", rooms)
+
+
+def _check_way(place: str, treatment: Treatment | Alternative, kinds: Mapping[str, str]) -> str | None:
+    """Returns the room that it holds."""
+    _require(treatment.duration >= 0, f"{place}.duration", f"is negative: {treatment.duration}")
+    check_limit(f"{place}.duration", treatment.duration, "minutes", limits.MINUTES)
     _unique(f"{place}.uses", "resource", (use.resource for use in treatment.uses))
     for resource, start, end in treatment.uses:
         if resource not in kinds:
@@ -96,6 +157,7 @@ def _check_treatment(place: str, treatment: Treatment, kinds: Mapping[str, str])
                 f"{place}.uses.{beam.resource}",
                 f"the beam interval must lie inside that of {rooms[0].resource}",
             )
+    return rooms[0].resource if rooms else None
 
 
 def check_calendar(

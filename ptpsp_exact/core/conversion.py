@@ -79,6 +79,8 @@ def _converter(declared: Any) -> Converter:
     parts = get_args(declared)
     if declared in _SIMPLE or origin is Literal:
         return _SIMPLE.get(declared, _text)
+    if origin in (Union, UnionType) and NoneType not in parts:
+        return _by_length({len(get_args(part)): _converter(part) for part in parts})
     if origin in (Union, UnionType):
         given = _converter(next(part for part in parts if part is not NoneType))
         return lambda value: None if value is None else given(value)
@@ -94,6 +96,18 @@ def _converter(declared: Any) -> Converter:
         return declared(*(_within(f".{name}", convert, getattr(value, name)) for name, convert in fields.items()))  # type: ignore[operator]
 
     return record
+
+
+def _by_length(converters: Mapping[int, Converter]) -> Converter:
+    """For a union of tuples, which differ in their length."""
+
+    def convert(value: Any) -> Any:
+        items = list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else []
+        if len(items) not in converters:
+            raise _Misfit(f"a tuple or list of {' or '.join(map(str, converters))}", value)
+        return converters[len(items)](items)
+
+    return convert
 
 
 def _sequence(converters: list[Converter], repeats: bool, make: Callable[[Iterable[Any]], Any]) -> Converter:

@@ -16,34 +16,51 @@ _DEAREST = 10**6  # that drift is to a search
 
 
 class Amounts(NamedTuple):
-    """What the objective charges for, in whole numbers. Days are multiplied by their therapy's weight."""
+    """What the objective charges for, in whole numbers. Days are multiplied by their therapy's weight.
+
+    Drift, jumps and broken promises are *timed*: they depend on each patient's own starts.
+    """
 
     minutes: int = 0  # extended
     delay: int = 0  # days after the earliest finish
     late: int = 0  # days after the target start
     drift: int = 0  # minutes by which starts spread beyond what is steady
+    room_changes: int = 0
+    promises_broken: int = 0
+    jumps: int = 0  # minutes by which starts jump from week to week beyond what is steady
 
 
 class Tariff:
     """The price of each of the `Amounts`, as exact fractions. A weight means the decimal number that it prints as.
 
-    Searches work in floats, on prices divided by `scale` so that the largest but that of drift is 1. Every value of the
-    objective is a multiple of `step`.
+    Searches work in floats, on prices divided by `scale` so that the largest of an untimed amount is 1. Every value of
+    the objective is a multiple of `step`.
     """
 
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
-        hour, *others = (Fraction(str(w)) for w in (weights.extended_hour, weights.finish_day, weights.late_day))
-        self.prices = (hour / 60, *others, Fraction(str(weights.drift_hour)) / 60)
-        self.scale = max(self.prices[:-1]) or Fraction(1)
-        scaled = (min(Fraction(_DEAREST), price / self.scale) for price in self.prices)
-        self.minute, self.delay, self.late, self.drift = map(float, scaled)
+        minute = Fraction(str(weights.extended_hour)) / 60
+        delay = Fraction(str(weights.finish_day))
+        late = Fraction(str(weights.late_day))
+        drift = Fraction(str(weights.drift_hour)) / 60
+        room_change = Fraction(str(weights.room_change or 0))
+        move = Fraction(str(weights.move))
+        jump = Fraction(str(weights.jump_hour)) / 60
+        self.prices = minute, delay, late, drift, room_change, move, jump
+        self.scale = max(minute, delay, late, room_change) or Fraction(1)
+        self.is_timed = bool(drift or move or jump)
+        self.minute = float(minute / self.scale)
+        self.delay = float(delay / self.scale)
+        self.late = float(late / self.scale)
+        self.room_change = float(room_change / self.scale)
+        self.drift = float(min(Fraction(_DEAREST), drift / self.scale))
         common = math.lcm(*(price.denominator for price in self.prices))
         self.step = Fraction(math.gcd(*(int(price * common) for price in self.prices)), common) or Fraction(1)
 
-    def without_drift(self) -> "Tariff":
-        """Of the objective that bounds speak of. It has the same scale."""
-        return Tariff(replace(self._weights, drift_hour=0.0))
+    def untimed(self, keeps_promises: bool = False) -> "Tariff":
+        """Of the objective that searches for days, and bounds, speak of. It has the same scale."""
+        move = self._weights.move if keeps_promises else 0.0
+        return Tariff(replace(self._weights, drift_hour=0.0, move=move, jump_hour=0.0))
 
     def exact(self, amounts: Sequence[int]) -> Fraction:
         return sum(
@@ -67,7 +84,7 @@ class Tariff:
         That value is a multiple of `step`. Weights such as 1/3 make the step tiny, so then the amounts are tried out.
         """
         bound = max(0, math.ceil(bound / self.step)) * self.step
-        if self.scale <= _COARSE * self.step:
+        if max(self.prices) <= _COARSE * self.step:
             return bound
         cheapest, *dearer = sorted(int(price / self.step) for price in self.prices if price)
         steps = int(bound / self.step)

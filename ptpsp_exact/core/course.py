@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -38,7 +38,7 @@ class Rules:
     def __init__(self, instance: Instance, therapy: Therapy) -> None:
         self._instance = instance
         self._therapy = therapy
-        booked = {day for day, _ in therapy.booked}
+        booked = {booking.day for booking in therapy.bookings}
         last = max(booked, default=-1)
         listed = set(therapy.excused)
         lost = {day for day in instance.working_days if day not in booked and day < last} | listed
@@ -57,10 +57,15 @@ class Rules:
         last = day + self._therapy.max_gap
         if bisect_right(self._excused, day) < bisect_right(self._excused, last):
             last = self._open_after(last)
-        return range(day + self._therapy.min_gap, last + 1)
+        first = day + self._therapy.min_gap
+        if self._therapy.unbroken:
+            return range(max(first, self._open_after(day)), min(last, self._open_after(day)) + 1)
+        return range(first, last + 1)
 
     def furthest(self, day: int) -> int:
         """No gap from this day or an earlier one ends later."""
+        if self._therapy.unbroken:
+            return self._open_after(day)
         return self._open_after(day + self._therapy.max_gap) if self._excused else day + self._therapy.max_gap
 
     def weekly_break(self, day: int) -> range:
@@ -99,12 +104,20 @@ class Rules:
 
 
 class Course:
-    """What is left to place of a therapy: its `treatments` after the first `done`, which are booked."""
+    """What is left to place of a therapy: its `treatments` after the first `done`, which are booked.
 
-    def __init__(self, instance: Instance, therapy: Therapy, rules: Rules | None = None) -> None:
+    `before` is the course of the therapy that it follows. It is made here if it is not given.
+    """
+
+    def __init__(
+        self, instance: Instance, therapy: Therapy, rules: Rules | None = None, before: "Course | None" = None
+    ) -> None:
         self.instance = instance
         self.therapy = therapy
         self.rules = rules or Rules(instance, therapy)
+        if before is None and therapy.follows and not therapy.booked:
+            before = course_of(instance, therapy.follows.therapy)
+        self.before = before
         self.done = len(therapy.booked)
         self.treatments: tuple[Treatment, ...] = therapy.treatments[self.done :]
         self.target = None if self.done else therapy.target
@@ -118,8 +131,12 @@ class Course:
         first, last = self.windows[0]
         special = therapy.min_first_week != therapy.min_per_week
         if not self.done:
-            return [Place(day, 1, special) for day in self.rules.open_in(range(first, last + 1))]
-        weeks = [self.instance.week_of(day) for day, _ in therapy.booked]
+            days = self.rules.open_in(range(first, last + 1))
+            if self.before and therapy.follows:
+                allows = therapy.follows.allows
+                days = [day for day in days if any(allows(day - other) for other in self.before.last_days)]
+            return [Place(day, 1, special) for day in days]
+        weeks = [self.instance.week_of(day) for day, *_ in therapy.booked]
         latest = Place(therapy.booked[-1][0], weeks.count(weeks[-1]), special and weeks[0] == weeks[-1])
         return [place for place in self.rules.following(latest) if first <= place.day <= last]
 
@@ -135,13 +152,22 @@ class Course:
 
     @cached_property
     def earliest(self) -> int | None:
-        """The first day on which the therapy can end, resources ignored; None if its rules contradict each other.
+        """The first day on which the therapy can end, resources ignored; None if its rules contradict each other."""
+        return next(self._ends(), None)
 
-        Go through the days in order, and note for each place which treatments can be there. A set of treatments is a
-        number with a bit for each, so going on to the next treatment shifts all of them at once.
+    @cached_property
+    def last_days(self) -> list[int]:
+        """All days on which it can end."""
+        return sorted(set(self._ends()))
+
+    def _ends(self) -> Iterator[int]:
+        """Go through the days in order, and note for each place which treatments can be there.
+
+        A set of treatments is a number with a bit for each, so going on to the next shifts all of them at once.
         """
         if not self.treatments:
-            return self.therapy.booked[-1][0]
+            yield self.therapy.bookings[-1].day
+            return
         by_window: dict[Interval, int] = defaultdict(int)
         for number, window in enumerate(self.windows):
             by_window[window] |= 1 << number
@@ -152,19 +178,18 @@ class Course:
             for place, candidates in reached.pop(day).items():
                 treatments = candidates & allowed
                 if treatments.bit_length() == len(self.treatments):
-                    return day
+                    yield day
                 for later in self.rules.following(place) if treatments else ():
                     there = reached.setdefault(later.day, {})
                     there[later] = there.get(later, 0) | treatments << 1
-        return None
 
     def most_in(self, week: int) -> int:
         """The rule `weekly-max`, which bookings may pass by themselves."""
-        return max(self.therapy.max_per_week, sum(self.instance.week_of(d) == week for d, _ in self.therapy.booked))
+        return max(self.therapy.max_per_week, sum(self.instance.week_of(d) == week for d, *_ in self.therapy.booked))
 
     def booked_starts(self, week: int) -> Interval | None:
         """The earliest and the latest booked start that count in a week's spread."""
-        starts = [start for day, start in self.therapy.booked[1:] if self.instance.week_of(day) == week]
+        starts = [start for day, start, _ in self.therapy.bookings[1:] if self.instance.week_of(day) == week]
         return (min(starts), max(starts)) if starts else None
 
     def delay(self, last_day: int) -> int:
@@ -177,16 +202,48 @@ class Course:
         return 0 if self.target is None else self.therapy.weight * max(0, first_day - self.target)
 
 
+def _courses_of(instance: Instance, chain: Iterable[Therapy], shared: dict[Therapy, Rules]) -> Iterator[Course]:
+    """Of therapies that follow each other. Those that differ only in what `Rules` does not read share them."""
+    before = None
+    for therapy in chain:
+        key = replace(therapy, id="", entries=(), weight=1, target=None, hours=None, follows=None, promised=())
+        shared[key] = shared.get(key) or Rules(instance, key)
+        if before:
+            before.last_days  # noqa: B018 - worked out in order, so that a long chain needs no deep recursion
+        before = Course(instance, therapy, shared[key], before)
+        yield before
+
+
+def course_of(instance: Instance, name: str) -> Course:
+    chain = next(chain for chain in instance.chains if any(therapy.id == name for therapy in chain))
+    return next(course for course in _courses_of(instance, chain, {}) if course.therapy.id == name)
+
+
 def open_courses(instance: Instance) -> list[Course]:
-    """The courses of the therapies that are not wholly booked."""
+    """The courses of the therapies that are not wholly booked. Each comes right after the one that it follows."""
     shared: dict[Therapy, Rules] = {}
-    courses = []
-    for therapy in instance.therapies:
-        if len(therapy.booked) < len(therapy.treatments):
-            key = replace(therapy, id="", entries=(), weight=1, target=None)
-            shared[key] = shared.get(key) or Rules(instance, key)
-            courses.append(Course(instance, therapy, shared[key]))
-    return courses
+    return [course for chain in instance.chains for course in _courses_of(instance, chain, shared) if course.treatments]
+
+
+def open_chains(courses: Iterable[Course]) -> list[list[Course]]:
+    """The open courses, in runs whose days depend on each other because none but the first has begun."""
+    chains: list[list[Course]] = []
+    for course in courses:
+        if chains and course.before is chains[-1][-1] and not course.done:
+            chains[-1].append(course)
+        else:
+            chains.append([course])
+    return chains
+
+
+def last_days_allowed(course: Course) -> range:
+    """The days on which a course may end, in view of a therapy that follows it and whose beginning is booked."""
+    follower = course.instance.follower_of.get(course.therapy.id)
+    if follower is None or follower.follows is None or not follower.booked:
+        return range(course.instance.working_days[-1] + 1)
+    least, most = follower.follows.gap
+    begins = follower.bookings[0].day
+    return range(0 if most is None else begins - most, begins - least + 1)
 
 
 def conflict(instance: Instance, therapy: Therapy) -> str:
@@ -196,6 +253,8 @@ def conflict(instance: Instance, therapy: Therapy) -> str:
     windows = ", ".join(f"{name(e.window[0])} to {name(e.window[1])}" for e in therapy.entries if e.window)
     weekly = f"{therapy.min_per_week} a week, {therapy.min_first_week} in the first"
     relaxations: dict[str, Callable[[Therapy], Therapy]] = {
+        f"follows ({therapy.follows and therapy.follows.therapy})": lambda t: replace(t, follows=None),
+        "unbroken": lambda t: replace(t, unbroken=False),
         "weekly-break (two free days)": lambda t: replace(t, weekly_break=False),
         f"weekly-min ({weekly})": lambda t: replace(t, min_per_week=0, min_first_week=0),
         f"weekly-max ({therapy.max_per_week} a week)": lambda t: replace(t, max_per_week=7),

@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.errors import InputError, InvalidScheduleError
-from ptpsp_exact.core.instance import Hours, Instance, Interval, Treatment, Use, merged
+from ptpsp_exact.core.instance import Hours, Instance, Interval, Therapy, Treatment, Use, merged
+from ptpsp_exact.core.parts import Booking
 from ptpsp_exact.core.schedule import Appointment, Schedule, treatment_of
 
 DayObjective = Literal["extended", "makespan"]
@@ -48,8 +49,8 @@ class Day:
     @classmethod
     def holding(cls, instance: Instance, day: int, appointments: Sequence[Appointment]) -> "Day":
         whole = cls.of(instance, day, (treatment_of(instance, a) for a in appointments))
-        bookings = (instance.therapy_by_id[a.therapy].booked[a.treatment - 1 : a.treatment] for a in appointments)
-        return replace(whole, pins=tuple((place, found[0][1]) for place, found in enumerate(bookings) if found))
+        bookings = (instance.therapy_by_id[a.therapy].bookings[a.treatment - 1 : a.treatment] for a in appointments)
+        return replace(whole, pins=tuple((place, found[0].start) for place, found in enumerate(bookings) if found))
 
     @property
     def last_minute(self) -> int:
@@ -123,7 +124,8 @@ class Day:
 
     def start_stretches(self, treatment: Treatment) -> Iterator[Interval]:
         """The minutes, first to last, at which the treatment could start on an otherwise empty day, closing aside."""
-        start = max([self.opening[0], *(self.hours[r].regular[0] - begin for r, begin, _ in treatment.uses)])
+        releases = (self.hours[r].regular[0] - begin for r, begin, _ in treatment.uses)
+        start = max([self.opening[0], treatment.hours[0], *releases])
         blocked = sorted((a - end, b - begin) for r, begin, end in treatment.uses for a, b in self.hours[r].unavailable)
         for after, until in blocked:
             if start <= after:
@@ -134,8 +136,12 @@ class Day:
     def earliest_start(self, treatment: Treatment) -> int:
         return next(self.start_stretches(treatment))[0]
 
+    def latest_start(self, treatment: Treatment) -> int:
+        """By the closing and the patient's hours."""
+        return min(self.opening[1], treatment.hours[1]) - treatment.duration
+
     def fits(self, treatment: Treatment) -> bool:
-        return self.earliest_start(treatment) + treatment.duration <= self.opening[1]
+        return self.earliest_start(treatment) <= self.latest_start(treatment)
 
     def ends(self, starts: Sequence[int]) -> dict[str, int]:
         """When each resource that is used at all is last released."""
@@ -157,21 +163,37 @@ class ClosedDays:
     """Finds the working days on which a treatment does not fit even alone, or its room or the beam is down."""
 
     def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+        self._known: dict[Treatment, list[int]] = {}
         self._alike: dict[Day, list[int]] = {}
         for day in instance.working_days:
             self._alike.setdefault(Day.of(instance, day), []).append(day)
 
+    def to_rest_of(self, therapy: Therapy) -> set[int]:
+        """The days that are closed to every way in which a therapy's remaining treatments can be given."""
+        done = len(therapy.booked)
+        ways = {way for treatment in set(therapy.treatments[done:]) for way in therapy.ways_of(treatment)}
+        if done and self._instance.weights.room_change is None:
+            room = therapy.bookings[-1].room or self._instance.room_of(therapy.treatments[done - 1])
+            if room and all(treatment.way_in(room) for treatment in therapy.treatments[done:]):
+                ways = {way for way in ways if way.use_of(room)}
+        return set.intersection(*(set(self.to(way)) for way in ways)) if ways else set()
+
     def to(self, treatment: Treatment) -> list[int]:
+        """The days that are closed to one way."""
+
         def is_closed(day: Day) -> bool:
             held = (day.hours[use.resource] for use in treatment.uses)
             is_down = any(h.kind != "other" and h.regular[0] < h.regular[1] and not h.regular_minutes for h in held)
             return is_down or not day.fits(treatment)
 
-        return sorted(day for hours, days in self._alike.items() if is_closed(hours) for day in days)
+        if (kind := treatment.as_kind()) not in self._known:
+            self._known[kind] = sorted(day for hours, days in self._alike.items() if is_closed(hours) for day in days)
+        return self._known[kind]
 
 
 def bookings_of(instance: Instance) -> Schedule:
-    booked = (Appointment(t.id, n, *when) for t in instance.therapies for n, when in enumerate(t.booked, start=1))
+    booked = (Appointment(t.id, n, *when) for t in instance.therapies for n, when in enumerate(t.bookings, start=1))
     return Schedule(instance.name, tuple(booked))
 
 
@@ -197,10 +219,8 @@ def select_day(instance: Instance, schedule: Schedule | None, day: int | None) -
     day = instance.working_days[0] if day is None else day
     if schedule is not None:
         return day, schedule.by_day().get(day, [])
-    return day, [
-        Appointment(
-            t.id, number + 1, *(t.booked[number] if number < len(t.booked) else (day, instance.opening_on(day)[0]))
-        )
-        for t in instance.therapies
-        for number in range(len(t.treatments))
-    ]
+    appointments = []
+    for therapy in instance.therapies:
+        unbooked = [Booking(day, instance.opening_on(day)[0])] * (len(therapy.treatments) - len(therapy.booked))
+        appointments += [Appointment(therapy.id, n, *when) for n, when in enumerate([*therapy.bookings, *unbooked], 1)]
+    return day, appointments

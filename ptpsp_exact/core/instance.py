@@ -11,6 +11,8 @@ from ptpsp_exact.core import checks
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.limits import HORIZON_DAYS
 from ptpsp_exact.core.parts import (
+    Alternative,
+    Follows,
     Hours,
     HoursException,
     Interval,
@@ -26,6 +28,8 @@ from ptpsp_exact.core.parts import (
 from ptpsp_exact.core.text import counted
 
 __all__ = [
+    "Alternative",
+    "Follows",
     "Hours",
     "HoursException",
     "Instance",
@@ -47,7 +51,8 @@ class Instance:
 
     Days count from `start_date`, which is day 0; treatments lie on `working_days`. `opening` is each day's first and
     last minute, and `opening_exceptions` pairs a day with another. A patient's starts in a week are steady if they lie
-    within `steady_minutes`. Raises InputError if the data are not well formed.
+    within `steady_minutes`, and a promise is kept by a start within `move_minutes`. `time_zone` names the zone of the
+    clinic's clocks, such as Europe/Vienna. Raises InputError if the data are not well formed.
     """
 
     name: str
@@ -59,12 +64,15 @@ class Instance:
     weights: Weights = field(default_factory=Weights)
     opening_exceptions: tuple[tuple[int, Interval], ...] = ()
     steady_minutes: int = 60
+    move_minutes: int = 0
+    time_zone: str | None = None
 
     def __post_init__(self) -> None:
         for name, declared in get_type_hints(Instance).items():
             object.__setattr__(self, name, converted(name, getattr(self, name), declared))
         object.__setattr__(self, "working_days", tuple(sorted(self.working_days)))
-        checks.check_weights(self.weights, self.steady_minutes)
+        checks.check_weights(self.weights, steady_minutes=self.steady_minutes, move_minutes=self.move_minutes)
+        checks.zone_named(self.time_zone)
         checks.check_calendar(self.start_date, self.opening, self.working_days, self.opening_exceptions)
         checks.check_resources(self.resources)
         checks.check_therapies(self.therapies, self.resources, self.working_set, self.day_name)
@@ -104,6 +112,21 @@ class Instance:
 
     def room_of(self, treatment: Treatment) -> str | None:
         return next((use.resource for use in treatment.uses if use.resource in self.rooms), None)
+
+    @cached_property
+    def follower_of(self) -> Mapping[str, Therapy]:
+        """By id, the therapy that follows it."""
+        return {therapy.follows.therapy: therapy for therapy in self.therapies if therapy.follows}
+
+    @cached_property
+    def chains(self) -> tuple[tuple[Therapy, ...], ...]:
+        """All therapies, in runs that follow each other. One that has no part in any is a run by itself."""
+        follower = self.follower_of
+        chains = [[therapy] for therapy in self.therapies if not therapy.follows]
+        for chain in chains:
+            while chain[-1].id in follower:
+                chain.append(follower[chain[-1].id])
+        return tuple(map(tuple, chains))
 
     def opening_on(self, day: int) -> Interval:
         return self._openings.get(day, self.opening)

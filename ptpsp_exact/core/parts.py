@@ -9,6 +9,8 @@ from typing import Literal, NamedTuple
 Interval = tuple[int, int]
 Kind = Literal["beam", "room", "other"]
 
+ANY_TIME = (0, 10**9)
+
 
 class Use(NamedTuple):
     """A treatment holds the `resource` with this id from `start` to `end`, in minutes after its own start."""
@@ -23,39 +25,117 @@ class Use(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Alternative:
+    """Another way to give a treatment: with this `duration` and these `uses`, which hold another room."""
+
+    duration: int
+    uses: tuple[Use, ...]
+
+
+@dataclass(frozen=True)
 class Treatment:
     """A daily treatment of `duration` minutes with its `uses` of resources, given `count` times in a row.
 
-    Each of them must lie on a day of the `window`, which includes both ends; None means any day.
+    Each of them must lie on a day of the `window`, which includes both ends; None means any day. Each can also be given
+    as one of the `alternatives`. All its ways hold different rooms, so a room names the way.
     """
 
     duration: int
     uses: tuple[Use, ...]
     window: Interval | None = None
     count: int = 1
+    alternatives: tuple[Alternative, ...] = ()
 
     def use_of(self, resource: str | None) -> Use | None:
         """Its use of the resource with this id, if it has one."""
         return next((use for use in self.uses if use.resource == resource), None)
 
-    @property
+    @cached_property
     def ways(self) -> tuple["Treatment", ...]:
-        """The ways in which it can be given, its own first. A plan chooses one of them."""
-        return (self,)
+        """The ways in which it can be given, its own first, each as a treatment without alternatives."""
+        if not self.alternatives:
+            return (self,)
+        own = Alternative(self.duration, self.uses)
+        return tuple(Treatment(way.duration, way.uses, self.window, self.count) for way in (own, *self.alternatives))
+
+    def way_in(self, room: str | None) -> "Treatment | None":
+        """The way that holds this room, or None if none does. Without a room, its own way."""
+        return self.ways[0] if room is None else next((way for way in self.ways if way.use_of(room)), None)
+
+    def moved(self, room: str, other_room: str) -> "Treatment":
+        """The same way, with another room in place of its own."""
+        uses = (use._replace(resource=other_room) if use.resource == room else use for use in self.uses)
+        return replace(self, uses=tuple(uses))
+
+    @property
+    def hours(self) -> Interval:
+        """The minutes of the day within which it must lie. A therapy's hours get here through `Therapy.ways_of`."""
+        return ANY_TIME
+
+    def within(self, hours: Interval | None) -> "Treatment":
+        """The same way, held to these minutes of the day."""
+        if hours is None or hours == ANY_TIME:
+            return self
+        return _TimedTreatment(self.duration, self.uses, self.window, self.count, limits=hours)
 
     def as_kind(self) -> "Treatment":
         """What matters within a day. Treatments that agree in it can stand in for each other there."""
-        return Treatment(self.duration, tuple(sorted(self.uses)))
+        return Treatment(self.duration, tuple(sorted(self.uses))).within(self.hours)
+
+
+@dataclass(frozen=True)
+class _TimedTreatment(Treatment):
+    limits: Interval = ANY_TIME
+
+    @property
+    def hours(self) -> Interval:
+        return self.limits
+
+
+@dataclass(frozen=True)
+class Follows:
+    """A therapy's first treatment lies `gap` days after the last of the `therapy` with this id.
+
+    The gap is the least and the most days, and None sets no upper limit.
+    """
+
+    therapy: str
+    gap: tuple[int, int | None] = (1, None)
+
+    def allows(self, days: int) -> bool:
+        """Whether that many days lie in the gap."""
+        least, most = self.gap
+        return least <= days and (most is None or days <= most)
+
+
+class Booking(NamedTuple):
+    day: int
+    start: int
+    room: str | None = None
 
 
 @dataclass(frozen=True)
 class Therapy:
     """A series of treatments, given in the order of its `entries`. `Model.add_therapy` builds one with usual values.
 
-    Each week but the last has `min_per_week` to `max_per_week` treatments; the first needs `min_first_week` instead.
-    Two in a row are `min_gap` to `max_gap` calendar days apart, with two free days between weeks if `weekly_break`.
-    `booked` fixes the first treatments, as pairs of day and start in minutes. No other lies on an `excused` day. Each
-    day of finish delay, and each from the day `target` to the first treatment, counts `weight` times.
+    Attributes:
+        id: Its name, which no other therapy has.
+        entries: Its treatments, each with a count.
+        min_per_week: The fewest treatments in each week but the first and the last.
+        max_per_week: The most in any week.
+        min_gap: The fewest calendar days from one treatment to the next.
+        max_gap: The most.
+        min_first_week: The fewest treatments in the first week.
+        booked: The day and start of its first treatments, and as a third item the room where there is a choice.
+        excused: Days on which no other treatment can lie.
+        weekly_break: Whether two free days lie between weeks.
+        weight: How many times each of its days of delay or lateness counts.
+        target: The day after which a first treatment is late.
+        unbroken: Whether each treatment lies on the first open day after the one before.
+        hours: The minutes of the day within which each treatment that is not booked lies.
+        follows: The therapy that must be over before this one begins.
+        promised: The days and starts that the patient has been told.
+        given_before: Treatments that were given before these. Tables and calendars count on from there.
     """
 
     id: str
@@ -65,16 +145,38 @@ class Therapy:
     min_gap: int
     max_gap: int
     min_first_week: int
-    booked: tuple[tuple[int, int], ...] = ()
+    booked: tuple[tuple[int, int] | tuple[int, int, str], ...] = ()
     excused: tuple[int, ...] = ()
     weekly_break: bool = True
     weight: int = 1
     target: int | None = None
+    unbroken: bool = False
+    hours: Interval | None = None
+    follows: Follows | None = None
+    promised: tuple[tuple[int, int], ...] = ()
+    given_before: int = 0
 
     @cached_property
     def treatments(self) -> tuple[Treatment, ...]:
         """The entries with their counts expanded; treatment number n is at index n - 1."""
         return tuple(entry for entry in self.entries for _ in range(entry.count))
+
+    @cached_property
+    def bookings(self) -> tuple[Booking, ...]:
+        """`booked`, with names for its parts."""
+        return tuple(Booking(*booking) for booking in self.booked)
+
+    def with_bookings(self, bookings: Iterable[Booking]) -> "Therapy":
+        """With these as its `booked`. A room is kept only where the treatment has a choice."""
+        booked = [
+            (day, start, room) if room is not None and treatment.alternatives else (day, start)
+            for treatment, (day, start, room) in zip(self.treatments, bookings, strict=False)
+        ]
+        return replace(self, booked=tuple(booked))
+
+    def ways_of(self, treatment: Treatment) -> tuple[Treatment, ...]:
+        """The ways to give one of its treatments that is not booked, each held to the therapy's hours."""
+        return tuple(way.within(self.hours) for way in treatment.ways)
 
 
 @dataclass(frozen=True)
@@ -140,20 +242,33 @@ class Weights:
     """What the objective charges for an hour of overtime, a day of finish delay and a day after a target start.
 
     `drift_hour` is for each hour by which a patient's starts within a week spread beyond the instance's
-    `steady_minutes`.
+    `steady_minutes`, and `jump_hour` for each hour by which they jump further than that from one week to the next.
+    `move` is for each promise that is not kept. `room_change` is for each change of room; None forbids them.
     """
 
     extended_hour: float = 1.0
     finish_day: float = 0.01
     late_day: float = 0.0
     drift_hour: float = 0.0
+    room_change: float | None = None
+    move: float = 0.0
+    jump_hour: float = 0.0
 
     def total(
-        self, extended_minutes: float, delay_days: float, late_days: float = 0, drift_minutes: float = 0
+        self,
+        extended_minutes: float,
+        delay_days: float,
+        late_days: float = 0,
+        drift_minutes: float = 0,
+        room_changes: float = 0,
+        promises_broken: float = 0,
+        jump_minutes: float = 0,
     ) -> float:
-        """Equation (1), with lateness and drift. Days count times their therapy's weight."""
-        paper = self.extended_hour * extended_minutes / 60 + self.finish_day * delay_days
-        return paper + self.late_day * late_days + self.drift_hour * drift_minutes / 60
+        """Equation (1), with our further terms. Days count times their therapy's weight."""
+        total = self.extended_hour * extended_minutes / 60 + self.finish_day * delay_days
+        total = total + self.late_day * late_days + self.drift_hour * drift_minutes / 60
+        total = total + (self.room_change or 0) * room_changes + self.move * promises_broken
+        return total + self.jump_hour * jump_minutes / 60
 
 
 def clock(minutes: int) -> str:

@@ -33,8 +33,9 @@ class Result:
 
     `schedule` is validated, and costs `objective`. No schedule costs less than `lower_bound`; `certified_bound` is the
     part of that in a certificate, if one was written. `extended_minutes`, `finish_delay_days` and `late_days` are the
-    objective's parts, without the therapies' weights. So is `drift_minutes`; `steady_share` is the share of
-    patient-weeks without any. `exact_bound` is the bound as a fraction. `runtime` is in seconds. `method`, `estimator`
+    objective's parts, without the therapies' weights. So are `room_changes`, `promises_broken`,
+    `jump_minutes` and `drift_minutes`; `steady_share` is the share of patient-weeks without drift.
+    `exact_bound` is the bound as a fraction. `runtime` is in seconds. `method`, `estimator`
     and `seed` are those used; the method cp uses no estimator. `notices` are remarks on the run. `stages` and `history`
     tell how the run went, and `explanation` why there is no schedule.
     """
@@ -48,6 +49,9 @@ class Result:
     late_days: int | None = None
     drift_minutes: int | None = None
     steady_share: float | None = None
+    room_changes: int | None = None
+    promises_broken: int | None = None
+    jump_minutes: int | None = None
     runtime: float
     method: str
     estimator: str | None
@@ -91,6 +95,10 @@ class Result:
             ]
         if self.late_days:
             rows.append(("late starts", counted(self.late_days, "day")))
+        if self.room_changes:
+            rows.append(("room changes", f"{self.room_changes:,}"))
+        if self.promises_broken:
+            rows.append(("broken promises", f"{self.promises_broken:,}"))
         if self.steady_share is not None:
             rows.append(("steady weeks", steadiness_text(self.steady_share, self.drift_minutes or 0)))
         if self.certified_bound is not None:

@@ -27,16 +27,27 @@ def _of_therapies(uses: Callable[[Therapy], object]) -> Callable[[Instance], boo
     return lambda instance: any(map(uses, instance.therapies))
 
 
+def _priced_by(weight: str) -> Rule:
+    """A term that only adds to the objective."""
+    return Rule(
+        is_used=lambda instance: getattr(instance.weights, weight) > 0,
+        relax=lambda instance: replace(instance, weights=replace(instance.weights, **{weight: 0.0})),
+    )
+
+
 RULES: Mapping[str, Rule] = {
     "booked": Rule(_of_therapies(lambda therapy: therapy.booked)),
     "excused": Rule(_of_therapies(lambda therapy: therapy.excused)),
     "weekly_break": Rule(_of_therapies(lambda therapy: not therapy.weekly_break)),
     "weight": Rule(_of_therapies(lambda therapy: therapy.weight != 1)),
     "target": Rule(_of_therapies(lambda therapy: therapy.target is not None)),
-    "drift_hour": Rule(
-        lambda instance: instance.weights.drift_hour > 0,
-        lambda instance: replace(instance, weights=replace(instance.weights, drift_hour=0.0)),
-    ),
+    "alternatives": Rule(_of_therapies(lambda therapy: any(entry.alternatives for entry in therapy.entries))),
+    "unbroken": Rule(_of_therapies(lambda therapy: therapy.unbroken)),
+    "hours": Rule(_of_therapies(lambda therapy: therapy.hours)),
+    "follows": Rule(_of_therapies(lambda therapy: therapy.follows)),
+    "drift_hour": _priced_by("drift_hour"),
+    "move": _priced_by("move"),
+    "jump_hour": _priced_by("jump_hour"),
 }
 
 

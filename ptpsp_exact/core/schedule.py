@@ -2,24 +2,62 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from ptpsp_exact.core.conversion import as_whole
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance, Treatment
 
 
-class Appointment(NamedTuple):
-    """Treatment number `treatment` (from 1) of a therapy, at `start` minutes after midnight of `day`."""
-
+class _Row(NamedTuple):
     therapy: str
     treatment: int
     day: int
     start: int
 
+
+class Appointment(_Row):
+    """Treatment number `treatment` (from 1) of a therapy, at `start` minutes after midnight of `day`.
+
+    `room` names the way in which it is given, where there is a choice; None means its entry's own way. An appointment
+    is a tuple of the first four, so that programs can go on unpacking it as that.
+    """
+
+    room: str | None = None
+
+    def __new__(cls, therapy: str, treatment: int, day: int, start: int, room: str | None = None) -> Self:
+        appointment = super().__new__(cls, therapy, treatment, day, start)
+        if room is not None:
+            appointment.room = room
+        return appointment
+
+    def _asdict(self) -> dict[str, Any]:
+        return super()._asdict() | ({} if self.room is None else {"room": self.room})
+
+    def _replace(self, **changes: Any) -> "Appointment":
+        return Appointment(**self._asdict() | changes)
+
+    def __eq__(self, other: object) -> bool:
+        return tuple.__eq__(self, other) is True and self.room == getattr(other, "room", None)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = tuple.__hash__
+
+    def __repr__(self) -> str:
+        return f"Appointment({', '.join(f'{key}={value!r}' for key, value in self._asdict().items())})"
+
     @property
     def is_whole(self) -> bool:
+        """Whether its numbers are ints."""
         return type(self.treatment) is type(self.day) is type(self.start) is int
+
+
+def _with_whole_numbers(row: Any) -> Appointment:
+    therapy, treatment, day, start, *room = row
+    named = room or [getattr(row, "room", None)]
+    return Appointment(therapy, as_whole(treatment), as_whole(day), as_whole(start), *named)
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,7 +70,7 @@ class Schedule:
     def __post_init__(self) -> None:
         """Whole numbers of any type become ints. What is not whole stays, for the validator to refuse."""
         try:
-            rows = tuple(Appointment(name, *map(as_whole, numbers)) for name, *numbers in self.treatments)
+            rows = tuple(map(_with_whole_numbers, self.treatments))
         except (TypeError, ValueError):
             raise InputError("treatments: each should be an Appointment of therapy, treatment, day and start") from None
         object.__setattr__(self, "treatments", rows)
@@ -66,13 +104,19 @@ class Schedule:
 
 
 def treatment_of(instance: Instance, appointment: Appointment) -> Treatment:
+    """The way in which an appointment is given. Everything outside the judge reads a schedule's treatments here.
+
+    A room that the treatment cannot use is the validator's to report, and counts as none.
+    """
     therapy = instance.therapy_by_id.get(appointment.therapy)
     if therapy is None or not 1 <= appointment.treatment <= len(therapy.treatments):
         raise InputError(
             f"the schedule has treatment {appointment.treatment} of therapy {appointment.therapy!r}, "
             "which the instance does not have"
         )
-    return therapy.treatments[appointment.treatment - 1]
+    treatment = therapy.treatments[appointment.treatment - 1]
+    way = treatment.way_in(appointment.room) or treatment.ways[0]
+    return way if is_booked(instance, appointment) else way.within(therapy.hours)
 
 
 def is_booked(instance: Instance, appointment: Appointment) -> bool:

@@ -17,10 +17,10 @@ _DAILY_MAX_GAP = 5
 def usual_rules(name: str, given: Mapping[str, int], weekdays: Collection[int]) -> Therapy:
     """A therapy without treatments, whose rules fit those that are `given`.
 
-    Few treatments a week are spread over it.
+    Few treatments a week are spread over it. An unbroken course goes on through a sixth or seventh working day.
     """
     days = sorted(weekdays)
-    most = given.get("max_per_week", max(_MOST, given.get("min_per_week", 0)))
+    most = given.get("max_per_week", 7 if given.get("unbroken") else max(_MOST, given.get("min_per_week", 0)))
     if not days or min(most, given.get("min_gap", 1), given.get("max_gap", 1)) < 1:
         raise InputError(f"therapy {name}: needs a weekday to work on, and max_per_week and gaps of at least 1")
     min_gap = given.get("min_gap", max(1, min(7 // most, given.get("max_gap", 7))))

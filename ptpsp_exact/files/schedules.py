@@ -39,7 +39,7 @@ def read_schedule(
                 return schedule_from(parse_json(text))
         if instance is None:
             raise InputError("a schedule table can only be read together with its instance")
-        table = ScheduleTable(data, options)
+        table = ScheduleTable(data, options, instance.time_zone)
         schedule = schedule_from_table(table, instance)
     if notify:
         for notice in table.notices:

@@ -7,13 +7,13 @@ Add cuts, times multipliers that are not negative, to the objective. Every plan 
 
 That holds for any multipliers, and a branch only narrows the ways. The branches cover all plans, so the least of their
 bounds is a lower bound. Whatever does not apply to the instance is left out, which proves less and nothing false.
-Drift is left out too: it only adds to the objective.
+Drift, jumps and promises are left out too: they only add to the objective.
 """
 
 import math
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, partial
@@ -21,15 +21,14 @@ from numbers import Real
 
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.errors import InputError, as_float
-from ptpsp_exact.core.instance import Instance, Therapy, Treatment
+from ptpsp_exact.core.instance import Instance, Treatment
 from ptpsp_exact.judge import cuts
 from ptpsp_exact.judge.certificate import UNIT, Certificate, CutName, Split, read_certificate
 from ptpsp_exact.judge.deadline import NO_DEADLINE, Deadline
 from ptpsp_exact.judge.flow import FlowPrices
 from ptpsp_exact.judge.objective import prices
-from ptpsp_exact.judge.reading import DayRules, State, earliest_finishes, rules_by_therapy
-
-Limit = tuple[Split, bool]  # and whether the treatment lies after the split's day
+from ptpsp_exact.judge.reading import earliest_finishes, rules_by_therapy
+from ptpsp_exact.judge.ways import Layer, Limit, Ways, open_chains
 
 
 @dataclass(frozen=True)
@@ -71,44 +70,6 @@ def verify(
     return Verification(None if exact is None else as_float(exact), exact, content.claim)
 
 
-class Ways:
-    """A therapy's valid ways through the days, as layers of states: one layer for each treatment that is not booked."""
-
-    def __init__(self, therapy: Therapy, rules: DayRules, floors: dict[int, cuts.Floor]) -> None:
-        self.therapy = therapy
-        self.treatments = therapy.treatments[len(therapy.booked) :]
-        layers: list[list[State]] = []
-        for treatment in self.treatments:
-            reached = {s for state in layers[-1] for s in rules.moves(state)} if layers else rules.entries(therapy)
-            first, last = treatment.window or (0, math.inf)
-            days = {day for day in {s[0] for s in reached} if first <= day <= last and floors[day].fits(treatment)}
-            layers.append([state for state in reached if state[0] in days])
-        self.onward: list[list[list[int]]] = []  # by layer and state: places in the next layer
-        for number in range(len(layers) - 2, -1, -1):  # drop the states from which there is no way to the end
-            places = {state: place for place, state in enumerate(layers[number + 1])}
-            heads = {state: [places[s] for s in rules.moves(state) if s in places] for state in layers[number]}
-            layers[number] = [state for state in heads if heads[state]]
-            self.onward.insert(0, [heads[state] for state in layers[number]])
-        self.days = [[state[0] for state in layer] for layer in layers]
-
-    def cheapest(self, priced: Sequence[Mapping[int, float]], branch: Sequence[Limit]) -> float:
-        """With the costs `priced` by treatment and day. A whole number, or infinite if the branch leaves no way."""
-        costs = list(priced)
-        values = list[float]()
-        for (name, number, day), after in branch:
-            if name == self.therapy.id and 0 <= (layer := number - 1 - len(self.therapy.booked)) < len(costs):
-                costs[layer] = {d: costs[layer][d] if (d > day) == after else math.inf for d in self.days[layer]}
-        for layer in range(len(self.days) - 1, -1, -1):
-            cost = costs[layer]
-            known = values.__getitem__
-            if layer == len(self.onward):
-                values = [cost[day] for day in self.days[layer]]
-            else:
-                pairs = zip(self.days[layer], self.onward[layer], strict=True)
-                values = [cost[day] + min(map(known, heads)) for day, heads in pairs]
-        return min(values, default=math.inf)
-
-
 class Checker:
     """Counts in whole units, of which `UNIT` make the largest price. Every rounding lowers the bound."""
 
@@ -116,22 +77,21 @@ class Checker:
         self.prices = prices(instance)
         self.earliest = earliest_finishes(instance)
         self.unit = (max(self.prices) or Fraction(1)) / UNIT
-        self.minute, self.delay, self.late = (math.floor(price / self.unit) for price in self.prices)
+        self.minute, self.delay, self.late, self.change = (math.floor(price / self.unit) for price in self.prices)
         booked = defaultdict(list)
         for therapy in instance.therapies:
-            for treatment, (day, start) in zip(therapy.treatments, therapy.booked, strict=False):
-                booked[day].append((treatment, start))
+            for treatment, (day, start, room) in zip(therapy.treatments, therapy.bookings, strict=False):
+                booked[day].append((treatment.way_in(room) or treatment, start))
         self.floors = {day: cuts.Floor(instance, day, booked[day]) for day in instance.working_days}
         rules = rules_by_therapy(instance)
-        self.ways = [Ways(t, rules[t.id], self.floors) for t in instance.therapies if len(t.booked) < len(t.treatments)]
-        for ways in self.ways:
-            for treatment, days in zip(ways.treatments, ways.days, strict=True):
-                for day in set(days):
-                    self.floors[day].offers.add(treatment)
+        self.ways = [Ways(instance, chain, rules, self.floors) for chain in open_chains(instance)]
+        for layer in (layer for ways in self.ways for layer in ways.layers):
+            for day, way in set(zip(layer.days, layer.way_places, strict=True)):
+                self.floors[day].offers.add(layer.ways[way])
 
     def bound(self, certificate: Certificate, deadline: Deadline = NO_DEADLINE) -> Fraction | None:
         """None if no plan exists."""
-        if not all(ways.days[0] for ways in self.ways):
+        if not all(ways.layers[0].days for ways in self.ways):
             return None
         cut_of = cache(partial(self.cut, FlowPrices(certificate.flow, deadline)))
         branches_by_list = defaultdict(list)
@@ -140,12 +100,12 @@ class Checker:
         least = math.inf
         for place, branches in branches_by_list.items():
             usage, allowed = self._priced(_multiplied_cuts(certificate, place, cut_of, deadline))
-            costs = [self._costs(ways, usage) for ways in self.ways]
+            costs = [[self._costs(layer, usage) for layer in ways.layers] for ways in self.ways]
             for branch in branches:
                 paid: float = 0
                 for ways, own in zip(self.ways, costs, strict=True):
                     deadline.check()
-                    paid += ways.cheapest(own, branch)
+                    paid += ways.cheapest(own, self.change, branch)
                 least = min(least, max(0, paid - allowed))
         settled = self.prices[0] * sum(floor.settled for floor in self.floors.values())
         return round_up(settled + int(least) * self.unit, self.prices)
@@ -172,14 +132,18 @@ class Checker:
             allowed += max(0, charge - self.minute) * max(0, self.floors[day].closes - self.floors[day].due[resource])
         return usage, allowed
 
-    def _costs(self, ways: Ways, usage: dict[Treatment, dict[int, int]]) -> list[dict[int, int]]:
-        therapy = ways.therapy
-        earliest = self.earliest[ways.therapy.id] or 0
-        costs = [usage[treatment] for treatment in ways.treatments]
-        costs[-1] = {day: costs[-1][day] + self.delay * therapy.weight * (day - earliest) for day in ways.days[-1]}
-        if therapy.target is not None and not therapy.booked:
-            late = self.late * therapy.weight
-            costs[0] = {day: costs[0][day] + late * max(0, day - therapy.target) for day in ways.days[0]}
+    def _costs(self, layer: Layer, usage: dict[Treatment, dict[int, int]]) -> list[int]:
+        """By node: what it pays for the cuts, and its delay and lateness."""
+        therapy = layer.therapy
+        by_way = [usage[way] for way in layer.ways]
+        costs = [by_way[way][day] for day, way in zip(layer.days, layer.way_places, strict=True)]
+        if layer.number == len(therapy.treatments):
+            earliest = self.earliest[therapy.id] or 0
+            price = self.delay * therapy.weight
+            costs = [cost + price * (day - earliest) for cost, day in zip(costs, layer.days, strict=True)]
+        if layer.number == 1 and therapy.target is not None:
+            price = self.late * therapy.weight
+            costs = [cost + price * max(0, day - therapy.target) for cost, day in zip(costs, layer.days, strict=True)]
         return costs
 
 

@@ -32,25 +32,28 @@ class Floor:
                 self.due[r] = max(self.due[r], start + end)
         self.settled = sum(self.due[r] - hours[r].regular[1] for r in hours)
         self.offers: set[Treatment] = set()  # what could come; complete before any cut is made
-        self._starts: dict[tuple[Use, ...], list[Interval]] = {}
+        self._starts: dict[Treatment, list[Interval]] = {}
         self._usable: dict[str, tuple[Interval, ...]] = {}
 
     def starts(self, treatment: Treatment) -> list[Interval]:
-        """The stretches of minutes, first to last, in which the treatment could start if it were alone."""
-        if treatment.uses not in self._starts:
-            start = self.opens
+        """The stretches of minutes, first to last, in which the treatment could start if it were alone.
+
+        They go on past closing and past the end of the patient's hours.
+        """
+        if treatment not in self._starts:
+            start = max(self.opens, treatment.hours[0])
             stretches = []
             for after, until in sorted((a - e, b - s) for r, s, e in treatment.uses for a, b in self.blocked[r]):
                 stretches += [(start, after)] * (start <= after)
                 start = max(start, until)
-            self._starts[treatment.uses] = [*stretches, (start, _FOREVER)]
-        return self._starts[treatment.uses]
+            self._starts[treatment] = [*stretches, (start, _FOREVER)]
+        return self._starts[treatment]
 
     def earliest(self, treatment: Treatment) -> int:
         return self.starts(treatment)[0][0]
 
     def fits(self, treatment: Treatment) -> bool:
-        return self.earliest(treatment) + treatment.duration <= self.closes
+        return self.earliest(treatment) + treatment.duration <= min(self.closes, treatment.hours[1])
 
     def free(self, resource: str, start: int, end: int) -> int:
         """The minutes from `start` to `end` in which some treatment could hold the resource.

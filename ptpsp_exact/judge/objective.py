@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from operator import mul
+from itertools import pairwise
 from typing import Any
 
 from ptpsp_exact.core.errors import TOO_HEAVY, InputError
-from ptpsp_exact.core.instance import Instance
-from ptpsp_exact.core.schedule import Schedule
-from ptpsp_exact.judge.reading import earliest_finishes
+from ptpsp_exact.core.instance import Instance, Therapy, Weights
+from ptpsp_exact.core.schedule import Appointment, Schedule
+from ptpsp_exact.judge.reading import changes_room, earliest_finishes, way_of
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,8 @@ class Cost:
     after its earliest finish, and `late` the days after its target start, where there are any. The two `weighted` sums
     count each day times its therapy's weight. `spreads` holds the latest start less the earliest, in minutes, by
     (therapy, week), for the weeks that have two to compare and are not wholly booked. `drift_minutes` is what they
-    exceed `steady_minutes` by, and `steady_share` the share of them that does not.
+    exceed `steady_minutes` by, and `steady_share` the share of them that does not. `jump_minutes` is what the jumps
+    between weeks exceed `steady_minutes` by.
     """
 
     objective: float
@@ -33,6 +34,9 @@ class Cost:
     spreads: Mapping[tuple[str, int], int] = field(default_factory=dict)
     drift_minutes: int = 0
     steady_share: float = 1.0
+    room_changes: int = 0
+    promises_broken: int = 0
+    jump_minutes: int = 0
 
     @property
     def extended_minutes(self) -> int:
@@ -48,13 +52,18 @@ class Cost:
 
     @property
     def amounts(self) -> tuple[int, ...]:
-        """What the objective charges for."""
+        """The first four of `charged`."""
         return self.extended_minutes, self.weighted_delay_days, self.weighted_late_days, self.drift_minutes
+
+    @property
+    def charged(self) -> tuple[int, ...]:
+        """What the objective charges for, in the order of `Weights.total`."""
+        return *self.amounts, self.room_changes, self.promises_broken, self.jump_minutes
 
     def summary(self) -> dict[str, Any]:
         """The totals, under the names that a result has for them."""
         keys = ("objective", "extended_minutes", "finish_delay_days", "late_days", "drift_minutes", "steady_share")
-        return {key: getattr(self, key) for key in keys}
+        return {key: getattr(self, key) for key in (*keys, "room_changes", "promises_broken", "jump_minutes")}
 
     @property
     def by_resource(self) -> dict[str, int]:
@@ -71,45 +80,116 @@ class Cost:
         return dict(sorted(minutes.items()))
 
 
-def prices(instance: Instance) -> tuple[Fraction, Fraction, Fraction]:
-    """Of an extended minute, a day of delay and a day late. A weight means the decimal number that it prints as."""
+def prices(instance: Instance) -> tuple[Fraction, Fraction, Fraction, Fraction]:
+    """Of an extended minute, a day of delay, a day late and a change of room.
+
+    A weight means the decimal number that it prints as.
+    """
     weights = instance.weights
-    return Fraction(str(weights.extended_hour)) / 60, Fraction(str(weights.finish_day)), Fraction(str(weights.late_day))
+    hour, delay, late, change = (
+        Fraction(str(weight or 0))
+        for weight in (weights.extended_hour, weights.finish_day, weights.late_day, weights.room_change)
+    )
+    return hour / 60, delay, late, change
 
 
 def cost_of(instance: Instance, schedule: Schedule) -> Cost | None:
     """The cost of a complete schedule; None if some therapy has no earliest finish to count from."""
     earliest = earliest_finishes(instance)
-    weights = instance.weights
-    resources = {resource.id: resource for resource in instance.resources}
-    extended: dict[tuple[str, int], int] = {}
+    courses: dict[str, list[Appointment]] = {therapy.id: [] for therapy in instance.therapies}
+    for appointment in sorted(schedule.treatments):
+        courses[appointment.therapy].append(appointment)
     delays = {}
     late = {}
-    weeks: dict[tuple[str, int], list[tuple[int, bool]]] = {}
-    for name, number, day, start in schedule.treatments:
-        therapy = instance.therapy_by_id[name]
-        for resource, _, end in therapy.treatments[number - 1].uses:
-            minutes = start + end - resources[resource].on(day).regular[1]
-            if minutes > extended.get((resource, day), 0):
-                extended[resource, day] = minutes
-        if number > 1:
-            weeks.setdefault((name, instance.week_of(day)), []).append((start, number > len(therapy.booked)))
-        if number == 1 and not therapy.booked and therapy.target is not None and day > therapy.target:
-            late[name] = day - therapy.target
-        if number == len(therapy.treatments):
-            if (first_possible := earliest[name]) is None:
-                return None
-            delays[name] = day - first_possible
-    delay, lateness = (sum(instance.therapy_by_id[t].weight * n for t, n in days.items()) for days in (delays, late))
-    spreads = {key: max(s)[0] - min(s)[0] for key, s in weeks.items() if len(s) > 1 and any(new for _, new in s)}
+    spreads: dict[tuple[str, int], int] = {}
+    changes = broken = jumps = 0
+    for therapy in instance.therapies:
+        course = courses[therapy.id]
+        if (first_possible := earliest[therapy.id]) is None:
+            return None
+        delays[therapy.id] = course[-1].day - first_possible
+        if not therapy.booked and therapy.target is not None and course[0].day > therapy.target:
+            late[therapy.id] = course[0].day - therapy.target
+        spreads |= _spreads(instance, therapy, course)
+        changes += len(room_changes(instance, therapy, course))
+        broken += _promises_broken(instance, therapy, course)
+        jumps += _jump_minutes(instance, therapy, course)
     excesses = [max(0, spread - instance.steady_minutes) for spread in spreads.values()]
-    minutes = sum(extended.values())
-    drift = sum(excesses)
-    objective = weights.extended_hour * minutes / 60 + weights.finish_day * delay
-    objective = objective + weights.late_day * lateness + weights.drift_hour * drift / 60
+    cost = Cost(
+        objective=0.0,
+        extended=_extended(instance, schedule),
+        delays=delays,
+        late=late,
+        weighted_delay_days=sum(instance.therapy_by_id[name].weight * days for name, days in delays.items()),
+        weighted_late_days=sum(instance.therapy_by_id[name].weight * days for name, days in late.items()),
+        spreads=spreads,
+        drift_minutes=sum(excesses),
+        steady_share=excesses.count(0) / len(excesses) if excesses else 1.0,
+        room_changes=changes,
+        promises_broken=broken,
+        jump_minutes=jumps,
+    )
+    return replace(cost, objective=_objective(instance.weights, cost))
+
+
+def _objective(weights: Weights, cost: Cost) -> float:
+    terms = [
+        (weights.extended_hour, cost.extended_minutes, 60),
+        (weights.finish_day, cost.weighted_delay_days, 1),
+        (weights.late_day, cost.weighted_late_days, 1),
+        (weights.drift_hour, cost.drift_minutes, 60),
+        (weights.room_change or 0, cost.room_changes, 1),
+        (weights.move, cost.promises_broken, 1),
+        (weights.jump_hour, cost.jump_minutes, 60),
+    ]
+    objective = 0.0
+    for weight, amount, per in terms:
+        objective += weight * amount / per
     if math.isinf(objective):
         raise InputError(TOO_HEAVY)
-    if not objective and any(map(mul, (*prices(instance), weights.drift_hour), (minutes, delay, lateness, drift))):
-        objective = math.ulp(0)  # too small for a float, but not nothing
-    steady = excesses.count(0) / len(excesses) if excesses else 1.0
-    return Cost(objective, extended, delays, late, delay, lateness, spreads, drift, steady)
+    if not objective and any(weight and amount for weight, amount, _ in terms):
+        return math.ulp(0)  # too small for a float, but not nothing
+    return objective
+
+
+def _extended(instance: Instance, schedule: Schedule) -> dict[tuple[str, int], int]:
+    resources = {resource.id: resource for resource in instance.resources}
+    extended: dict[tuple[str, int], int] = {}
+    for appointment in schedule.treatments:
+        for resource, _, end in way_of(instance, appointment).uses:
+            minutes = appointment.start + end - resources[resource].on(appointment.day).regular[1]
+            if minutes > extended.get((resource, appointment.day), 0):
+                extended[resource, appointment.day] = minutes
+    return extended
+
+
+def _spreads(instance: Instance, therapy: Therapy, course: list[Appointment]) -> dict[tuple[str, int], int]:
+    starts: dict[int, list[int]] = {}
+    for appointment in course[1:]:
+        starts.setdefault(instance.week_of(appointment.day), []).append(appointment.start)
+    open_weeks = {instance.week_of(appointment.day) for appointment in course[max(1, len(therapy.booked)) :]}
+    return {(therapy.id, week): max(own) - min(own) for week, own in starts.items() if own[1:] and week in open_weeks}
+
+
+def room_changes(instance: Instance, therapy: Therapy, course: list[Appointment]) -> list[Appointment]:
+    """The appointments of a therapy that change room. `course` holds them in order, and may lack some."""
+    return [
+        later
+        for earlier, later in pairwise(course)
+        if later.treatment == earlier.treatment + 1 > len(therapy.booked)
+        and (treatment := therapy.treatments[later.treatment - 1]).alternatives
+        and changes_room(instance.room_of(way_of(instance, earlier)), treatment, way_of(instance, later))
+    ]
+
+
+def _promises_broken(instance: Instance, therapy: Therapy, course: list[Appointment]) -> int:
+    starts = {appointment.day: appointment.start for appointment in course}
+    return sum(day not in starts or abs(starts[day] - start) > instance.move_minutes for day, start in therapy.promised)
+
+
+def _jump_minutes(instance: Instance, therapy: Therapy, course: list[Appointment]) -> int:
+    return sum(
+        max(0, abs(later.start - earlier.start) - instance.steady_minutes)
+        for earlier, later in pairwise(course[1:])
+        if later.treatment > len(therapy.booked) and instance.week_of(earlier.day) != instance.week_of(later.day)
+    )

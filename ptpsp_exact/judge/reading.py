@@ -1,10 +1,13 @@
 """The judge's own reading of the day rules and of a therapy's earliest finish."""
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from itertools import islice
 from weakref import WeakKeyDictionary
 
-from ptpsp_exact.core.instance import Instance, Therapy
+from ptpsp_exact.core.instance import Instance, Therapy, Treatment
+from ptpsp_exact.core.schedule import Appointment
 
 State = tuple[int, int, bool]  # a treatment's day, its number within that week, and whether that week is the first
 
@@ -19,7 +22,7 @@ class DayRules:
         self.therapy = therapy
         self.working = instance.working_set
         self.excused = set(therapy.excused)
-        self.booked_days = [day for day, _ in therapy.booked]
+        self.booked_days = [booking.day for booking in therapy.bookings]
         if self.booked_days:
             self.excused |= {day for day in self.working if day < self.booked_days[-1]} - set(self.booked_days)
         self._moves: dict[State, list[State]] = {}
@@ -34,6 +37,15 @@ class DayRules:
         if any(day < excused <= last for excused in self.excused):
             return next((later for later in self.instance.working_days if later > last and self.is_free(later)), last)
         return last
+
+    def goes_straight_on(self, day: int, later: int) -> bool:
+        """The part of the rule `gap` that `unbroken` adds: no free day lies between the two."""
+        return not self.therapy.unbroken or not any(self.is_free(between) for between in self.days_between(day, later))
+
+    def days_between(self, day: int, later: int) -> tuple[int, ...]:
+        """The working days after one day and before another."""
+        days = self.instance.working_days
+        return days[bisect_right(days, day) : bisect_left(days, later)]
 
     def rests_enough(self, day: int, later: int) -> bool:
         """The rule `weekly-break`."""
@@ -57,7 +69,7 @@ class DayRules:
         week = self.instance.week_of(day)
         for later in range(day + self.therapy.min_gap, min(self.latest_after(day), self.instance.working_days[-1]) + 1):
             later_week = self.instance.week_of(later)
-            if not self.is_free(later) or not self.rests_enough(day, later):
+            if not self.is_free(later) or not self.rests_enough(day, later) or not self.goes_straight_on(day, later):
                 continue
             if later_week == week:
                 if count < self.therapy.max_per_week:
@@ -79,25 +91,41 @@ class DayRules:
         moves = self.moves((self.booked_days[-1], weeks.count(weeks[-1]), weeks[0] == weeks[-1]))
         return [state for state in moves if first <= state[0] <= last]
 
-    def earliest_finish(self, therapy: Therapy) -> int | None:
-        """Go through the days in order, noting by state which treatments can be there, as the bits of a number."""
+    def finishes(self, therapy: Therapy, finishes_before: Collection[int]) -> Iterator[int]:
+        """The days on which it can end, earliest first, given those of the therapy that it follows.
+
+        Go through the days in order, noting by state which treatments can be there, as the bits of a number.
+        """
         if len(therapy.booked) == len(therapy.treatments):
-            return self.booked_days[-1]
+            yield self.booked_days[-1]
+            return
+        follows = None if therapy.booked else therapy.follows
         windows: dict[tuple[int, int] | None, int] = defaultdict(int)
         for number, treatment in enumerate(therapy.treatments):
             windows[treatment.window] |= 1 << number
         pending: dict[int, dict[State, int]] = defaultdict(lambda: defaultdict(int))
         for state in self.entries(therapy):
-            pending[state[0]][state] = 1 << len(therapy.booked)
+            if not follows or any(follows.allows(state[0] - finish) for finish in finishes_before):
+                pending[state[0]][state] = 1 << len(therapy.booked)
         while pending:
             day = min(pending)
             inside = sum(bits for window, bits in windows.items() if not window or window[0] <= day <= window[1])
             for state, bits in pending.pop(day).items():
                 if (bits & inside).bit_length() == len(therapy.treatments):
-                    return day
+                    yield day
                 for following in self.moves(state) if bits & inside else ():
                     pending[following[0]][following] |= (bits & inside) << 1
-        return None
+
+
+def way_of(instance: Instance, appointment: Appointment) -> Treatment:
+    """How an appointment is given. If it names a room that it cannot use, its own way stands in."""
+    treatment = instance.therapy_by_id[appointment.therapy].treatments[appointment.treatment - 1]
+    return treatment.way_in(appointment.room) or treatment.ways[0]
+
+
+def changes_room(room_before: str | None, treatment: Treatment, way: Treatment) -> bool:
+    """Whether a treatment that is not booked could use the room of the one before it, and uses another."""
+    return room_before is not None and treatment.way_in(room_before) is not None and not way.use_of(room_before)
 
 
 def rules_by_therapy(instance: Instance) -> dict[str, DayRules]:
@@ -105,7 +133,7 @@ def rules_by_therapy(instance: Instance) -> dict[str, DayRules]:
     shared: dict[object, DayRules] = {}
     found = {}
     for t in instance.therapies:
-        key = (t.min_per_week, t.min_first_week, t.max_per_week, t.min_gap, t.max_gap, t.weekly_break)
+        key = (t.min_per_week, t.min_first_week, t.max_per_week, t.min_gap, t.max_gap, t.weekly_break, t.unbroken)
         found[t.id] = shared.setdefault((key, t.excused, t.booked), DayRules(instance, t))
     return found
 
@@ -114,5 +142,12 @@ def earliest_finishes(instance: Instance) -> dict[str, int | None]:
     """By therapy id; None where a therapy's rules contradict each other."""
     if (known := _finishes.get(instance)) is None:
         rules = rules_by_therapy(instance)
-        known = _finishes[instance] = {t.id: rules[t.id].earliest_finish(t) for t in instance.therapies}
+        known = {}
+        for chain in instance.chains:
+            finishes: list[int] = []
+            for therapy in chain:
+                days = rules[therapy.id].finishes(therapy, finishes)
+                finishes = list(islice(days, 1) if therapy is chain[-1] else days)
+                known[therapy.id] = finishes[0] if finishes else None
+        _finishes[instance] = known
     return known

@@ -1,7 +1,8 @@
 """The judge of every schedule."""
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,12 +12,14 @@ from ptpsp_exact.core.instance import Instance, Therapy, clock
 from ptpsp_exact.core.limits import HORIZON_DAYS
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.core.text import by_cause, counted, html_table
-from ptpsp_exact.judge.objective import Cost, cost_of
-from ptpsp_exact.judge.reading import DayRules
+from ptpsp_exact.judge.objective import Cost, cost_of, room_changes
+from ptpsp_exact.judge.reading import DayRules, way_of
 
 # Thousands of treatments at one minute would otherwise give millions of pairs. The use that ends last is
 # always kept, so every overlapping treatment is still reported.
 _OVERLAPS_LISTED = 60
+
+SAME_PATIENT = "same-patient"
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class Validation:
     """The verdict on a schedule. `cost` is None where it is incomplete.
 
     `notices` are rules that bookings break among themselves. Bookings are facts, so these do not make it invalid.
+    A notice of the rule `same-patient` says that two therapies which seem to be one patient's run at the same time.
     """
 
     violations: tuple[Violation, ...]
@@ -99,22 +103,30 @@ def validate(instance: Instance, schedule: Schedule) -> Validation:
         course = [given[key] for n in range(len(therapy.treatments)) if (key := (therapy.id, n + 1)) in given]
         rules = DayRules(instance, therapy)
         findings += [*_check_days(rules, course), *_check_gaps(rules, course), *_check_weeks(rules, course)]
+        findings += [*_check_rooms(instance, therapy, course), *_check_following(instance, therapy, given)]
     for finding in (*findings, *_check_times(instance, given.values())):
         (notices if _is_fact(instance, finding) else violations).append(_at(instance, *finding[:3]))
+    notices += _same_patient_notices(instance, given)
     return Validation(tuple(violations), cost, tuple(notices))
 
 
 def check_times(instance: Instance, appointments: Iterable[Appointment]) -> Iterator[Violation]:
-    """The violations of the rules within a day: `opening`, `availability` and `overlap`."""
+    """The violations of the rules within a day: `opening`, `hours`, `availability` and `overlap`."""
     return (_at(instance, *f[:3]) for f in _check_times(instance, appointments) if not _is_fact(instance, f))
 
 
-def certified_cost(instance: Instance, schedule: Schedule) -> Cost:
-    """The cost of a schedule that the library made itself. A violation here is our bug."""
+def certified(instance: Instance, schedule: Schedule) -> Validation:
+    """The verdict on a schedule that the library made itself. A violation here is our bug."""
     validation = validate(instance, schedule)
     if validation.violations or validation.cost is None:
         raise AssertionError(f"a solver made an invalid schedule: {validation.violations[:3]}")
-    return validation.cost
+    return validation
+
+
+def certified_cost(instance: Instance, schedule: Schedule) -> Cost:
+    cost = certified(instance, schedule).cost
+    assert cost is not None
+    return cost
 
 
 def require_valid(instance: Instance, schedule: Schedule, role: str) -> Cost:
@@ -131,11 +143,16 @@ def require_valid(instance: Instance, schedule: Schedule, role: str) -> Cost:
 
 def _is_fact(instance: Instance, finding: _Finding) -> bool:
     """Whether only bookings, each in its place, break the rule."""
-    return all(_is_booking(instance.therapy_by_id[a.therapy], a) for a in (finding.at, *finding.others))
+    involved = finding.at, *finding.others
+    return finding.rule != "room" and all(_is_booking(instance.therapy_by_id[a.therapy], a) for a in involved)
 
 
 def _is_booking(therapy: Therapy, a: Appointment) -> bool:
-    return a.treatment <= len(therapy.booked) and therapy.booked[a.treatment - 1] == (a.day, a.start)
+    if a.treatment > len(therapy.booked):
+        return False
+    day, start, room = therapy.bookings[a.treatment - 1]
+    treatment = therapy.treatments[a.treatment - 1]
+    return (day, start) == (a.day, a.start) and treatment.way_in(room) == treatment.way_in(a.room)
 
 
 def _check_days(rules: DayRules, course: list[Appointment]) -> Iterator[_Finding]:
@@ -143,8 +160,10 @@ def _check_days(rules: DayRules, course: list[Appointment]) -> Iterator[_Finding
     name = rules.instance.date_name
     for a in course:
         if a.treatment <= len(therapy.booked) and not _is_booking(therapy, a):
-            day, start = therapy.booked[a.treatment - 1]
-            yield _Finding(a, "booked", f"it is booked for {name(day)} at {clock(start)}")
+            day, start, room = therapy.bookings[a.treatment - 1]
+            treatment = therapy.treatments[a.treatment - 1]
+            where = f" in {room or rules.instance.room_of(treatment)}" if treatment.alternatives else ""
+            yield _Finding(a, "booked", f"it is booked for {name(day)} at {clock(start)}{where}")
         if a.day not in rules.working:
             yield _Finding(a, "working-day", "this is not a working day")
         elif a.treatment > len(therapy.booked) and a.day in rules.excused:
@@ -162,6 +181,8 @@ def _check_gaps(rules: DayRules, course: list[Appointment]) -> Iterator[_Finding
         causes = []
         if gap < therapy.min_gap or (gap > therapy.max_gap and a.day != rules.latest_after(before.day)):
             causes.append(("gap", f"allowed are {therapy.min_gap} to {therapy.max_gap}"))
+        elif a.treatment > len(therapy.booked) and not rules.goes_straight_on(before.day, a.day):
+            causes.append(("gap", "the course is unbroken, so it belongs on the first open day"))
         if not rules.rests_enough(before.day, a.day):
             causes.append(("weekly-break", "a new week needs two free days before it"))
         for rule, cause in causes:
@@ -191,11 +212,64 @@ def _check_weeks(rules: DayRules, course: list[Appointment]) -> Iterator[_Findin
             yield _Finding(a, "weekly-min", cause, tuple(course[a.treatment : a.treatment + 1]))
 
 
+def _check_rooms(instance: Instance, therapy: Therapy, course: list[Appointment]) -> Iterator[_Finding]:
+    for a in course:
+        if a.room is not None:
+            rooms = list(filter(None, map(instance.room_of, therapy.treatments[a.treatment - 1].ways)))
+            if a.room not in rooms:
+                yield _Finding(a, "room", f"it cannot use the room {a.room!r}; it can use {', '.join(rooms) or 'none'}")
+    if instance.weights.room_change is None:
+        for a in room_changes(instance, therapy, course):
+            cause = f"it is in another room than treatment {a.treatment - 1}"
+            yield _Finding(a, "room", f"{cause}; without weights.room_change, a therapy keeps its room")
+
+
+def _last_of(therapy: Therapy, given: Mapping[tuple[str, int], Appointment]) -> Appointment | None:
+    return given.get((therapy.id, len(therapy.treatments)))
+
+
+def _check_following(
+    instance: Instance, therapy: Therapy, given: Mapping[tuple[str, int], Appointment]
+) -> Iterator[_Finding]:
+    if (follows := therapy.follows) is None:
+        return
+    first = given.get((therapy.id, 1))
+    last = _last_of(instance.therapy_by_id[follows.therapy], given)
+    if first and last and not follows.allows(first.day - last.day):
+        least, most = follows.gap
+        allowed = f"at least {least}" if most is None else f"{least} to {most}"
+        cause = f"it is {counted(first.day - last.day, 'day')} after the last treatment of {follows.therapy}"
+        yield _Finding(first, "follows", f"{cause}; allowed are {allowed}", (last,))
+
+
+def _same_patient_notices(instance: Instance, given: Mapping[tuple[str, int], Appointment]) -> Iterator[Violation]:
+    """Earlier releases named a patient's further course `17 (2)`, and did not let it follow `17`."""
+    chain_of = {therapy.id: number for number, chain in enumerate(instance.chains) for therapy in chain}
+    by_patient: dict[str, list[tuple[Appointment, Appointment]]] = defaultdict(list)
+    for therapy in instance.therapies:
+        first = given.get((therapy.id, 1))
+        last = _last_of(therapy, given)
+        if first and last:
+            by_patient[re.sub(r" \(\d+\)$", "", therapy.id)].append((first, last))
+    for spans in by_patient.values():
+        spans.sort(key=lambda span: span[0].day)
+        for (_, last), (first, _) in pairwise(spans):
+            if first.day <= last.day and chain_of[first.therapy] != chain_of[last.therapy]:
+                cause = f"it begins before {last.therapy} is over; if they are one patient's, give it `follows`"
+                yield _at(instance, first, SAME_PATIENT, f"{cause}, or import the list again")
+
+
 def _check_times(instance: Instance, appointments: Iterable[Appointment]) -> Iterator[_Finding]:
     resources = {resource.id: resource for resource in instance.resources}
     held: dict[tuple[str, int], list[tuple[int, int, Appointment]]] = defaultdict(list)
     for a in appointments:
-        treatment = instance.therapy_by_id[a.therapy].treatments[a.treatment - 1]
+        therapy = instance.therapy_by_id[a.therapy]
+        treatment = way_of(instance, a)
+        if therapy.hours and a.treatment > len(therapy.booked):
+            first, last = therapy.hours
+            if a.start < first or a.start + treatment.duration > last:
+                cause = f"it runs until {clock(a.start + treatment.duration)}; the patient's hours are"
+                yield _Finding(a, "hours", f"{cause} {_span(first, last)}")
         opens, closes = instance.opening_on(a.day)
         if a.start < opens or a.start + treatment.duration > closes:
             cause = f"it runs until {clock(a.start + treatment.duration)}; the opening is {_span(opens, closes)}"

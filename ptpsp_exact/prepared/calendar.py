@@ -72,7 +72,7 @@ def next_break(table: SmallIntTable, calendar: Calendar, day: int, resource: int
 @inline
 def earliest_start(shapes: Shapes, calendar: Calendar, day: int, kind: int, free: Ints) -> int:
     """The first start at which a kind finds each of its resources `free` and outside its breaks, closing aside."""
-    start: int = calendar.opening[day]
+    start: int = max(calendar.opening[day], shapes.not_before[kind])
     for number in range(shapes.use_count[kind]):
         use = nth_use(shapes, kind, number)
         start = max(start, free[use.resource] - use.begin)
@@ -83,6 +83,13 @@ def earliest_start(shapes: Shapes, calendar: Calendar, day: int, kind: int, free
         if start + use.end > next_break(calendar.break_begin, calendar, day, use.resource, start + use.begin):
             start = next_break(calendar.break_end, calendar, day, use.resource, start + use.begin) - use.begin
             number = 0  # the later start may meet a break of a use that was clear before
+    return start
+
+
+@inline
+def latest_start(shapes: Shapes, calendar: Calendar, day: int, kind: int) -> int:
+    """By the closing and the patient's hours."""
+    start: int = min(calendar.closing[day], shapes.not_after[kind]) - shapes.duration[kind]
     return start
 
 

@@ -7,11 +7,15 @@ treatments in that week. An arc joins two nodes that the rules allow one after t
 So a search or a bound that keeps to the graph obeys every day rule without knowing any, and choosing a path also
 chooses how each treatment is given. A *path* is an array that holds a node for each step. A *slot* is a kind on a day,
 which is what prices are put on.
+
+Therapies that follow each other form a *chain*, which has one path for all of them. In the graph, and in all that
+works on it, a chain counts as one therapy.
 """
 
 import math
 
-from ptpsp_exact.kernels.arrays import Floats, Ints
+from ptpsp_exact.core.cost import Amounts
+from ptpsp_exact.kernels.arrays import Floats, Ints, IntTable
 from ptpsp_exact.kernels.compiled import kernel
 from ptpsp_exact.kernels.records import Record
 
@@ -32,11 +36,15 @@ class Graph(Record):
     node_step: Ints
     node_day: Ints
     node_slot: Ints
-    node_delay: Ints  # weighted days after the earliest finish for a last treatment, else 0
-    node_late: Ints  # weighted days after the target for a first treatment, else 0
-    node_cost: Floats  # of both, in the tariff's scale
+    node_amounts: IntTable  # what the objective counts at the node; `amounts_at` reads them
+    node_cost: Floats  # their cost, in the tariff's scale
     slot_kind: Ints
     slot_day: Ints
+
+    def amounts_at(self, nodes: Ints | list[int]) -> Amounts:
+        """Weighted days of delay at a last treatment and of lateness at a first one, and changes of room."""
+        delay, late, room_changes = self.node_amounts[nodes].sum(axis=0).tolist()
+        return Amounts(delay=delay, late=late, room_changes=room_changes)
 
 
 @kernel

@@ -1,8 +1,8 @@
-"""Building the graph of graph.py from the day rules of core/course.py.
+"""Building the graph of graph.py from the day rules of core/course.py and the options of options.py.
 
-A candidate node is a step, a day, a week state and a way to give the step. A sweep forwards marks the candidates that
-can be reached from the therapy's beginning. A sweep backwards keeps those of them from which its end can be reached,
-and lists the arcs between them.
+A candidate node is a step, a day, a week state and an option. A sweep forwards marks the candidates that can be
+reached from the chain's beginning. A sweep backwards keeps those of them from which its end can be reached, and lists
+the arcs between them.
 """
 
 from collections.abc import Sequence
@@ -13,60 +13,66 @@ import numpy as np
 
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.cost import Tariff
-from ptpsp_exact.core.course import Course, Place
+from ptpsp_exact.core.course import Course, Onward, last_days_allowed
 from ptpsp_exact.kernels.arrays import Flags, IntCube, Ints, IntTable, as_ints, ints
 from ptpsp_exact.kernels.compiled import kernel
 from ptpsp_exact.kernels.records import Record
 from ptpsp_exact.prepared.graph import Graph
-
-NO_KIND = -1
+from ptpsp_exact.prepared.options import NO_KIND, Options
 
 # A week state is twice the treatments given so far in the week, plus 1 in a first week with a minimum of its own.
 _WEEK_STATES = 16
 _PER_TREATMENT = 2
+_NO_STATE = 0
 
 _REACHED = 1  # the mark of the forward sweep
 _KEPT = 2  # the backward sweep marks the n-th node that it keeps with this plus n
 
 
-def _week_state(place: Place) -> int:
-    return _PER_TREATMENT * place.in_week + place.first
-
-
 class _Sweep(Record):
-    """One therapy's rules, with `core.course.Onward` by day. Days are places among the therapy's open days."""
+    """One chain's rules. Days are places among the working days that the chain can reach.
 
-    same_week_first: Ints
-    same_week_stop: Ints
-    later_week_first: Ints
-    later_week_stop: Ints
-    needed: IntTable  # by day, and by whether the week is a first one
-    max_per_week: int
-    allowed: IntCube  # by step, day and way: whether it fits there
-    marks: IntCube  # by step and day; then by week state and way
+    A *link* is a set of rules from one step to the next: those within a course, or those from one course to the next.
+    The first five tables hold `core.course.Onward`, by link and day.
+    """
+
+    same_week_first: IntTable
+    same_week_stop: IntTable
+    later_week_first: IntTable
+    later_week_stop: IntTable
+    needed: IntCube  # last by whether the week is a first one
+    arrival: IntTable  # the week state on coming to a day in a later week, or _NO_STATE
+    max_per_week: Ints  # by link
+    link: Ints  # by step
+    allowed: IntCube  # by step, day and option
+    can_follow: IntCube
+    marks: IntCube  # by step and day; then by week state and option
     degrees: Ints  # by kept node, last first
     heads: Ints  # by arc, last first: a place in `degrees`
 
 
 @kernel
-def _follow(sweep: _Sweep, step: int, day: int, state: int, arcs: int, is_backward: bool) -> int:
+def _follow(sweep: _Sweep, step: int, day: int, candidate: int, arcs: int, is_backward: bool) -> int:
     """Go along a candidate's arcs: to mark their heads, or else to list those to kept nodes. Returns the new count."""
-    ways = len(sweep.allowed[step, day])
+    width = len(sweep.can_follow[step])
+    state = candidate // width
+    can_follow = sweep.can_follow[step, candidate % width]
+    link = sweep.link[step]
     given = state // _PER_TREATMENT
-    for later in range(sweep.same_week_first[day], max(sweep.same_week_stop[day], sweep.later_week_stop[day])):
-        if later < sweep.same_week_stop[day] and given < sweep.max_per_week:
+    for later in range(sweep.same_week_first[link, day], sweep.later_week_stop[link, day]):
+        following = _NO_STATE
+        if later < sweep.same_week_stop[link, day] and given < sweep.max_per_week[link]:
             following = state + _PER_TREATMENT
-        elif later >= sweep.later_week_first[day] and given >= sweep.needed[day, state % _PER_TREATMENT]:
-            following = _PER_TREATMENT
-        else:
-            continue
-        for way in range(ways):
-            mark = sweep.marks[step + 1, later, following * ways + way]
-            if is_backward and mark >= _KEPT:
-                sweep.heads[arcs] = mark - _KEPT
+        elif later >= sweep.later_week_first[link, day] and given >= sweep.needed[link, day, state % _PER_TREATMENT]:
+            following = sweep.arrival[link, later]
+        marks = sweep.marks[step + 1, later]
+        for option in range(0 if following == _NO_STATE else width):
+            head = following * width + option
+            if can_follow[option] and is_backward and marks[head] >= _KEPT:
+                sweep.heads[arcs] = marks[head] - _KEPT
                 arcs += 1
-            elif not is_backward and sweep.allowed[step + 1, later, way]:
-                sweep.marks[step + 1, later, following * ways + way] = _REACHED
+            elif can_follow[option] and not is_backward and sweep.allowed[step + 1, later, option]:
+                marks[head] = _REACHED
                 arcs += 1
     return arcs
 
@@ -79,14 +85,14 @@ def _run_sweep(sweep: _Sweep, is_backward: bool) -> int:
     kept = 0
     for turn in range(steps):
         step = steps - 1 - turn if is_backward else turn
-        for day in range(len(sweep.needed) - 1, -1, -1):
+        for day in range(len(sweep.marks[step]) - 1, -1, -1):
             marks = sweep.marks[step, day]
             for candidate in range(len(marks) - 1, -1, -1):
                 if not marks[candidate]:
                     continue
                 before = arcs
                 if step + 1 < steps:
-                    arcs = _follow(sweep, step, day, candidate * _WEEK_STATES // len(marks), arcs, is_backward)
+                    arcs = _follow(sweep, step, day, candidate, arcs, is_backward)
                 if is_backward and (arcs > before or step + 1 == steps):
                     marks[candidate] = _KEPT + kept
                     sweep.degrees[kept] = arcs - before
@@ -94,105 +100,152 @@ def _run_sweep(sweep: _Sweep, is_backward: bool) -> int:
     return arcs
 
 
+class _Link(NamedTuple):
+    onward: list[Onward]  # by day
+    arrival: Ints
+    max_per_week: int
+
+
+def _entry_states(course: Course, dates: Ints) -> Ints:
+    """By day, the week state in which a course can begin there."""
+    states = {entry.day: _PER_TREATMENT * entry.in_week + entry.first for entry in course.entries}
+    return as_ints([states.get(date, _NO_STATE) for date in dates.tolist()])
+
+
+def _link_within(course: Course, dates: Ints) -> _Link:
+    onward = [course.rules.onward(date) for date in dates.tolist()]
+    return _Link(onward, ints(len(dates), fill=_PER_TREATMENT), course.therapy.max_per_week)
+
+
+def _link_to(course: Course, dates: Ints) -> _Link:
+    """From the end of the course before. No weekly rule reaches across, so every day counts as one of a later week."""
+    assert course.therapy.follows is not None
+    least, most = course.therapy.follows.gap
+    onward = []
+    for date in dates.tolist():
+        gap = range(date + least, 1 + (int(dates[-1]) if most is None else date + most))
+        onward.append(Onward(same_week=range(gap.start, gap.start), later_week=gap, needed=(0, 0)))
+    return _Link(onward, _entry_states(course, dates), 0)
+
+
+def _sweep_for(chain: Sequence[Course], options: Options, dates: Ints, fitting: Flags) -> _Sweep:
+    """With the first step's candidates marked. `fitting` is by step, day and option."""
+    links: list[_Link] = []
+    link_of_step: list[int] = []
+    is_open = []
+    for course in chain:
+        if links:
+            link_of_step[-1] = len(links)
+            links.append(_link_to(course, dates))
+        link_of_step += [len(links)] * len(course.treatments)
+        links.append(_link_within(course, dates))
+        spans = as_ints(course.spans)
+        is_open.append(np.isin(dates, course.rules.open_days) & (spans[:, :1] <= dates) & (dates <= spans[:, 1:]))
+    last_days = last_days_allowed(chain[-1])
+    is_open[-1][-1] &= (last_days.start <= dates) & (dates < last_days.stop)
+    steps, days, width = fitting.shape
+    onward = [link.onward for link in links]
+    sweep = _Sweep(
+        same_week_first=as_ints(np.searchsorted(dates, [[each.same_week.start for each in own] for own in onward])),
+        same_week_stop=as_ints(np.searchsorted(dates, [[each.same_week.stop for each in own] for own in onward])),
+        later_week_first=as_ints(np.searchsorted(dates, [[each.later_week.start for each in own] for own in onward])),
+        later_week_stop=as_ints(np.searchsorted(dates, [[each.later_week.stop for each in own] for own in onward])),
+        needed=as_ints([[each.needed for each in own] for own in onward]).reshape(len(links), days, 2),
+        arrival=as_ints([link.arrival for link in links]),
+        max_per_week=as_ints([link.max_per_week for link in links]),
+        link=as_ints(link_of_step),
+        allowed=as_ints(fitting & np.concatenate(is_open)[:, :, None]),
+        can_follow=options.can_follow,
+        marks=ints(steps, days, _WEEK_STATES * width),
+        degrees=ints(0),
+        heads=ints(0),
+    )
+    states = _entry_states(chain[0], dates)
+    first_days = np.flatnonzero(states != _NO_STATE)
+    first_marks = sweep.marks[0].reshape(days, _WEEK_STATES, width)
+    first_marks[first_days, states[first_days]] = _REACHED * sweep.allowed[0, first_days] * options.can_begin
+    return sweep
+
+
 class _Nodes(NamedTuple):
-    """One therapy's nodes in ascending order, and the heads of their arcs. All numbers count within the therapy."""
+    """One chain's nodes in ascending order, and the heads of their arcs. Steps and heads count within the chain."""
 
     step: Ints
     day: Ints
-    kind: Ints
+    option: Ints
     degree: Ints
     heads: Ints
 
 
-def _sweep_for(course: Course, dates: Ints, fitting: Flags) -> _Sweep:
-    """With the first step's candidates marked. `fitting` is by step, open day and way."""
-    onward = [course.rules.onward(date) for date in dates.tolist()]
-    spans = as_ints(course.spans)
-    is_in_span = (spans[:, :1] <= dates) & (dates <= spans[:, 1:])
-    steps, days, ways = fitting.shape
-    sweep = _Sweep(
-        same_week_first=as_ints(np.searchsorted(dates, [each.same_week.start for each in onward])),
-        same_week_stop=as_ints(np.searchsorted(dates, [each.same_week.stop for each in onward])),
-        later_week_first=as_ints(np.searchsorted(dates, [each.later_week.start for each in onward])),
-        later_week_stop=as_ints(np.searchsorted(dates, [each.later_week.stop for each in onward])),
-        needed=as_ints([each.needed for each in onward]).reshape(days, 2),
-        max_per_week=course.therapy.max_per_week,
-        allowed=as_ints(fitting & is_in_span[:, :, None]),
-        marks=ints(steps, days, _WEEK_STATES * ways),
-        degrees=ints(0),
-        heads=ints(0),
-    )
-    first_marks = sweep.marks[0].reshape(days, _WEEK_STATES, ways)
-    for entry in course.entries:
-        is_entry_day = dates == entry.day
-        first_marks[is_entry_day, _week_state(entry)] = _REACHED * sweep.allowed[0, is_entry_day]
-    return sweep
-
-
-def _nodes_of(course: Course, kinds: IntTable, fits: Flags, arcs_before: int) -> _Nodes:
-    """`kinds` is by step and way."""
-    dates = as_ints(course.rules.open_in(range(course.spans[0][0], course.spans[-1][1] + 1)))
-    places = as_ints(np.searchsorted(course.instance.working_days, dates))
-    fitting = fits[kinds[:, None, :], places[None, :, None]] & (kinds != NO_KIND)[:, None, :]
-    sweep = _sweep_for(course, dates, fitting)
+def _nodes_of(chain: Sequence[Course], options: Options, fits: Flags, arcs_before: int) -> _Nodes:
+    working_days = as_ints(chain[0].instance.working_days)
+    places = np.flatnonzero((chain[0].spans[0][0] <= working_days) & (working_days <= chain[-1].spans[-1][1]))
+    fitting = fits[options.kind[:, None, :], places[None, :, None]] & (options.kind != NO_KIND)[:, None, :]
+    sweep = _sweep_for(chain, options, working_days[places], fitting)
     arcs = _run_sweep(sweep, False)
     limits.check_limit(
-        f"therapy {course.therapy.id} (narrow the windows or gaps)",
+        f"therapy {chain[-1].therapy.id} (narrow the windows, gaps or rooms)",
         arcs_before + arcs,
         "ways from one treatment to the next, summed over therapies,",
         limits.RULE_ARCS,
     )
-    sweep.degrees = ints(int(np.count_nonzero(sweep.marks)))
+    sweep.degrees = ints(arcs + sweep.allowed[0].size)  # every node but a first one is the head of an arc
     sweep.heads = ints(arcs)
     arcs = _run_sweep(sweep, True)
     step, day, candidate = np.unravel_index(np.flatnonzero(sweep.marks >= _KEPT), sweep.marks.shape)
     return _Nodes(
         step=as_ints(step),
-        day=places[day],
-        kind=kinds[step, candidate % kinds.shape[1]],
+        day=as_ints(places[day]),
+        option=as_ints(candidate % options.kind.shape[1]),
         degree=sweep.degrees[: len(step)][::-1],
         heads=len(step) - 1 - sweep.heads[:arcs][::-1],
     )
 
 
-def build_graph(courses: Sequence[Course], tariff: Tariff, kinds: Sequence[IntTable], fits: Flags) -> Graph:
-    """The graph of all courses.
+def _delay_and_lateness(chain: Sequence[Course], nodes: _Nodes) -> tuple[Ints, Ints]:
+    """By node. Each course of the chain has them at its own last and first step."""
+    dates = as_ints(chain[0].instance.working_days)[nodes.day]
+    delay = ints(len(dates))
+    late = ints(len(dates))
+    first_step = 0
+    for course in chain:
+        is_first = nodes.step == first_step
+        late[is_first] = [course.lateness(date) for date in dates[is_first].tolist()]
+        first_step += len(course.treatments)
+        is_last = nodes.step == first_step - 1
+        delay[is_last] = [course.delay(date) for date in dates[is_last].tolist()]
+    return delay, late
 
-    `kinds` holds for each course a table by step and way, filled up with NO_KIND. `fits[kind, day]` rules out the days
-    on which a kind has no room even alone.
-    """
-    dates = as_ints(courses[0].instance.working_days)
+
+def build_graph(chains: Sequence[Sequence[Course]], options: Sequence[Options], tariff: Tariff, fits: Flags) -> Graph:
+    """The graph of all chains. `fits[kind, day]` rules out the days on which a kind has no room even alone."""
+    day_count = fits.shape[1]
     columns: dict[str, list[Any]] = {field.name: [] for field in fields(Graph)}
     node_count = slot_count = step_count = arc_count = 0
-    for course, own_kinds in zip(courses, kinds, strict=True):
-        nodes = _nodes_of(course, own_kinds, fits, arc_count)
-        slots, node_slot = np.unique(nodes.kind * len(dates) + nodes.day, return_inverse=True)
-        is_last = nodes.step == len(own_kinds) - 1
-        delay = ints(len(nodes.step))
-        delay[is_last] = [course.delay(date) for date in dates[nodes.day[is_last]].tolist()]
-        is_first = nodes.step == 0
-        late = ints(len(nodes.step))
-        late[is_first] = [course.lateness(date) for date in dates[nodes.day[is_first]].tolist()]
+    for chain, own in zip(chains, options, strict=True):
+        nodes = _nodes_of(chain, own, fits, arc_count)
+        slots, node_slot = np.unique(own.kind[nodes.step, nodes.option] * day_count + nodes.day, return_inverse=True)
+        delay, late = _delay_and_lateness(chain, nodes)
+        changes = own.is_change[nodes.step, nodes.option]
         parts = {
             "first_node": [node_count + len(nodes.step)],
             "first_slot": [slot_count + len(slots)],
-            "first_step": [step_count + len(own_kinds)],
+            "first_step": [step_count + len(own.kind)],
             "first_arc": arc_count + np.cumsum(nodes.degree),
             "arc_head": node_count + nodes.heads,
             "node_step": step_count + nodes.step,
             "node_day": nodes.day,
             "node_slot": slot_count + node_slot,
-            "node_delay": delay,
-            "node_late": late,
-            "node_cost": tariff.delay * delay + tariff.late * late,
-            "slot_kind": slots // len(dates),
-            "slot_day": slots % len(dates),
+            "node_amounts": np.column_stack([delay, late, changes]),
+            "node_cost": tariff.delay * delay + tariff.late * late + tariff.room_change * changes,
+            "slot_kind": slots // day_count,
+            "slot_day": slots % day_count,
         }
         for name, part in parts.items():
             columns[name].append(part)
         node_count += len(nodes.step)
         slot_count += len(slots)
-        step_count += len(own_kinds)
+        step_count += len(own.kind)
         arc_count += len(nodes.heads)
     for name, column in columns.items():
         if name.startswith("first_"):

@@ -2,24 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
-from itertools import groupby
+from functools import cached_property, partial
+from itertools import accumulate, pairwise
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
 from ptpsp_exact.core.cost import Amounts, Tariff
-from ptpsp_exact.core.course import Course, conflict, open_courses
+from ptpsp_exact.core.course import Course, conflict, last_days_allowed, open_chains, open_courses
 from ptpsp_exact.core.day import Day, bookings_of, open_days
 from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.core.instance import Instance, Treatment
-from ptpsp_exact.core.schedule import Appointment, Schedule, treatment_of
+from ptpsp_exact.core.parts import Booking
+from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.core.text import first_few
-from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, IntTable, as_ints, ints
+from ptpsp_exact.kernels.arrays import Floats, Ints, as_ints, ints
 from ptpsp_exact.prepared.calendar import calendar_of
 from ptpsp_exact.prepared.graph import cheapest_paths, trace
-from ptpsp_exact.prepared.graph_building import NO_KIND, build_graph
+from ptpsp_exact.prepared.graph_building import build_graph
+from ptpsp_exact.prepared.options import NO_KIND, options_of
 from ptpsp_exact.prepared.shapes import shapes_of
+from ptpsp_exact.prepared.timed import timed_amounts
 
 _CONFLICTS_EXPLAINED = 5
 
@@ -36,7 +40,7 @@ class Problem:
     """What is left to decide once the bookings are in place.
 
     Booked treatments are part of the `days`, as unavailable minutes; the overtime that they cause is `settled`.
-    Therapies are numbered as their `courses` are. A kind is a distinct way to give a treatment of one therapy, so a day
+    Therapies are numbered as their `chains` are. A kind is a distinct way to give a treatment of one therapy, so a day
     is a set of kinds. graph.py explains steps, paths and slots. Costs are floats in the `tariff`'s scale, without what
     is settled.
 
@@ -50,15 +54,22 @@ class Problem:
         self.courses = open_courses(instance)
         _check_own_rules(instance, self.courses)
 
+        self.chains = open_chains(self.courses)
         self._kind_numbers: dict[tuple[int, Treatment], int] = {}
-        ways = [self._number_ways(therapy, course) for therapy, course in enumerate(self.courses)]
+        options = [
+            options_of(instance, chain, partial(self._kind_of, place)) for place, chain in enumerate(self.chains)
+        ]
         self.kinds = [treatment for _, treatment in self._kind_numbers]
+        self.kind_room = list(map(instance.room_of, self.kinds))
         self.kind_therapy = as_ints([therapy for therapy, _ in self._kind_numbers])
-        self.usual_kinds = np.concatenate([table[:, 0] for table in ways])  # by step: its first way
+        self.usual_kinds = np.concatenate([own.kind[:, 0] for own in options])  # by step: its entry's own way
         self.step_therapy = self.kind_therapy[self.usual_kinds]
         self.step_count = len(self.usual_kinds)
-        offered = np.concatenate([table[table != NO_KIND] for table in ways])
+        offered = np.concatenate([own.kind[(own.kind != NO_KIND) & (own.is_change == 0)] for own in options])
         self.kind_frequency = as_ints(np.bincount(offered))  # the steps that can be given as each kind
+        lengths = [len(course.treatments) for course in self.courses]
+        self.step_course = as_ints(np.repeat(np.arange(len(lengths)), lengths))
+        self.course_steps = [slice(first, stop) for first, stop in pairwise(accumulate(lengths, initial=0))]
 
         self.days, self.settled = open_days(instance)
         classes: dict[Day, int] = {}
@@ -66,23 +77,15 @@ class Problem:
         self.shapes = shapes_of(self.days[0], self.kinds)
         self.calendar = calendar_of(self.days)
         self.alone = as_ints([[day.earliest_start(kind) for day in classes] for kind in self.kinds])  # by kind, class
-        fits = self.alone + self.shapes.duration[:, None] <= [day.opening[1] for day in classes]
-        self.graph = build_graph(self.courses, self.tariff, ways, fits[:, self.day_class])
-        for therapy in np.flatnonzero(np.diff(self.graph.first_node) == 0).tolist():
-            raise InfeasibleError(
-                f"therapy {self.courses[therapy].therapy.id} cannot be placed even alone: wherever its day rules allow "
-                "it, a treatment does not fit the opening, the availability of its resources and the bookings"
-            )
+        last_ends = np.minimum(self.shapes.not_after[:, None], [day.opening[1] for day in classes])
+        fits = self.alone + self.shapes.duration[:, None] <= last_ends
+        self.graph = build_graph(self.chains, options, self.tariff, fits[:, self.day_class])
+        for place in np.flatnonzero(np.diff(self.graph.first_node) == 0).tolist():
+            raise InfeasibleError(_why_no_path(self.chains[place]))
 
-    def _number_ways(self, therapy: int, course: Course) -> IntTable:
-        """The kinds of a course by step and way, numbering those that are new."""
-        rows: list[list[int]] = []
-        for treatment, same in groupby(course.treatments):
-            keys = [(therapy, way.as_kind()) for way in treatment.ways]
-            kinds = [self._kind_numbers.setdefault(key, len(self._kind_numbers)) for key in keys]
-            rows += [kinds] * len(list(same))
-        most_ways = max(map(len, rows))
-        return as_ints([row + [NO_KIND] * (most_ways - len(row)) for row in rows])
+    def _kind_of(self, therapy: int, way: Treatment) -> int:
+        """Numbers a kind that is new."""
+        return self._kind_numbers.setdefault((therapy, way.as_kind()), len(self._kind_numbers))
 
     @cached_property
     def width(self) -> int:
@@ -139,7 +142,7 @@ class Problem:
             graph = replace(graph, node_cost=graph.node_cost.copy())
             graph.node_cost[barred] = np.inf
         path = ints(self.step_count)
-        costs = np.zeros(len(self.courses))
+        costs = np.zeros(len(self.chains))
         cheapest_paths(graph, prices, np.empty(len(graph.node_day)) if to_go is None else to_go, path, costs)
         return path, costs
 
@@ -161,59 +164,47 @@ class Problem:
     def path_of(self, days: Ints, kinds: Ints | None = None) -> Ints:
         """The nodes for valid days and kinds by step. Without kinds, every treatment is given in its usual way."""
         path = ints(self.step_count)
-        if not trace(self.graph, 0, len(self.courses), days, self.usual_kinds if kinds is None else kinds, path):
+        if not trace(self.graph, 0, len(self.chains), days, self.usual_kinds if kinds is None else kinds, path):
             raise AssertionError("a day assignment breaks the day rules")
         return path
 
-    def nodes_of(self, therapy: int, dates: Sequence[int]) -> Ints | None:
-        """A therapy's nodes on these calendar days; None if they do not fit its course or its rules."""
+    def kind_in(self, step: int, room: str | None) -> int:
+        """The kind that a step is in a room; that of its own way if it cannot use the room."""
+        course = self.courses[self.step_course[step]]
+        treatment = course.treatments[step - self.course_steps[self.step_course[step]].start]
+        if not treatment.alternatives:
+            return int(self.usual_kinds[step])
+        way = (treatment.way_in(room) or treatment.ways[0]).within(course.therapy.hours)
+        return self._kind_numbers[int(self.step_therapy[step]), way.as_kind()]
+
+    def nodes_of(self, therapy: int, visits: Sequence[Booking]) -> Ints | None:
+        """A therapy's nodes on these days and in these rooms; None if they do not fit its course or its rules."""
         steps = self.steps_of(therapy)
+        dates = [visit.day for visit in visits]
         if len(dates) != steps.stop - steps.start or not self.instance.working_set.issuperset(dates):
             return None
         days = ints(self.step_count)
         days[steps] = np.searchsorted(self.instance.working_days, dates)
+        kinds = ints(self.step_count)
+        kinds[steps] = [self.kind_in(step, visit.room) for step, visit in enumerate(visits, start=steps.start)]
         path = ints(self.step_count)
-        return path[steps].copy() if trace(self.graph, therapy, therapy + 1, days, self.usual_kinds, path) else None
+        return path[steps].copy() if trace(self.graph, therapy, therapy + 1, days, kinds, path) else None
 
     def amounts_of(self, timetable: Timetable) -> Amounts:
+        """The timed amounts are counted only if one of them has a price."""
         amounts = self.amounts_with(timetable, int(self.extended_by_day(timetable).sum()))
-        return amounts._replace(drift=self._drift(timetable)) if self.instance.weights.drift_hour else amounts
+        if not self.tariff.is_timed:
+            return amounts
+        visits = zip(
+            as_ints(self.instance.working_days)[timetable.days].tolist(), timetable.starts.tolist(), strict=True
+        )
+        timed = timed_amounts(self.instance, visits, [course.therapy.id for course in self.courses])
+        return Amounts(*map(add, amounts, timed))
 
     def amounts_with(self, timetable: Timetable, minutes: int) -> Amounts:
-        """Drift aside, of a plan with the timetable's days that adds these extended minutes to the settled ones."""
+        """The untimed ones of a plan with the timetable's days and ways, which adds these minutes to the settled."""
         path = self.path_of(timetable.days, timetable.kinds)
-        return Amounts(
-            minutes=self.settled + minutes,
-            delay=int(self.graph.node_delay[path].sum()),
-            late=int(self.graph.node_late[path].sum()),
-        )
-
-    def _drift(self, timetable: Timetable) -> int:
-        """Only the week of a therapy's last booking can hold both booked and other treatments."""
-        counted = self.counts_in_spread > 0
-        weeks = int(self.week_of_day[-1]) + 1
-        keys = self.step_therapy * weeks + self.week_of_day[timetable.days]
-        patient_weeks, place = np.unique(keys[counted], return_inverse=True)
-        earliest = ints(len(patient_weeks), fill=NEVER)
-        latest = ints(len(patient_weeks))
-        np.minimum.at(earliest, place, timetable.starts[counted])
-        np.maximum.at(latest, place, timetable.starts[counted])
-        for therapy, week, (first, last) in self._last_booked_weeks:
-            is_that_week = patient_weeks == therapy * weeks + week
-            earliest[is_that_week] = np.minimum(earliest[is_that_week], first)
-            latest[is_that_week] = np.maximum(latest[is_that_week], last)
-        return int(np.maximum(0, latest - earliest - self.instance.steady_minutes).sum())
-
-    @cached_property
-    def _last_booked_weeks(self) -> list[tuple[int, int, tuple[int, int]]]:
-        """A therapy, the week of its last booking, and the earliest and latest start that count in it."""
-        found = []
-        for therapy, course in enumerate(self.courses):
-            if course.done:
-                week = self.instance.week_of(course.therapy.booked[-1][0])
-                if starts := course.booked_starts(week):
-                    found.append((therapy, week, starts))
-        return found
+        return self.graph.amounts_at(path)._replace(minutes=self.settled + minutes)
 
     def extended_by_day(self, timetable: Timetable) -> Ints:
         releases = self.shapes.end[timetable.kinds]
@@ -222,27 +213,29 @@ class Problem:
         return as_ints(np.maximum(0, ends - self.calendar.due).sum(axis=1))
 
     def overruns(self, timetable: Timetable) -> Ints:
-        """The days on which a treatment ends after closing."""
+        """The days on which a treatment ends after closing, or after its patient's hours."""
         ends = timetable.starts + self.shapes.duration[timetable.kinds]
-        return as_ints(np.unique(timetable.days[ends > self.calendar.closing[timetable.days]]))
+        last_ends = np.minimum(self.calendar.closing[timetable.days], self.shapes.not_after[timetable.kinds])
+        return as_ints(np.unique(timetable.days[ends > last_ends]))
 
     def schedule_of(self, timetable: Timetable) -> Schedule:
         dates = as_ints(self.instance.working_days)[timetable.days].tolist()
-        rows = zip(self.step_names, dates, timetable.starts.tolist(), strict=True)
-        placed = [Appointment(*name, date, start) for name, date, start in rows]
-        if booked := bookings_of(self.instance).treatments:
-            rank = {therapy.id: place for place, therapy in enumerate(self.instance.therapies)}
-            placed = sorted([*booked, *placed], key=lambda appointment: rank[appointment.therapy])
-        return Schedule(self.instance.name, tuple(placed))
+        has_choice = (bool(treatment.alternatives) for course in self.courses for treatment in course.treatments)
+        kinds = timetable.kinds.tolist()
+        rooms = [self.kind_room[kind] if is_chosen else None for kind, is_chosen in zip(kinds, has_choice, strict=True)]
+        rows = zip(self.step_names, dates, timetable.starts.tolist(), rooms, strict=True)
+        placed = [Appointment(*name, date, start, room) for name, date, start, room in rows]
+        rank = {therapy.id: place for place, therapy in enumerate(self.instance.therapies)}
+        everything = sorted([*bookings_of(self.instance).treatments, *placed], key=lambda each: rank[each.therapy])
+        return Schedule(self.instance.name, tuple(everything))
 
     def timetable_of(self, schedule: Schedule) -> Timetable:
         """Of a valid schedule."""
         by_name = {(each.therapy, each.treatment): each for each in schedule.treatments}
         placed = [by_name[name] for name in self.step_names]
-        ways = [treatment_of(self.instance, each).as_kind() for each in placed]
         return Timetable(
             days=as_ints(np.searchsorted(self.instance.working_days, [each.day for each in placed])),
-            kinds=as_ints([self._kind_numbers[key] for key in zip(self.step_therapy.tolist(), ways, strict=True)]),
+            kinds=as_ints([self.kind_in(step, each.room) for step, each in enumerate(placed)]),
             starts=as_ints([each.start for each in placed]),
         )
 
@@ -253,6 +246,18 @@ def _check_own_rules(instance: Instance, courses: Sequence[Course]) -> None:
         conflicts = "\n".join(conflict(instance, therapy) for therapy in stuck[:_CONFLICTS_EXPLAINED])
         others = [therapy.id for therapy in stuck[_CONFLICTS_EXPLAINED:]]
         raise InfeasibleError(conflicts + (f" (and so do {first_few(others)})" if others else ""))
+
+
+def _why_no_path(chain: Sequence[Course]) -> str:
+    last = chain[-1]
+    if not set(last.last_days) & set(last_days_allowed(last)):
+        follower = last.instance.follower_of[last.therapy.id].id
+        return f"therapy {last.therapy.id} cannot end on a day that the booked beginning of {follower} can follow"
+    return (
+        f"therapy {', then '.join(course.therapy.id for course in chain)} cannot be placed even alone: wherever its "
+        "day rules allow it, a treatment does not fit the opening, the patient's hours, the availability of its "
+        "resources and the bookings, in the rooms that it may use"
+    )
 
 
 def group(keys: Ints, count: int) -> list[Ints]:

@@ -39,6 +39,8 @@ class Shapes(Record):
 
     beam: int  # its place among the resources, or NO_BEAM
     duration: Ints
+    not_before: Ints  # the patient's hours
+    not_after: Ints
     use_count: Ints
     uses: IntTable  # the fields of each `Held`, one after the other; `nth_use` reads them
     begin: IntTable  # by kind and resource
@@ -59,6 +61,8 @@ def shapes_of(facility: Day, kinds: Sequence[Treatment]) -> Shapes:
     shapes = Shapes(
         beam=place_of[facility.beam] if facility.beam else NO_BEAM,
         duration=as_ints([kind.duration for kind in kinds]),
+        not_before=as_ints([kind.hours[0] for kind in kinds]),
+        not_after=as_ints([kind.hours[1] for kind in kinds]),
         use_count=as_ints([len(kind.uses) for kind in kinds]),
         uses=ints(len(kinds), _HELD_FIELDS * most_uses),
         begin=ints(len(kinds), len(place_of)),

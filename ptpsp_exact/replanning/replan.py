@@ -108,6 +108,6 @@ def _solved(instance: Instance, visits: Visits, budget: Budget, options: dict[st
         return result, True
     cost = certified_cost(instance, settled)
     tariff = Tariff(instance.weights)
-    _, bound = tariff.reported(cost.amounts, result.exact_bound)
-    status = "optimal" if result.exact_bound == tariff.exact(cost.amounts) else "feasible"
+    _, bound = tariff.reported(cost.charged, result.exact_bound)
+    status = "optimal" if result.exact_bound == tariff.exact(cost.charged) else "feasible"
     return replace(result, status=status, schedule=settled, lower_bound=bound, **cost.summary()), False  # type: ignore[arg-type]

@@ -17,16 +17,21 @@ class OldPlan:
 
     def __init__(self, problem: Problem, visits: Visits) -> None:
         self.problem = problem
-        self._starts = [dict(visits[course.therapy.id]) for course in problem.courses]
+        self._starts = [{visit.day: visit.start for visit in visits[course.therapy.id]} for course in problem.courses]
         self.paths: dict[int, Ints] = {}
-        for t, course in enumerate(problem.courses):
-            days = [day for day, _ in visits[course.therapy.id][course.done : len(course.therapy.treatments)]]
-            if (nodes := problem.nodes_of(t, days)) is not None:
-                self.paths[t] = nodes
+        for therapy, chain in enumerate(problem.chains):
+            rest = [
+                visit
+                for course in chain
+                for visit in visits[course.therapy.id][course.done : len(course.therapy.treatments)]
+            ]
+            if (nodes := problem.nodes_of(therapy, rest)) is not None:
+                self.paths[therapy] = nodes
 
     def _former(self, steps: Ints, day: int) -> dict[int, int]:
+        """By place among these steps, the start that its course had on this day."""
         date = self.problem.instance.working_days[day]
-        known = (self._starts[t].get(date) for t in self.problem.step_therapy[steps].tolist())
+        known = (self._starts[course].get(date) for course in self.problem.step_course[steps].tolist())
         return {place: start for place, start in enumerate(known) if start is not None}
 
     def patched(self) -> Timetable | None:
@@ -37,7 +42,7 @@ class OldPlan:
         for therapy, nodes in self.paths.items():
             path[problem.steps_of(therapy)] = nodes
         plan.assign(path)
-        plan.insert(therapy for therapy in range(len(problem.courses)) if therapy not in self.paths)
+        plan.insert(therapy for therapy in range(len(problem.chains)) if therapy not in self.paths)
         plan.follow()
         timetable = plan.timetable()
         for day, steps in enumerate(problem.steps_by_day(timetable.days)):
@@ -50,33 +55,35 @@ class OldPlan:
         problem = self.problem
         node_cost = problem.graph.node_cost
         for day in np.unique(timetable.days).tolist():
-            timetable = self._better(timetable, timetable.days, [day], budget)
+            timetable = self._better(timetable, timetable, [day], budget)
         before = None
         while before is not timetable and not budget.expired:
             before = timetable
             for therapy, nodes in self.paths.items():
                 own = problem.steps_of(therapy)
-                days = timetable.days.copy()
-                days[own] = problem.graph.node_day[nodes]
-                if budget.expired or np.array_equal(days, timetable.days):
+                back = Timetable(timetable.days.copy(), timetable.kinds.copy(), timetable.starts)
+                back.days[own] = problem.graph.node_day[nodes]
+                back.kinds[own] = problem.kinds_on(nodes)
+                is_same = np.array_equal(back.days, timetable.days) and np.array_equal(back.kinds, timetable.kinds)
+                if budget.expired or is_same:
                     continue
                 if node_cost[nodes].sum() <= node_cost[problem.path_of(timetable.days, timetable.kinds)[own]].sum():
-                    changed = np.union1d(days[own], timetable.days[own]).tolist()
-                    timetable = self._better(timetable, days, changed, budget)
+                    changed = np.union1d(back.days[own], timetable.days[own]).tolist()
+                    timetable = self._better(timetable, back, changed, budget)
         return timetable
 
-    def _better(self, timetable: Timetable, days: Ints, changed: list[int], budget: Budget) -> Timetable:
-        """With these days by step and the `changed` days retimed, if that is no dearer and moves fewer."""
+    def _better(self, timetable: Timetable, wanted: Timetable, changed: list[int], budget: Budget) -> Timetable:
+        """With the `wanted` days and kinds, and the `changed` days retimed, if that is no dearer and moves fewer."""
         problem = self.problem
-        trial = Timetable(days, timetable.kinds, timetable.starts.copy())
+        trial = wanted._replace(starts=timetable.starts.copy())
         minutes = problem.extended_by_day(timetable)
         for day in changed:
-            steps = as_ints(np.flatnonzero(days == day))
+            steps = as_ints(np.flatnonzero(trial.days == day))
             former = self._former(steps, day)
-            hint = trial.starts[steps].tolist() if days is timetable.days else None
+            hint = trial.starts[steps].tolist() if wanted is timetable else None
             if budget.expired or (hint and all(hint[place] == start for place, start in former.items())):
                 return timetable
-            starts = closest(problem.day_with(day, timetable.kinds[steps]), former, int(minutes[day]), hint, budget)
+            starts = closest(problem.day_with(day, trial.kinds[steps]), former, int(minutes[day]), hint, budget)
             if starts is None:
                 return timetable
             trial.starts[steps] = starts
@@ -87,5 +94,6 @@ class OldPlan:
         kept = 0
         for day in days:
             steps = as_ints(np.flatnonzero(timetable.days == day))
-            kept += sum(timetable.starts[steps[place]] == start for place, start in self._former(steps, day).items())
+            former = self._former(steps, day)
+            kept += sum(timetable.starts[steps[place]] == start for place, start in former.items())
         return self.problem.tariff.exact(self.problem.amounts_of(timetable)), -kept

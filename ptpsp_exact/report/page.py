@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ptpsp_exact.core.cost import Tariff, bound_text, gap_percent, relative_gap
+from ptpsp_exact.core.instance import Therapy, clock
 from ptpsp_exact.files.json.gaps import GapRow
 from ptpsp_exact.report.figures import image_bytes
 from ptpsp_exact.report.plots import History, draw_calendar, draw_load, plot_convergence, shown_span
@@ -43,7 +44,7 @@ def render(view: View, proven: Fraction | None, drawn: Mapping[str, Axes | Figur
     gap = None
     lower_bound = None if proven is None else bound_text(float(proven))
     if validation.valid and validation.cost and proven is not None:
-        objective, bound = Tariff(view.instance.weights).reported(validation.cost.amounts, proven)
+        objective, bound = Tariff(view.instance.weights).reported(validation.cost.charged, proven)
         lower_bound = bound_text(bound, objective)
         gap = gap_percent(relative_gap(objective, bound))
     environment = Environment(loader=FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True)
@@ -68,18 +69,31 @@ def _patient_data(view: View) -> list[dict[str, Any]]:
     cost = view.validation.cost
     instance = view.instance
     first = {a.therapy: a.day for booked in reversed(view.appointments.values()) for a in booked}
+    rooms: dict[str, dict[str, None]] = {therapy.id: {} for therapy in instance.therapies}  # in the order of use
+    for appointment in (each for booked in view.appointments.values() for each in booked):
+        rooms[appointment.therapy][instance.room_of(view.treatment(appointment)) or ""] = None
     return [
         {
             "id": therapy.id,
-            "treatments": len(therapy.treatments),
+            "treatments": therapy.given_before + len(therapy.treatments),
+            "rules": _own_rules(therapy),
             "weight": therapy.weight,
-            "room": instance.room_of(therapy.entries[-1]) or "",
+            "room": ", ".join(filter(None, rooms[therapy.id])),
             "first": instance.date_of(first[therapy.id]).isoformat() if therapy.id in first else "",
             "delay": cost and cost.delays[therapy.id],
             "late": cost and cost.late.get(therapy.id, 0),
         }
         for therapy in instance.therapies
     ]
+
+
+def _own_rules(therapy: Therapy) -> list[str]:
+    rules = ["unbroken"] * therapy.unbroken
+    if therapy.hours:
+        rules.append(f"only from {' to '.join(map(clock, therapy.hours))}")
+    if therapy.follows:
+        rules.append(f"follows {therapy.follows.therapy}")
+    return rules
 
 
 def _day_data(view: View, number: int) -> dict[str, Any]:
@@ -95,7 +109,8 @@ def _day_data(view: View, number: int) -> dict[str, Any]:
         "resources": [(hours.id, hours.regular, hours.unavailable) for hours in map(day.hours.__getitem__, rows)],
         "treatments": [
             (
-                *a[:2],
+                a.therapy,
+                view.number(a),
                 a.start,
                 t.duration,
                 view.colour(t),

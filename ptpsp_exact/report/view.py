@@ -22,7 +22,8 @@ class View:
         ]
         self.appointments = Schedule(schedule.instance, tuple(drawable)).by_day()
         self.days = {d: Day.holding(instance, d, booked) for d, booked in self.appointments.items()}
-        held = {use.resource for therapy in instance.therapies for entry in therapy.entries for use in entry.uses}
+        ways = (way for therapy in instance.therapies for entry in therapy.entries for way in entry.ways)
+        held = {use.resource for way in ways for use in way.uses}
         self.resources = [r.id for r in instance.resources if r.id in held or r.kind != "other"]  # those to show
         self.room_colours = {room: PALETTE[place % len(PALETTE)] for place, room in enumerate(instance.rooms)}
 
@@ -41,6 +42,10 @@ class View:
 
     def is_booked(self, appointment: Appointment) -> bool:
         return is_booked(self.instance, appointment)
+
+    def number(self, appointment: Appointment) -> int:
+        """The clinic's own number for it."""
+        return self.instance.therapy_by_id[appointment.therapy].given_before + appointment.treatment
 
     def treatment(self, appointment: Appointment) -> Treatment:
         return treatment_of(self.instance, appointment)

@@ -77,7 +77,7 @@ class DayAssignment:
             if outcome.solved:
                 with run.stage("day solver"):
                     plan = Plan(run.problem, self._estimator, 0)
-                    plan.assign(run.problem.path_of(self._built.days()))
+                    plan.assign(self._built.path())
                     plan.follow()
                     run.offer_plan(plan)
                     timetable = plan.timetable()
@@ -101,7 +101,7 @@ def _assignment_model(instance: Instance, estimator: str, start: Schedule | None
         timetable = plan.timetable()
     else:
         timetable = problem.timetable_of(start)
-    return AssignmentModel(problem, estimator, timetable.days, is_frozen)
+    return AssignmentModel(problem, estimator, problem.path_of(timetable.days, timetable.kinds), is_frozen)
 
 
 def day_model(

@@ -13,10 +13,10 @@ RETIRED = {
     "sweeps": "sure",
     "annealing": "steps steps_range",
     "hybrid": (
-        "repair day_solver mip_windows carry bias_range early_share bound_share ample short_share "
-        "telling_effort probing_effort probing_share probing_seconds rough_saving branch_turn guide_share "
-        "guide_seconds notable_margin sequencing_share before_day_solver trial_share cutoff_share "
-        "proof_share least_proof"
+        "repair day_solver mip_windows carry bias_range cooling early_share bound_share ample short_share "
+        "telling_effort probing_effort probing_share probing_seconds rough_saving branch_share "
+        "branch_turn guide_share guide_seconds notable_margin sequencing_share before_day_solver "
+        "trial_share cutoff_share proof_share least_proof"
     ),
     "learning": "staff_reach wide_reach staff_loss wide_loss most_days floor steps",
     "repair": (

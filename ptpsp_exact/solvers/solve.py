@@ -20,6 +20,7 @@ from ptpsp_exact.solvers.runtime.run import Options, Progress, Run
 from ptpsp_exact.solvers.runtime.supervision import check_effort, supervise
 
 _AFTER_LOADING = 1.0  # seconds of a short limit that loading the solvers does not take away
+_TIMED_TERMS = {"drift_hour": "drift", "move": "broken promises", "jump_hour": "jumps between weeks"}
 
 
 def solve(
@@ -175,10 +176,10 @@ def execute(
             progress(run.progress())
 
     def result() -> Result:
-        if certificate is None:
-            return run.result()
-        outcome = _certified_result(run, certificate)
-        poll()
+        outcome = run.result() if certificate is None else _certified_result(run, certificate)
+        if notify:
+            for notice in outcome.notices[told:]:
+                notify(notice)
         return outcome
 
     try:
@@ -221,16 +222,32 @@ def _work(run: Run, method: Method | Callable[[Run], None], wants_certificate: b
         if wants_certificate and (is_forced or not method.has_path_bound):
             with_bound(run, run.budget.part(run.tuning.bounding.share))
         function = solve_forced if is_forced else function
-    if not run.instance.weights.drift_hour:
+    if run.tariff.is_timed:
+        _work_with_timed_costs(run, function, method.lowers if isinstance(method, Method) else frozenset())
+    else:
         function(run)
-    elif isinstance(method, Method) and method.steadies:
+
+
+def _work_with_timed_costs(run: Run, function: Callable[[Run], None], lowers: frozenset[str]) -> None:
+    """First the method itself, on the untimed objective. Then what it has for promises, and for drift."""
+    from ptpsp_exact.solvers.methods.plain import plain, solve_plain
+
+    priced = {name for name in _TIMED_TERMS if getattr(run.instance.weights, name)}
+    if function is not plain and run.problem.step_count > run.tuning.proving.plain_treatments:
+        lowers -= {"move"}
+    if left := [_TIMED_TERMS[name] for name in _TIMED_TERMS if name in priced - lowers]:
+        run.notices.append(f"this run prices {' and '.join(left)}, but does not lower that")
+    lowered = priced & lowers
+    if function is plain:
+        plain(run)
+        return
+    with run.leaving_times_out(run.tuning.steadying.first_share if lowered else 1.0):
+        function(run)
+    if "move" in lowered:
+        with run.stage("CP-SAT"):
+            solve_plain(run, run.budget.part(0.5 if "drift_hour" in lowered else 1.0))
+    if "drift_hour" in lowered:
         from ptpsp_exact.solvers.steps.steady_days import plan_steadily
 
-        with run.leaving_drift_out(run.tuning.steadying.first_share):
-            function(run)
         with run.stage("steadying"):
             plan_steadily(run)
-    else:
-        run.notices.append("this method prices drift but does not lower it; hybrid and exact do")
-        with run.leaving_drift_out(1.0):
-            function(run)

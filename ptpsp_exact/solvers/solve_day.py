@@ -19,7 +19,7 @@ from ptpsp_exact.solvers.runtime.supervision import check_effort, supervise
 if TYPE_CHECKING:
     from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
 
-_TIME_RULES = ("opening", "availability", "overlap")
+_TIME_RULES = ("opening", "hours", "availability", "overlap")
 
 
 def solve_day(

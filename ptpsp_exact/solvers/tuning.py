@@ -27,7 +27,7 @@ class Greedy:
 class Bounding:
     """The bound on a whole plan."""
 
-    share: float = 0.25  # for the first bound, in a method that mainly searches
+    share: float = 0.25  # for the bound, in a method that mainly searches
     cold_start: int = 500  # treatments; up to here the linear program is quicker than the ascent
     ascent_share: float = 0.8
     potentials: int = 40  # the most for flow cuts
@@ -40,7 +40,11 @@ class Sweeps:
     efforts: tuple[int, ...] = (3, 10, 25, 60, 100, 150, 200, 300)  # of each sweep over the days
     spare: tuple[int, ...] = (16, 8, 3)  # minutes that a day is taken to have left if these sweeps end its overtime
     worthwhile: float = 0.005  # the part of the cost that a sweep after those must save for another to follow
-    changed_efforts: tuple[int, ...] = (3, 25, 90)  # in place of the sweeps, where only some days have changed
+
+    @property
+    def quick_efforts(self) -> tuple[int, ...]:
+        """In place of the sweeps, where only some days have changed: every other one of the small efforts."""
+        return self.efforts[:5:2]
 
 
 @dataclass(frozen=True)
@@ -61,15 +65,11 @@ class Hybrid:
 
     lp_start: bool = True  # start each cooling from the bound's paths and prices
     crowding: bool = True  # correct the estimate by what the run learns
-    feedback: bool = True
-    iterated: bool = True
-    sequencing: bool = True
+    mending: tuple[str, ...] = ("sequencing", "feedback", "iterated")  # the searches that take turns at last
     first_seconds: float = 3e-4  # of the first round, for each treatment
-    growth: float = 1.7  # of each further round
-    cooling: float = 3.0  # the least time for one of several coolings, in first rounds
-    rounds_share: float = 0.45
-    annealing_share: float = 0.4  # of a round
-    branch_share: float = 0.3  # of that, for the bound, if it has no worker of its own
+    growth: float = 1.2  # of each further round
+    rounds_share: float = 0.7
+    annealing_share: float = 0.3  # of a round
     branch_gain: float = 0.001  # the part by which a turn must raise the bound for another to follow
     turns: int = 12  # of mending
     heat: float = 0.03  # a factor on the iterated greedy's temperatures, for mending

@@ -33,7 +33,7 @@ def pyjobshop(day: Day, budget: Budget, workers: int, seed: int, found: Found) -
         if not treatment.uses:
             raise InputError("PyJobShop's model has no place for a treatment that holds no resource")
         first = day.earliest_start(treatment)
-        last = day.opening[1] - treatment.duration
+        last = day.latest_start(treatment)
         tasks = list[Any]()
         leading.append(len(model.tasks))
         for use in treatment.uses:

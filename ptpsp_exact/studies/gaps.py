@@ -152,11 +152,11 @@ def study_gaps(
     resequenced = schedule.replacing(a for d, starts in better.items() for a in retimed(instance, booked[d], starts))
     tariff = Tariff(instance.weights)
     anew = certified_cost(instance, resequenced)
-    if tariff.exact(anew.amounts) > tariff.exact(cost.amounts):  # the drift has grown by more than the overtime fell
+    if tariff.exact(anew.charged) > tariff.exact(cost.charged):  # the drift has grown by more than the overtime fell
         resequenced = schedule
         anew = cost
-    objective, _ = tariff.reported(anew.amounts, proven)
-    return GapStudy(*tariff.reported(cost.amounts, proven), rows, resequenced, objective)
+    objective, _ = tariff.reported(anew.charged, proven)
+    return GapStudy(*tariff.reported(cost.charged, proven), rows, resequenced, objective)
 
 
 def measure_days(

@@ -2,7 +2,7 @@
 
 from ptpsp_exact.instances.catalogue import SUITE, case_names
 from ptpsp_exact.studies.bench import Grid
-from ptpsp_exact.studies.tasks import VARIANTS
+from ptpsp_exact.studies.tasks import HYBRID_PARTS, MIP_CP_PARTS
 
 
 def _cases(*families: str) -> list[str]:
@@ -20,7 +20,7 @@ _FACILITIES = _cases("staff", "breaks", "shifts", "tworoom", "fiveroom", "mixed"
 _RANDOM = [f"random:100:{seed}" for seed in range(101, 121)]
 _ROUGH_DAYS = [f"{family}:60:{seed}" for family in ("breakday", "staffday") for seed in range(101, 106)]
 _FOR_MIP = [*_UNSEEN_CLINICS[::2], "staff:100:101"]
-_FOR_PARTS = ["clinic-200-1", "breaks-100-1", "random:100:101", "random:100:102"]
+_FOR_PARTS = ["clinic:150:301", "random:100:301", "random:100:302"]
 _DAYS = _suite("day", "skewday")
 _TABLE_1 = _suite(100, 150, 200, 300)
 _CALIBRATED = _suite("calibrated")
@@ -45,7 +45,14 @@ PRESETS = {
     "mip": [Grid(_FOR_MIP, ["ig", "mip-cp"], 60, estimators=["tight", "paper"])],
     "rough-days": [Grid(_ROUGH_DAYS, ["day"], 10, 2)],
     "baseline": [Grid(_CLINICS, ["ig/paper"], 300), Grid(["clinic-100-1", "clinic-300-1"], ["ig/paper", "mip-cp"], 60)],
-    "parts": [Grid(_FOR_PARTS, ["hybrid", *VARIANTS], 10, seeds=3)],
+    "parts": [
+        Grid(_FOR_PARTS, ["hybrid", *HYBRID_PARTS], 10, seeds=3),
+        Grid(_FOR_PARTS, ["mip-cp", *MIP_CP_PARTS], 10, seeds=3, estimators=["tight"]),
+    ],
+    "choice": [
+        Grid([f"{family}:150:{seed}" for seed in range(101, 104) for family in ("clinic", "choice")], ["hybrid"], 60, 2)
+    ],
+    "centres": [Grid([f"centre:100:{seed}" for seed in range(101, 107)], ["hybrid"], 30, 2)],
     "days": [Grid(_DAYS, ["day", "day-cp-sat", "day-pyjobshop", "day-makespan"], 10, 2)],
     "day-cases": [Grid(_cases("day", "skewday"), ["day", "day-makespan"], 10, 2)],
     "exact": [

@@ -30,14 +30,26 @@ from ptpsp_exact.studies.errors import focus_resources, time_until
 Record = dict[str, Any]
 
 DAY_METHODS = ("day", "day-makespan", "day-cp-sat", "day-pyjobshop")
-VARIANTS = {
+HYBRID_PARTS = {
     "hybrid-no-lp-start": "hybrid+hybrid.lp_start=0",
     "hybrid-no-soft-capacity": "hybrid+annealing.soft_share=0",
     "hybrid-no-crowding": "hybrid+hybrid.crowding=0",
+    "hybrid-no-spare": "hybrid+sweeps.spare=0",
+    "hybrid-no-rebuilds": "hybrid+day_moves.rebuild_period=1000000000",
+    "hybrid-no-sequencing": "hybrid+hybrid.mending=feedback,iterated",
+    "hybrid-no-feedback": "hybrid+hybrid.mending=sequencing,iterated",
+    "hybrid-no-ig": "hybrid+hybrid.mending=sequencing,feedback",
+}
+MIP_CP_PARTS = {
+    "mip-cp-no-mip": "mip-cp+mip_cp.refinements=0",
+    "mip-cp-no-descent": "mip-cp+mip_cp.descent=0",
+}
+_RETIRED_PARTS = {  # these run the plain method, with a notice
     "hybrid-no-repair": "hybrid+hybrid.repair=0",
     "hybrid-with-day-solver": "hybrid+hybrid.day_solver=1",
     "hybrid-with-mip-windows": "hybrid+hybrid.mip_windows=1",
 }
+VARIANTS = HYBRID_PARTS | MIP_CP_PARTS | _RETIRED_PARTS
 BENCH_METHODS = (*METHODS, "bound", *DAY_METHODS, *VARIANTS)
 _PACKAGES = ("ptpsp-exact", "numba", "numpy", "ortools", "highspy", "pyomo")
 

@@ -141,7 +141,7 @@ def test_all_bad_rows_are_reported_at_once(imported):
             CLEAN + "007,Room 9,2.5,2027-02-30,0,maybe\nB,Room 1,,2027-01-04,9,no\nC,Room 1,4,2027-01-04,12,5,no\n"
         )
     places = sorted(line.split(": ")[1] for line in str(caught.value).split("\n"))
-    columns = ["anaesthesia", "beam", "earliest_start", "fractions", "id", "room"]
+    columns = ["anaesthesia", "beam", "earliest_start", "fractions", "room"]
     assert places == [*(f"row 4, column '{name}'" for name in columns), "row 5, column 'fractions'", "row 6"]
 
 

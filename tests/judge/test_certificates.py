@@ -115,7 +115,9 @@ def test_a_missing_branch_proves_nothing(written):
 
 def test_the_judge_loads_with_the_standard_library_alone():
     code = "import sys; known = set(sys.modules); import ptpsp_exact.judge.checker, ptpsp_exact.judge.validator\n"
-    code += "print({m.split('.')[0] for m in set(sys.modules) - known} - sys.stdlib_module_names)"
+    code += (
+        "print({m.split('.')[0] for m in set(sys.modules) - known if '_sysconfig' not in m} - sys.stdlib_module_names)"
+    )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "{'ptpsp_exact'}\n"
 
 

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 from brute_force import courses, plan_optimum
 from hypothesis import given, reject, settings
-from strategies import SEEDS, random_instance
+from strategies import SEEDS, centre_instance, random_instance
 
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
@@ -33,14 +33,14 @@ def greedy(instance, estimator):
 def test_the_exact_form_finds_the_best_estimate(name, seed):
     instance = random_instance(seed, treatments=2, horizon=6, most_rooms=3, always_fits=True)
     plan = greedy(instance, name)
-    built = AssignmentModel(plan.problem, name, plan.timetable().days)
+    built = AssignmentModel(plan.problem, name, plan.path)
 
     def estimated(day):
         day = day.around_pins()
         return sum(max(0, ESTIMATORS[name](day).required[h.id] - h.regular_minutes) for h in day.resources)
 
     assert solve_mip(built.model, Budget(60)).optimal
-    plan.assign(plan.problem.path_of(built.days()))
+    plan.assign(built.path())
     assert recost(plan.assignment) * plan.problem.tariff.scale == pytest.approx(
         float(plan_optimum(instance, estimated)), abs=1e-12
     )
@@ -50,7 +50,7 @@ def test_the_exact_form_finds_the_best_estimate(name, seed):
 def test_the_day_rules_allow_exactly_the_valid_courses(seed):
     instance = random_instance(seed, therapies=1, treatments=4, horizon=17, always_fits=True)
     plan = greedy(instance, "trivial")
-    model = AssignmentModel(plan.problem, "trivial", plan.timetable().days).model
+    model = AssignmentModel(plan.problem, "trivial", plan.path).model
     rules = list(model.component_data_objects(pyo.Constraint, descend_into=False))
     allowed, done = set(courses(instance, instance.therapies[0])), len(instance.therapies[0].booked)
     for course in sorted(allowed)[:: 1 + len(allowed) // 8]:
@@ -65,7 +65,7 @@ def test_the_day_rules_allow_exactly_the_valid_courses(seed):
 @pytest.mark.parametrize("name", ["paper", "tight"])
 def test_the_warm_start_is_accepted(name):
     plan = greedy(px.load("small-20-1"), name)
-    built = AssignmentModel(plan.problem, name, plan.timetable().days, frozen=True)
+    built = AssignmentModel(plan.problem, name, plan.path, frozen=True)
     start = pyo.value(built.model.objective)
     assert all(rule.slack() > -1e-6 for rule in built.model.component_data_objects(pyo.Constraint))
     assert solve_mip(built.model, Budget(60), mip_max_nodes=0, presolve="off").solved
@@ -97,3 +97,22 @@ def test_another_pyomo_solver_can_be_named():
 def test_both_solvers_load_in_either_order(order):
     code = "; ".join(f"import ptpsp_exact.models.backends.{name}" for name in order)
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@settings(max_examples=30)
+@given(SEEDS)
+def test_the_model_chooses_rooms_under_a_centres_rules(seed):
+    """Its optimum under `trivial` is a valid path, which by the search's own count beats the search's start."""
+    try:
+        plan = greedy(centre_instance(seed), "trivial")
+    except px.InfeasibleError:
+        reject()
+    start = recost(plan.assignment)
+    built = AssignmentModel(plan.problem, "trivial", plan.path)
+    fits = all(rule.slack() > -1e-6 for rule in built.model.component_data_objects(pyo.Constraint))
+    if not solve_mip(built.model, Budget(60)).optimal:
+        assert not fits
+        return
+    plan.assign(built.path())
+    if fits:
+        assert recost(plan.assignment) <= start * (1 + 1e-4) + 1e-6

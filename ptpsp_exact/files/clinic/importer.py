@@ -7,13 +7,14 @@ from itertools import pairwise
 from pathlib import Path
 
 from ptpsp_exact.core import limits
-from ptpsp_exact.core.course import conflict, open_courses
+from ptpsp_exact.core.course import conflict, last_days_allowed, open_courses
 from ptpsp_exact.core.day import ClosedDays, bookings_of
 from ptpsp_exact.core.errors import InputError
-from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.instance import Instance, Therapy, clock
 from ptpsp_exact.core.text import by_cause
-from ptpsp_exact.files.clinic.bookings import with_bookings
+from ptpsp_exact.files.clinic.bookings import take_blocks, with_bookings
 from ptpsp_exact.files.clinic.facility import Facility
+from ptpsp_exact.files.clinic.following import with_time_to_follow
 from ptpsp_exact.files.clinic.prescription import Prescription
 from ptpsp_exact.files.clinic.therapy_list import LAYOUT, prescriptions_in
 from ptpsp_exact.files.tables.reader import Table, TableOptions, rows_named
@@ -50,9 +51,11 @@ def import_instance(
     tables = {therapies: table}
     columns = ("earliest_start", "latest_start", "target_start")
     dated = [(d, table, p.row, c) for p in prescriptions for d, c in zip(p.dates, columns, strict=True) if d]
+    dated += [(end(p.away), table, p.row, "away") for p in prescriptions if p.away for end in (min, max)]
     if booked is not None:
         with naming(booked):
-            tables[booked] = bookings = ScheduleTable(read_bytes(booked), _for_bookings(options))
+            tables[booked] = bookings = ScheduleTable(read_bytes(booked), _for_bookings(options), site.time_zone)
+            take_blocks(bookings, site)
             prescriptions = with_bookings(prescriptions, bookings, site)
         column = "date" if "date" in bookings.headers else "start"
         dated += [(b.date, bookings, b.row, column) for p in prescriptions for b in p.bookings]
@@ -61,7 +64,7 @@ def import_instance(
         with naming(path):
             each.check()
     with naming(f"{therapies} with {facility}"):
-        instance = _instance(prescriptions, site, table)
+        instance = _instance(with_time_to_follow(prescriptions, site), site, table)
     with naming(therapies):
         _check_possible(instance, prescriptions, table)
     notices = [f"{Path(path).name}: {notice}" for path, each in tables.items() for notice in each.notices]
@@ -121,24 +124,46 @@ def _instance(prescriptions: Sequence[Prescription], site: Facility, table: Tabl
         raise InputError(f"the horizon from {first} is empty: check start_date and end_date")
     days = site.working_days(first, first + timedelta(days=length))
     calendar = Instance(
-        site.name, first, site.opening, days, site.resources(first, days), (), site.weights, (), site.steady_minutes
+        name=site.name,
+        start_date=first,
+        opening=site.opening,
+        working_days=days,
+        resources=site.resources(first, days),
+        therapies=(),
+        weights=site.weights,
+        steady_minutes=site.steady_minutes,
+        move_minutes=site.move_minutes,
+        time_zone=site.time_zone,
     )
     shut = {day for holiday in site.holidays if 0 <= (day := (holiday - first).days) <= length}
     shut |= {day for day in days if site.start_date and calendar.date_of(day) < site.start_date}
     closed = ClosedDays(calendar)
-    therapies = []
-    for p in prescriptions:
-        unusable = closed.to(p.treatment(max(p.given["fractions"], len(p.bookings)), site))
-        if days and len(unusable) == len(days) and len(p.bookings) < p.given["fractions"]:
-            table.complain(p.row, None, f"a treatment of {p.id!r} fits no day's opening, between its maintenance")
-        therapies.append(p.therapy(site, calendar, sorted(shut.union(unusable))))
+    therapies = [each.therapy(site, calendar, closed, shut) for each in prescriptions]
+    for each, therapy in zip(prescriptions, therapies, strict=True):
+        if days and (cause := _why_no_day_fits(therapy, closed, len(days))):
+            table.complain(each.row, None, cause)
     table.check()
     return replace(calendar, therapies=tuple(therapies))
+
+
+def _why_no_day_fits(therapy: Therapy, closed: ClosedDays, days: int) -> str | None:
+    for treatment in dict.fromkeys(therapy.treatments[len(therapy.booked) :]):
+        if all(len(closed.to(way)) == days for way in treatment.ways):
+            return f"a treatment of {therapy.id!r} fits no day's opening, between its maintenance"
+        if therapy.hours and all(len(closed.to(way)) == days for way in therapy.ways_of(treatment)):
+            hours = " to ".join(map(clock, therapy.hours))
+            return f"a treatment of {therapy.id!r} takes {treatment.duration} minutes, and fits no day from {hours}"
+    return None
 
 
 def _check_possible(instance: Instance, prescriptions: Sequence[Prescription], table: Table) -> None:
     rows = {p.id: p.row for p in prescriptions}
     for course in open_courses(instance):
+        name = course.therapy.id
         if course.earliest is None:
-            table.complain(rows[course.therapy.id], None, conflict(instance, course.therapy))
+            if course.before is None or course.before.earliest is not None:
+                table.complain(rows[name], None, conflict(instance, course.therapy))
+        elif name in instance.follower_of and not set(course.last_days).intersection(last_days_allowed(course)):
+            follower = instance.follower_of[name].id
+            table.complain(rows[name], None, f"{name!r} cannot end so that the booked start of {follower!r} follows it")
     table.check()

@@ -1,13 +1,14 @@
 """From a row of the therapy list to a therapy: what a clinic would expect where the row is silent."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from typing import NamedTuple
 
 from ptpsp_exact.core import usual
 from ptpsp_exact.core.course import Course
-from ptpsp_exact.core.instance import Instance, Therapy, Treatment, Use
+from ptpsp_exact.core.day import ClosedDays
+from ptpsp_exact.core.instance import Alternative, Follows, Instance, Interval, Therapy, Treatment, Use
 from ptpsp_exact.core.parts import entries_of
 from ptpsp_exact.files.clinic.facility import ANAESTHETIST, BEAM, Facility
 
@@ -17,6 +18,7 @@ class Booking(NamedTuple):
     date: date
     start: int
     room: str
+    minutes: int | None  # its own length, if the row has an end
 
 
 class Prescription(NamedTuple):
@@ -25,41 +27,71 @@ class Prescription(NamedTuple):
     row: int
     id: str
     patient: str  # the id as written, which a further course shares with the first
-    room: str
+    rooms: Sequence[str]
     earliest: date
     latest: date | None
     target: date | None
     weight: int
     anaesthesia: bool
     weekly_break: bool | None
+    unbroken: bool
+    hours: Interval | None
+    away: Collection[date]
     given: Mapping[str, int]
+    follows: str | None = None
+    free_from: date = date.min  # by when the course before it is over for certain
     bookings: Sequence[Booking] = ()
+    given_before: int = 0  # treatments before the first booking
 
     @property
     def dates(self) -> tuple[date | None, ...]:
         return self.earliest, self.latest, self.target
 
     @property
+    def rest(self) -> tuple[int, int | None]:
+        return self.given.get("min_rest", 1), self.given.get("max_rest")
+
+    @property
+    def left(self) -> int:
+        """The treatments that are still to be planned."""
+        return self.given["fractions"] - self.given_before - len(self.bookings)
+
+    @property
     def last_start(self) -> date:
-        if self.latest:
-            return self.latest
         booked = [booking.date for booking in self.bookings[:1]]
-        return max([max(self.earliest, self.target or self.earliest) + timedelta(days=usual.START_WINDOW), *booked])
+        if self.latest:
+            return max([self.latest, *booked]) if self.given_before else self.latest
+        ready = max(self.earliest, self.target or self.earliest, self.free_from)
+        last = ready + timedelta(days=usual.START_WINDOW)
+        for day in sorted(self.away):
+            last += timedelta(days=ready <= day <= last)
+        return max([last, *booked])
 
     def rules(self, site: Facility) -> Therapy:
-        rules = usual.usual_rules(self.id, self.given, site.weekdays)
-        rests = rules.weekly_break if self.weekly_break is None else self.weekly_break
-        return replace(rules, weekly_break=rests, weight=self.weight)
+        rules = usual.usual_rules(self.id, {**self.given, "unbroken": self.unbroken}, site.weekdays)
+        return replace(
+            rules,
+            weekly_break=rules.weekly_break if self.weekly_break is None else self.weekly_break,
+            weight=self.weight,
+            unbroken=self.unbroken,
+            hours=self.hours,
+            given_before=self.given_before,
+        )
 
     def last_day(self, site: Facility) -> int:
-        """As an ordinal: the course can end by this date however late it starts, unless days are lost."""
+        """As an ordinal: the course can end by this date however late it starts, unless the facility loses days."""
         begins = self.bookings[-1].date if self.bookings else self.last_start
-        left = self.given["fractions"] - len(self.bookings)
-        return begins.toordinal() + usual.days_needed(self.rules(site), left, site.weekdays)
+        weeks_away = {day.isocalendar()[:2] for day in self.away}
+        return begins.toordinal() + usual.days_needed(self.rules(site), self.left, site.weekdays) + 7 * len(weeks_away)
 
-    def treatment(self, number: int, site: Facility) -> Treatment:
+    def usual_way(self, number: int, room: str, site: Facility, minutes: int | None = None) -> Treatment:
+        """The treatment with this number of the whole course, in one room.
+
+        With `minutes` it takes that long, and the difference is time in the room. The beam keeps its place as far as
+        it fits; where the list gives it all of the duration, it grows with that.
+        """
         given = self.given
-        preparation, beam, leaving = (given.get(name, minutes) for name, minutes in usual.MINUTES.items())
+        preparation, beam, leaving = (given.get(name, usually) for name, usually in usual.MINUTES.items())
         if duration := given.get("duration"):
             beam = given.get("beam", duration - given.get("preparation", 0) - given.get("exit", 0))
             preparation = given.get("preparation", duration - beam - given.get("exit", min(leaving, duration - beam)))
@@ -69,33 +101,60 @@ class Prescription(NamedTuple):
         begins = enters + preparation + given.get("first_day_extra", 0) * (number == 1)
         leaves = begins + beam + leaving
         duration = leaves + given.get("after_room", 0)
-        room = self.bookings[number - 1].room if number <= len(self.bookings) else self.room
+        if minutes is not None:
+            extra = minutes - duration
+            duration = minutes
+            leaves += extra
+            if leaves <= enters:
+                enters = 0
+                leaves = duration
+            if "duration" in given and "beam" not in given:
+                beam = max(1, beam + extra)
+            beam = min(beam, leaves - enters)
+            begins = min(begins, leaves - beam)
         uses = [Use(room, enters, leaves)] + [Use(BEAM, begins, begins + beam)] * site.shared_beam
         return Treatment(duration, tuple(uses + [Use(ANAESTHETIST, 0, duration)] * self.anaesthesia))
 
-    def therapy(self, site: Facility, calendar: Instance, lost: Sequence[int]) -> Therapy:
-        """On the calendar of an instance without therapies. `lost` are the days that it cannot use."""
+    def _treatments(self, site: Facility) -> list[Treatment]:
+        """A booked one has the one way in which it is booked. The others have a way in each of the rooms."""
+
+        def with_choice(number: int) -> Treatment:
+            own, *others = (self.usual_way(number, room, site) for room in self.rooms)
+            return replace(own, alternatives=tuple(Alternative(way.duration, way.uses) for way in others))
+
+        treatments = [
+            self.usual_way(number, booking.room, site, booking.minutes)
+            for number, booking in enumerate(self.bookings, start=self.given_before + 1)
+        ]
+        if not treatments:
+            treatments.append(with_choice(1))
+        return treatments + [with_choice(2)] * (self.given["fractions"] - self.given_before - len(treatments))
+
+    def therapy(self, site: Facility, calendar: Instance, closed: ClosedDays, shut: set[int]) -> Therapy:
+        """On the calendar of an instance without therapies, where no one can be treated on the days that are `shut`."""
 
         def day_of(when: date) -> int:
             return (when - calendar.start_date).days
 
+        treatments = self._treatments(site)
+        booked = tuple((day_of(booking.date), booking.start) for booking in self.bookings)
+        therapy = replace(self.rules(site), entries=entries_of(treatments), booked=booked)
+        away = {day for when in self.away if 0 <= (day := day_of(when)) <= max(calendar.working_days, default=0)}
+        lost = shut | away | closed.to_rest_of(therapy)
         first = day_of(self.earliest)
         last = day_of(self.last_start)
         if self.latest is None:  # the usual window must not lie within a shutdown
             last = max(last, next((day for day in calendar.working_days if day >= first and day not in lost), last))
-        entries = [replace(self.treatment(1, site), window=(first, last))]
-        later = (self.treatment(number, site) for number in range(2, self.given["fractions"] + 1))
-        entries += entries_of(later)
-        booked = tuple((day_of(booking.date), booking.start) for booking in self.bookings)
         after = booked[-1][0] if booked else first
         therapy = replace(
-            self.rules(site),
-            entries=tuple(entries),
-            booked=booked,
-            excused=tuple(day for day in lost if day >= after and len(booked) < self.given["fractions"]),
-            target=day_of(self.target) if self.target else None,
+            therapy,
+            entries=(replace(treatments[0], window=(first, last)), *entries_of(treatments[1:])),
+            excused=tuple(sorted(day for day in lost if day >= after and self.left)),
+            target=day_of(self.target) if self.target and not self.given_before else None,
         )
-        return therapy if "min_per_week" in self.given or therapy.min_gap == 1 else self._eased(therapy, calendar)
+        if "min_per_week" not in self.given and therapy.min_gap > 1:
+            therapy = self._eased(therapy, calendar)
+        return replace(therapy, follows=Follows(self.follows, self.rest) if self.follows else None)
 
     def _eased(self, therapy: Therapy, calendar: Instance) -> Therapy:
         """A week with a holiday may be too short for spaced treatments, so the usual minimum gives way to it."""

@@ -3,14 +3,17 @@
 from collections.abc import Callable, Sequence
 from datetime import date, timedelta
 from functools import partial
-from itertools import count, product
+from itertools import product
 from typing import NamedTuple
 
 from ptpsp_exact.core import limits, usual
+from ptpsp_exact.core.checks import zone_named
 from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.instance import Interval, clock
 from ptpsp_exact.files.clinic.facility import Facility
+from ptpsp_exact.files.clinic.following import UNDATED, linked
 from ptpsp_exact.files.clinic.prescription import Prescription
-from ptpsp_exact.files.tables import cells, units
+from ptpsp_exact.files.tables import cancelled, cells, lists, units
 from ptpsp_exact.files.tables.cells import Cell
 from ptpsp_exact.files.tables.reader import Layout, Table, rows_named
 from ptpsp_exact.files.tables.writer import write_table
@@ -31,7 +34,7 @@ def _minutes(least: int, *names: str) -> _Number:
 
 
 _COUNTS = ("", "n", "nb", "no", "nr", "num", "number", "no_of", "nb_of", "num_of", "number_of", "total", "planned")
-_TREATMENTS = ("fractions", "fx", "treatments", "sessions")
+_TREATMENTS = ("fractions", "fx", "treatments", "sessions", "sections")
 _NUMBERS = {
     "fractions": _Number(
         1, limits.TREATMENTS_PER_THERAPY, [*map("_".join, product(_COUNTS, _TREATMENTS)), "fraction_count"]
@@ -50,6 +53,8 @@ _NUMBERS = {
     "min_first_week": _Number(0, 7, ("first_week_min",)),
     "max_gap": _Number(1, limits.HORIZON_DAYS, ("max_gap_days", "gap_max"), units.days),
     "min_gap": _Number(1, limits.HORIZON_DAYS, ("min_gap_days", "gap_min"), units.days),
+    "min_rest": _Number(1, limits.HORIZON_DAYS, ("min_rest_days", "rest_min"), units.days),
+    "max_rest": _Number(1, limits.HORIZON_DAYS, ("max_rest_days", "rest_max"), units.days),
 }
 _DATES = ("earliest_start", "latest_start", "target_start")
 LAYOUT = Layout(
@@ -59,19 +64,36 @@ LAYOUT = Layout(
             "therapy_id",
             "patient",
             "patient_id",
+            "pat_id",
+            "pat_no",
             "patient_no",
             "patient_number",
             "case",
             "case_id",
             "mrn",
         ),
-        "room": cells.ROOM_HEADERS,
-        "earliest_start": ("earliest_start_date", "earliest", "ready_date", "release_date", "ready", "start_date"),
-        "latest_start": ("latest_start_date", "latest", "due_date", "deadline", "start_by"),
-        "target_start": ("target_start_date", "target", "target_date"),
+        "room": (*cells.ROOM_HEADERS, "rooms", "allowed_rooms", "machines", "linacs"),
+        "earliest_start": (
+            "earliest_start_date",
+            "earliest",
+            "ready_date",
+            "ready_day",
+            "release_date",
+            "release_day",
+            "ready",
+            "start_date",
+        ),
+        "latest_start": ("latest_start_date", "latest", "due_date", "due_day", "deadline", "start_by"),
+        "target_start": ("target_start_date", "target", "target_date", "target_day"),
         "priority": ("priority_class", "urgency"),
         "anaesthesia": ("anesthesia", "anaesthetist", "anesthetist", "anaesthetic", "sedation"),
         "weekly_break": (),
+        "unbroken": ("consecutive", "consecutive_days"),
+        "earliest_time": ("earliest_time_of_day", "time_from"),
+        "latest_time": ("latest_time_of_day", "time_until"),
+        "away": ("absent", "absences", "away_dates"),
+        "follows": ("follows_id", "previous_course", "predecessor"),
+        **cancelled.COLUMNS,
         **{name: column.aliases for name, column in _NUMBERS.items()},
     },
     required=(("id",), ("fractions",), ("earliest_start",)),
@@ -82,27 +104,12 @@ LAYOUT = Layout(
 
 def prescriptions_in(table: Table, site: Facility) -> list[Prescription]:
     """Refuses the table if any cell is bad, and leaves notices on it."""
-    if "room" not in table.headers and len(site.rooms) > 1:
-        raise InputError("the header lacks the column room; name yours with --column room=HEADER")
     _note_columns(table, site)
-    dates = table.dates(*_DATES)
-    found = []
-    courses = _Courses(table)
-    for number, row in table.rows.items():
-        patient = table.value(number, "id", cells.checked_identifier)
-        room = site.rooms[0] if len(site.rooms) == 1 and "room" not in row else table.value(number, "room", site.room)
-        earliest = table.value(number, "earliest_start", dates)
-        latest, target = (table.optional(number, column, dates) for column in _DATES[1:])
-        if earliest and latest and latest < earliest:
-            table.complain(number, "latest_start", f"{latest} lies before the earliest start, {earliest}")
-        weight = table.optional(number, "priority", site.weight_of) if site.priorities else None
-        asleep, rests = (table.optional(number, column, cells.yes_or_no) for column in ("anaesthesia", "weekly_break"))
-        numbers = _numbers(table, number)
-        name = patient and courses.name(number, patient, earliest, numbers.get("fractions", 1))
-        if name and patient and room and earliest:
-            wishes = weight or 1, bool(asleep), rests, numbers
-            found.append(Prescription(number, name, patient, room, earliest, latest, target, *wishes))
+    cancelled.drop_cancelled(table)
+    dates = table.dates(*_DATES, "away", zone=zone_named(site.time_zone))
+    read = [_prescription(table, number, site, dates) for number in table.rows]
     table.check()
+    found = linked([each for each in read if each], table)
     if not found:
         raise InputError("there are no therapies below the header")
     if whole := [p.row for p in found if site.shared_beam and "duration" in p.given and "beam" not in p.given]:
@@ -113,6 +120,50 @@ def prescriptions_in(table: Table, site: Facility) -> list[Prescription]:
     return found
 
 
+def _prescription(table: Table, number: int, site: Facility, dates: cells.Dates) -> Prescription | None:
+    """None if a cell that it needs is bad."""
+    patient = table.value(number, "id", cells.checked_identifier)
+    needs_room = "room" in table.headers and len(site.rooms) > 1
+    rooms = (table.value if needs_room else table.optional)(number, "room", site.rooms_in) or site.rooms
+    earliest, latest, target = (table.optional(number, column, dates) for column in _DATES)
+    if earliest and latest and latest < earliest:
+        table.complain(number, "latest_start", f"{latest} lies before the earliest start, {earliest}")
+    weight = table.optional(number, "priority", site.weight_of) if site.priorities else None
+    prescription = Prescription(
+        row=number,
+        id=patient or "",
+        patient=patient or "",
+        rooms=rooms,
+        earliest=earliest or UNDATED,
+        latest=latest,
+        target=target,
+        weight=weight or 1,
+        anaesthesia=bool(table.optional(number, "anaesthesia", cells.yes_or_no)),
+        weekly_break=table.optional(number, "weekly_break", cells.yes_or_no),
+        unbroken=bool(table.optional(number, "unbroken", cells.yes_or_no)),
+        hours=_hours(table, number, site.opening),
+        away=table.optional(number, "away", lambda cell: lists.dates_in(cell, dates)) or (),
+        given=_numbers(table, number),
+    )
+    return prescription if patient else None
+
+
+def _hours(table: Table, number: int, opening: Interval) -> Interval | None:
+    """A side that is not given is the opening's. A latest time in the small hours belongs to the working day before."""
+    earliest = table.optional(number, "earliest_time", cells.clock_time)
+    latest = table.optional(number, "latest_time", cells.clock_time)
+    if earliest is None and latest is None:
+        return None
+    first = opening[0] if earliest is None else earliest
+    last = opening[1] if latest is None else latest
+    if last < first and last + 1440 <= opening[1]:
+        last += 1440
+    if last <= first:
+        column = "earliest_time" if latest is None else "latest_time"
+        table.complain(number, column, f"no treatment fits from {clock(first)} to {clock(last)}")
+    return first, min(last, 2880)
+
+
 def _note_columns(table: Table, site: Facility) -> None:
     if table.ignored:
         table.notices.append(f"ignoring the columns {', '.join(map(repr, table.ignored))}")
@@ -121,6 +172,11 @@ def _note_columns(table: Table, site: Facility) -> None:
     for name, minutes in usual.MINUTES.items():
         if not {name, "duration"} & table.headers.keys():
             table.notices.append(f"no column {name}; using {minutes} minutes")
+    if "room" not in table.headers and len(site.rooms) > 1:
+        table.notices.append("no column room, so every room will do; name yours with --column room=HEADER")
+    measured = [name for name in _NUMBERS if units.measure_of(table.units.get(name))]
+    if taken := [f"{table.headers[name]!r} in {table.units[name]}" for name in measured]:
+        table.notices.append(f"units are taken from the header: {', '.join(taken)}")
 
 
 def _numbers(table: Table, number: int) -> dict[str, int]:
@@ -129,8 +185,8 @@ def _numbers(table: Table, number: int) -> dict[str, int]:
         read = table.value if name == "fractions" else table.optional
         if (value := read(number, name, partial(_parsed, column, table.units.get(name)))) is not None:
             values[name] = value
-    for low, high, most in (("min_per_week", "max_per_week", 7), ("min_gap", "max_gap", limits.HORIZON_DAYS)):
-        if values.get(low, 0) > values.get(high, most):
+    for low, high in (("min_per_week", "max_per_week"), ("min_gap", "max_gap"), ("min_rest", "max_rest")):
+        if high in values and values.get(low, 0) > values[high]:
             table.complain(number, low, f"{values[low]} exceeds {high}, which is {values[high]}")
     parts = [values[name] for name in usual.MINUTES if name in values]
     least = sum(parts) + ("beam" not in values)
@@ -143,30 +199,6 @@ def _parsed(column: _Number, unit: str | None, cell: Cell) -> int:
     if not column.least <= (value := column.parse(cell, unit)) <= column.most:
         raise InputError(f"must lie in {column.least} to {column.most}, not {value}")
     return value
-
-
-class _Courses:
-    """Tells a patient's further course, which gets an id of its own, from a row that was entered twice."""
-
-    def __init__(self, table: Table) -> None:
-        self._table = table
-        self._taken = {cells.identifier(row.get("id")) for row in table.rows.values()}
-        self._seen: dict[str, list[tuple[int, date | None, int]]] = {}
-
-    def name(self, number: int, name: str, earliest: date | None, fractions: int) -> str | None:
-        others = self._seen.setdefault(name, [])
-        for row, begins, length in others:
-            if not earliest or not begins or -fractions < (earliest - begins).days < length:
-                cause = f"{name!r} is already in row {row}; another course must begin after that one, or get its own id"
-                self._table.complain(number, "id", cause)
-                return None
-        others.append((number, earliest, fractions))
-        if len(others) == 1:
-            return name
-        own = next(own for n in count(2) if (own := f"{name} ({n})") not in self._taken)
-        self._taken.add(own)
-        self._table.notices.append(f"row {number}: a further course of {name!r} (row {others[0][0]}), named {own!r}")
-        return own
 
 
 def write_template(path: FilePath) -> None:

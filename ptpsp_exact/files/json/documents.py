@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.errors import InputError, suggestion
+from ptpsp_exact.files.json.schema import BOOKING_FORMS
 
 Record = TypeVar("Record", bound=BaseModel)
 
@@ -76,7 +77,8 @@ def dump_rows(head: Mapping[str, Any], rows: Mapping[str, Sequence[Any]]) -> str
 
 
 def _describe(record: type[BaseModel], data: Any, problem: Mapping[str, Any]) -> str:
-    *parents, last = problem["loc"] or ("",)
+    path = [step for step in problem["loc"] if step not in BOOKING_FORMS]
+    *parents, last = path or ("",)
     if problem["type"] == "extra_forbidden":
         known = _keys_at(record, parents)
         return f"{_place(data, parents)}: unknown key {last!r}{suggestion(str(last), known)}"
@@ -85,7 +87,7 @@ def _describe(record: type[BaseModel], data: Any, problem: Mapping[str, Any]) ->
         return f"{_place(data, parents)}: {cause}"
     cause = problem["msg"].removeprefix("Input ").removeprefix("Value error, ")
     cause = re.sub(r"valid dictionary.*", "object with keys", cause).replace("tuple", "list").replace("Tuple", "it")
-    return f"{_place(data, problem['loc'])}: {cause}, found {_short(problem['input'])}"
+    return f"{_place(data, path)}: {cause}, found {_short(problem['input'])}"
 
 
 def _place(data: Any, path: Sequence[str | int]) -> str:

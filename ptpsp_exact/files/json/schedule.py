@@ -14,7 +14,9 @@ def schedule_from(data: Any) -> Schedule:
     if isinstance(data.get("treatments"), list):
         limits.check_limit("treatments", len(data["treatments"]), "treatments", limits.TREATMENTS)
     file = checked(ScheduleFile, data)
-    return Schedule(file.instance, tuple(Appointment(a.therapy, a.treatment, a.day, a.start) for a in file.treatments))
+    return Schedule(
+        file.instance, tuple(Appointment(a.therapy, a.treatment, a.day, a.start, a.room) for a in file.treatments)
+    )
 
 
 def schedule_text(schedule: Schedule, notes: Mapping[str, Any] | None = None) -> str:

@@ -3,9 +3,9 @@
 from datetime import date
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Strict, Tag
 
-INSTANCE_VERSION = 2
+INSTANCE_VERSION = 3
 SCHEDULE_VERSION = 1
 
 
@@ -28,6 +28,11 @@ Whole = Annotated[int, Strict(), Field(ge=-(10**9), le=10**9), BeforeValidator(_
 Text = Annotated[str, Strict(), AfterValidator(_encodable)]
 Weight = Annotated[float, Strict(), Field(ge=0, allow_inf_nan=False)]
 Pair = tuple[Whole, Whole]
+BOOKING_FORMS = ("without room", "with room")  # pydantic puts these into the place of an error
+BookingEntry = Annotated[
+    Annotated[Pair, Tag("without room")] | Annotated[tuple[Whole, Whole, Text], Tag("with room")],
+    Discriminator(lambda value: BOOKING_FORMS[isinstance(value, list | tuple) and len(value) > 2]),
+]
 
 
 class _Closed(BaseModel):
@@ -39,6 +44,9 @@ class WeightsEntry(_Closed):
     finish_day: Weight
     late_day: Weight = 0.0
     drift_hour: Weight = 0.0
+    room_change: Weight | None = None
+    move: Weight = 0.0
+    jump_hour: Weight = 0.0
 
 
 class OpeningEntry(_Closed):
@@ -60,11 +68,22 @@ class ResourceEntry(_Closed):
     exceptions: tuple[ExceptionEntry, ...] = ()
 
 
+class AlternativeEntry(_Closed):
+    duration: Whole
+    uses: dict[Text, Pair]
+
+
+class FollowsEntry(_Closed):
+    therapy: Text
+    gap: tuple[Whole, Whole | None] = (1, None)
+
+
 class TreatmentEntry(_Closed):
     count: Whole = 1
     window: Pair | None = None
     duration: Whole
     uses: dict[Text, Pair]
+    alternatives: tuple[AlternativeEntry, ...] = ()
 
 
 class TherapyEntry(_Closed):
@@ -74,11 +93,16 @@ class TherapyEntry(_Closed):
     max_per_week: Whole
     min_gap: Whole
     max_gap: Whole
-    booked: tuple[Pair, ...] = ()
+    booked: tuple[BookingEntry, ...] = ()
     excused: tuple[Whole, ...] = ()
     weekly_break: Annotated[bool, Strict()] = True
     weight: Whole = 1
     target: Whole | None = None
+    unbroken: Annotated[bool, Strict()] = False
+    hours: Pair | None = None
+    follows: FollowsEntry | None = None
+    promised: tuple[Pair, ...] = ()
+    given_before: Whole = 0
     treatments: tuple[TreatmentEntry, ...]
 
 
@@ -86,11 +110,13 @@ class InstanceFile(_Closed):
     """A ptpsp instance. Times are minutes after midnight; days count from start_date."""
 
     format: Literal["ptpsp-instance"]
-    version: Literal[1, 2]
+    version: Literal[1, 2, 3]
     name: Text
     start_date: Annotated[date, BeforeValidator(_iso_date)]
     weights: WeightsEntry
     steady_minutes: Whole = 60
+    move_minutes: Whole = 0
+    time_zone: Text | None = None
     opening: Pair
     opening_exceptions: tuple[OpeningEntry, ...] = ()
     working_days: tuple[Whole, ...]
@@ -103,6 +129,7 @@ class AppointmentEntry(BaseModel):
     treatment: Whole
     day: Whole
     start: Whole
+    room: Text | None = None
 
 
 class ScheduleFile(BaseModel):

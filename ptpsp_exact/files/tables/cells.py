@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from decimal import Decimal
 from fractions import Fraction
 
@@ -14,6 +14,7 @@ from ptpsp_exact.core.errors import InputError, check_choice, suggestion
 Cell = object
 
 ROOM_HEADERS = ("treatment_room", "room_id", "room_name", "gantry", "linac", "machine")
+CANCELLING = re.compile(r"cancel|storn|annul|abgesagt|withdrawn")
 
 _EPOCH = datetime(1899, 12, 30)  # of most spreadsheets
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]{3,12}[!?]|#{2,})|Err:\d{3}|\d[.,]\d+E\+\d\d")
@@ -22,7 +23,7 @@ WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 _YES = {"yes", "y", "true", "t", "1", "x", "on", "ja", "j", "oui", "si", "wahr", "vrai", "✓", "✔"}
 _NO = {"no", "n", "false", "f", "0", "off", "none", "nein", "non", "falsch", "faux", "-"}
 _TIME_OF_DATE = re.compile(
-    r"(?:t|\s+(?:at )?)(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m)?)\s*(z|utc|[+-]\d\d:?\d\d)?$"
+    r"(?:t|\s+(?:at )?)(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m)?)\s*(z|utc|[+-]\d\d(?::?\d\d)?)?$"
 )
 _THREE_NUMBERS = re.compile(r"(\d{1,4})\s*([-/.])\s*(\d{1,2})\s*\2\s*(\d{1,4})\.?")
 _CLOCK = re.compile(r"(\d{1,4})(?:\s*([:h.])\s*(\d\d)?(?::(\d\d)(?:\.0+)?)?)?\s*(?:([ap])\.?m\.?|h|uhr)?")
@@ -122,11 +123,13 @@ def named(cell: Cell, names: Collection[str]) -> str:
     """The name that a cell means, in any case and spacing; a number stands for the one name that ends in it."""
     if isinstance(cell, str) and cell in names:
         return cell
-    key = name_key(cell)
-    found = [name for name in names if name_key(name) == key] or [
-        name for name in names if key_of(name) == f"room{key}"
-    ]
-    found = found or [name for name in names if key.isdecimal() and re.fullmatch(rf"\D+{key}", key_of(name))]
+    text = re.sub(r"^(\d+)[.,]0+$", r"\1", text_of(cell))
+    key = name_key(text)
+    numbers = len(re.findall(r"\d+", text))
+    alike = [name for name in names if len(re.findall(r"\d+", name)) >= numbers]  # 1.2 and 1 2 are not Room 12
+    found = [name for name in alike if name_key(name) == key]
+    found = found or [name for name in alike if key_of(name) == f"room{key}"]
+    found = found or [name for name in alike if key.isdecimal() and re.fullmatch(rf"\D+{key}", key_of(name))]
     if len(found) != 1:
         raise InputError(f"the facility has no {shown(cell)}{suggestion(text_of(cell), names)}")
     return found[0]
@@ -174,8 +177,11 @@ def clock_time(cell: Cell) -> int:
 class Dates:
     """Reads the dates of one file. Whether day or month comes first is given, or follows from all of them."""
 
-    def __init__(self, cells: Iterable[Cell], order: str | None = None, epoch: datetime | None = None) -> None:
-        """`epoch` is the day from which the file's serial numbers count."""
+    def __init__(
+        self, cells: Iterable[Cell], order: str | None = None, epoch: datetime | None = None, zone: tzinfo | None = None
+    ) -> None:
+        """`epoch` is the day from which the file's serial numbers count. Times with an offset go into the `zone`."""
+        self._zone = zone
         self._epoch = epoch or _EPOCH
         if order is not None:
             check_choice("date order", order, ("dmy", "mdy"))
@@ -188,6 +194,11 @@ class Dates:
         self._is_mixed = len(seen) == 2
 
     def __call__(self, cell: Cell) -> date:
+        if self._zone and (found := _TIME_OF_DATE.search(plain(cell)[:100])) and found[2]:
+            return self._converted(cell, found[1], found[2])[0]
+        return self._as_written(cell)
+
+    def _as_written(self, cell: Cell) -> date:
         if isinstance(cell, date):
             return cell.date() if isinstance(cell, datetime) else cell
         year, month, day = self._parts(cell)
@@ -205,9 +216,22 @@ class Dates:
             return self(found[1]), clock_time(timedelta(days=float(f"0.{found[2]}")))
         if isinstance(cell, timedelta) or not (found := _TIME_OF_DATE.search(text)):
             return None, clock_time(cell)
-        if found[2]:
-            raise InputError(f"{shown(cell)} names a time zone; write the clinic's own clock time without one")
-        return self(cell), clock_time(found[1])
+        return self._converted(cell, found[1], found[2]) if found[2] else (self(cell), clock_time(found[1]))
+
+    def _converted(self, cell: Cell, clock: str, offset: str) -> tuple[date, int]:
+        """The date and minute on the clinic's clocks."""
+        if self._zone is None:
+            raise InputError(
+                f"{shown(cell)} has an offset from UTC; name the clinic's time zone in the facility file, "
+                'as in time_zone = "Europe/Vienna"'
+            )
+        digits = re.sub(r"\D", "", offset).ljust(4, "0")
+        ahead = timedelta(hours=int(digits[:2]), minutes=int(digits[2:])) * (-1 if offset[0] == "-" else 1)
+        if abs(ahead) > timedelta(hours=14):
+            raise InputError(f"{shown(cell)} has an offset that no time zone has")
+        midnight = datetime.combine(self._as_written(cell), time(), timezone(ahead))
+        local = (midnight + timedelta(minutes=clock_time(clock))).astimezone(self._zone)
+        return local.date(), clock_time(local.time())
 
     def _parts(self, cell: Cell) -> tuple[int, int, int]:
         text = _date_text(cell)
@@ -229,7 +253,8 @@ class Dates:
         words = re.findall(r"[^\W\d]{3,}", text)
         numbers = re.findall(r"\d{1,4}", text)
         months = [n + 1 for word in words for n, name in enumerate(_MONTHS.split()) if name.startswith(word)]
-        if len(months) == 1 and len(numbers) == 2:
+        is_range = max(map(len, numbers), default=0) < 4 and re.search(r"\d\s*[^\w\s,]\s*\d", text)  # 10-27 Jan
+        if len(months) == 1 and len(numbers) == 2 and not is_range:
             year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
             return int(year), months[0], int(day)
         raise InputError(f"{shown(cell)} is not a date such as 2027-01-04")

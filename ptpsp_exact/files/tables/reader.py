@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
@@ -11,7 +12,8 @@ from ptpsp_exact.core import limits
 from ptpsp_exact.core.errors import InputError, suggestion
 from ptpsp_exact.core.text import by_cause, first_few
 from ptpsp_exact.files.tables import units
-from ptpsp_exact.files.tables.cells import Cell, Dates, Unreadable, key_of, plain, shown, text_of
+from ptpsp_exact.files.tables.cells import CANCELLING, Cell, Dates, Unreadable, key_of, plain, shown, text_of
+from ptpsp_exact.files.tables.lists import single_dates
 from ptpsp_exact.files.tables.workbook import Sheet, sheets_of
 from ptpsp_exact.files.text import decode
 
@@ -77,6 +79,7 @@ class Table:
         self.headers: dict[str, str] = {}
         self.units: dict[str, str | None] = {}
         self.ignored: list[str] = []
+        self.mentions_cancelling: dict[str, list[int]] = {}  # rows, by the header of an ignored column
         self.notices: list[str] = []
         self.rows: dict[int, dict[str, Cell]] = {}
         if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -140,6 +143,7 @@ class Table:
 
     def _take_rows(self, header_number: int, header: Sequence[Cell], places: dict[str, int], rows: Rows) -> None:
         skipped: dict[str, list[int]] = {}
+        others = {p: text_of(cell) for p, cell in enumerate(header[: limits.COLUMNS]) if p not in places.values()}
         for number, row in enumerate(rows, start=header_number + 1):
             limits.check_limit("length", number, "rows", _MOST_ROWS)
             cells = {name: row[p] for name, p in places.items() if p < len(row) and text_of(row[p])}
@@ -158,6 +162,9 @@ class Table:
                     name: row[p] for name, p in places.items() if p < len(row) and isinstance(row[p], Unreadable)
                 }
                 self.rows[number] = cells | covered
+                for place, name in others.items():
+                    if place < len(row) and _mentions_cancelling(name, row[place]):
+                        self.mentions_cancelling.setdefault(name, []).append(number)
                 limits.check_limit(f"row {number}", len(self.rows), self._layout.what, self._layout.most_rows)
         self.notices += [f"{rows_named(numbers)}: read as {kind}, not as data" for kind, numbers in skipped.items()]
 
@@ -192,12 +199,13 @@ class Table:
         if columns := [repr(self.headers[n]) for n, p in places.items() if p + 1 in self._sheet.markup.hidden_columns]:
             self.notices.append(f"the hidden columns {first_few(columns)} are read like the others")
 
-    def dates(self, *names: str) -> Dates:
-        """The reader for the dates in these columns."""
+    def dates(self, *names: str, zone: tzinfo | None = None) -> Dates:
+        """The reader for the dates in these columns. It converts times with an offset to the `zone`."""
         stated = {order for name in names if (order := units.date_order(self.units.get(name)))}
         order = self._options.date_order or (stated.pop() if len(stated) == 1 else None)
         cells = (row[name] for row in self.rows.values() for name in names if name in row)
-        return Dates(cells, order, self._sheet.epoch if self._sheet else None)
+        written = (one for cell in cells for one in (cell, *single_dates(cell)))
+        return Dates(written, order, self._sheet.epoch if self._sheet else None, zone)
 
     def value(self, number: int, name: str, parse: Callable[[Cell], Value]) -> Value | None:
         """A parsed cell that must be filled. A bad cell is noted, and gives None."""
@@ -224,6 +232,12 @@ class Table:
             error = TableError("\n".join(by_cause(map(_described, self._faults))))
             error.faults = self._faults
             raise error
+
+
+def _mentions_cancelling(header: str, cell: Cell) -> bool:
+    text = text_of(cell).lower()
+    is_set = text not in ("", "0", "no", "false")
+    return is_set and CANCELLING.search(f"{header.lower()} {text}") is not None
 
 
 def rows_named(numbers: Sequence[int]) -> str:

@@ -5,18 +5,19 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from ptpsp_exact.core import limits
+from ptpsp_exact.core.checks import zone_named
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance, Interval, Treatment, clock
 from ptpsp_exact.core.schedule import Appointment, Schedule, treatment_of
-from ptpsp_exact.files.tables import cells
+from ptpsp_exact.files.tables import cancelled, cells
 from ptpsp_exact.files.tables.cells import Cell
-from ptpsp_exact.files.tables.reader import Layout, Table, TableOptions
+from ptpsp_exact.files.tables.reader import Layout, Table, TableOptions, rows_named
 
 HEADER = ("therapy", "treatment", "date", "start", "end", "room")
 
 _LAYOUT = Layout(
     names={
-        "therapy": ("therapy_id", "id", "patient", "patient_id", "case", "case_id", "mrn"),
+        "therapy": ("therapy_id", "id", "patient", "patient_id", "pat_id", "case", "case_id", "mrn"),
         "treatment": (
             "fraction",
             "treatment_number",
@@ -31,6 +32,7 @@ _LAYOUT = Layout(
         "start": ("start_time", "time", "begin", "date_time", "start_date_time", "appointment", "appointment_time"),
         "end": ("end_time", "finish", "end_date_time"),
         "room": cells.ROOM_HEADERS,
+        **cancelled.COLUMNS,
     },
     required=(("therapy",), ("treatment",), ("start", "date")),
     most_rows=limits.TREATMENTS,
@@ -49,19 +51,21 @@ class Entry(NamedTuple):
 
 
 def schedule_rows(instance: Instance, schedule: Schedule) -> list[tuple[Cell, ...]]:
-    """In the order of time."""
+    """In the order of time, and with the clinic's own numbers."""
     rows: list[tuple[Cell, ...]] = []
     for a in sorted(schedule.treatments, key=lambda a: (a.day, a.start)):
         treatment = treatment_of(instance, a)
         times = timedelta(minutes=a.start), timedelta(minutes=a.start + treatment.duration)
-        rows.append((a.therapy, a.treatment, instance.date_of(a.day), *times, instance.room_of(treatment)))
+        number = instance.therapy_by_id[a.therapy].given_before + a.treatment
+        rows.append((a.therapy, number, instance.date_of(a.day), *times, instance.room_of(treatment)))
     return rows
 
 
 class ScheduleTable(Table):
-    def __init__(self, data: bytes, options: TableOptions) -> None:
+    def __init__(self, data: bytes, options: TableOptions, time_zone: str | None = None) -> None:
         super().__init__(data, _LAYOUT, options)
-        self._dates = self.dates("date", "start", "end")
+        self._dates = self.dates("date", "start", "end", zone=zone_named(time_zone))
+        cancelled.drop_cancelled(self)
 
     def entries(self, ids: Iterable[str], day_zero: date | None, opening: Callable[[date], Interval]) -> list[Entry]:
         """The rows without a bad cell. A column of day numbers counts from `day_zero`."""
@@ -70,12 +74,13 @@ class ScheduleTable(Table):
         for number in self.rows:
             therapy = self.value(number, "therapy", match)
             treatment = self.value(number, "treatment", cells.whole)
-            when = self._when(number, day_zero, opening)
+            when = self.when(number, day_zero, opening)
             if therapy is not None and treatment is not None and when is not None:
                 entries.append(Entry(number, therapy, treatment, *when))
         return entries
 
-    def _when(self, number: int, day_zero: date | None, opening: Callable[[date], Interval]) -> tuple[date, int] | None:
+    def when(self, number: int, day_zero: date | None, opening: Callable[[date], Interval]) -> tuple[date, int] | None:
+        """A row's working day and start."""
         row = self.rows[number]
         timed = "start" if "start" in self.headers else "date"
         stated = self._stated_date(number, day_zero) if timed == "start" else None
@@ -124,37 +129,70 @@ class ScheduleTable(Table):
                 self.complain(number, "day", f"it means {numbered}, but the date is {stated}")
         return stated
 
-    def check_end(self, entry: Entry, treatment: Treatment) -> None:
-        """An end that does not follow from the start means that one of the two was edited."""
-
+    def _stated_end(self, number: int) -> tuple[date | None, int] | None:
         def moment(cell: Cell) -> tuple[date | None, int]:
             in_minutes = "day" in self.headers and cells.text_of(cell).isdecimal()
             return (None, cells.whole(cell)) if in_minutes else self._dates.moment(cell)
 
-        if (stated := self.optional(entry.row, "end", moment)) is None:
+        return self.optional(number, "end", moment)
+
+    def end_of(self, number: int, day: date, start: int, closing: int) -> int | None:
+        """A row's end in minutes after midnight of its working day, if it has a good one."""
+        if (stated := self._stated_end(number)) is None:
+            return None
+        end_day, end = stated
+        if end_day:
+            end += 1440 * (end_day - day).days
+        elif end < start and end + 1440 <= closing:
+            end += 1440
+        if end <= start:
+            self.complain(number, "end", f"it does not lie after the start, {clock(start)}")
+            return None
+        return end
+
+    def check_end(self, entry: Entry, treatment: Treatment) -> None:
+        """An end that does not follow from the start means that one of the two was edited."""
+        if (stated := self._stated_end(entry.row)) is None:
             return
         day, minutes = stated
         end = entry.start + treatment.duration
         if (1440 * (day - entry.date).days + minutes != end) if day else minutes not in (end, end % 1440):
             takes = f"from {clock(entry.start)}, the treatment runs until {clock(end)}"
-            self.complain(entry.row, "end", f"it says {clock(minutes)}, but {takes}; correct or empty the cell")
+            advice = "correct the start or the end, or import the row with --booked if it has a length of its own"
+            self.complain(entry.row, "end", f"it says {clock(minutes)}, but {takes}; {advice}")
 
 
 def schedule_from_table(table: ScheduleTable, instance: Instance) -> Schedule:
     def day_of(when: date) -> int:
         return (when - instance.start_date).days
 
-    rooms = [resource.id for resource in instance.resources if resource.kind == "room"]
     entries = table.entries(instance.therapy_by_id, instance.start_date, lambda d: instance.opening_on(day_of(d)))
+    appointments = []
+    earlier = []
     for entry in entries:
         therapy = instance.therapy_by_id.get(entry.therapy)
-        if therapy and 1 <= entry.treatment <= len(therapy.treatments):
-            treatment = therapy.treatments[entry.treatment - 1]
-            table.check_end(entry, treatment)
-            stated = table.optional(entry.row, "room", lambda c: cells.named(c, rooms))
-            own = instance.room_of(treatment)
-            if stated not in (None, own):
-                held = f"the instance has this treatment in {own!r}" if own else "this treatment holds no room"
-                table.complain(entry.row, "room", f"it says {stated!r}, but {held}; a schedule cannot change rooms")
+        number = entry.treatment - (therapy.given_before if therapy else 0)
+        if number < 1 <= entry.treatment:
+            earlier.append(entry.row)
+            continue
+        room = None
+        if therapy and 1 <= number <= len(therapy.treatments):
+            room = _checked_room(table, entry, therapy.treatments[number - 1], instance)
+        appointments.append(Appointment(entry.therapy, number, day_of(entry.date), entry.start, room))
     table.check()
-    return Schedule(instance.name, tuple(Appointment(e.therapy, e.treatment, day_of(e.date), e.start) for e in entries))
+    if earlier:
+        table.notices.append(f"{rows_named(earlier)}: left out, since the instance counts them as given before")
+    return Schedule(instance.name, tuple(appointments))
+
+
+def _checked_room(table: ScheduleTable, entry: Entry, treatment: Treatment, instance: Instance) -> str | None:
+    """The row's room if the treatment has a choice; the validator then judges it. The end must fit the way."""
+    stated = table.optional(entry.row, "room", lambda cell: cells.named(cell, instance.rooms))
+    way = treatment.way_in(stated)
+    if way is not None:
+        table.check_end(entry, way)
+    elif not treatment.alternatives:
+        own = instance.room_of(treatment)
+        held = f"the instance has this treatment in {own!r}" if own else "this treatment holds no room"
+        table.complain(entry.row, "room", f"it says {stated!r}, but {held}; a schedule cannot change rooms")
+    return stated if treatment.alternatives else None

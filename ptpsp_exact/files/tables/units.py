@@ -67,7 +67,9 @@ def split_header(header: Cell) -> tuple[str, str | None]:
         return found[1], unit_of(found[2])
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
     found = re.fullmatch(r"(.+?)[\s_,/-]+(?:in[\s_]+)?([a-z:]+)\.?", words, re.DOTALL | re.IGNORECASE)
-    return (found[1], unit_of(found[2])) if found and unit_of(found[2]) in _SPELLINGS else (text, None)
+    if not found or unit_of(found[2]) not in _SPELLINGS or found[2].lower() == "second":  # as in first and second
+        return text, None
+    return found[1], unit_of(found[2])
 
 
 def date_order(unit: str | None) -> str | None:

@@ -34,7 +34,7 @@ function showPatient(id, jump) {
   const facts = [counted(patient.treatments, "treatment"), `${counted(patient.delay ?? 0, "day")} of finish delay`];
   if (patient.delay === null) facts.pop();
   if (patient.late) facts.push(`starts ${counted(patient.late, "day")} after its target`);
-  byId("patient-facts").textContent = facts.join("; ");
+  byId("patient-facts").textContent = [...facts, ...patient.rules].join("; ");
   byId("visits").replaceChildren();
   for (const visit of visits.get(id)) {
     const date = link(visit.date, () => { show(visit.index); byId("day-chart").scrollIntoView(); });

@@ -15,7 +15,7 @@ class Method(NamedTuple):
     iterates: bool = False  # it takes a limit on the iterated greedy's iterations
     proves_days: bool = True  # where every treatment has only one possible day, the day solver stands in for it
     has_path_bound: bool = True
-    steadies: bool = False  # it lowers drift, where that has a price
+    lowers: frozenset[str] = frozenset()  # the timed terms that it searches on; it only prices the others
 
     @property
     def follows_paper(self) -> bool:
@@ -29,16 +29,26 @@ class Method(NamedTuple):
 
 
 # These are spelled out, so that every method refuses a new rule until someone has taught it that rule.
-_OF_DAYS = frozenset({"booked", "excused", "weekly_break", "weight", "target"})
-_WITH_DRIFT = _OF_DAYS | {"drift_hour"}
+_UNTIMED = frozenset(
+    {"booked", "excused", "weekly_break", "weight", "target", "alternatives", "unbroken", "hours", "follows"}
+)
+_PRICED = _UNTIMED | {"drift_hour", "move", "jump_hour"}
 
 METHODS = {
-    "hybrid": Method("hybrid.hybrid", "the best plans", _WITH_DRIFT, steadies=True),
-    "exact": Method("exact.exact", "proofs for small instances", _WITH_DRIFT, steadies=True),
-    "mip-cp": Method("mip_cp.mip_cp", "a MIP for the days, CP-SAT for the times", _WITH_DRIFT, "paper", iterates=True),
-    "ig": Method("ig.ig", "the iterated greedy", _WITH_DRIFT, "paper", iterates=True, proves_days=False),
-    "greedy": Method("greedy.greedy", "one quick plan", _WITH_DRIFT, "paper", proves_days=False),
-    "cp": Method("plain.plain", "one plain CP-SAT model", _WITH_DRIFT, None, proves_days=False, has_path_bound=False),
+    "hybrid": Method("hybrid.hybrid", "the best plans", _PRICED, lowers=frozenset({"drift_hour", "move"})),
+    "exact": Method("exact.exact", "proofs for small instances", _PRICED, lowers=frozenset({"drift_hour", "move"})),
+    "mip-cp": Method("mip_cp.mip_cp", "a MIP for the days, CP-SAT for the times", _PRICED, "paper", iterates=True),
+    "ig": Method("ig.ig", "the iterated greedy", _PRICED, "paper", iterates=True, proves_days=False),
+    "greedy": Method("greedy.greedy", "one quick plan", _PRICED, "paper", proves_days=False),
+    "cp": Method(
+        "plain.plain",
+        "one plain CP-SAT model",
+        _PRICED,
+        None,
+        proves_days=False,
+        has_path_bound=False,
+        lowers=frozenset({"move"}),
+    ),
 }
-BOUND = Method("exact.bound_only", "the bound alone", _OF_DAYS)
-DAY_ASSIGNMENT_RULES = _WITH_DRIFT  # of the Pyomo model that users can add to
+BOUND = Method("exact.bound_only", "the bound alone", _UNTIMED)
+DAY_ASSIGNMENT_RULES = _PRICED  # of the Pyomo model that users can add to

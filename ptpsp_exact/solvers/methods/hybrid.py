@@ -4,6 +4,8 @@ It works in *rounds* of growing length. A round anneals the day assignment, star
 It sequences the days, and learns from them how much really fits, so that the next round plans on a better estimate.
 Meanwhile the bound is raised, for as long as that pays. The rest of the time goes to *mending* the best plan on its
 true cost.
+
+Where rooms share nothing and all courses are unbroken, packing them takes the place of the rounds.
 """
 
 import math
@@ -13,20 +15,25 @@ from dataclasses import replace
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.errors import check_choice
+from ptpsp_exact.heuristics.assignment.packing import Placements, can_pack, placements_of
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.models.paths.tree import PathTree
 from ptpsp_exact.prepared.shapes import orders_suffice
 from ptpsp_exact.solvers.runtime.run import Run
 from ptpsp_exact.solvers.runtime.supervision import in_parallel
-from ptpsp_exact.solvers.steps.annealing import anneal_often
+from ptpsp_exact.solvers.steps.annealing import anneal
 from ptpsp_exact.solvers.steps.bounding import with_bound
 from ptpsp_exact.solvers.steps.decomposition import Decomposition, is_small
 from ptpsp_exact.solvers.steps.feedback import feed_back
 from ptpsp_exact.solvers.steps.greedy import capacity_for, first_plan, for_all_workers, improve
+from ptpsp_exact.solvers.steps.packing import pack_courses
 from ptpsp_exact.solvers.steps.resequencing import resequence
 from ptpsp_exact.solvers.steps.solving_days import sequence_days
 
 _SHORTEST_ROUND = 0.1  # seconds
+_LEAST_ROUNDS = 6  # first rounds' time that they get in any case, since mending cannot make up for a hasty assignment
+_PACKING_SHARE = 0.95  # mending is needed only where breaks or hours keep a room from being filled
 _LEAST_PROOF = 1.0  # seconds; with less left the proof gets all, since loading CP-SAT takes up to half of that
 
 
@@ -40,41 +47,63 @@ class Hybrid:
         if self._tuning.crowding and not is_small(run):
             run.capacity = capacity_for(run, self._plans[0])
         self._tree: PathTree | None = None
+        self._placements = placements_of(run.problem) if can_pack(run.problem) and not is_small(run) else None
+        if self._placements:
+            self._pack(self._placements)
+            return
         with run.stage("bound"):
             bounding = run.budget.part(run.tuning.bounding.share)
             beside = bounding.part(at_most=self._first_round if run.options.workers > 1 else 0)
             self._tree = with_bound(run, bounding, lambda: self._round(beside))
-        self._prices = self._tree.master.prices
         self._plans = for_all_workers(run, self._plans[0])
 
     def prove(self, share: float) -> bool:
         """Give the exact decomposition a good plan to beat, and a share of the time. False if it is too large."""
         run = self.run
-        if not is_small(run):
+        if not is_small(run) or self._tree is None:
             return False
+        prices = self._tree.master.prices
         with run.stage("first search"):
             first = run.budget.part(run.tuning.bounding.share, at_most=3 * self._first_round)
             self._round(first.part(0.5))
             self._iterate(first)
         proof = run.budget.part(1.0 if run.budget.remaining < _LEAST_PROOF else share)
         with run.stage("decomposition"):
-            return run.budget.expired or Decomposition(run, self._prices).prove(proof)
+            return run.budget.expired or Decomposition(run, prices).prove(proof)
 
     def search(self) -> None:
         """Rounds of growing length, the last of which takes what is left of their share. Then mending."""
         run = self.run
+        if not self._placements:
+            self._do_rounds()
+        with run.stage("mending"):
+            self._mend(run.budget)
+
+    def _pack(self, placements: Placements) -> None:
+        """In place of the rounds. The last worker computes the bound first, and then packs too."""
+        run = self.run
+        self._plans = for_all_workers(run, self._plans[0])
+        budget = run.budget.part(_PACKING_SHARE)
+
+        def work(plan: Plan) -> None:
+            if plan is self._plans[-1]:
+                self._tree = with_bound(run, budget.part(1.0 if plan is not self._plans[0] else 0.5))
+            pack_courses(run, plan, placements, budget)
+
+        with run.stage("packing"):
+            self._each(work)
+
+    def _do_rounds(self) -> None:
+        run = self.run
         tuning = self._tuning
         with run.stage("search"):
-            # Mending cannot make up for a hasty assignment, so the rounds get at least the time of two good coolings.
-            least = 2 * tuning.cooling * self._first_round
+            least = _LEAST_ROUNDS * self._first_round
             rounds = run.budget.part(at_most=max(tuning.rounds_share * run.budget.remaining, least))
             seconds = self._first_round
             while rounds.remaining > (1 + tuning.growth) * seconds:
                 self._round(rounds.part(at_most=seconds))
                 seconds *= tuning.growth
             self._round(rounds)
-        with run.stage("mending"):
-            self._mend(run.budget)
 
     def _round(self, budget: Budget) -> None:
         if budget.expired:
@@ -99,10 +128,10 @@ class Hybrid:
         def work(plan: Plan) -> float:
             if plan is plans[-1] and self._tree:
                 is_alone = len(plans) == 1
-                self._raise_bound(self._tree, budget.part(tuning.branch_share if is_alone else 1.0))
+                self._raise_bound(self._tree, budget.part(self.run.tuning.bounding.share if is_alone else 1.0))
                 if not is_alone and budget.remaining < budget.elapsed:
                     return math.inf  # what is left would not make a cooling as good as the others'
-            return anneal_often(plan, guide, budget, tuning.cooling * self._first_round, self.run.tuning.annealing)
+            return anneal(plan, guide, budget, self.run.tuning.annealing)
 
         return plans[int(np.argmin(in_parallel(work, plans, len(plans))))]
 
@@ -128,8 +157,10 @@ class Hybrid:
         run = self.run
         tuning = self._tuning
         self._apply_lessons()
-        searches = [self._sequence] * tuning.sequencing + [self._feed_back] * tuning.feedback
-        searches += [self._iterate] * tuning.iterated
+        known = {"sequencing": self._sequence, "feedback": self._feed_back, "iterated": self._iterate}
+        for name in tuning.mending:
+            check_choice("search in hybrid.mending", name, known)
+        searches = [known[name] for name in tuning.mending]
         seconds = max(self._first_round, budget.remaining / tuning.turns)
         rates = np.full(len(searches), math.inf)
         waited = np.zeros(len(searches))

@@ -25,7 +25,7 @@ def mip_cp(run: Run) -> None:
         # The MIP's plan may look worse than the best one only because its days are not yet sequenced well.
         best = run.best
         proposal = plan.timetable()
-        if best is None or not np.array_equal(best.days, proposal.days):
+        if best is None or not np.array_equal((best.days, best.kinds), (proposal.days, proposal.kinds)):
             sequence_days(run, proposal, run.budget.part(0.5 if best else 1))
         if best is not None:
             sequence_days(run, best, run.budget)

@@ -18,7 +18,7 @@ from ptpsp_exact.core.errors import NO_ARRANGEMENT, InfeasibleError, as_float
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import DayResult, Point, Result, Stage, Status
 from ptpsp_exact.core.schedule import Schedule
-from ptpsp_exact.judge.validator import certified_cost, require_valid
+from ptpsp_exact.judge.validator import SAME_PATIENT, certified, require_valid
 from ptpsp_exact.solvers.tuning import Tuning
 
 if TYPE_CHECKING:
@@ -57,8 +57,9 @@ class Progress:
 class Run:
     """Holds objective and bound as exact fractions. Methods speak of costs in the problem's scale.
 
-    Searches for days, and all proofs, leave drift out. So `best`, `cost` and `exact` speak of the objective without it.
-    What the run reports is the best of the same schedules with their drift priced: `steadiest`.
+    Searches for days, and most proofs, leave out the timed amounts: drift, jumps and broken promises. So `best`,
+    `cost`, `exact` and `proven` speak of the untimed objective. What the run reports is the best of the same schedules
+    with everything priced, which is `steadiest`, and `lower_bound`.
     """
 
     problem: Problem
@@ -70,12 +71,13 @@ class Run:
         self._whole = budget
         self.tuning = options.tuning
         self.tariff = Tariff(instance.weights)
-        self._driftless = self.tariff.without_drift()
+        self._untimed = self.tariff.untimed()
         self.best: Timetable | None = None
         self.steadiest: Timetable | None = None
         self.cost = math.inf
         self.exact: Fraction | None = None  # the same, as a value of the objective
-        self.proven = Fraction(0)  # the lower bound on the objective
+        self.proven = Fraction(0)
+        self.lower_bound = Fraction(0)  # the same, or more where a proof has taken in the promises
         self.tree: PathTree | None = None  # the part of the proof that has a certificate
         self.capacity: Capacity | None = None  # what the run has learned of its facility
         self.notices: list[str] = []
@@ -91,9 +93,11 @@ class Run:
         self._history: list[Point] = []
         self._lock = threading.RLock()
         if self._start is not None:
-            self._amounts = Amounts(*require_valid(instance, self._start, "the start schedule").amounts)
-            self.exact = self._driftless.exact(self._amounts)
-            self.proven = self.exact if self.is_all_booked else Fraction(0)
+            self._amounts = Amounts(*require_valid(instance, self._start, "the start schedule").charged)
+            self.exact = self._untimed.exact(self._amounts)
+            if self.is_all_booked:
+                self.proven = self.exact
+                self.lower_bound = self.tariff.exact(self._amounts)
             self._note()
 
     def prepare(self, problem: Problem) -> None:
@@ -105,8 +109,8 @@ class Run:
         self.raise_bound(0.0)
 
     @contextmanager
-    def leaving_drift_out(self, share: float) -> Iterator[None]:
-        """Within this, the run's budget is that share of its time, and ends with a proof for all but the drift."""
+    def leaving_times_out(self, share: float) -> Iterator[None]:
+        """Within this, the run's budget is that share of its time, and ends with a proof for the untimed objective."""
         self.budget = self._whole.part(share)
         try:
             self._stop_if_proven()
@@ -126,7 +130,7 @@ class Run:
     @property
     def step(self) -> float:
         """The least by which two costs can differ."""
-        return float(self._driftless.step / self.tariff.scale)
+        return float(self._untimed.step / self.tariff.scale)
 
     def scaled(self, objective: Fraction) -> float:
         """A value of the objective as a cost."""
@@ -139,9 +143,9 @@ class Run:
             return
         amounts = problem.amounts_of(timetable)
         with self._lock:
-            if self.exact is None or self._driftless.exact(amounts) < self.exact:
+            if self.exact is None or self._untimed.exact(amounts) < self.exact:
                 self.best = timetable
-                self.exact = self._driftless.exact(amounts)
+                self.exact = self._untimed.exact(amounts)
                 self.cost = self.scaled(self.exact)
             if self._amounts is None or self.tariff.exact(amounts) < self.tariff.exact(self._amounts):
                 self.steadiest = timetable
@@ -172,18 +176,22 @@ class Run:
         else:
             raise InfeasibleError(NO_ARRANGEMENT)
 
-    def prove(self, objective: Fraction) -> None:
-        """No schedule has a lower objective."""
-        bound = self._driftless.round_up(objective)
+    def prove(self, objective: Fraction, with_promises: bool = False) -> None:
+        """No schedule has a lower untimed objective; or `with_promises`, none has with its broken promises priced."""
+        counts_promises = with_promises and self.instance.weights.move > 0
+        bound = (self.tariff.untimed(keeps_promises=True) if counts_promises else self._untimed).round_up(objective)
         with self._lock:
-            if bound > self.proven:
-                self.proven = bound
+            if not counts_promises:
+                self.proven = max(self.proven, bound)
+            if bound > self.lower_bound:
+                self.lower_bound = bound
                 self._note()
+            self._stop_if_proven()
 
     def _reported(self) -> tuple[float | None, float]:
         with self._lock:
             amounts = self._amounts
-            bound = self.proven
+            bound = self.lower_bound
         return (None, as_float(bound)) if amounts is None else self.tariff.reported(amounts, bound)
 
     def _note(self) -> None:
@@ -197,13 +205,13 @@ class Run:
             raise AssertionError(
                 f"the bound {float(self.proven)} exceeds the objective {float(self.exact)} of a schedule"
             )
-        if self._is_close(self.tariff.exact(self._amounts)):
+        if self._is_close(self.tariff.exact(self._amounts), self.lower_bound):
             self._whole.stop()
-        elif self.budget is not self._whole and self._is_close(self.exact):
-            self.budget.stop()  # only drift is left to lower
+        elif self.budget is not self._whole and self._is_close(self.exact, self.proven):
+            self.budget.stop()  # only timed amounts are left to lower
 
-    def _is_close(self, objective: Fraction) -> bool:
-        return objective - self.proven <= Fraction(self.options.gap) * objective
+    def _is_close(self, objective: Fraction, bound: Fraction) -> bool:
+        return objective - bound <= Fraction(self.options.gap) * objective
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -225,13 +233,15 @@ class Run:
             make_schedule = self._schedule
             amounts = self._amounts
             history = tuple(self._history)
-            proven = self.proven
+            proven = self.lower_bound
             objective, bound = self._reported()
         schedule = make_schedule()
-        cost = certified_cost(self.instance, schedule) if schedule else None
+        validation = certified(self.instance, schedule) if schedule else None
+        cost = validation.cost if validation else None
+        meetings = [each.message for each in (validation.notices if validation else ()) if each.rule == SAME_PATIENT]
         status: Status = "infeasible" if self.explanation else "unknown"
         if cost is not None:
-            judged = self.tariff.exact(cost.amounts)
+            judged = self.tariff.exact(cost.charged)
             if self.explanation or cost.objective != objective or judged != self.tariff.exact(amounts or ()):
                 raise AssertionError(
                     f"the validator finds {cost.objective}, the solver {self.explanation or objective}"
@@ -247,6 +257,9 @@ class Run:
             late_days=cost.late_days if cost else None,
             drift_minutes=cost.drift_minutes if cost else None,
             steady_share=cost.steady_share if cost else None,
+            room_changes=cost.room_changes if cost else None,
+            promises_broken=cost.promises_broken if cost else None,
+            jump_minutes=cost.jump_minutes if cost else None,
             exact_bound=proven,
             runtime=self._whole.elapsed,
             method=self.options.method,
@@ -254,6 +267,6 @@ class Run:
             seed=self.options.seed,
             stages=tuple(self._stages),
             history=history,
-            notices=tuple(self.notices),
+            notices=(*self.notices, *meetings),
             explanation=self.explanation or (None if cost else "no schedule was found in time; one may still exist"),
         )

@@ -6,8 +6,6 @@ and fall on the others, which steers the loads towards the capacities. The parab
 last part runs on the true kink.
 """
 
-import math
-
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
@@ -37,18 +35,3 @@ def anneal(plan: Plan, guide: Guide | None, budget: Budget, tuning: Annealing) -
         plan.anneal_days(max(_LEAST_STEPS, 2 * plan.problem.step_count), temperature)
     adjustments.softness = 0.0
     return recost(plan.assignment)
-
-
-def anneal_often(plan: Plan, guide: Guide | None, budget: Budget, seconds: float, tuning: Annealing) -> float:
-    """The best of several coolings of at least `seconds`: past that, a new start gains more than slower cooling."""
-    best_cost = math.inf
-    best_path = plan.path
-    for left in range(max(1, int(budget.remaining / seconds)), 0, -1):
-        cost = anneal(plan, guide, budget.part(1 / left), tuning)
-        if cost < best_cost:
-            best_cost = cost
-            best_path = plan.path.copy()
-        if budget.expired:
-            break
-    plan.assign(best_path)
-    return best_cost

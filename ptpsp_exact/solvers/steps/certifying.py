@@ -30,7 +30,7 @@ def certificate_of(run: Run) -> tuple[Certificate, Fraction]:
         _MOST_MULTIPLIERS // (1 + len(tree.root.evidence.cuts)),
     )
     bound = tree.root.bound_within(max(0, leaves - 1))
-    claim = round_up(run.unscaled(max(Fraction(0), Fraction(bound) - _ROUNDING)), run.tariff.without_drift().prices)
+    claim = round_up(run.unscaled(max(Fraction(0), Fraction(bound) - _ROUNDING)), run.tariff.untimed().prices)
     writer = _Writer(run, tree)
     branches = writer.branches(bound)
     flow = tree.tightening.flow if tree.tightening else None

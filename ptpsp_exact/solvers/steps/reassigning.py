@@ -46,12 +46,12 @@ def _reassign_all(run: Run, plan: Plan, budget: Budget) -> None:
     assert run.options.estimator is not None
     before = plan.snapshot()
     estimate = recost(plan.assignment)
-    model = AssignmentModel(run.problem, run.options.estimator, run.problem.graph.node_day[before.path])
+    model = AssignmentModel(run.problem, run.options.estimator, before.path)
     if solve_mip(model.model, budget, run.options.mip_solver).solved:
-        plan.assign(run.problem.path_of(model.days()))
+        plan.assign(model.path())
         if recost(plan.assignment) < estimate - 1e-9:
             plan.follow()
-            plan.polish_all(run.tuning.sweeps.changed_efforts[-1], budget)
+            plan.polish_all(run.tuning.sweeps.quick_efforts[-1], budget)
             run.offer_plan(plan)
         else:
             plan.restore(before)

@@ -55,6 +55,6 @@ def resequence(plans: Sequence[Plan], source: Plan, budget: Budget, tuning: Swee
 def resequence_changed(plan: Plan, days: Ints, hoped: Ints, budget: Budget, tuning: Sweeps) -> None:
     """The same for one worker's plan, in which only these days have changed."""
     plan.follow(days.tolist())
-    for effort in tuning.changed_efforts:
+    for effort in tuning.quick_efforts:
         for day in days.tolist():
             plan.polish(day, int(hoped[day]), effort, budget)
