@@ -51,13 +51,13 @@ class WeekMoves(Record):
 
 
 class Packing(Record):
-    """Annealing the placements of unbroken courses. Temperatures and prices are in days of delay."""
+    """Annealing the placements of unbroken courses. Temperatures and prices are in the mean cost of a course."""
 
-    hot: float = 1.0
+    hot: float = 0.5
     cold: float = 0.05
-    least_price: float = 0.003  # of a minute of overflow
-    price_rate: float = 0.002  # by which that rises in a round, while a room overflows
-    sinking: float = 0.0004  # and falls otherwise
+    least_price: float = 0.001  # of a minute of overflow
+    price_rate: float = 0.005  # by which that rises in a round, while a room overflows
+    sinking: float = 0.002  # and falls otherwise, at first
 
 
 @dataclass(frozen=True)

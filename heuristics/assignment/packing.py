@@ -6,8 +6,8 @@ days cannot move then, so this search anneals placements instead.
 
 A *cell* is a room on a day. Its load beyond the regular minutes costs overtime, as in the objective. Its load beyond
 closing is an *overflow*, which no plan may have. But full rooms would freeze a search that never overflows, so overflow
-is allowed at a price. Each cell raises its price while it overflows, and lets it sink otherwise. The best state
-without any overflow is kept.
+is allowed at a price. Each cell raises its price while it overflows, and lets it sink otherwise. Prices sink
+ever more slowly, so that a cooling ends without overflow. The best state without any is kept.
 """
 
 import math
@@ -32,11 +32,12 @@ _MINUTES = 1
 # The styles of move, all equally likely. The last four need a partner.
 _SHIFT = 0
 _CHANGE_ROOM = 1
-_SWAP_ROOMS = 2
-_SWAP_PLACES = 3
-_SWAP_WITH_AS_LONG = 4
-_SWAP_WITH_NEXT = 5
-_STYLES = 6
+_JUMP = 2
+_SWAP_ROOMS = 3
+_SWAP_PLACES = 4
+_SWAP_WITH_AS_LONG = 5
+_SWAP_WITH_NEXT = 6
+_STYLES = 7
 
 
 class Placements(Record):
@@ -233,6 +234,8 @@ def _try_random_move(packer: Packer, allowed_rise: float, random: Random) -> Non
     if partner == therapy:
         shift = packer.nearby
         new_day = day + below(random, 2 * shift + 1) - shift
+        if style == _JUMP:
+            new_day = below(random, len(placements.at[therapy]))
         new_room = room if style == _SHIFT else below(random, len(placements.at[therapy, 0]))
         partners_new_day = day
     elif style == _SWAP_ROOMS:
@@ -254,7 +257,7 @@ def _try_random_move(packer: Packer, allowed_rise: float, random: Random) -> Non
 
 
 @kernel
-def pack(packer: Packer, rounds: int, temperature: float, least_price: float, random: Random) -> None:
+def pack(packer: Packer, rounds: int, temperature: float, least_price: float, sinking: float, random: Random) -> None:
     """In each round, try as many moves as there are therapies, and then adjust the prices."""
     factor = 1 + packer.tuning.price_rate
     for _ in range(rounds):
@@ -268,4 +271,4 @@ def pack(packer: Packer, rounds: int, temperature: float, least_price: float, ra
             if packer.load[cell] > packer.placements.capacity[cell]:
                 packer.price[cell] = min(_HIGHEST_PRICE, packer.price[cell] * factor)
             else:
-                packer.price[cell] = max(least_price, packer.price[cell] * (1 - packer.tuning.sinking))
+                packer.price[cell] = max(least_price, packer.price[cell] * (1 - sinking))

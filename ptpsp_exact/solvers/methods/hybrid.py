@@ -88,6 +88,8 @@ class Hybrid:
         def work(plan: Plan) -> None:
             if plan is self._plans[-1]:
                 self._tree = with_bound(run, budget.part(1.0 if plan is not self._plans[0] else 0.5))
+            if plan is self._plans[0]:  # a cooling has no plan to show until near its end, so a short one goes first
+                pack_courses(run, plan, placements, budget.part(at_most=self._first_round))
             pack_courses(run, plan, placements, budget)
 
         with run.stage("packing"):

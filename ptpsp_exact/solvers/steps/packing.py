@@ -9,15 +9,19 @@ _ROUNDS_PER_CALL = 50
 
 
 def pack_courses(run: Run, plan: Plan, placements: Placements, budget: Budget) -> None:
-    """One cooling from where the plan stands. The run hears of the best state ten times on the way."""
+    """One cooling from where the plan stands. The run hears of the best state ten times on the way.
+
+    A fuller department has dearer trades to make, so heat and prices go by what a course costs on average.
+    """
     tuning = run.tuning.packing
-    unit = run.problem.temperature
     packer = packer_for(run.problem, placements, plan.path, run.tuning)
     budget = budget.part()
     reports = 0
     while not budget.expired:
+        unit = max(run.problem.tariff.delay, min(packer.cost, packer.best_cost) / len(packer.chosen))
         temperature = unit * tuning.hot * (tuning.cold / tuning.hot) ** budget.progress
-        pack(packer, _ROUNDS_PER_CALL, temperature, unit * tuning.least_price, plan.random)
+        sinking = tuning.sinking * (1 - budget.progress)
+        pack(packer, _ROUNDS_PER_CALL, temperature, unit * tuning.least_price, sinking, plan.random)
         if 10 * budget.progress >= reports + 1:
             reports += 1
             _report(run, plan, packer)
