@@ -11,7 +11,7 @@ _FOLDER = Path(__file__).parent
 if not (_FOLDER / "heuristics" / "__init__.py").exists():
     __path__.append(str(_FOLDER.parent))
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from ptpsp_exact.api import *  # noqa: F403

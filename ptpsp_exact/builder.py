@@ -79,12 +79,18 @@ class Model:
     def add_room(
         self, name: str | None = None, *, regular: Interval | None = None, breaks: Iterable[Interval] = ()
     ) -> Resource:
-        """A treatment room, with the facility's `regular` hours unless it has its own. It is closed during `breaks`."""
+        """A treatment room, with the facility's `regular` hours unless it has its own. It is closed during `breaks`.
+
+        Without a `name`, rooms are room1, room2 and so on.
+        """
         number = 1 + sum(resource.kind == "room" for resource in self._resources)
         return self._add(name or f"room{number}", "room", regular, breaks)
 
     def add_staff(self, name: str, *, regular: Interval | None = None, breaks: Iterable[Interval] = ()) -> Resource:
-        """A person, team or device that serves one treatment at a time, such as an anaesthetist."""
+        """A person, team or device that serves one treatment at a time, such as an anaesthetist.
+
+        `name`, `regular` and `breaks` are as for a room.
+        """
         return self._add(name, "other", regular, breaks)
 
     def _add(self, name: str, kind: Kind, regular: Interval | None, breaks: Iterable[Interval]) -> Resource:

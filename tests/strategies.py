@@ -140,6 +140,17 @@ def scattered_instance(seed):
     return px.Instance(f"scattered-{seed}", date(2027, 1, 4), (0, closes), (0, 1), resources, tuple(therapies), weights)
 
 
+def with_rooms_and_hours(instance, seed):
+    """On odd seeds, with a choice of room and with hours that begin late. Whatever fitted before still fits."""
+    draw = random.Random(f"hours-{seed}")
+
+    def changed(therapy):
+        entries = tuple(_with_choice(draw, instance, entry) for entry in therapy.entries)
+        return replace(therapy, entries=entries, hours=draw.choice([None, (draw.randint(0, 50), instance.opening[1])]))
+
+    return replace(instance, therapies=tuple(map(changed, instance.therapies))) if seed % 2 else instance
+
+
 def _with_choice(draw, instance, entry):
     own = instance.room_of(entry)
     others = [room for room in instance.rooms if own and room != own and draw.random() < 0.6]

@@ -12,34 +12,43 @@ import ptpsp_exact as px
 from ptpsp_exact.studies.presets import PRESETS
 from ptpsp_exact.studies.tasks import BENCH_METHODS
 
-RELEASE = ROOT / "tests" / "released" / "0.1.0"
-SURFACE = json.loads((RELEASE / "surface.json").read_text())
+RELEASED = ROOT / "tests" / "released"
 
 
-def test_every_name_and_argument_is_still_there():
+@pytest.fixture(params=["0.1.0", "0.2.0"])
+def release(request):
+    return RELEASED / request.param
+
+
+@pytest.fixture
+def then(release):
+    return json.loads((release / "surface.json").read_text())
+
+
+def test_every_name_and_argument_is_still_there(then):
     now = surface.python_names()
-    for name, before in SURFACE["python"].items():
+    for name, before in then["python"].items():
         positional = [p for p in before if p[1] != "KEYWORD_ONLY"]
         assert now[name][: len(positional)] == positional and all(p in now[name] for p in before), name
         assert all(p in before or p[2] is not None for p in now[name]), name
 
 
-def test_every_command_flag_preset_and_method_is_still_there():
+def test_every_command_flag_preset_and_method_is_still_there(then):
     now = surface.command_flags()
-    for command, flags in SURFACE["flags"].items():
+    for command, flags in then["flags"].items():
         assert {flag for flag in flags if flag.startswith("-")} <= set(now[command]), command
-    assert set(SURFACE["presets"]) <= set(PRESETS) and set(SURFACE["methods"]) <= set(BENCH_METHODS)
+    assert set(then["presets"]) <= set(PRESETS) and set(then["methods"]) <= set(BENCH_METHODS)
 
 
-def test_every_json_key_is_still_there(cli):
+def test_every_json_key_is_still_there(cli, then):
     now = surface.json_keys()
-    for line, keys in SURFACE["json"].items():
+    for line, keys in then["json"].items():
         assert set(keys) <= set(now[line]), line
 
 
 @pytest.fixture
-def files(cli):
-    shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
+def files(cli, release):
+    shutil.copytree(release, ".", dirs_exist_ok=True)
 
 
 @pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
@@ -65,8 +74,20 @@ def test_its_gap_rows_reach_the_report(cli, files):
     assert "Estimator errors" in Path("report.html").read_text()
 
 
-def test_its_half_finished_study_resumes_with_a_notice(cli, files):
+def test_its_half_finished_study_resumes_with_a_notice(cli, files, release):
     (done,) = Path("study/runs").glob("*.json")
     before, answer = done.read_bytes(), cli(*surface.STUDY.split(), "--json")
     assert (answer.json["runs"], answer.json["failed"]) == (2, 0) and done.read_bytes() == before
-    assert len(list(Path("study/runs").glob("*.json"))) == 2 and "mixes runs of ptpsp-exact 0.1.0" in answer.err
+    assert (
+        len(list(Path("study/runs").glob("*.json"))) == 2 and f"mixes runs of ptpsp-exact {release.name}" in answer.err
+    )
+
+
+def test_the_second_releases_bookings_and_certificate_hold(cli):
+    shutil.copytree(RELEASED / "0.2.0", ".", dirs_exist_ok=True)
+    instance = px.read("in-operation.json")
+    px.write(instance, "again.json")
+    assert Path("again.json").read_text() == Path("in-operation.json").read_text()
+    claim = json.loads(Path("certificate.json").read_text())["lower_bound"]
+    assert claim > 0
+    assert px.verify(instance, "certificate.json").lower_bound == claim

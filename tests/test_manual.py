@@ -2,6 +2,8 @@
 
 import inspect
 import re
+import subprocess
+import sys
 from fractions import Fraction
 
 import nbclient
@@ -22,6 +24,18 @@ def test_a_tutorial_runs(path):
     assert all(cell.outputs for cell in book.cells if cell.cell_type == "code")
     nbclient.NotebookClient(book, timeout=600).execute()
     assert any("text/html" in output.get("data", {}) for cell in book.cells for output in cell.get("outputs", ()))
+
+
+def test_a_list_in_the_format_of_the_published_flows_is_converted_and_measured(tmp_path):
+    """A synthetic one. The room is full on Monday, so the new patient starts on Tuesday, a day late."""
+    settings = "Name;x\nK;1\nS;12\nLambda;1\nT;9\nscope in days;9\nnoSimulationDays;1\ncurrent day;0\nno patients;2"
+    patients = "header\n0;1;1;a;P4;1;-1;0;0;12;0;12\n1;2;2;b;P3;6;0;0;0;4;0;12"
+    (tmp_path / "source.csv").write_text(f"{settings}\n{patients}\nfixed appointment;1\nheader\n0;0;0;0;11\n")
+    for arguments in (["convert", tmp_path / "source.csv", tmp_path], ["measure", tmp_path]):
+        done = subprocess.run(
+            [sys.executable, DOCS / "flows.py", *arguments], capture_output=True, text=True, check=True
+        )
+    assert done.stdout.startswith("wait 1.00, late 1.000, objective 0.11, bound 0.11")
 
 
 def test_every_link_leads_somewhere():

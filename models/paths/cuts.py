@@ -50,6 +50,7 @@ def day_cuts(problem: Problem, day: int) -> Iterator[Cut]:
     for resource in np.flatnonzero(slots.end.any(axis=0)).tolist():
         yield slots.closing(resource)
         yield from slots.load(resource)
+        yield from slots.late_load(resource)
         if slots.beam not in (NO_BEAM, resource):
             yield from slots.beam_follows(resource)
         if problem.days[day].resources[resource].kind == "other":
@@ -73,6 +74,7 @@ class _DaySlots:
         self.is_irradiation = self.room != NO_ROOM
         self._duration = shapes.duration[kinds]
         self._earliest = problem.alone[kinds, problem.day_class[place]][:, None] + self.begin
+        self._comes_late = np.array([problem.kinds[kind].hours[0] > day.opening[0] for kind in kinds], bool)
         self._closes = day.opening[1]
         self._due = problem.calendar.due[place]
         self._usable = _usable(day, [problem.kinds[kind] for kind in kinds])
@@ -85,6 +87,15 @@ class _DaySlots:
     def load(self, resource: int) -> Iterator[Cut]:
         for work in self._works(resource, self.end[:, resource] > 0):
             yield self._past("load", work, self._due[resource], charged=[resource])
+
+    def late_load(self, resource: int) -> Iterator[Cut]:
+        """One cut for each of some moments at which patients with late hours can first take the resource."""
+        holds = self.end[:, resource] > 0
+        moments = np.unique(self._earliest[holds & self._comes_late, resource]).tolist()
+        for first in moments[:: 1 + len(moments) // _LEAD_LEVELS]:
+            work = self._work(resource, holds, first)
+            counted = work._replace(minutes=np.maximum(0, work.minutes))
+            yield self._past("late_load", counted, self._due[resource], charged=[resource])
 
     def beam_follows(self, resource: int) -> Iterator[Cut]:
         with_beam = (self.end[:, resource] > 0) & (self.end[:, self.beam] > 0)
@@ -144,10 +155,13 @@ class _DaySlots:
         Work that could begin d minutes before a later moment is credited with d. For the work that does come first,
         the credit covers all that is done before that moment, so the rest lies after it.
         """
-        minutes = np.where(chosen, self.end[:, resource] - self.begin[:, resource], 0.0)
-        earliest = self._earliest[:, resource]
-        moments = np.unique(earliest[chosen])[:_LEAD_LEVELS].tolist()
-        return [_Work(resource, minutes - chosen * np.maximum(0, first - earliest), first) for first in moments]
+        moments = np.unique(self._earliest[chosen, resource])[:_LEAD_LEVELS].tolist()
+        return [self._work(resource, chosen, first) for first in moments]
+
+    def _work(self, resource: int, chosen: Flags, first: int) -> _Work:
+        minutes = self.end[:, resource] - self.begin[:, resource]
+        credit = np.maximum(0, first - self._earliest[:, resource])
+        return _Work(resource, np.where(chosen, minutes - credit, 0.0), first)
 
 
 def _usable(day: Day, treatments: Sequence[Treatment]) -> list[tuple[Interval, ...]]:

@@ -18,7 +18,7 @@ _FIRST_REVISION = datetime(2026, 1, 1, tzinfo=UTC)
 def write_calendar(
     instance: Instance, schedule: Schedule, path: FilePath, *, room: str | None = None, therapy: str | None = None
 ) -> None:
-    """Validate a schedule and write it as iCalendar: all of it, or only that of one `room` or `therapy`, by id.
+    """Validate a schedule and write it to `path` as iCalendar: all, or only that of one `room` or `therapy`, by id.
 
     Times are in the instance's `time_zone`, or local if it has none. An event's id depends only on its therapy, the
     date from which that may start, and its number. A later file has a higher revision, so a calendar that reads a new

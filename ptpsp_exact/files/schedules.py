@@ -26,9 +26,13 @@ def read_schedule(
     options: TableOptions | None = None,
     notify: Callable[[str], None] | None = None,
 ) -> Schedule:
-    """Read a schedule from JSON, CSV or XLSX, without judging it. A table needs the instance for its dates.
+    """Read a schedule, without judging it.
 
-    `notify` hears of a table's rows that were left out or are hidden.
+    Args:
+        path: A JSON, CSV or XLSX file.
+        instance: Gives a table's dates and rooms their meaning. JSON needs none.
+        options: Settle what is ambiguous in a table.
+        notify: Hears of a table's rows that were left out or are hidden.
     """
     options = options or TableOptions()
     with naming(path):
@@ -48,7 +52,7 @@ def read_schedule(
 
 
 def write_schedule(instance: Instance, schedule: Schedule, path: FilePath) -> None:
-    """Validate a schedule and write it atomically: as CSV or XLSX by the suffix, else as JSON."""
+    """Validate a `schedule` for its `instance`, and write it atomically: as CSV or XLSX by `path`'s suffix, or JSON."""
     cost = require_valid(instance, schedule, "the schedule to be written")
     write_validated(instance, schedule, path, {"objective": cost.objective})
 

@@ -106,6 +106,15 @@ def load(floor: Floor, resource: str, first: int) -> Cut:
     )
 
 
+def late_load(floor: Floor, resource: str, first: int) -> Cut:
+    """The same, where no use counts less than nothing. It serves patients whose hours begin late.
+
+    A use that could begin d minutes before `first` has all but at most d of its minutes after that moment.
+    """
+    cut = load(floor, resource, first)
+    return cut._replace(usage={treatment: max(0, minutes) for treatment, minutes in cut.usage.items()})
+
+
 def closing(floor: Floor, resource: str, first: int) -> Cut:
     """The same against closing, by which what is left of the treatment after its use must be over too."""
     rest = min((t.duration - use.end for t in floor.offers if (use := t.use_of(resource))), default=0)
@@ -199,6 +208,7 @@ def flow(floor: Floor, prices: FlowPrices, number: int, on_rooms: bool) -> Cut:
 
 # Each takes a resource and a whole number, and is valid for any of them.
 CUTS: Mapping[str, Callable[[Floor, str, int], Cut]] = {
-    rule.__name__: rule for rule in (load, closing, beam_follows, rooms_follow, last_room, second_room, room_balance)
+    rule.__name__: rule
+    for rule in (load, late_load, closing, beam_follows, rooms_follow, last_room, second_room, room_balance)
 }
 FLOW_CUTS = {"flow": False, "flow_last_room": True}

@@ -74,7 +74,7 @@ class _Finding(NamedTuple):
 
 
 def validate(instance: Instance, schedule: Schedule) -> Validation:
-    """Check a schedule against every rule, and compute its objective."""
+    """Check a `schedule` against every rule of the `instance`, and compute its objective."""
     violations = []
     given: dict[tuple[str, int], Appointment] = {}
     for a in schedule.treatments:

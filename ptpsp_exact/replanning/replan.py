@@ -52,11 +52,17 @@ def replan(
     notify: Callable[[str], None] | None = None,
     **options: Any,
 ) -> Replanning:
-    """Plan the clinic as `instance` has it now, from the old `schedule`. Days are dates, or count from its start.
+    """Plan a clinic again. Days are dates, or count from the instance's start.
 
-    Treatments before `from_day` have been given, except those `missed`, which pair a therapy's id with a day. Those up
-    to `keep_until` stay too, except a therapy's from the first that no longer fits. The `options` are those of `solve`.
-    Ctrl-C ends the search, and gives the best so far as `interrupted`.
+    Args:
+        instance: The clinic as it is now, with its new patients and outages.
+        schedule: The old plan.
+        from_day: The first day to plan. Treatments before it have been given.
+        keep_until: Appointments up to this day stay, except a therapy's from the first that no longer fits.
+        missed: Pairs of a therapy's id and a day on which its treatment was not given.
+        time_limit: Seconds of wall time. Ctrl-C ends the search sooner, and gives the best so far as `interrupted`.
+        notify: Hears of cancelled therapies, and of anything else that a user should know.
+        **options: Those of `solve`.
     """
     check_effort(time_limit, options.get("workers"))
     budget = Budget(time_limit)

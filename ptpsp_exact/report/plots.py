@@ -23,22 +23,34 @@ _BOOKED_OPACITY = 0.4
 
 
 def plot_load(instance: Instance, schedule: Schedule, ax: Axes | None = None) -> Axes:
-    """Each resource's load as a share of its regular minutes, by day."""
+    """Each resource's load as a share of its regular minutes, by day.
+
+    It draws the `schedule` of an `instance` on `ax`, or on a new figure, and returns the axes.
+    """
     return draw_load(View(instance, schedule), ax)
 
 
 def plot_calendar(instance: Instance, schedule: Schedule, ax: Axes | None = None) -> Axes:
-    """A row for each therapy, with a mark on each of its days in the colour of its room."""
+    """A row for each therapy, with a mark on each of its days in the colour of its room.
+
+    It draws the `schedule` of an `instance` on `ax`, or on a new figure, and returns the axes.
+    """
     return draw_calendar(View(instance, schedule), ax)
 
 
 def plot_day(instance: Instance, schedule: Schedule, day: int, ax: Axes | None = None) -> Axes:
-    """A Gantt chart of one day, with overtime, breaks and violations."""
+    """A Gantt chart of one day, with overtime, breaks and violations.
+
+    It draws that `day` of the `schedule` of an `instance` on `ax`, or on a new figure, and returns the axes.
+    """
     return draw_day(View(instance, schedule), day, ax)
 
 
 def plot_convergence(history: History, ax: Axes | None = None) -> Axes:
-    """The best objective and the bound over a run, from `Result.history`."""
+    """The best objective and the bound over a run, from `Result.history`.
+
+    It draws on `ax`, or on a new figure, and returns the axes.
+    """
     ax = axes_for(ax)
     found = [(seconds, objective) for seconds, objective, _ in history if objective is not None]
     if found:

@@ -60,7 +60,13 @@ class DayAssignment:
         self.assignment_is_optimal = self.days_are_optimal = False
 
     def solve(self, *, time_limit: float = 60, mip_solver: str = "highs", workers: int | None = None) -> Result:
-        """Solve the model as it now stands, sequence its days, and return the validated schedule."""
+        """Solve the model as it now stands, sequence its days, and return the validated schedule.
+
+        Args:
+            time_limit: Seconds for both steps together.
+            mip_solver: "highs", "cbc", "glpk", or the name of another Pyomo solver.
+            workers: Threads for the sequencing; by default one for each core.
+        """
         from ptpsp_exact.heuristics.plan import Plan
         from ptpsp_exact.models.backends.mip import check_solver, solve_mip
         from ptpsp_exact.solvers.steps.solving_days import sequence_days
@@ -111,7 +117,14 @@ def day_model(
     day: int | None = None,
     objective: DayObjective = "extended",
 ) -> DayModel:
-    """A day in CP-SAT: `.model` is the CpModel, and `.starts` follows the order of the day's appointments."""
+    """A day in CP-SAT: `.model` is the CpModel, and `.starts` follows the order of the day's appointments.
+
+    Args:
+        instance: The instance.
+        schedule: Says which treatments the day has. An instance with one working day needs none.
+        day: The day of that schedule.
+        objective: "extended" for the overtime, or "makespan".
+    """
     from ptpsp_exact.models.day.cp_model import DayModel
 
     check_choice("objective", objective, ("extended", "makespan"))

@@ -37,6 +37,17 @@ def solve_day(
     """Sequence a day of a schedule, or the only day of a one-day instance, for extended minutes or makespan.
 
     The schedule must be valid apart from its times on that day. Where those are valid too, the result is no worse.
+
+    Args:
+        instance: The instance.
+        schedule: Says which treatments the day has, and in which rooms.
+        day: The day of that schedule.
+        objective: "extended" for the overtime, or "makespan".
+        time_limit: Seconds of wall time.
+        seed: Of the search.
+        workers: Threads; by default one for each core.
+        progress: Hears of the best value and the bound as they change.
+        notify: Hears of compiling, and of anything else that a user should know.
     """
     check_choice("objective", objective, ("extended", "makespan"))
     seed = converted("seed", seed, int)

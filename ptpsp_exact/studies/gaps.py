@@ -133,6 +133,8 @@ def study_gaps(
     """Bound a valid schedule's instance, and set each estimator against the optima of its days, as `ptpsp gap` does.
 
     All that shares `time_limit` seconds on `workers` threads. `tick` hears how many optima are proven, of how many.
+
+    `notify` hears of compiling, and of anything else that a user should know.
     """
     cost = require_valid(instance, schedule, "the schedule")
     threads = check_effort(time_limit, workers)

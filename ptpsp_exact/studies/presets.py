@@ -49,9 +49,7 @@ PRESETS = {
         Grid(_FOR_PARTS, ["hybrid", *HYBRID_PARTS], 10, seeds=3),
         Grid(_FOR_PARTS, ["mip-cp", *MIP_CP_PARTS], 10, seeds=3, estimators=["tight"]),
     ],
-    "choice": [
-        Grid([f"{family}:150:{seed}" for seed in range(101, 104) for family in ("clinic", "choice")], ["hybrid"], 60, 2)
-    ],
+    "choice": [Grid([name.replace("clinic", "choice") for name in _UNSEEN_CLINICS], ["hybrid"], 60, 2)],
     "centres": [Grid([f"centre:100:{seed}" for seed in range(101, 107)], ["hybrid"], 30, 2)],
     "days": [Grid(_DAYS, ["day", "day-cp-sat", "day-pyjobshop", "day-makespan"], 10, 2)],
     "day-cases": [Grid(_cases("day", "skewday"), ["day", "day-makespan"], 10, 2)],

@@ -8,7 +8,7 @@ from fractions import Fraction
 import pytest
 from brute_force import plan_optimum
 from hypothesis import assume, given
-from strategies import SEEDS, random_instance
+from strategies import SEEDS, random_instance, with_rooms_and_hours
 from support import CASES, EXPECTED
 
 import ptpsp_exact as px
@@ -59,15 +59,15 @@ def test_the_output_says_which_part_is_certified(cli, arguments):
 
 @given(SEEDS)
 def test_the_checker_rebuilds_the_solvers_cuts(seed):
-    instance = random_instance(seed, therapies=10, horizon=3, always_fits=True)
+    instance = with_rooms_and_hours(random_instance(seed, therapies=10, horizon=3, always_fits=True), seed)
     assume(open_courses(instance))
     problem, checker = Problem(instance), Checker(instance)
     for place, day in enumerate(instance.working_days):
         kinds = [problem.kinds[kind] for kind in problem.graph.slot_kind[problem.slots_by_day[place]]]
         for cut in day_cuts(problem, place):
             own = checker.cut(None, CutName(day, cut.rule, instance.resources[cut.about].id, cut.number))
-            usage = {(t.duration, tuple(sorted(t.uses))): float(amount) for t, amount in own.usage.items()}
-            assert [usage.get((kind.duration, kind.uses), 0) for kind in kinds] == pytest.approx(cut.usage)
+            usage = {t.as_kind(): float(amount) for t, amount in own.usage.items()}
+            assert [usage.get(kind, 0) for kind in kinds] == pytest.approx(cut.usage)
             assert [float(own.charges.get(r.id, 0)) for r in instance.resources] == pytest.approx(cut.extended)
             assert float(own.allowance) == pytest.approx(cut.allowance)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from brute_force import day_optimum, plan_optimum
 from hypothesis import assume, given
-from strategies import SEEDS, random_instance, some_sequences
+from strategies import SEEDS, random_instance, some_sequences, with_rooms_and_hours
 from support import EXPECTED, SOLVED_CASES
 
 import ptpsp_exact as px
@@ -40,7 +40,7 @@ def busiest(problem):
 
 @given(SEEDS)
 def test_every_cut_holds_for_every_way_to_run_a_day(seed):
-    problem = problem_of(random_instance(seed, therapies=12, horizon=3, always_fits=True))
+    problem = problem_of(with_rooms_and_hours(random_instance(seed, therapies=12, horizon=3, always_fits=True), seed))
     cuts = list(day_cuts(problem, busiest(problem)))
     for chosen, eta in some_sequences(problem, busiest(problem), seed):
         assert all(cut.extended @ eta >= cut.usage[chosen].sum() - cut.allowance - 1e-9 for cut in cuts)

@@ -83,6 +83,20 @@ def test_a_planner_finds_patients_delays_and_rooms(cli, put, visit):
     assert page.is_visible("#rooms") and not page.is_visible("#search")
 
 
+def test_the_page_shows_chosen_rooms_own_rules_and_the_clinics_numbers(cli, put, visit):
+    either = replace(treatment(count=2), alternatives=(px.Alternative(30, treatment("room2").uses),))
+    course = replace(therapy("A", either), hours=(360, 480), given_before=20)
+    instance = clinic(course, weights=px.Weights(room_change=0.05))
+    px.write_schedule(instance, schedule(("A", 1, 0, 360, "room2"), ("A", 2, 1, 360)), "plan.json")
+    cli("report", put("i.json", data_of(instance)), "plan.json", "--time-limit", 0)
+    page = visit("report.html")
+    page.fill("#search", "A")
+    assert page.inner_text("#changes") == "1"
+    assert "only from 06:00 to 08:00" in page.inner_text("#patient-facts")
+    assert page.locator("#visits td:nth-child(1)").all_inner_texts() == ["21", "22"]
+    assert page.locator("#visits td:nth-child(4)").all_inner_texts() == ["room2", "room1"]
+
+
 def test_plots_are_files_too(cli):
     answer = cli("report", "odd-6-1", CASES / "odd-6-1.schedule.json", "--plots", "p", "--time-limit", 0, "--json")
     assert answer.json["written"] == ["report.html", "p/load.png", "p/calendar.png", "p/day.png"]

@@ -110,6 +110,16 @@ def test_the_bound_uses_the_choice():
     assert px.bound(linacs([(30, 2)] * 5), time_limit=10) == pytest.approx(0.02)
 
 
+def test_the_bound_sees_patients_who_can_only_come_late(tmp_path):
+    """Two need 30 minutes each from 07:30, and the room's regular hours end at 08:00. An early one does not help."""
+    model = px.Model(shared_beam=False, regular=(360, 480))
+    room = model.add_room()
+    for hours in ((450, 600), (450, 600), None):
+        model.add_therapy(room, 1, preparation=0, beam=30, exit=0, latest_start=0, hours=hours)
+    px.bound(model.instance(), time_limit=10, certificate=tmp_path / "proof.json")
+    assert px.verify(model.instance(), tmp_path / "proof.json").exact == 0.5
+
+
 def test_packing_alone_finds_the_optimum_of_full_rooms():
     instance = linacs([(40, 3), (20, 2), (35, 1), (25, 3), (30, 2), (30, 1), (45, 2), (15, 2)])
     assert can_pack(Problem(instance))

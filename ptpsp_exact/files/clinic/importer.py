@@ -37,10 +37,14 @@ def import_instance(
     *,
     booked: FilePath | None = None,
 ) -> Instance:
-    """Build an instance from a therapy list (CSV or XLSX), a facility file (TOML) and a table of bookings.
+    """Build an instance from a clinic's files. Raises InputError, also for a therapy that cannot meet its rules.
 
-    `options` hold for both tables, except that `sheet` and the column `room` speak of the list alone.
-    `notify` hears of everything that was ignored or assumed. Raises InputError, also for an impossible therapy.
+    Args:
+        therapies: The therapy list, as CSV or XLSX.
+        facility: The facility file, in TOML.
+        options: They hold for both tables, except that `sheet` and the column `room` speak of the list alone.
+        notify: Hears of everything that was ignored or assumed.
+        booked: A table of the appointments that are already made.
     """
     options = options or TableOptions()
     with naming(facility):

@@ -28,13 +28,13 @@ _LATER_RULES |= dict.fromkeys(("unbroken", "hours", "follows", "promised", "give
 
 
 def read(path: FilePath) -> Instance:
-    """Read an instance from a JSON file. Raises InputError, naming the place, if it is not well formed."""
+    """Read an instance from the JSON file at `path`. Raises InputError, naming the place, if it is not well formed."""
     with naming(path):
         return instance_from(parse_json(decode(read_bytes(path))))
 
 
 def write(instance: Instance, path: FilePath) -> None:
-    """Write an instance as JSON, atomically."""
+    """Write an `instance` as JSON to `path`, atomically."""
     write_atomically(path, instance_text(instance))
 
 
