@@ -60,6 +60,15 @@ class Packing(Record):
     sinking: float = 0.002  # and falls otherwise, at first
 
 
+class Keeping(Record):
+    """Annealing the diary. Temperatures are in the price of a move."""
+
+    hot: float = 0.4
+    cold: float = 0.04
+    longest_chain: int = 3  # of steps that barge, one after the other
+    most_repacked: int = 8  # neighbours
+
+
 @dataclass(frozen=True)
 class Polishing:
     """The temperatures of a day's annealing, in extended minutes."""
@@ -105,6 +114,7 @@ class PlanTuning:
     rebuilding: Rebuilding = field(default_factory=Rebuilding)
     week_moves: WeekMoves = field(default_factory=WeekMoves)
     packing: Packing = field(default_factory=Packing)
+    keeping: Keeping = field(default_factory=Keeping)
     polishing: Polishing = field(default_factory=Polishing)
     learning: Learning = field(default_factory=Learning)
     steadying: Steadying = field(default_factory=Steadying)

@@ -14,6 +14,7 @@ from ptpsp_exact.core.instance import (
     Use,
     Weights,
 )
+from ptpsp_exact.core.log import Call
 from ptpsp_exact.core.result import DayResult, Interrupted, Result
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.files.calendar import write_calendar
@@ -36,6 +37,7 @@ from ptpsp_exact.studies.gaps import GapStudy, study_gaps
 __all__ = [
     "Alternative",
     "Appointment",
+    "Call",
     "DayAssignment",
     "DayResult",
     "Estimate",

@@ -2,10 +2,11 @@
 
 Moving a patient on one day alone nearly always adds drift, so a week would freeze at its first steady state. Therefore
 there are four styles of move: to a near position on one day; towards the patient's other starts; the same change on
-all of the patient's days; and letting a visit wait for the patient's other starts.
+all of the patient's days; and letting a visit wait for the patient's other starts. Where jumps have a
+price, a start in the week before or after may stand in for those.
 """
 
-from ptpsp_exact.heuristics.sequencing.weeks import NO_VISIT, Week, lay_day, other_starts, try_move
+from ptpsp_exact.heuristics.sequencing.weeks import NO_TIME, NO_VISIT, Week, lay_day, other_starts, try_move
 from ptpsp_exact.kernels.chance import Random, below, tolerance
 from ptpsp_exact.kernels.compiled import inline, kernel
 
@@ -82,6 +83,9 @@ def anneal_week(week: Week, steps: int, temperature: float, random: Random) -> N
         visit = week.order[day, position]
         ready = week.ready[visit]
         earliest, latest = other_starts(week, visit)
+        neighbour = week.neighbour[visit, below(random, 2)]
+        if neighbour != NO_TIME and below(random, 2):
+            earliest = latest = neighbour
         swaps = below(random, 2) == 0
         direction = 2 * below(random, 2) - 1
         target = min(size - 1, max(0, position + direction * (1 + below(random, tuning.reach))))
@@ -96,7 +100,8 @@ def anneal_week(week: Week, steps: int, temperature: float, random: Random) -> N
             _note(week, day, position, position, True)
         elif style < tuning.waiting + tuning.whole_week:
             if swaps and below(random, 4):
-                target = _same_room_near(week, day, position, below(random, size), random)
+                near = below(random, size) if neighbour == NO_TIME else _position_at(week, day, neighbour)
+                target = _same_room_near(week, day, position, near, random)
             _note_for_all_days(week, visit, week.order[day, target], swaps)
         else:
             if style < tuning.waiting + tuning.whole_week + tuning.far:

@@ -7,16 +7,15 @@ from scipy.sparse.csgraph import connected_components
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.sequencing.week_annealing import anneal_week
-from ptpsp_exact.heuristics.sequencing.weeks import NO_MOVE, NO_VISIT, Prices, Week, drift_of
+from ptpsp_exact.heuristics.sequencing.weeks import NO_MOVE, NO_TIME, NO_VISIT, Prices, Week, drift_of, jumps_of
 from ptpsp_exact.heuristics.tuning import Steadying, WeekMoves
-from ptpsp_exact.kernels.arrays import NEVER, Ints, as_ints, ints
+from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, as_ints, ints
 from ptpsp_exact.kernels.chance import Random
 from ptpsp_exact.prepared.problem import Problem, Timetable, group
 from ptpsp_exact.prepared.shapes import anchors
 
 _OVERRUN_PRICE = 50.0  # of a minute past closing, where the dearest true price is 1
 _STEPS_PER_CALL = 3000
-_NO_TIME = -1
 
 
 def independent_parts(problem: Problem, timetable: Timetable) -> list[Ints]:
@@ -27,6 +26,22 @@ def independent_parts(problem: Problem, timetable: Timetable) -> list[Ints]:
     component_of_therapy = np.where(held > 0, component_of_resource, 0).max(axis=1, initial=0)
     keys = problem.week_of_day[timetable.days] * max(1, count) + component_of_therapy[problem.step_course]
     return [steps for steps in group(as_ints(keys), int(keys.max()) + 1) if len(steps)]
+
+
+def neighbours_of(problem: Problem, timetable: Timetable, starts: Ints) -> IntTable:
+    """By step, the starts before and after it that a priced jump leads from or to; else NO_TIME, as `starts` may be."""
+    neighbour = ints(problem.step_count, 2, fill=NO_TIME)
+    if not problem.tariff.jump:
+        return neighbour
+    weeks = problem.week_of_day[timetable.days]
+    is_jump = (np.diff(problem.step_course) == 0) & (np.diff(weeks) > 0) & (problem.counts_in_spread[:-1] > 0)
+    earlier = np.flatnonzero(is_jump)
+    neighbour[earlier + 1, 0] = starts[earlier]
+    neighbour[earlier, 1] = starts[earlier + 1]
+    for course, steps in zip(problem.courses, problem.course_steps, strict=True):
+        if course.done > 1 and problem.instance.week_of(course.therapy.bookings[-1].day) < weeks[steps.start]:
+            neighbour[steps.start, 0] = course.therapy.bookings[-1].start
+    return neighbour
 
 
 def _week_of(problem: Problem, timetable: Timetable, steps: Ints, moves: WeekMoves) -> Week:
@@ -46,7 +61,7 @@ def _week_of(problem: Problem, timetable: Timetable, steps: Ints, moves: WeekMov
         shapes=problem.shapes,
         calendar=problem.calendar,
         tuning=moves,
-        prices=Prices(overtime=problem.tariff.minute, drift=0.0, any_drift=0.0, overrun=_OVERRUN_PRICE),
+        prices=Prices(overtime=problem.tariff.minute, drift=0.0, any_drift=0.0, jump=0.0, overrun=_OVERRUN_PRICE),
         steady_minutes=problem.instance.steady_minutes,
         calendar_day=as_ints(days),
         size=size,
@@ -60,6 +75,7 @@ def _week_of(problem: Problem, timetable: Timetable, steps: Ints, moves: WeekMov
         room=problem.shapes.room[kinds],
         patient=as_ints(patient),
         counts=problem.counts_in_spread[steps],
+        neighbour=ints(len(steps), 2, fill=NO_TIME),
         ready=ints(len(steps)),
         start=ints(len(steps)),
         visit=visit,
@@ -72,7 +88,7 @@ def _week_of(problem: Problem, timetable: Timetable, steps: Ints, moves: WeekMov
 
 
 class Part:
-    """Steps that can be sequenced without regard to the others.
+    """Steps that can be sequenced without regard to the others, but for the jumps from and to their week.
 
     `best` holds their best starts so far, and `cost` what those cost. No starts cost less than `floor`.
     """
@@ -86,6 +102,7 @@ class Part:
         self._week = week = _week_of(problem, timetable, steps, moves)
         self._day = as_ints(np.searchsorted(week.calendar_day, timetable.days[steps]))
         self._anchors = anchors(week.shapes)[week.kind]
+        self.week_number = int(problem.week_of_day[week.calendar_day[0]])
         self.best = timetable.starts[steps]
         self._best_ready = ints(len(steps))
         self.cost = self._cost_of(self.best)
@@ -94,6 +111,11 @@ class Part:
         np.add.at(loads, self._day, (week.shapes.end - week.shapes.begin)[week.kind])
         late = np.maximum(0, week.free[:, 0] + loads - week.calendar.due[week.calendar_day])
         self.floor = self._tariff.minute * late[loads > 0].sum() + 1e-9
+
+    def face(self, neighbours: IntTable) -> None:
+        """Take the other weeks as `neighbours_of` has found them."""
+        self._week.neighbour[:] = neighbours[self.steps]
+        self.cost = self._cost_of(self.best)
 
     def _cost_of(self, starts: Ints) -> float:
         """At the true prices, and infinite if a visit runs past closing."""
@@ -105,7 +127,10 @@ class Part:
         ends = np.zeros_like(week.free[:, 0])
         np.maximum.at(ends, self._day, np.where(releases > 0, releases + starts[:, None], 0))
         overtime = np.maximum(0, ends - week.calendar.due[week.calendar_day]).sum()
-        return float(self._tariff.minute * overtime + self._tariff.drift * drift_of(week, starts))
+        tariff = self._tariff
+        return float(
+            tariff.minute * overtime + tariff.drift * drift_of(week, starts) + tariff.jump * jumps_of(week, starts)
+        )
 
     @property
     def claim(self) -> float:
@@ -118,13 +143,17 @@ class Part:
         week = self._week
         tuning = self._tuning
         tariff = self._tariff
-        self._arrange(self._common_times() if is_fresh else self.best + self._anchors)
-        week.ready[:] = 0 if is_fresh else self._best_ready
+        if is_fresh:
+            self._begin_afresh(random)
+        else:
+            self._arrange(self.best + self._anchors)
+            week.ready[:] = self._best_ready
         hot = tuning.hot if is_fresh else math.sqrt(tuning.hot * tuning.cold)
         strictness = tuning.strictness if is_fresh else 1.0
-        drift_price = max(tariff.drift, tuning.least_price * tariff.minute)
+        drift_price = max(tariff.drift, tuning.least_price * tariff.minute) if tariff.drift else 0.0
+        week.prices.jump = tariff.jump
         week.prices.any_drift = drift_price * tuning.any_drift
-        unit = max(tariff.minute, tariff.drift)
+        unit = max(tariff.minute, tariff.drift, tariff.jump)
         while self.cost > self.floor:
             progress = budget.progress
             week.prices.drift = drift_price * strictness ** (1 - progress)
@@ -136,25 +165,46 @@ class Part:
             if budget.expired:
                 return
 
+    def _begin_afresh(self, random: Random) -> None:
+        """In a week with time to spare, patients wait for the time that they have in the weeks next to it."""
+        week = self._week
+        known = self._known_times()
+        self._arrange(self._common_times(known))
+        waiting = np.maximum(0, known - week.steady_minutes // 2)[week.patient] * week.counts
+        costs = []
+        for ready in (0 * waiting, waiting):
+            week.ready[:] = ready
+            anneal_week(week, 0, 0.0, random)
+            costs.append(self._cost_of(week.start))
+        week.ready[:] = waiting if costs[1] < costs[0] else 0
+
+    def _known_times(self) -> Ints:
+        """By patient, the middle of their booked starts in this week, else of those that they jump from and to."""
+        week = self._week
+        is_known = week.neighbour != NO_TIME
+        sums = np.bincount(week.patient, (week.neighbour * is_known).sum(axis=1))
+        counts = np.bincount(week.patient, is_known.sum(axis=1))
+        times = np.where(counts > 0, sums // np.maximum(1, counts), NO_TIME)
+        return as_ints(np.where(week.earliest_booked < NEVER, (week.earliest_booked + week.latest_booked) // 2, times))
+
     def _arrange(self, times: Ints) -> None:
         """Order each day by these times of the visits."""
         for day, visits in enumerate(group(self._day, len(self._week.size))):
             self._week.order[day, : len(visits)] = visits[np.argsort(times[visits], kind="stable")]
 
-    def _common_times(self) -> Ints:
-        """One time for all visits of a patient: a booked one, or else one from the fullest day on which they come.
+    def _common_times(self, known: Ints) -> Ints:
+        """One time for all visits of a patient: a `known` one, or else one from the fullest day on which they come.
 
         A patient who is absent that day leaves a hole in the rhythm of the rooms, so a newcomer of that room takes it.
         """
         week = self._week
-        is_booked = week.earliest_booked < NEVER
-        times = np.where(is_booked, (week.earliest_booked + week.latest_booked) // 2, _NO_TIME)
+        times = known.copy()
         rooms = ints(len(times))
         rooms[week.patient] = week.room
         for day in np.argsort(-week.size, kind="stable").tolist():
             comes = week.visit[:, day] != NO_VISIT
-            absent = np.flatnonzero((times != _NO_TIME) & ~comes).tolist()
-            for patient in np.flatnonzero((times == _NO_TIME) & comes).tolist():
+            absent = np.flatnonzero((times != NO_TIME) & ~comes).tolist()
+            for patient in np.flatnonzero((times == NO_TIME) & comes).tolist():
                 replaced = next((other for other in absent if rooms[other] == rooms[patient]), None)
                 if replaced is None:
                     visit = week.visit[patient, day]

@@ -1,8 +1,8 @@
-"""What the orders of a week cost in overtime and drift, and how a change to them is tried and taken back.
+"""What the orders of a week cost in overtime, drift and jumps, and how a change to them is tried and taken back.
 
 A *visit* is a treatment of the week, and a *patient* is its therapy. Each day has an order of visits. A visit starts as
 early as those before it allow, but not before its `ready` time, which is how it waits on purpose. Days are numbered
-within the week.
+within the week. The other weeks stand still, so a jump is the distance from a start that is given.
 
 A move makes at most one change on each day. It is noted in the `move_*` arrays, and then `try_move` carries it out.
 """
@@ -20,6 +20,7 @@ from ptpsp_exact.prepared.shapes import Shapes, nth_use
 
 NO_MOVE = -1
 NO_VISIT = -1
+NO_TIME = -1
 
 
 class Prices(Record):
@@ -28,6 +29,7 @@ class Prices(Record):
     overtime: float
     drift: float
     any_drift: float
+    jump: float
     overrun: float  # past closing
 
 
@@ -53,6 +55,7 @@ class Week(Record):
     room: Ints
     patient: Ints
     counts: Ints  # whether it counts in its patient's spread
+    neighbour: IntTable  # the patient's starts in the week before and after, from which it jumps; or NO_TIME
     ready: Ints
     start: Ints
 
@@ -90,7 +93,7 @@ def _drift_cost(week: Week, earliest: int, latest: int) -> float:
 
 @inline
 def _restart(week: Week, day: int, visit: int) -> float:
-    """Start a visit after `trial_free`, and return by how much that changes the cost of drift and of overruns."""
+    """Start a visit after `trial_free`, and return by how much that changes the cost of drift, jumps and overruns."""
     shapes = week.shapes
     free = week.trial_free
     kind = week.kind[visit]
@@ -113,6 +116,11 @@ def _restart(week: Week, day: int, visit: int) -> float:
         earliest, latest = other_starts(week, visit)
         change += _drift_cost(week, min(earliest, start), max(latest, start))
         change -= _drift_cost(week, min(earliest, before), max(latest, before))
+        for side in range(2):
+            neighbour = week.neighbour[visit, side]
+            if neighbour != NO_TIME:
+                change += week.prices.jump * max(week.steady_minutes, abs(start - neighbour))
+                change -= week.prices.jump * max(week.steady_minutes, abs(before - neighbour))
     return change
 
 
@@ -235,3 +243,9 @@ def drift_of(week: Week, starts: Ints) -> int:
     np.minimum.at(earliest, week.patient[counted], starts[counted])
     np.maximum.at(latest, week.patient[counted], starts[counted])
     return int(np.maximum(0, latest - earliest - week.steady_minutes).sum())
+
+
+def jumps_of(week: Week, starts: Ints) -> int:
+    """The minutes of jumps if the visits had these starts."""
+    beyond = np.abs(starts[:, None] - week.neighbour) - week.steady_minutes
+    return int(np.maximum(0, beyond)[week.neighbour != NO_TIME].sum())

@@ -46,6 +46,7 @@ class AssignmentModel:
         self._add_variables(path)
         self.model.change = pyo.VarList(domain=pyo.Binary)
         delay = late = changes = 0
+        lost = problem.settled.promises_broken
         for course, steps in zip(problem.courses, problem.course_steps, strict=True):
             choices = self._on_day[steps]
             self._add_day_rules(course, choices)
@@ -54,9 +55,10 @@ class AssignmentModel:
             changes += self._add_rooms(course, self._in_room[steps])
             delay += sum(switch * course.delay(day) for day, switch in choices[-1].items())
             late += sum(switch * course.lateness(day) for day, switch in choices[0].items())
-        extended = problem.settled + self._add_estimates(estimator, frozen)
+            lost += sum(switch for own in choices for day, switch in own.items() if course.is_off_promise(day))
+        extended = problem.settled.minutes + self._add_estimates(estimator, frozen)
         self.model.objective = pyo.Objective(
-            expr=problem.instance.weights.total(extended, delay, late, room_changes=changes)
+            expr=problem.instance.weights.total(extended, delay, late, room_changes=changes, promises_broken=lost)
         )
 
     def path(self) -> Ints:

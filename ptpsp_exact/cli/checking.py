@@ -13,7 +13,7 @@ from ptpsp_exact.core import estimators
 from ptpsp_exact.core.cost import bound_text
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.limits import VERIFY_SECONDS
-from ptpsp_exact.core.result import steadiness_text
+from ptpsp_exact.core.result import jumps_text, steadiness_text
 from ptpsp_exact.core.text import by_cause, counted, first_few
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.judge import checker, validator
@@ -46,6 +46,7 @@ def validate(
             "room_changes",
             "promises_broken",
             "jump_minutes",
+            "steady_jump_share",
             "drift_minutes",
             "steady_share",
             "by_resource",
@@ -78,11 +79,8 @@ def _print_cost(instance: Instance, cost: Cost) -> None:
         say(f"\nchanges of room: {cost.room_changes:,}")
     if cost.promises_broken:
         say(f"\npromises not kept: {cost.promises_broken:,}")
-    if instance.weights.jump_hour:
-        say(f"\njumps between weeks: {counted(cost.jump_minutes, 'minute')} beyond what is steady")
-    say(
-        f"\nstarts within {instance.steady_minutes} minutes: {steadiness_text(cost.steady_share, cost.drift_minutes)}\n"
-    )
+    say(f"\nstarts within {instance.steady_minutes} minutes: {steadiness_text(cost.steady_share, cost.drift_minutes)}")
+    say(f"from week to week: {jumps_text(cost.steady_jump_share, cost.jump_minutes)}\n")
 
 
 def _print_days(title: str, by_therapy: Mapping[str, int], weighted: int) -> None:

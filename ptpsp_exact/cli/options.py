@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from ptpsp_exact.cli.output import notify
+from ptpsp_exact.core.checks import zone_named
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
@@ -74,6 +76,17 @@ def day_in(instance: Instance, option: str, text: str) -> int:
         return (Dates([text])(text) - instance.start_date).days
 
 
+def moment_in(instance: Instance, option: str, text: str) -> int | datetime:
+    """As `day_in`, or a date with a time of day."""
+    if ":" not in text and not re.search(r"\d\s*(h|[ap]\.?m\b)", text, re.IGNORECASE):
+        return day_in(instance, option, text)
+    with naming(option):
+        day, minutes = Dates([text], zone=zone_named(instance.time_zone)).moment(text)
+        if day is None:
+            raise InputError(f"{text!r} is not a date with a time, such as '2027-03-10 10:00'")
+    return datetime.combine(day, time()) + timedelta(minutes=minutes)
+
+
 def day_if_given(instance: Instance, text: str | None) -> int | None:
     return None if text is None else day_in(instance, "--day", text)
 
@@ -84,8 +97,8 @@ def table_options(
     return TableOptions(pairs("--column", column), date_order, encoding, sheet)
 
 
-def schedule_for(instance: Instance, path: Path, options: TableOptions) -> Schedule:
-    schedule = read_schedule(path, instance, options, notify)
+def schedule_for(instance: Instance, path: Path, options: TableOptions, outdated: bool = False) -> Schedule:
+    schedule = read_schedule(path, instance, options, notify, outdated=outdated)
     if schedule.instance != instance.name:
         notify(f"{path} was written for {schedule.instance!r}, and this instance is {instance.name!r}")
     return schedule

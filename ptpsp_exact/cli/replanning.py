@@ -1,9 +1,8 @@
 """The command `replan`."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from datetime import timedelta
-from itertools import groupby
 from pathlib import Path
 from time import monotonic
 from typing import Annotated
@@ -15,7 +14,7 @@ from ptpsp_exact.cli.output import complain, hold_interrupts, notify, progress_b
 from ptpsp_exact.cli.planning import print_result, show_progress
 from ptpsp_exact.cli.saving import Saver
 from ptpsp_exact.core.errors import InputError
-from ptpsp_exact.core.instance import Instance, clock
+from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Appointment, treatment_of
 from ptpsp_exact.core.text import counted
 from ptpsp_exact.files.json.gaps import read_note
@@ -28,20 +27,26 @@ from ptpsp_exact.replanning.moves import Move
 
 _HEADER = ("therapy", "change", "old date", "old start", "new date", "new start", "room", "treatment")
 _PATIENTS_SHOWN = 40
-_MOVES_SHOWN = 3
 
 
 def replan(
     source: opt.InstanceName,
     schedule: opt.ScheduleFile,
-    first: Annotated[str, Option("--from", metavar="DATE", help="The first day to plan; earlier ones have passed.")],
+    first: Annotated[
+        str, Option("--from", metavar="DATE", help='The first day to plan, or the first minute: "2027-03-10 10:00".')
+    ],
     keep_until: Annotated[str | None, Option(metavar="DATE", help="Up to this day, keep what still fits.")] = None,
     missed: Annotated[
         list[str] | None, Option(metavar="THERAPY=DATE", help="A treatment that was not given; may be repeated.")
     ] = None,
+    move_price: Annotated[
+        float | None,
+        Option(help="The cost of moving a later appointment. By default weights.move, or 3 minutes of overtime."),
+    ] = None,
     output: opt.Output = None,
     instance_out: Annotated[Path | None, Option(help="Write the instance that was solved, for the next time.")] = None,
-    moves: Annotated[Path | None, Option(help="Write what moved as a table: CSV, or XLSX by the suffix.")] = None,
+    moves: Annotated[Path | None, Option(help="Write whom to call and why: CSV, or XLSX by the suffix.")] = None,
+    all_moves: Annotated[Path | None, Option(help="Write a table with a row for each appointment that moved.")] = None,
     method: opt.Method = "hybrid",
     estimator: opt.Estimator = None,
     start: Annotated[Path | None, Option(help="A valid schedule to start from, in place of the old plan.")] = None,
@@ -60,13 +65,13 @@ def replan(
 ) -> None:
     """Plan again from an old schedule. INSTANCE is the clinic as it is now, with its new patients and outages."""
     began = monotonic()
-    outputs = (output, instance_out, moves, certificate)
+    outputs = (output, instance_out, moves, all_moves, certificate)
     for path in outputs:
         check_output(path, [source, schedule, start])
     check_distinct(*outputs)
     instance = read_or_load(source)
     tables = opt.table_options(column, date_order, encoding, sheet)
-    old = opt.schedule_for(instance, schedule, tables)
+    old = opt.schedule_for(instance, schedule, tables, outdated=True)
     if (counted_from := read_note(schedule, "start_date")) not in (None, instance.start_date.isoformat()):
         raise InputError(
             f"{schedule}: its days count from {counted_from}, and the instance's from {instance.start_date}; "
@@ -77,9 +82,10 @@ def replan(
         outcome = replanning.replan(
             instance,
             old,
-            opt.day_in(instance, "--from", first),
+            opt.moment_in(instance, "--from", first),
             keep_until=None if keep_until is None else opt.day_in(instance, "--keep-until", keep_until),
             missed=[(name, opt.day_in(instance, "--missed", day)) for name, day in absences],
+            move_price=move_price,
             method=method,
             estimator=estimator,
             start=opt.schedule_if_given(instance, start, tables),
@@ -100,14 +106,19 @@ def replan(
         Saver(present, output).finish(result)
     if instance_out:
         write(present, instance_out)
-    if moves and result.schedule:
+    if result.schedule:
         planned = {(each.therapy, each.treatment): each for each in result.schedule.treatments}
-        write_table(moves, _HEADER, [_row(present, planned, move) for move in outcome.moves])
-    print_result(present, result, as_json, {"moves": outcome.records()})
+        if all_moves:
+            write_table(all_moves, _HEADER, [_row(present, planned, move) for move in outcome.moves])
+        if moves:
+            write_table(moves, (*_HEADER, "changes", "what", "why"), _call_rows(outcome, planned))
+    print_result(
+        present, result, as_json, {"moves": outcome.records(), "calls": [call._asdict() for call in outcome.calls]}
+    )
     if result.schedule is None:
         complain(result.explanation)
     elif not as_json:
-        _print_moves(present, outcome.moves)
+        _print_calls(outcome)
     if result.schedule and not (output and instance_out):
         notify("give -o FILE and --instance-out FILE to keep the plan, and to replan from it")
     raise Exit(130 if outcome.interrupted else int(result.schedule is None))
@@ -123,17 +134,27 @@ def _row(instance: Instance, planned: Mapping[tuple[str, int], Appointment], mov
     return [*cells, room, instance.therapy_by_id[move.therapy].given_before + move.treatment]
 
 
-def _print_moves(instance: Instance, moves: Sequence[Move]) -> None:
-    def when(day: int | None, start: int | None) -> list[str]:
-        return [] if day is None or start is None else [f"{instance.date_name(day)} {clock(start)}"]
+def _call_rows(
+    outcome: replanning.Replanning, planned: Mapping[tuple[str, int], Appointment]
+) -> Iterator[list[object]]:
+    """Each patient's soonest move, the number of their moves, and the call in words."""
+    by_therapy: dict[str, list[Move]] = {}
+    for move in outcome.moves:
+        by_therapy.setdefault(move.therapy, []).append(move)
+    for call in outcome.calls:
+        own = by_therapy[call.therapy]
+        soonest = next(move for move in own if call.day in (move.old_day, move.new_day))
+        yield [*_row(outcome.instance, planned, soonest), len(own), call.what, call.why]
 
-    patients = [(name, list(own)) for name, own in groupby(moves, lambda move: move.therapy)]
-    totals = ", ".join(f"{count:,} {change}" for change, count in Counter(move.change for move in moves).items())
-    say(f"\nAppointments of {counted(len(patients), 'patient')}: {totals}" if moves else "\nNo appointment has moved.")
-    for name, own in sorted(patients, key=lambda pair: pair[1][0].old_day or pair[1][0].new_day or 0)[:_PATIENTS_SHOWN]:
-        say(f"{name}: {counted(len(own), 'change')}")
-        for move in own[:_MOVES_SHOWN]:
-            sides = when(move.old_day, move.old_start) + when(move.new_day, move.new_start)
-            say(f"  {move.change:<9}  {' to '.join(sides)}")
-    if len(patients) > _PATIENTS_SHOWN or any(len(own) > _MOVES_SHOWN for _, own in patients):
+
+def _print_calls(outcome: replanning.Replanning) -> None:
+    if not outcome.moves:
+        say("\nNo appointment has moved.")
+        return
+    totals = Counter(move.change for move in outcome.moves)
+    say(f"\nAppointments: {', '.join(f'{count:,} {change}' for change, count in totals.items())}")
+    say(f"{counted(len(outcome.calls), 'patient')} to call, soonest first:")
+    for call in outcome.calls[:_PATIENTS_SHOWN]:
+        say(f"{call.therapy}: {call.what} ({call.why})")
+    if len(outcome.calls) > _PATIENTS_SHOWN:
         say("These are the soonest; --moves FILE or --json lists all.")

@@ -31,6 +31,7 @@ def summary_of(result: Result) -> dict[str, Any]:
         "room_changes",
         "promises_broken",
         "jump_minutes",
+        "steady_jump_share",
     )
     return {key: getattr(result, key) for key in (*keys, "runtime", "method", "estimator", "seed", "certified_bound")}
 

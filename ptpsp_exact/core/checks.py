@@ -102,6 +102,21 @@ def check_therapy(place: str, therapy: Therapy, kinds: Mapping[str, str]) -> Non
     _check_days(f"{place}.promised", [day for day, _ in therapy.promised])
     for index, (_, start) in enumerate(therapy.promised):
         _check_start(f"{place}.promised[{index}]", start)
+    _check_fixed(f"{place}.fixed", therapy)
+
+
+def _check_fixed(place: str, therapy: Therapy) -> None:
+    windows = [entry.window for entry in therapy.entries for _ in range(entry.count)] if therapy.fixed else []
+    _unique(place, "treatment", (number for number, _, _ in therapy.fixed))
+    _check_days(place, [day for _, day, _ in therapy.fixed])
+    for index, (number, day, start) in enumerate(therapy.fixed):
+        where = f"{place}[{index}]"
+        _require(
+            len(therapy.booked) < number <= len(windows), where, f"there is no treatment {number} without a booking"
+        )
+        first, last = windows[number - 1] or (day, day)
+        _require(first <= day <= last, where, f"day {day} lies outside the window of treatment {number}")
+        _check_start(where, start)
 
 
 def _check_start(place: str, start: int) -> None:

@@ -12,13 +12,14 @@ from ptpsp_exact.core.instance import Weights
 
 _COARSE = 10**4  # up to this many steps in the dearest unit, rounding to a step loses next to nothing
 _MOST_COMBINATIONS = 5000
-_DEAREST = 10**6  # that drift is to a search
+_DEAREST = 10**6  # that drift or a jump is to a search
 
 
 class Amounts(NamedTuple):
     """What the objective charges for, in whole numbers. Days are multiplied by their therapy's weight.
 
-    Drift, jumps and broken promises are *timed*: they depend on each patient's own starts.
+    Drift and jumps are *timed*: they depend on each patient's own starts. So is a promise that is broken by another
+    start on its day. A promise whose day has no treatment is *lost*, and that depends on the days alone.
     """
 
     minutes: int = 0  # extended
@@ -47,20 +48,21 @@ class Tariff:
         move = Fraction(str(weights.move))
         jump = Fraction(str(weights.jump_hour)) / 60
         self.prices = minute, delay, late, drift, room_change, move, jump
-        self.scale = max(minute, delay, late, room_change) or Fraction(1)
+        self.scale = max(minute, delay, late, room_change, move) or Fraction(1)
         self.is_timed = bool(drift or move or jump)
         self.minute = float(minute / self.scale)
         self.delay = float(delay / self.scale)
         self.late = float(late / self.scale)
         self.room_change = float(room_change / self.scale)
+        self.move = float(move / self.scale)
         self.drift = float(min(Fraction(_DEAREST), drift / self.scale))
+        self.jump = float(min(Fraction(_DEAREST), jump / self.scale))
         common = math.lcm(*(price.denominator for price in self.prices))
         self.step = Fraction(math.gcd(*(int(price * common) for price in self.prices)), common) or Fraction(1)
 
-    def untimed(self, keeps_promises: bool = False) -> "Tariff":
+    def untimed(self) -> "Tariff":
         """Of the objective that searches for days, and bounds, speak of. It has the same scale."""
-        move = self._weights.move if keeps_promises else 0.0
-        return Tariff(replace(self._weights, drift_hour=0.0, move=move, jump_hour=0.0))
+        return Tariff(replace(self._weights, drift_hour=0.0, jump_hour=0.0))
 
     def exact(self, amounts: Sequence[int]) -> Fraction:
         return sum(

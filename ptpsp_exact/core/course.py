@@ -187,6 +187,16 @@ class Course:
         """The rule `weekly-max`, which bookings may pass by themselves."""
         return max(self.therapy.max_per_week, sum(self.instance.week_of(d) == week for d, *_ in self.therapy.booked))
 
+    @cached_property
+    def promised(self) -> dict[int, int]:
+        """By day, the promised starts that a treatment without a booking could keep."""
+        last_booked = self.therapy.bookings[-1].day if self.done else -1
+        return {day: start for day, start in self.therapy.promised if day > last_booked}
+
+    def is_off_promise(self, day: int) -> bool:
+        """Whether the course has promises, and none on this day. `promises_settled` says why that is counted."""
+        return bool(self.promised) and day not in self.promised
+
     def booked_starts(self, week: int) -> Interval | None:
         """The earliest and the latest booked start that count in a week's spread."""
         starts = [start for day, start, _ in self.therapy.bookings[1:] if self.instance.week_of(day) == week]
@@ -206,7 +216,8 @@ def _courses_of(instance: Instance, chain: Iterable[Therapy], shared: dict[Thera
     """Of therapies that follow each other. Those that differ only in what `Rules` does not read share them."""
     before = None
     for therapy in chain:
-        key = replace(therapy, id="", entries=(), weight=1, target=None, hours=None, follows=None, promised=())
+        key = replace(therapy, id="", entries=(), weight=1, target=None, hours=None, follows=None)
+        key = replace(key, promised=(), fixed=())
         shared[key] = shared.get(key) or Rules(instance, key)
         if before:
             before.last_days  # noqa: B018 - worked out in order, so that a long chain needs no deep recursion
@@ -223,6 +234,18 @@ def open_courses(instance: Instance) -> list[Course]:
     """The courses of the therapies that are not wholly booked. Each comes right after the one that it follows."""
     shared: dict[Therapy, Rules] = {}
     return [course for chain in instance.chains for course in _courses_of(instance, chain, shared) if course.treatments]
+
+
+def promises_settled(instance: Instance, courses: Iterable[Course]) -> int:
+    """The promises that a plan loses are this number, plus the treatments of the open `courses` that are off promise.
+
+    Start from all promises, and take off those on booked days. A course with promises keeps the day of one with each of
+    its treatments, unless that is off promise. So the number is negative where such courses have grown longer.
+    """
+    lost = 0
+    for therapy in instance.therapies:
+        lost += len({day for day, _ in therapy.promised} - {booking.day for booking in therapy.bookings})
+    return lost - sum(len(course.treatments) for course in courses if course.promised)
 
 
 def open_chains(courses: Iterable[Course]) -> list[list[Course]]:
@@ -254,6 +277,7 @@ def conflict(instance: Instance, therapy: Therapy) -> str:
     weekly = f"{therapy.min_per_week} a week, {therapy.min_first_week} in the first"
     relaxations: dict[str, Callable[[Therapy], Therapy]] = {
         f"follows ({therapy.follows and therapy.follows.therapy})": lambda t: replace(t, follows=None),
+        f"fixed ({', '.join(name(day) for _, day, _ in therapy.fixed)})": lambda t: replace(t, fixed=()),
         "unbroken": lambda t: replace(t, unbroken=False),
         "weekly-break (two free days)": lambda t: replace(t, weekly_break=False),
         f"weekly-min ({weekly})": lambda t: replace(t, min_per_week=0, min_first_week=0),

@@ -143,6 +143,12 @@ class Day:
     def fits(self, treatment: Treatment) -> bool:
         return self.earliest_start(treatment) <= self.latest_start(treatment)
 
+    def is_closed_to(self, treatment: Treatment) -> bool:
+        """Whether it does not fit even alone, or its room or the beam is down for all regular hours."""
+        held = (self.hours[use.resource] for use in treatment.uses)
+        is_down = any(h.kind != "other" and h.regular[0] < h.regular[1] and not h.regular_minutes for h in held)
+        return is_down or not self.fits(treatment)
+
     def ends(self, starts: Sequence[int]) -> dict[str, int]:
         """When each resource that is used at all is last released."""
         ends: dict[str, int] = {}
@@ -159,8 +165,19 @@ class Day:
         return max((start + treatment.duration - self.opening[0] for treatment, start in pairs), default=0)
 
 
+def ways_left(instance: Instance, therapy: Therapy) -> set[Treatment]:
+    """The ways in which a therapy's remaining treatments can be given. One that has begun may have to keep its room."""
+    done = len(therapy.booked)
+    ways = {way for treatment in set(therapy.treatments[done:]) for way in therapy.ways_of(treatment)}
+    if done and instance.weights.room_change is None:
+        room = therapy.bookings[-1].room or instance.room_of(therapy.treatments[done - 1])
+        if room and all(treatment.way_in(room) for treatment in therapy.treatments[done:]):
+            return {way for way in ways if way.use_of(room)}
+    return ways
+
+
 class ClosedDays:
-    """Finds the working days on which a treatment does not fit even alone, or its room or the beam is down."""
+    """Finds the working days that are closed to a treatment."""
 
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
@@ -171,24 +188,14 @@ class ClosedDays:
 
     def to_rest_of(self, therapy: Therapy) -> set[int]:
         """The days that are closed to every way in which a therapy's remaining treatments can be given."""
-        done = len(therapy.booked)
-        ways = {way for treatment in set(therapy.treatments[done:]) for way in therapy.ways_of(treatment)}
-        if done and self._instance.weights.room_change is None:
-            room = therapy.bookings[-1].room or self._instance.room_of(therapy.treatments[done - 1])
-            if room and all(treatment.way_in(room) for treatment in therapy.treatments[done:]):
-                ways = {way for way in ways if way.use_of(room)}
+        ways = ways_left(self._instance, therapy)
         return set.intersection(*(set(self.to(way)) for way in ways)) if ways else set()
 
     def to(self, treatment: Treatment) -> list[int]:
         """The days that are closed to one way."""
-
-        def is_closed(day: Day) -> bool:
-            held = (day.hours[use.resource] for use in treatment.uses)
-            is_down = any(h.kind != "other" and h.regular[0] < h.regular[1] and not h.regular_minutes for h in held)
-            return is_down or not day.fits(treatment)
-
         if (kind := treatment.as_kind()) not in self._known:
-            self._known[kind] = sorted(day for hours, days in self._alike.items() if is_closed(hours) for day in days)
+            closed = (days for hours, days in self._alike.items() if hours.is_closed_to(treatment))
+            self._known[kind] = sorted(day for days in closed for day in days)
         return self._known[kind]
 
 

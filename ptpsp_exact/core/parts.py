@@ -73,10 +73,28 @@ class Treatment:
         return ANY_TIME
 
     def within(self, hours: Interval | None) -> "Treatment":
-        """The same way, held to these minutes of the day."""
+        """The same way, held to these minutes of the day too."""
         if hours is None or hours == ANY_TIME:
             return self
-        return _TimedTreatment(self.duration, self.uses, self.window, self.count, limits=hours)
+        limits = max(hours[0], self.hours[0]), min(hours[1], self.hours[1])
+        return _TimedTreatment(self.duration, self.uses, self.window, self.count, limits=limits)
+
+    def lasting(self, duration: int, room: str | None) -> "Treatment":
+        """The same way with another duration, where the difference is time in its room. Unchanged if that cannot be."""
+        extra = duration - self.duration
+        stay = self.use_of(room)
+        if stay is None or stay.minutes + extra < 1:
+            return self
+        leaves = stay.end + extra
+        uses = []
+        for resource, start, end in self.uses:
+            if start >= stay.end:  # after the room
+                uses.append(Use(resource, start + extra, end + extra))
+            elif end >= stay.end:
+                uses.append(Use(resource, min(start, leaves - 1), end + extra))
+            else:  # such as the beam, which keeps its place as far as it fits
+                uses.append(Use(resource, min(start, max(stay.start, leaves - (end - start))), min(end, leaves)))
+        return replace(self, duration=duration, uses=tuple(uses))
 
     def as_kind(self) -> "Treatment":
         """What matters within a day. Treatments that agree in it can stand in for each other there."""
@@ -90,6 +108,18 @@ class _TimedTreatment(Treatment):
     @property
     def hours(self) -> Interval:
         return self.limits
+
+
+@dataclass(frozen=True)
+class _FixedTreatment(Treatment):
+    """Each of its ways is held to just the minutes that it takes from the `start`."""
+
+    start: int = 0
+
+    @cached_property
+    def ways(self) -> tuple[Treatment, ...]:
+        loose = Treatment(self.duration, self.uses, self.window, self.count, self.alternatives)
+        return tuple(way.within((self.start, self.start + way.duration)) for way in loose.ways)
 
 
 @dataclass(frozen=True)
@@ -136,6 +166,7 @@ class Therapy:
         follows: The therapy that must be over before this one begins.
         promised: The days and starts that the patient has been told.
         given_before: Treatments that were given before these. Tables and calendars count on from there.
+        fixed: The number, day and start of single treatments after the booked ones that must stay where they are.
     """
 
     id: str
@@ -155,11 +186,19 @@ class Therapy:
     follows: Follows | None = None
     promised: tuple[tuple[int, int], ...] = ()
     given_before: int = 0
+    fixed: tuple[tuple[int, int, int], ...] = ()
 
     @cached_property
     def treatments(self) -> tuple[Treatment, ...]:
-        """The entries with their counts expanded; treatment number n is at index n - 1."""
-        return tuple(entry for entry in self.entries for _ in range(entry.count))
+        """The entries with their counts expanded; treatment number n is at index n - 1.
+
+        A fixed treatment has its day as its window, and its minutes as its hours. So no method needs a rule for it.
+        """
+        treatments = [entry for entry in self.entries for _ in range(entry.count)]
+        for number, day, start in self.fixed:
+            own = treatments[number - 1]
+            treatments[number - 1] = _FixedTreatment(own.duration, own.uses, (day, day), 1, own.alternatives, start)
+        return tuple(treatments)
 
     @cached_property
     def bookings(self) -> tuple[Booking, ...]:

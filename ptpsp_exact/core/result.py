@@ -34,7 +34,8 @@ class Result:
     `schedule` is validated, and costs `objective`. No schedule costs less than `lower_bound`; `certified_bound` is the
     part of that in a certificate, if one was written. `extended_minutes`, `finish_delay_days` and `late_days` are the
     objective's parts, without the therapies' weights. So are `room_changes`, `promises_broken`,
-    `jump_minutes` and `drift_minutes`; `steady_share` is the share of patient-weeks without drift.
+    `jump_minutes` and `drift_minutes`. `steady_share` is the share of patient-weeks without drift, and
+    `steady_jump_share` that of the jumps between weeks that cost nothing.
     `exact_bound` is the bound as a fraction. `runtime` is in seconds. `method`, `estimator`
     and `seed` are those used; the method cp uses no estimator. `notices` are remarks on the run. `stages` and `history`
     tell how the run went, and `explanation` why there is no schedule.
@@ -52,6 +53,7 @@ class Result:
     room_changes: int | None = None
     promises_broken: int | None = None
     jump_minutes: int | None = None
+    steady_jump_share: float | None = None
     runtime: float
     method: str
     estimator: str | None
@@ -101,6 +103,8 @@ class Result:
             rows.append(("broken promises", f"{self.promises_broken:,}"))
         if self.steady_share is not None:
             rows.append(("steady weeks", steadiness_text(self.steady_share, self.drift_minutes or 0)))
+        if self.steady_jump_share is not None:
+            rows.append(("week to week", jumps_text(self.steady_jump_share, self.jump_minutes or 0)))
         if self.certified_bound is not None:
             rows.append(("certificate", certified_text(self.certified_bound, self.lower_bound, self.objective)))
         if self.explanation:
@@ -140,6 +144,10 @@ class DayResult:
 
 def steadiness_text(share: float, drift_minutes: int) -> str:
     return f"{share:.0%} of patient-weeks; {counted(drift_minutes, 'minute')} of drift"
+
+
+def jumps_text(share: float, jump_minutes: int) -> str:
+    return f"{share:.0%} of changes of week are steady; {counted(jump_minutes, 'minute')} of jumps"
 
 
 def certified_text(certified: float, lower_bound: float | None, objective: float | None = None) -> str:

@@ -45,6 +45,7 @@ RULES: Mapping[str, Rule] = {
     "unbroken": Rule(_of_therapies(lambda therapy: therapy.unbroken)),
     "hours": Rule(_of_therapies(lambda therapy: therapy.hours)),
     "follows": Rule(_of_therapies(lambda therapy: therapy.follows)),
+    "fixed": Rule(_of_therapies(lambda therapy: therapy.fixed)),
     "drift_hour": _priced_by("drift_hour"),
     "move": _priced_by("move"),
     "jump_hour": _priced_by("jump_hour"),

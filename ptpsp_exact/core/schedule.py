@@ -1,12 +1,13 @@
 """A schedule, valid or not: only the validator can tell."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 from ptpsp_exact.core.conversion import as_whole
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance, Treatment
+from ptpsp_exact.core.log import Log
 
 
 class _Row(NamedTuple):
@@ -19,20 +20,27 @@ class _Row(NamedTuple):
 class Appointment(_Row):
     """Treatment number `treatment` (from 1) of a therapy, at `start` minutes after midnight of `day`.
 
-    `room` names the way in which it is given, where there is a choice; None means its entry's own way. An appointment
-    is a tuple of the first four, so that programs can go on unpacking it as that.
+    `room` names the way in which it is given, where there is a choice; None means its entry's own way. `replan` leaves
+    one that is `fixed` where it is. An appointment is a tuple of the first four, so that programs can go on unpacking
+    it as that.
     """
 
     room: str | None = None
+    fixed: bool = False
 
-    def __new__(cls, therapy: str, treatment: int, day: int, start: int, room: str | None = None) -> Self:
+    def __new__(
+        cls, therapy: str, treatment: int, day: int, start: int, room: str | None = None, fixed: bool = False
+    ) -> Self:
         appointment = super().__new__(cls, therapy, treatment, day, start)
         if room is not None:
             appointment.room = room
+        if fixed:
+            appointment.fixed = True
         return appointment
 
     def _asdict(self) -> dict[str, Any]:
-        return super()._asdict() | ({} if self.room is None else {"room": self.room})
+        room = {} if self.room is None else {"room": self.room}
+        return super()._asdict() | room | ({"fixed": True} if self.fixed else {})
 
     def _replace(self, **changes: Any) -> "Appointment":
         return Appointment(**self._asdict() | changes)
@@ -55,17 +63,30 @@ class Appointment(_Row):
 
 
 def _with_whole_numbers(row: Any) -> Appointment:
-    therapy, treatment, day, start, *room = row
-    named = room or [getattr(row, "room", None)]
-    return Appointment(therapy, as_whole(treatment), as_whole(day), as_whole(start), *named)
+    therapy, treatment, day, start, *more = row
+    more = more or [getattr(row, "room", None), getattr(row, "fixed", False)]
+    return Appointment(therapy, as_whole(treatment), as_whole(day), as_whole(start), *more)
+
+
+class Sitting(NamedTuple):
+    """The room and the duration that an appointment was planned with. None stands for one that is not known."""
+
+    room: str | None
+    duration: int | None
 
 
 @dataclass(frozen=True, repr=False)
 class Schedule:
-    """The name of an `instance`, and an Appointment for each of its `treatments`."""
+    """The name of an `instance`, and an Appointment for each of its `treatments`.
+
+    The other fields are memory for `replan` and the report, and no rule reads them. `sittings` holds the room and the
+    duration by therapy and number, since the instance may have changed by then. `log` tells of earlier replannings.
+    """
 
     instance: str
     treatments: tuple[Appointment, ...]
+    sittings: Mapping[tuple[str, int], Sitting] = field(default_factory=dict, compare=False)
+    log: Log = field(default_factory=Log, compare=False)
 
     def __post_init__(self) -> None:
         """Whole numbers of any type become ints. What is not whole stays, for the validator to refuse."""
@@ -100,7 +121,21 @@ class Schedule:
 
     def replacing(self, appointments: Iterable[Appointment]) -> "Schedule":
         changed = {(a.therapy, a.treatment): a for a in appointments}
-        return Schedule(self.instance, tuple(changed.get((a.therapy, a.treatment), a) for a in self.treatments))
+        return replace(self, treatments=tuple(changed.get((a.therapy, a.treatment), a) for a in self.treatments))
+
+
+class Draft(Schedule):
+    """A start for a search that need not be valid or complete. The search keeps those of its rows that fit."""
+
+
+def as_planned(instance: Instance, schedule: Schedule) -> Schedule:
+    """A complete schedule with the sittings that this instance gives it."""
+    sittings = {}
+    for appointment in schedule.treatments:
+        treatment = instance.therapy_by_id[appointment.therapy].treatments[appointment.treatment - 1]
+        way = treatment.way_in(appointment.room) or treatment
+        sittings[appointment.therapy, appointment.treatment] = Sitting(instance.room_of(way), way.duration)
+    return replace(schedule, sittings=sittings)
 
 
 def treatment_of(instance: Instance, appointment: Appointment) -> Treatment:

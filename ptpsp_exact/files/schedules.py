@@ -6,11 +6,11 @@ from typing import Any
 
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance
-from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.core.schedule import Schedule, as_planned
 from ptpsp_exact.files.json.documents import parse_json
 from ptpsp_exact.files.json.schedule import schedule_from, schedule_text
 from ptpsp_exact.files.tables.reader import TableOptions
-from ptpsp_exact.files.tables.schedule import HEADER, ScheduleTable, schedule_from_table, schedule_rows
+from ptpsp_exact.files.tables.schedule import ScheduleTable, schedule_from_table, table_of
 from ptpsp_exact.files.tables.writer import write_table
 from ptpsp_exact.files.text import FilePath, decode, naming, read_bytes, write_atomically
 from ptpsp_exact.judge.validator import require_valid
@@ -25,6 +25,8 @@ def read_schedule(
     instance: Instance | None = None,
     options: TableOptions | None = None,
     notify: Callable[[str], None] | None = None,
+    *,
+    outdated: bool = False,
 ) -> Schedule:
     """Read a schedule, without judging it.
 
@@ -33,6 +35,7 @@ def read_schedule(
         instance: Gives a table's dates and rooms their meaning. JSON needs none.
         options: Settle what is ambiguous in a table.
         notify: Hears of a table's rows that were left out or are hidden.
+        outdated: The instance may have changed since, as for `replan`. A table may then have other rooms and lengths.
     """
     options = options or TableOptions()
     with naming(path):
@@ -44,7 +47,7 @@ def read_schedule(
         if instance is None:
             raise InputError("a schedule table can only be read together with its instance")
         table = ScheduleTable(data, options, instance.time_zone)
-        schedule = schedule_from_table(table, instance)
+        schedule = schedule_from_table(table, instance, outdated)
     if notify:
         for notice in table.notices:
             notify(f"{Path(path).name}: {notice}")
@@ -59,6 +62,7 @@ def write_schedule(instance: Instance, schedule: Schedule, path: FilePath) -> No
 
 def write_validated(instance: Instance, schedule: Schedule, path: FilePath, notes: Mapping[str, Any]) -> None:
     if is_table(path):
-        write_table(path, HEADER, schedule_rows(instance, schedule))
+        write_table(path, *table_of(instance, schedule))
     else:
-        write_atomically(path, schedule_text(schedule, {"start_date": instance.start_date.isoformat(), **notes}))
+        notes = {"start_date": instance.start_date.isoformat(), **notes}
+        write_atomically(path, schedule_text(as_planned(instance, schedule), notes))

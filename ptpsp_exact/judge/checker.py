@@ -7,7 +7,8 @@ Add cuts, times multipliers that are not negative, to the objective. Every plan 
 
 That holds for any multipliers, and a branch only narrows the ways. The branches cover all plans, so the least of their
 bounds is a lower bound. Whatever does not apply to the instance is left out, which proves less and nothing false.
-Drift, jumps and promises are left out too: they only add to the objective.
+Drift and jumps are left out too, since they only add to the objective. A promise counts as kept by any treatment on
+its day: each way pays for all promises, and gets the price back on each promised day that it takes.
 """
 
 import math
@@ -77,7 +78,12 @@ class Checker:
         self.prices = prices(instance)
         self.earliest = earliest_finishes(instance)
         self.unit = (max(self.prices) or Fraction(1)) / UNIT
-        self.minute, self.delay, self.late, self.change = (math.floor(price / self.unit) for price in self.prices)
+        whole_prices = (math.floor(price / self.unit) for price in self.prices)
+        self.minute, self.delay, self.late, self.change, self.move = whole_prices
+        self.promised = {  # by therapy, the promised days that have no booking
+            therapy.id: {day for day, _ in therapy.promised} - {booking.day for booking in therapy.bookings}
+            for therapy in instance.therapies
+        }
         booked = defaultdict(list)
         for therapy in instance.therapies:
             for treatment, (day, start, room) in zip(therapy.treatments, therapy.bookings, strict=False):
@@ -98,11 +104,12 @@ class Checker:
         for branch, place in _leaves(certificate.tree):
             branches_by_list[place].append(branch)
         least = math.inf
+        all_promises = self.move * sum(map(len, self.promised.values()))
         for place, branches in branches_by_list.items():
             usage, allowed = self._priced(_multiplied_cuts(certificate, place, cut_of, deadline))
             costs = [[self._costs(layer, usage) for layer in ways.layers] for ways in self.ways]
             for branch in branches:
-                paid: float = 0
+                paid: float = all_promises
                 for ways, own in zip(self.ways, costs, strict=True):
                     deadline.check()
                     paid += ways.cheapest(own, self.change, branch)
@@ -133,10 +140,12 @@ class Checker:
         return usage, allowed
 
     def _costs(self, layer: Layer, usage: dict[Treatment, dict[int, int]]) -> list[int]:
-        """By node: what it pays for the cuts, and its delay and lateness."""
+        """By node: what it pays for the cuts, and its delay and lateness, less a promise whose day it keeps."""
         therapy = layer.therapy
         by_way = [usage[way] for way in layer.ways]
         costs = [by_way[way][day] for day, way in zip(layer.days, layer.way_places, strict=True)]
+        if promised := self.promised[therapy.id]:
+            costs = [cost - self.move * (day in promised) for cost, day in zip(costs, layer.days, strict=True)]
         if layer.number == len(therapy.treatments):
             earliest = self.earliest[therapy.id] or 0
             price = self.delay * therapy.weight

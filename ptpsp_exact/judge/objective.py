@@ -22,7 +22,7 @@ class Cost:
     count each day times its therapy's weight. `spreads` holds the latest start less the earliest, in minutes, by
     (therapy, week), for the weeks that have two to compare and are not wholly booked. `drift_minutes` is what they
     exceed `steady_minutes` by, and `steady_share` the share of them that does not. `jump_minutes` is what the jumps
-    between weeks exceed `steady_minutes` by.
+    between weeks exceed `steady_minutes` by, and `steady_jump_share` the share of them that does not.
     """
 
     objective: float
@@ -37,6 +37,7 @@ class Cost:
     room_changes: int = 0
     promises_broken: int = 0
     jump_minutes: int = 0
+    steady_jump_share: float = 1.0
 
     @property
     def extended_minutes(self) -> int:
@@ -63,7 +64,8 @@ class Cost:
     def summary(self) -> dict[str, Any]:
         """The totals, under the names that a result has for them."""
         keys = ("objective", "extended_minutes", "finish_delay_days", "late_days", "drift_minutes", "steady_share")
-        return {key: getattr(self, key) for key in (*keys, "room_changes", "promises_broken", "jump_minutes")}
+        later = ("room_changes", "promises_broken", "jump_minutes", "steady_jump_share")
+        return {key: getattr(self, key) for key in (*keys, *later)}
 
     @property
     def by_resource(self) -> dict[str, int]:
@@ -80,17 +82,17 @@ class Cost:
         return dict(sorted(minutes.items()))
 
 
-def prices(instance: Instance) -> tuple[Fraction, Fraction, Fraction, Fraction]:
-    """Of an extended minute, a day of delay, a day late and a change of room.
+def prices(instance: Instance) -> tuple[Fraction, Fraction, Fraction, Fraction, Fraction]:
+    """Of an extended minute, a day of delay, a day late, a change of room and a broken promise.
 
     A weight means the decimal number that it prints as.
     """
     weights = instance.weights
-    hour, delay, late, change = (
+    hour, delay, late, change, move = (
         Fraction(str(weight or 0))
-        for weight in (weights.extended_hour, weights.finish_day, weights.late_day, weights.room_change)
+        for weight in (weights.extended_hour, weights.finish_day, weights.late_day, weights.room_change, weights.move)
     )
-    return hour / 60, delay, late, change
+    return hour / 60, delay, late, change, move
 
 
 def cost_of(instance: Instance, schedule: Schedule) -> Cost | None:
@@ -102,7 +104,8 @@ def cost_of(instance: Instance, schedule: Schedule) -> Cost | None:
     delays = {}
     late = {}
     spreads: dict[tuple[str, int], int] = {}
-    changes = broken = jumps = 0
+    jumps: list[int] = []
+    changes = broken = 0
     for therapy in instance.therapies:
         course = courses[therapy.id]
         if (first_possible := earliest[therapy.id]) is None:
@@ -113,7 +116,7 @@ def cost_of(instance: Instance, schedule: Schedule) -> Cost | None:
         spreads |= _spreads(instance, therapy, course)
         changes += len(room_changes(instance, therapy, course))
         broken += _promises_broken(instance, therapy, course)
-        jumps += _jump_minutes(instance, therapy, course)
+        jumps += _jump_excesses(instance, therapy, course)
     excesses = [max(0, spread - instance.steady_minutes) for spread in spreads.values()]
     cost = Cost(
         objective=0.0,
@@ -127,7 +130,8 @@ def cost_of(instance: Instance, schedule: Schedule) -> Cost | None:
         steady_share=excesses.count(0) / len(excesses) if excesses else 1.0,
         room_changes=changes,
         promises_broken=broken,
-        jump_minutes=jumps,
+        jump_minutes=sum(jumps),
+        steady_jump_share=jumps.count(0) / len(jumps) if jumps else 1.0,
     )
     return replace(cost, objective=_objective(instance.weights, cost))
 
@@ -187,9 +191,9 @@ def _promises_broken(instance: Instance, therapy: Therapy, course: list[Appointm
     return sum(day not in starts or abs(starts[day] - start) > instance.move_minutes for day, start in therapy.promised)
 
 
-def _jump_minutes(instance: Instance, therapy: Therapy, course: list[Appointment]) -> int:
-    return sum(
+def _jump_excesses(instance: Instance, therapy: Therapy, course: list[Appointment]) -> list[int]:
+    return [
         max(0, abs(later.start - earlier.start) - instance.steady_minutes)
         for earlier, later in pairwise(course[1:])
         if later.treatment > len(therapy.booked) and instance.week_of(earlier.day) != instance.week_of(later.day)
-    )
+    ]

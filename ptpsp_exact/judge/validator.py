@@ -21,6 +21,8 @@ _OVERLAPS_LISTED = 60
 
 SAME_PATIENT = "same-patient"
 
+_TO_REBOOK = "; put it back, or give this schedule to `replan`, which books a coming one anew"
+
 
 @dataclass(frozen=True)
 class Violation:
@@ -158,17 +160,20 @@ def _is_booking(therapy: Therapy, a: Appointment) -> bool:
 def _check_days(rules: DayRules, course: list[Appointment]) -> Iterator[_Finding]:
     therapy = rules.therapy
     name = rules.instance.date_name
+    fixed = {number: (day, start) for number, day, start in therapy.fixed}
     for a in course:
         if a.treatment <= len(therapy.booked) and not _is_booking(therapy, a):
             day, start, room = therapy.bookings[a.treatment - 1]
             treatment = therapy.treatments[a.treatment - 1]
             where = f" in {room or rules.instance.room_of(treatment)}" if treatment.alternatives else ""
-            yield _Finding(a, "booked", f"it is booked for {name(day)} at {clock(start)}{where}")
+            yield _Finding(a, "booked", f"it is booked for {name(day)} at {clock(start)}{where}{_TO_REBOOK}")
         if a.day not in rules.working:
             yield _Finding(a, "working-day", "this is not a working day")
         elif a.treatment > len(therapy.booked) and a.day in rules.excused:
             yield _Finding(a, "excused", "the therapy cannot be treated on this day")
-        if (window := therapy.treatments[a.treatment - 1].window) and not window[0] <= a.day <= window[1]:
+        if (pin := fixed.get(a.treatment)) and pin != (a.day, a.start):
+            yield _Finding(a, "fixed", f"it is fixed for {name(pin[0])} at {clock(pin[1])}{_TO_REBOOK}")
+        elif (window := therapy.treatments[a.treatment - 1].window) and not window[0] <= a.day <= window[1]:
             yield _Finding(a, "window", f"its window is {name(window[0])} to {name(window[1])}")
 
 

@@ -42,9 +42,9 @@ class Graph(Record):
     slot_day: Ints
 
     def amounts_at(self, nodes: Ints | list[int]) -> Amounts:
-        """Weighted days of delay at a last treatment and of lateness at a first one, and changes of room."""
-        delay, late, room_changes = self.node_amounts[nodes].sum(axis=0).tolist()
-        return Amounts(delay=delay, late=late, room_changes=room_changes)
+        """Delay at a last treatment, lateness at a first one, changes of room, and treatments off promise."""
+        delay, late, room_changes, off_promise = self.node_amounts[nodes].sum(axis=0).tolist()
+        return Amounts(delay=delay, late=late, room_changes=room_changes, promises_broken=off_promise)
 
 
 @kernel

@@ -202,19 +202,23 @@ def _nodes_of(chain: Sequence[Course], options: Options, fits: Flags, arcs_befor
     )
 
 
-def _delay_and_lateness(chain: Sequence[Course], nodes: _Nodes) -> tuple[Ints, Ints]:
-    """By node. Each course of the chain has them at its own last and first step."""
+def _amounts_by_day(chain: Sequence[Course], nodes: _Nodes) -> tuple[Ints, Ints, Ints]:
+    """By node: delay at each course's last step, lateness at its first, and whether the node is off promise."""
     dates = as_ints(chain[0].instance.working_days)[nodes.day]
     delay = ints(len(dates))
     late = ints(len(dates))
+    off_promise = ints(len(dates))
     first_step = 0
     for course in chain:
         is_first = nodes.step == first_step
         late[is_first] = [course.lateness(date) for date in dates[is_first].tolist()]
+        if course.promised:
+            is_own = (first_step <= nodes.step) & (nodes.step < first_step + len(course.treatments))
+            off_promise[is_own] = ~np.isin(dates[is_own], list(course.promised))
         first_step += len(course.treatments)
         is_last = nodes.step == first_step - 1
         delay[is_last] = [course.delay(date) for date in dates[is_last].tolist()]
-    return delay, late
+    return delay, late, off_promise
 
 
 def build_graph(chains: Sequence[Sequence[Course]], options: Sequence[Options], tariff: Tariff, fits: Flags) -> Graph:
@@ -225,8 +229,9 @@ def build_graph(chains: Sequence[Sequence[Course]], options: Sequence[Options], 
     for chain, own in zip(chains, options, strict=True):
         nodes = _nodes_of(chain, own, fits, arc_count)
         slots, node_slot = np.unique(own.kind[nodes.step, nodes.option] * day_count + nodes.day, return_inverse=True)
-        delay, late = _delay_and_lateness(chain, nodes)
+        delay, late, off_promise = _amounts_by_day(chain, nodes)
         changes = own.is_change[nodes.step, nodes.option]
+        cost = tariff.delay * delay + tariff.late * late + tariff.room_change * changes + tariff.move * off_promise
         parts = {
             "first_node": [node_count + len(nodes.step)],
             "first_slot": [slot_count + len(slots)],
@@ -236,8 +241,8 @@ def build_graph(chains: Sequence[Sequence[Course]], options: Sequence[Options], 
             "node_step": step_count + nodes.step,
             "node_day": nodes.day,
             "node_slot": slot_count + node_slot,
-            "node_amounts": np.column_stack([delay, late, changes]),
-            "node_cost": tariff.delay * delay + tariff.late * late + tariff.room_change * changes,
+            "node_amounts": np.column_stack([delay, late, changes, off_promise]),
+            "node_cost": cost,
             "slot_kind": slots // day_count,
             "slot_day": slots % day_count,
         }

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptpsp_exact.core.cost import Amounts, Tariff
-from ptpsp_exact.core.course import Course, conflict, last_days_allowed, open_chains, open_courses
+from ptpsp_exact.core.course import Course, conflict, last_days_allowed, open_chains, open_courses, promises_settled
 from ptpsp_exact.core.day import Day, bookings_of, open_days
 from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.core.instance import Instance, Treatment
@@ -39,7 +39,8 @@ class Timetable(NamedTuple):
 class Problem:
     """What is left to decide once the bookings are in place.
 
-    Booked treatments are part of the `days`, as unavailable minutes; the overtime that they cause is `settled`.
+    Booked treatments are part of the `days`, as unavailable minutes; the overtime that they cause is `settled`,
+    and so is the part of the lost promises that no path changes.
     Therapies are numbered as their `chains` are. A kind is a distinct way to give a treatment of one therapy, so a day
     is a set of kinds. graph.py explains steps, paths and slots. Costs are floats in the `tariff`'s scale, without what
     is settled.
@@ -71,7 +72,8 @@ class Problem:
         self.step_course = as_ints(np.repeat(np.arange(len(lengths)), lengths))
         self.course_steps = [slice(first, stop) for first, stop in pairwise(accumulate(lengths, initial=0))]
 
-        self.days, self.settled = open_days(instance)
+        self.days, minutes = open_days(instance)
+        self.settled = Amounts(minutes=minutes, promises_broken=promises_settled(instance, self.courses))
         classes: dict[Day, int] = {}
         self.day_class = as_ints([classes.setdefault(day, len(classes)) for day in self.days])  # equal days share one
         self.shapes = shapes_of(self.days[0], self.kinds)
@@ -191,20 +193,24 @@ class Problem:
         return path[steps].copy() if trace(self.graph, therapy, therapy + 1, days, kinds, path) else None
 
     def amounts_of(self, timetable: Timetable) -> Amounts:
-        """The timed amounts are counted only if one of them has a price."""
-        amounts = self.amounts_with(timetable, int(self.extended_by_day(timetable).sum()))
+        return self.with_timed(timetable, self.untimed_amounts(timetable))
+
+    def with_timed(self, timetable: Timetable, untimed: Amounts) -> Amounts:
+        """All amounts, from the untimed ones. The timed ones are counted only if one of them has a price."""
         if not self.tariff.is_timed:
-            return amounts
+            return untimed
         visits = zip(
             as_ints(self.instance.working_days)[timetable.days].tolist(), timetable.starts.tolist(), strict=True
         )
         timed = timed_amounts(self.instance, visits, [course.therapy.id for course in self.courses])
-        return Amounts(*map(add, amounts, timed))
+        return Amounts(*map(add, untimed, timed))
 
-    def amounts_with(self, timetable: Timetable, minutes: int) -> Amounts:
-        """The untimed ones of a plan with the timetable's days and ways, which adds these minutes to the settled."""
-        path = self.path_of(timetable.days, timetable.kinds)
-        return self.graph.amounts_at(path)._replace(minutes=self.settled + minutes)
+    def untimed_amounts(self, timetable: Timetable, minutes: int | None = None) -> Amounts:
+        """With `minutes`, as if its days added that many extended minutes to the settled ones."""
+        if minutes is None:
+            minutes = int(self.extended_by_day(timetable).sum())
+        own = self.graph.amounts_at(self.path_of(timetable.days, timetable.kinds))._replace(minutes=minutes)
+        return Amounts(*map(add, self.settled, own))
 
     def extended_by_day(self, timetable: Timetable) -> Ints:
         releases = self.shapes.end[timetable.kinds]
@@ -224,7 +230,8 @@ class Problem:
         kinds = timetable.kinds.tolist()
         rooms = [self.kind_room[kind] if is_chosen else None for kind, is_chosen in zip(kinds, has_choice, strict=True)]
         rows = zip(self.step_names, dates, timetable.starts.tolist(), rooms, strict=True)
-        placed = [Appointment(*name, date, start, room) for name, date, start, room in rows]
+        fixed = {(course.therapy.id, number) for course in self.courses for number, _, _ in course.therapy.fixed}
+        placed = [Appointment(*name, date, start, room, fixed=name in fixed) for name, date, start, room in rows]
         rank = {therapy.id: place for place, therapy in enumerate(self.instance.therapies)}
         everything = sorted([*bookings_of(self.instance).treatments, *placed], key=lambda each: rank[each.therapy])
         return Schedule(self.instance.name, tuple(everything))

@@ -1,4 +1,4 @@
-"""The amounts that depend on each patient's own starts: drift, jumps between weeks, and broken promises."""
+"""The amounts that depend on each patient's own starts: drift, jumps between weeks, and promised starts."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
@@ -18,9 +18,7 @@ def timed_amounts(instance: Instance, placed: Iterator[Visit], open_ids: Sequenc
     for therapy in instance.therapies:
         own = visits[therapy.id]
         starts = dict(own)
-        broken += sum(
-            day not in starts or abs(starts[day] - start) > instance.move_minutes for day, start in therapy.promised
-        )
+        broken += sum(abs(starts.get(day, start) - start) > instance.move_minutes for day, start in therapy.promised)
         weeks = _weeks(instance, therapy, own)
         for starts_of_week, open_count in weeks:
             if open_count:

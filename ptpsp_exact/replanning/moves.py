@@ -1,11 +1,10 @@
-"""What has changed between two plans, as a front desk needs to know it."""
+"""What has changed between two plans, appointment by appointment."""
 
+from collections.abc import Iterator
 from itertools import zip_longest
 from typing import NamedTuple
 
-from ptpsp_exact.core.parts import Booking
-from ptpsp_exact.core.schedule import Appointment, Schedule
-from ptpsp_exact.replanning.present import Visits
+from ptpsp_exact.replanning.visits import Visit
 
 
 class Move(NamedTuple):
@@ -25,39 +24,39 @@ class Move(NamedTuple):
     new_start: int | None
 
 
-def moves_between(old: Visits, new: Schedule, first: int) -> list[Move]:
-    """From the day `first` on, by therapy and then by date. A day that is given up is paired with one that is added."""
-    planned: dict[str, dict[int, Appointment]] = {name: {} for name in old}
-    for appointment in new.treatments:
-        if appointment.day >= first:
-            planned[appointment.therapy][appointment.day] = appointment
-    moves = []
-    for name, now in planned.items():
-        before = {visit.day: visit for visit in old[name] if visit.day >= first}
-        pairs: list[tuple[Booking | None, Appointment | None]] = [
-            (before[day], now[day]) for day in now if day in before and _differ(before[day], now[day])
-        ]
-        given_up = [before[day] for day in sorted(before.keys() - now.keys())]
-        added = [now[day] for day in sorted(now.keys() - before.keys())]
-        pairs += zip_longest(given_up, added)
-        pairs.sort(key=lambda pair: min(side.day for side in pair if side))
-        moves += [_move(name, visit, appointment) for visit, appointment in pairs]
-    return moves
+class Difference(NamedTuple):
+    """Between one therapy's coming visits in two plans."""
+
+    changed: list[tuple[Visit, Visit]]  # the old and the new one, on the same day
+    given_up: list[Visit]
+    added: list[Visit]
+
+    @classmethod
+    def between(cls, old: list[Visit], new: list[Visit]) -> "Difference":
+        before = {visit.day: visit for visit in old}
+        after = {visit.day: visit for visit in new}
+        pairs = [(visit, after[visit.day]) for visit in old if visit.day in after]
+        return cls(
+            changed=[(was, now) for was, now in pairs if was.start != now.start or has_other_room(was, now)],
+            given_up=[visit for visit in old if visit.day not in after],
+            added=[visit for visit in new if visit.day not in before],
+        )
+
+    def moves(self, name: str, number_on: dict[int, int]) -> Iterator[Move]:
+        """By date. A day that is given up is paired with one that is added."""
+        pairs: list[tuple[Visit | None, Visit | None]] = [*self.changed, *zip_longest(self.given_up, self.added)]
+        for old, new in sorted(pairs, key=lambda pair: min(side.day for side in pair if side)):
+            yield Move(
+                therapy=name,
+                change="new" if old is None else "cancelled" if new is None else "moved",
+                treatment=number_on[new.day] if new else None,
+                old_day=old.day if old else None,
+                old_start=old.start if old else None,
+                new_day=new.day if new else None,
+                new_start=new.start if new else None,
+            )
 
 
-def _differ(visit: Booking, appointment: Appointment) -> bool:
-    """A row that names no room had no choice, or has its entry's own, so only two named rooms can be told apart."""
-    rooms = {visit.room, appointment.room} - {None}
-    return visit.start != appointment.start or len(rooms) > 1
-
-
-def _move(name: str, old: Booking | None, new: Appointment | None) -> Move:
-    return Move(
-        therapy=name,
-        change="new" if old is None else "cancelled" if new is None else "moved",
-        treatment=new.treatment if new else None,
-        old_day=old.day if old else None,
-        old_start=old.start if old else None,
-        new_day=new.day if new else None,
-        new_start=new.start if new else None,
-    )
+def has_other_room(old: Visit, new: Visit) -> bool:
+    """Only two rooms that are known can be told apart."""
+    return len({old.room, new.room} - {None}) > 1

@@ -20,7 +20,6 @@ from ptpsp_exact.solvers.runtime.run import Options, Progress, Run
 from ptpsp_exact.solvers.runtime.supervision import check_effort, supervise
 
 _AFTER_LOADING = 1.0  # seconds of a short limit that loading the solvers does not take away
-_TIMED_TERMS = {"drift_hour": "drift", "move": "broken promises", "jump_hour": "jumps between weeks"}
 
 
 def solve(
@@ -211,43 +210,27 @@ def _certified_result(run: Run, path: FilePath) -> Result:
 
 def _work(run: Run, method: Method | Callable[[Run], None], wants_certificate: bool) -> None:
     from ptpsp_exact.prepared.problem import Problem
+    from ptpsp_exact.solvers.methods.timed import note_what_is_left, priced_terms, with_timed_costs
     from ptpsp_exact.solvers.steps.bounding import with_bound
     from ptpsp_exact.solvers.steps.solving_days import solve_forced
 
     function = method.load() if isinstance(method, Method) else method
+    lowers = method.lowers if isinstance(method, Method) else frozenset()
     run.prepare(Problem(run.instance))
     run.budget.leave_at_least(_AFTER_LOADING)
-    if isinstance(method, Method):
-        is_forced = method.proves_days and run.problem.is_forced
-        if wants_certificate and (is_forced or not method.has_path_bound):
-            with_bound(run, run.budget.part(run.tuning.bounding.share))
-        function = solve_forced if is_forced else function
-    if run.tariff.is_timed:
-        _work_with_timed_costs(run, function, method.lowers if isinstance(method, Method) else frozenset())
-    else:
-        function(run)
+    if method is not BOUND:
+        note_what_is_left(run, lowers)
+    if run.draft or "move" in lowers & priced_terms(run):
+        from ptpsp_exact.solvers.steps.keeping import keep_everything
 
-
-def _work_with_timed_costs(run: Run, function: Callable[[Run], None], lowers: frozenset[str]) -> None:
-    """First the method itself, on the untimed objective. Then what it has for promises, and for drift."""
-    from ptpsp_exact.solvers.methods.plain import plain, solve_plain
-
-    priced = {name for name in _TIMED_TERMS if getattr(run.instance.weights, name)}
-    if function is not plain and run.problem.step_count > run.tuning.proving.plain_treatments:
-        lowers -= {"move"}
-    if left := [_TIMED_TERMS[name] for name in _TIMED_TERMS if name in priced - lowers]:
-        run.notices.append(f"this run prices {' and '.join(left)}, but does not lower that")
-    lowered = priced & lowers
-    if function is plain:
-        plain(run)
+        keep_everything(run)
+    if not isinstance(method, Method):
+        with_timed_costs(run, function, lowers, proves=False)
         return
-    with run.leaving_times_out(run.tuning.steadying.first_share if lowered else 1.0):
+    is_forced = method.proves_days and run.problem.is_forced
+    if wants_certificate and (is_forced or not method.has_path_bound):
+        with_bound(run, run.budget.part(run.tuning.bounding.share))
+    if method.has_promises_inside:
         function(run)
-    if "move" in lowered:
-        with run.stage("CP-SAT"):
-            solve_plain(run, run.budget.part(0.5 if "drift_hour" in lowered else 1.0))
-    if "drift_hour" in lowered:
-        from ptpsp_exact.solvers.steps.steady_days import plan_steadily
-
-        with run.stage("steadying"):
-            plan_steadily(run)
+    else:
+        with_timed_costs(run, solve_forced if is_forced else function, lowers, proves=method.proves_days)

@@ -101,7 +101,7 @@ def load_kernels() -> None:
     """Load or compile all kernels, so that a worker's first run has the same conditions as its others."""
     from ptpsp_exact.kernels.compiled import load_imported_kernels
 
-    for name in ("methods.hybrid", "steps.steady_days", "day.flow"):
+    for name in ("methods.hybrid", "steps.steady_days", "steps.keeping", "day.flow"):
         import_module(f"ptpsp_exact.solvers.{name}")
     load_imported_kernels()
 

@@ -58,7 +58,7 @@ def test_the_path_bound_holds_whenever_it_is_stopped(seed):
         PathTree(master, Tightening(3)).grow(Budget(30), bounds.append)
     except px.InfeasibleError:
         assert optimum == math.inf
-    assert Fraction(max(bounds)) * problem.tariff.scale + problem.tariff.prices[0] * problem.settled <= optimum
+    assert Fraction(max(bounds)) * problem.tariff.scale + problem.tariff.exact(problem.settled) <= optimum
 
 
 @given(SEEDS)

@@ -24,7 +24,7 @@ from ptpsp_exact.files.text import FilePath, decode, naming, read_bytes, write_a
 _LATER_WEIGHTS = {"late_day": 2, "drift_hour": 2, "room_change": 3, "move": 3, "jump_hour": 3}
 _LATER_KEYS = {"steady_minutes": 2, "move_minutes": 3, "time_zone": 3}
 _LATER_RULES = dict.fromkeys(("booked", "excused", "weekly_break", "weight", "target"), 2)
-_LATER_RULES |= dict.fromkeys(("unbroken", "hours", "follows", "promised", "given_before"), 3)
+_LATER_RULES |= dict.fromkeys(("unbroken", "hours", "follows", "promised", "given_before", "fixed"), 3)
 
 
 def read(path: FilePath) -> Instance:

@@ -103,6 +103,7 @@ class TherapyEntry(_Closed):
     follows: FollowsEntry | None = None
     promised: tuple[Pair, ...] = ()
     given_before: Whole = 0
+    fixed: tuple[tuple[Whole, Whole, Whole], ...] = ()
     treatments: tuple[TreatmentEntry, ...]
 
 
@@ -130,6 +131,7 @@ class AppointmentEntry(BaseModel):
     day: Whole
     start: Whole
     room: Text | None = None
+    fixed: Annotated[bool, Strict()] = False
 
 
 class ScheduleFile(BaseModel):

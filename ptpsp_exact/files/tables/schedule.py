@@ -8,12 +8,14 @@ from ptpsp_exact.core import limits
 from ptpsp_exact.core.checks import zone_named
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance, Interval, Treatment, clock
-from ptpsp_exact.core.schedule import Appointment, Schedule, treatment_of
+from ptpsp_exact.core.log import Log
+from ptpsp_exact.core.schedule import Appointment, Schedule, Sitting, treatment_of
 from ptpsp_exact.files.tables import cancelled, cells
 from ptpsp_exact.files.tables.cells import Cell
 from ptpsp_exact.files.tables.reader import Layout, Table, TableOptions, rows_named
 
 HEADER = ("therapy", "treatment", "date", "start", "end", "room")
+_LOG_HEADER = ("first_finish", "missed_days", "lost_days")  # filled in each therapy's last row
 
 _LAYOUT = Layout(
     names={
@@ -32,6 +34,8 @@ _LAYOUT = Layout(
         "start": ("start_time", "time", "begin", "date_time", "start_date_time", "appointment", "appointment_time"),
         "end": ("end_time", "finish", "end_date_time"),
         "room": cells.ROOM_HEADERS,
+        "fixed": ("pinned",),
+        **dict.fromkeys(_LOG_HEADER, ()),
         **cancelled.COLUMNS,
     },
     required=(("therapy",), ("treatment",), ("start", "date")),
@@ -50,21 +54,40 @@ class Entry(NamedTuple):
     start: int
 
 
-def schedule_rows(instance: Instance, schedule: Schedule) -> list[tuple[Cell, ...]]:
-    """In the order of time, and with the clinic's own numbers."""
-    rows: list[tuple[Cell, ...]] = []
+def table_of(instance: Instance, schedule: Schedule) -> tuple[list[str], list[list[Cell]]]:
+    """The header and the rows: in the order of time, and with the clinic's own numbers.
+
+    The column `fixed` is there if some appointment is, and those of the log are if a replanning has changed a course.
+    """
+    log = schedule.log
+    last_days = {a.therapy: a.day for a in sorted(schedule.treatments)}
+    has_marks = any(a.fixed for a in schedule.treatments)
+    has_log = log.missed or log.lost or any(last_days.get(name) != day for name, day in log.first_finish.items())
+
+    def dates(days: Iterable[int]) -> str | None:
+        return "; ".join(instance.date_of(day).isoformat() for day in days) or None
+
+    rows = []
     for a in sorted(schedule.treatments, key=lambda a: (a.day, a.start)):
         treatment = treatment_of(instance, a)
         times = timedelta(minutes=a.start), timedelta(minutes=a.start + treatment.duration)
         number = instance.therapy_by_id[a.therapy].given_before + a.treatment
-        rows.append((a.therapy, number, instance.date_of(a.day), *times, instance.room_of(treatment)))
-    return rows
+        row: list[Cell] = [a.therapy, number, instance.date_of(a.day), *times, instance.room_of(treatment)]
+        if has_marks:
+            row.append("yes" if a.fixed else None)
+        if has_log and a.day == last_days[a.therapy]:
+            row.append(instance.date_of(log.first_finish.get(a.therapy, a.day)))
+            row += [dates(log.missed.get(a.therapy, ())), dates(log.lost.get(a.therapy, ()))]
+        elif has_log:
+            row += [None] * len(_LOG_HEADER)
+        rows.append(row)
+    return [*HEADER, *["fixed"] * has_marks, *(_LOG_HEADER if has_log else ())], rows
 
 
 class ScheduleTable(Table):
     def __init__(self, data: bytes, options: TableOptions, time_zone: str | None = None) -> None:
         super().__init__(data, _LAYOUT, options)
-        self._dates = self.dates("date", "start", "end", zone=zone_named(time_zone))
+        self._dates = self.dates("date", "start", "end", "first_finish", zone=zone_named(time_zone))
         cancelled.drop_cancelled(self)
 
     def entries(self, ids: Iterable[str], day_zero: date | None, opening: Callable[[date], Interval]) -> list[Entry]:
@@ -146,9 +169,24 @@ class ScheduleTable(Table):
         elif end < start and end + 1440 <= closing:
             end += 1440
         if end <= start:
-            self.complain(number, "end", f"it does not lie after the start, {clock(start)}")
+            self.complain(
+                number, "end", f"it does not lie after the start, {clock(start)}; correct the start or the end"
+            )
             return None
         return end
+
+    def days_in(self, number: int, column: str, day_zero: date) -> tuple[int, ...]:
+        """The dates of a cell, which has them between semicolons, as days."""
+
+        def day_of(cell: Cell) -> int:
+            day = (self._dates(cell) - day_zero).days
+            limits.check_limit(cells.shown(cell), abs(day), "days", limits.HORIZON_DAYS)
+            return day
+
+        def days(cell: Cell) -> tuple[int, ...]:
+            return tuple(map(day_of, cell.split(";") if isinstance(cell, str) else [cell]))
+
+        return self.optional(number, column, days) or ()
 
     def check_end(self, entry: Entry, treatment: Treatment) -> None:
         """An end that does not follow from the start means that one of the two was edited."""
@@ -162,13 +200,17 @@ class ScheduleTable(Table):
             self.complain(entry.row, "end", f"it says {clock(minutes)}, but {takes}; {advice}")
 
 
-def schedule_from_table(table: ScheduleTable, instance: Instance) -> Schedule:
+def schedule_from_table(table: ScheduleTable, instance: Instance, outdated: bool = False) -> Schedule:
+    """Unless the table may be `outdated`, its rooms and ends must be those that the instance gives its treatments."""
+
     def day_of(when: date) -> int:
         return (when - instance.start_date).days
 
     entries = table.entries(instance.therapy_by_id, instance.start_date, lambda d: instance.opening_on(day_of(d)))
     appointments = []
+    sittings = {}
     earlier = []
+    unlike = []
     for entry in entries:
         therapy = instance.therapy_by_id.get(entry.therapy)
         number = entry.treatment - (therapy.given_before if therapy else 0)
@@ -177,12 +219,42 @@ def schedule_from_table(table: ScheduleTable, instance: Instance) -> Schedule:
             continue
         room = None
         if therapy and 1 <= number <= len(therapy.treatments):
-            room = _checked_room(table, entry, therapy.treatments[number - 1], instance)
-        appointments.append(Appointment(entry.therapy, number, day_of(entry.date), entry.start, room))
+            treatment = therapy.treatments[number - 1]
+            if outdated:
+                sittings[entry.therapy, number] = sitting = _stated_sitting(table, entry, instance)
+                way = treatment.way_in(sitting.room)
+                if way is None or sitting.duration not in (None, way.duration):
+                    unlike.append(entry.row)
+            else:
+                room = _checked_room(table, entry, treatment, instance)
+        is_fixed = bool(table.optional(entry.row, "fixed", cells.yes_or_no))
+        appointments.append(Appointment(entry.therapy, number, day_of(entry.date), entry.start, room, is_fixed))
+    log = _log_of(table, entries, instance.start_date)
     table.check()
     if earlier:
         table.notices.append(f"{rows_named(earlier)}: left out, since the instance counts them as given before")
-    return Schedule(instance.name, tuple(appointments))
+    if unlike:
+        table.notices.append(
+            f"{rows_named(unlike)}: the room or the length is not the instance's. A past treatment keeps them; "
+            "a coming one has only its start taken, so change the therapy list to change the rest"
+        )
+    return Schedule(instance.name, tuple(appointments), sittings, log)
+
+
+def _stated_sitting(table: ScheduleTable, entry: Entry, instance: Instance) -> Sitting:
+    room = table.optional(entry.row, "room", lambda cell: cells.named(cell, instance.rooms))
+    closing = instance.opening_on((entry.date - instance.start_date).days)[1]
+    end = table.end_of(entry.row, entry.date, entry.start, closing)
+    return Sitting(room, None if end is None else end - entry.start)
+
+
+def _log_of(table: ScheduleTable, entries: list[Entry], day_zero: date) -> Log:
+    def by_therapy(column: str) -> dict[str, tuple[int, ...]]:
+        filled = (entry for entry in entries if column in table.rows[entry.row])
+        return {entry.therapy: days for entry in filled if (days := table.days_in(entry.row, column, day_zero))}
+
+    first_finish, missed, lost = map(by_therapy, _LOG_HEADER)
+    return Log(first_finish={name: days[0] for name, days in first_finish.items()}, missed=missed, lost=lost)
 
 
 def _checked_room(table: ScheduleTable, entry: Entry, treatment: Treatment, instance: Instance) -> str | None:

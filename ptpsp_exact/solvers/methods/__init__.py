@@ -15,7 +15,8 @@ class Method(NamedTuple):
     iterates: bool = False  # it takes a limit on the iterated greedy's iterations
     proves_days: bool = True  # where every treatment has only one possible day, the day solver stands in for it
     has_path_bound: bool = True
-    lowers: frozenset[str] = frozenset()  # the timed terms that it searches on; it only prices the others
+    has_promises_inside: bool = False  # it prices their starts itself, and needs no help from timed.py
+    lowers: frozenset[str] = frozenset({"move"})  # the timed terms that it searches on; it only prices the others
 
     @property
     def follows_paper(self) -> bool:
@@ -30,13 +31,14 @@ class Method(NamedTuple):
 
 # These are spelled out, so that every method refuses a new rule until someone has taught it that rule.
 _UNTIMED = frozenset(
-    {"booked", "excused", "weekly_break", "weight", "target", "alternatives", "unbroken", "hours", "follows"}
+    {"booked", "excused", "weekly_break", "weight", "target", "alternatives", "unbroken", "hours", "follows", "fixed"}
 )
-_PRICED = _UNTIMED | {"drift_hour", "move", "jump_hour"}
+_TIMED = frozenset({"drift_hour", "move", "jump_hour"})
+_PRICED = _UNTIMED | _TIMED
 
 METHODS = {
-    "hybrid": Method("hybrid.hybrid", "the best plans", _PRICED, lowers=frozenset({"drift_hour", "move"})),
-    "exact": Method("exact.exact", "proofs for small instances", _PRICED, lowers=frozenset({"drift_hour", "move"})),
+    "hybrid": Method("hybrid.hybrid", "the best plans", _PRICED, lowers=_TIMED),
+    "exact": Method("exact.exact", "proofs for small instances", _PRICED, lowers=_TIMED),
     "mip-cp": Method("mip_cp.mip_cp", "a MIP for the days, CP-SAT for the times", _PRICED, "paper", iterates=True),
     "ig": Method("ig.ig", "the iterated greedy", _PRICED, "paper", iterates=True, proves_days=False),
     "greedy": Method("greedy.greedy", "one quick plan", _PRICED, "paper", proves_days=False),
@@ -47,8 +49,8 @@ METHODS = {
         None,
         proves_days=False,
         has_path_bound=False,
-        lowers=frozenset({"move"}),
+        has_promises_inside=True,
     ),
 }
-BOUND = Method("exact.bound_only", "the bound alone", _UNTIMED)
+BOUND = Method("exact.bound_only", "the bound alone", _UNTIMED | {"move"}, lowers=frozenset())
 DAY_ASSIGNMENT_RULES = _PRICED  # of the Pyomo model that users can add to

@@ -31,7 +31,7 @@ def solve_plain(run: Run, budget: Budget) -> None:
     problem = run.problem
     built = PlanModel(problem.courses, budget)
     model = built.model
-    tariff = run.tariff.untimed(keeps_promises=True)
+    tariff = run.tariff.untimed()
     unit = max(tariff.step, max(tariff.prices) / _LARGEST_PRICE)
     priced = list(zip(tariff.prices, built.amounts, strict=True))
     model.minimize(sum(math.floor(price / unit) * amount for price, amount in priced))
@@ -55,7 +55,7 @@ def solve_plain(run: Run, budget: Budget) -> None:
             raise InfeasibleError(NO_ARRANGEMENT)
         if answer.values is not None:
             found(answer.values)
-        run.prove(min(limits), with_promises=True)
+        run.prove(min(limits), counts_starts=True)
         if answer.values is None:
             return
         amounts = problem.amounts_of(timetable_of(answer.values))

@@ -17,7 +17,7 @@ from ptpsp_exact.core.day import bookings_of
 from ptpsp_exact.core.errors import NO_ARRANGEMENT, InfeasibleError, as_float
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import DayResult, Point, Result, Stage, Status
-from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.core.schedule import Draft, Schedule, as_planned
 from ptpsp_exact.judge.validator import SAME_PATIENT, certified, require_valid
 from ptpsp_exact.solvers.tuning import Tuning
 
@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     from ptpsp_exact.heuristics.plan import Plan
     from ptpsp_exact.models.paths.tree import PathTree
     from ptpsp_exact.prepared.problem import Problem, Timetable
+
+
+_HIGHEST_COST = Fraction(10**300)  # timed amounts can be dearer against the others than a float holds
 
 
 @dataclass(frozen=True)
@@ -57,9 +60,9 @@ class Progress:
 class Run:
     """Holds objective and bound as exact fractions. Methods speak of costs in the problem's scale.
 
-    Searches for days, and most proofs, leave out the timed amounts: drift, jumps and broken promises. So `best`,
-    `cost`, `exact` and `proven` speak of the untimed objective. What the run reports is the best of the same schedules
-    with everything priced, which is `steadiest`, and `lower_bound`.
+    Searches for days, and most proofs, leave out the timed amounts of core/cost.py. So `best`, `cost`, `exact` and
+    `proven` speak of the untimed objective. What the run reports is the best of the same schedules with everything
+    priced, which is `steadiest`, and `lower_bound`.
     """
 
     problem: Problem
@@ -77,12 +80,14 @@ class Run:
         self.cost = math.inf
         self.exact: Fraction | None = None  # the same, as a value of the objective
         self.proven = Fraction(0)
-        self.lower_bound = Fraction(0)  # the same, or more where a proof has taken in the promises
+        self.lower_bound = Fraction(0)  # the same, or more where a proof has taken in the promised starts
         self.tree: PathTree | None = None  # the part of the proof that has a certificate
         self.capacity: Capacity | None = None  # what the run has learned of its facility
         self.notices: list[str] = []
         self.explanation: str | None = None  # why no schedule exists
         self.is_all_booked = all(len(therapy.booked) == len(therapy.treatments) for therapy in instance.therapies)
+        self.draft = start if isinstance(start, Draft) else None
+        start = None if self.draft else start
         self._start = bookings_of(instance) if start is None and self.is_all_booked else start
         self._schedule: Callable[[], Schedule | None] = lambda: self._start
         self._amounts: Amounts | None = None
@@ -94,17 +99,16 @@ class Run:
         self._lock = threading.RLock()
         if self._start is not None:
             self._amounts = Amounts(*require_valid(instance, self._start, "the start schedule").charged)
-            self.exact = self._untimed.exact(self._amounts)
             if self.is_all_booked:
-                self.proven = self.exact
                 self.lower_bound = self.tariff.exact(self._amounts)
             self._note()
 
     def prepare(self, problem: Problem) -> None:
         self.problem = problem
-        self._settled = self.tariff.exact(Amounts(problem.settled))
-        if self._start is not None and self.exact is not None:
+        self._settled = self.tariff.exact(problem.settled)
+        if self._start is not None:
             self.best = self.steadiest = problem.timetable_of(self._start)
+            self.exact = self.tariff.exact(problem.untimed_amounts(self.best))
             self.cost = self.scaled(self.exact)
         self.raise_bound(0.0)
 
@@ -123,6 +127,11 @@ class Run:
         return self._start is not None
 
     @property
+    def whole_cost(self) -> float:
+        """That of `steadiest`, with everything priced."""
+        return math.inf if self._amounts is None else self.scaled(self.tariff.exact(self._amounts))
+
+    @property
     def bound(self) -> float:
         """The proven bound as a cost."""
         return self.scaled(self.proven)
@@ -134,18 +143,19 @@ class Run:
 
     def scaled(self, objective: Fraction) -> float:
         """A value of the objective as a cost."""
-        return float((objective - self._settled) / self.tariff.scale)
+        return float(min(_HIGHEST_COST, (objective - self._settled) / self.tariff.scale))
 
     def offer(self, timetable: Timetable) -> None:
         """Keep a timetable if it beats the best. It may run past closing, but must meet every other rule."""
         problem = self.problem
         if len(problem.overruns(timetable)):
             return
-        amounts = problem.amounts_of(timetable)
+        untimed = problem.untimed_amounts(timetable)
+        amounts = problem.with_timed(timetable, untimed)
         with self._lock:
-            if self.exact is None or self._untimed.exact(amounts) < self.exact:
+            if self.exact is None or self.tariff.exact(untimed) < self.exact:
                 self.best = timetable
-                self.exact = self._untimed.exact(amounts)
+                self.exact = self.tariff.exact(untimed)
                 self.cost = self.scaled(self.exact)
             if self._amounts is None or self.tariff.exact(amounts) < self.tariff.exact(self._amounts):
                 self.steadiest = timetable
@@ -176,12 +186,11 @@ class Run:
         else:
             raise InfeasibleError(NO_ARRANGEMENT)
 
-    def prove(self, objective: Fraction, with_promises: bool = False) -> None:
-        """No schedule has a lower untimed objective; or `with_promises`, none has with its broken promises priced."""
-        counts_promises = with_promises and self.instance.weights.move > 0
-        bound = (self.tariff.untimed(keeps_promises=True) if counts_promises else self._untimed).round_up(objective)
+    def prove(self, objective: Fraction, counts_starts: bool = False) -> None:
+        """No schedule has a lower untimed objective; if it `counts_starts`, with all broken promises added."""
+        bound = self._untimed.round_up(objective)
         with self._lock:
-            if not counts_promises:
+            if not (counts_starts and self.instance.weights.move):
                 self.proven = max(self.proven, bound)
             if bound > self.lower_bound:
                 self.lower_bound = bound
@@ -199,15 +208,15 @@ class Run:
         self._stop_if_proven()
 
     def _stop_if_proven(self) -> None:
-        if self.exact is None or self._amounts is None:
+        if self._amounts is None:
             return
-        if self.proven > self.exact:
+        if self.exact is not None and self.proven > self.exact:
             raise AssertionError(
                 f"the bound {float(self.proven)} exceeds the objective {float(self.exact)} of a schedule"
             )
         if self._is_close(self.tariff.exact(self._amounts), self.lower_bound):
             self._whole.stop()
-        elif self.budget is not self._whole and self._is_close(self.exact, self.proven):
+        elif self.budget is not self._whole and self.exact is not None and self._is_close(self.exact, self.proven):
             self.budget.stop()  # only timed amounts are left to lower
 
     def _is_close(self, objective: Fraction, bound: Fraction) -> bool:
@@ -249,7 +258,7 @@ class Run:
             status = "optimal" if proven == judged else "feasible"
         return Result(
             status=status,
-            schedule=schedule,
+            schedule=schedule and as_planned(self.instance, schedule),
             objective=cost.objective if cost else None,
             lower_bound=None if self.explanation else bound,
             extended_minutes=cost.extended_minutes if cost else None,
@@ -260,6 +269,7 @@ class Run:
             room_changes=cost.room_changes if cost else None,
             promises_broken=cost.promises_broken if cost else None,
             jump_minutes=cost.jump_minutes if cost else None,
+            steady_jump_share=cost.steady_jump_share if cost else None,
             exact_bound=proven,
             runtime=self._whole.elapsed,
             method=self.options.method,

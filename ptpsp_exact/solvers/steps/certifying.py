@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from fractions import Fraction
 
+from ptpsp_exact.core.cost import Amounts
+from ptpsp_exact.core.course import promises_settled
+from ptpsp_exact.core.day import open_days
 from ptpsp_exact.core.errors import as_float
 from ptpsp_exact.judge.certificate import UNIT, Certificate, CutName, Flow, Split
 from ptpsp_exact.judge.checker import round_up
@@ -22,7 +25,7 @@ def certificate_of(run: Run) -> tuple[Certificate, Fraction]:
     """For as much of the run's branching as can be checked in a few seconds, with its claim as an exact number."""
     tree = run.tree
     if tree is None:
-        claim = run.proven if run.is_all_booked else Fraction(0)
+        claim = _all_booked_claim(run) if run.is_all_booked else Fraction(0)
         return Certificate(as_float(claim), [], [], []), claim
     leaves = min(
         _MOST_LEAVES,
@@ -36,6 +39,12 @@ def certificate_of(run: Run) -> tuple[Certificate, Fraction]:
     flow = tree.tightening.flow if tree.tightening else None
     table = flow_table(flow, writer.potentials) if flow and writer.potentials else Flow()
     return Certificate(as_float(claim), writer.cuts, writer.multipliers, branches, table), claim
+
+
+def _all_booked_claim(run: Run) -> Fraction:
+    """The objective of the bookings, less the timed amounts, which the checker leaves out."""
+    _, minutes = open_days(run.instance)
+    return run.tariff.exact(Amounts(minutes=minutes, promises_broken=promises_settled(run.instance, ())))
 
 
 class _Writer:

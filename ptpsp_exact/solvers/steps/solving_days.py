@@ -51,4 +51,4 @@ def solve_forced(run: Run) -> None:
                 f"fit before closing (minutes held: {loads})"
             )
     least_minutes = sum(solver.bound for solver in solvers.values())
-    run.prove(run.tariff.exact(run.problem.amounts_with(timetable, least_minutes)))
+    run.prove(run.tariff.exact(run.problem.untimed_amounts(timetable, least_minutes)))

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.kernels.arrays import Flags
 from ptpsp_exact.models.paths.master import Guide
@@ -25,13 +26,13 @@ _MOST_TRIALS = 3
 _FULL = 0.85  # of the largest day's treatments
 
 
-def plan_steadily(run: Run) -> None:
-    """From the user's start if most of its cost is not drift; else from the best days, made less full."""
-    if run.best is None or run.steadiest is None or run.budget.expired:
+def plan_steadily(run: Run, budget: Budget) -> None:
+    """From the user's start if most of its cost is not drift or jumps; else from the best days, made less full."""
+    if run.best is None or run.steadiest is None or budget.expired:
         return
     amounts = run.problem.amounts_of(run.steadiest)
-    is_steady = 2 * run.tariff.exact(amounts._replace(drift=0)) > run.tariff.exact(amounts)
-    steady(run, run.steadiest if is_steady and run.has_start else _roomier(run) or run.best, run.budget)
+    is_steady = 2 * run.tariff.exact(amounts._replace(drift=0, jumps=0)) > run.tariff.exact(amounts)
+    steady(run, run.steadiest if is_steady and run.has_start else _roomier(run) or run.best, budget)
 
 
 def _full_days(plan: Plan) -> Flags:
