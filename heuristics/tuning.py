@@ -63,10 +63,10 @@ class Packing(Record):
 class Keeping(Record):
     """Annealing the diary. Temperatures are in the price of a move."""
 
-    hot: float = 0.4
-    cold: float = 0.04
-    longest_chain: int = 3  # of steps that barge, one after the other
-    most_repacked: int = 8  # neighbours
+    hot: float = 0.5
+    cold: float = 0.05
+    memory: int = 200_000  # moves in which a toll fades to 37 %
+    most_repacked: int = 12  # neighbours
 
 
 @dataclass(frozen=True)

@@ -244,11 +244,9 @@ def _take_back(diary: Diary) -> None:
 
 @kernel
 def trial_change(diary: Diary) -> float:
-    """By how much the trial has changed the cost so far; NEVER while a step is lifted."""
+    """By how much the trial has changed the cost so far. A step that is lifted counts as where it was, less overtime."""
     change: float = diary.change
     for place in range(diary.touched_count):
-        if not diary.is_placed[diary.touched[place]]:
-            return NEVER
         diary.trial_cost[diary.therapy[diary.touched[place]]] = -1.0
     for place in range(diary.touched_count):
         therapy = diary.therapy[diary.touched[place]]

@@ -8,7 +8,7 @@ import numpy as np
 from ptpsp_exact.core.course import Course
 from ptpsp_exact.core.parts import Booking, merged
 from ptpsp_exact.heuristics.diary.book import BLOCKED, NO_START, Diary, Past, Prices, Rows, conclude, lift, put
-from ptpsp_exact.heuristics.diary.holes import Finder, next_hole, reroute
+from ptpsp_exact.heuristics.diary.holes import NO_STEP, Finder, next_hole, reroute
 from ptpsp_exact.heuristics.diary.moves import anneal_diary
 from ptpsp_exact.heuristics.tuning import Keeping
 from ptpsp_exact.kernels.arrays import NEVER, Ints, as_ints, ints
@@ -34,6 +34,9 @@ class Keeper:
             cursor=ints(problem.shapes.end.shape[1]),
             price=np.zeros(len(graph.slot_day)),
             best_start=ints(len(graph.slot_day)),
+            toll=np.zeros(len(graph.slot_day)),
+            ejected=ints(problem.step_count),
+            in_the_way=ints(len(graph.slot_day)),
             to_go=np.zeros(len(graph.node_day)),
             path=ints(problem.step_count),
             group=ints(problem.width + 1),
@@ -101,13 +104,14 @@ class Keeper:
             is_in_hours = (
                 max(facility.opening[0], treatment.hours[0]) <= visit.start <= facility.latest_start(treatment)
             )
-            if is_in_hours and next_hole(self._finder, day, kind, visit.start, False) == visit.start:
+            if is_in_hours and next_hole(self._finder, day, kind, visit.start, visit.start, NO_STEP) == visit.start:
                 put(diary, step, node, visit.start)
             else:
                 is_whole = False
         return is_whole
 
     def anneal(self, moves: int, temperature: float) -> None:
+        self._finder.toll[:] *= math.exp(-moves / self._diary.tuning.memory)
         anneal_diary(self._finder, moves, temperature, self._random)
 
 

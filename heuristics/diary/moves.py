@@ -1,12 +1,16 @@
-"""Annealing the diary. Each move begins at a step that has something to gain, and touches few others.
+"""Annealing the diary. Each move begins at a step that has something to gain.
 
-- *Barging.* The step takes the place of another on its day, or goes back to its promised start, and ejects whoever is
-  in the way. Each of those takes the best hole of that day, or is rerouted if that is dear. On a full day that only
-  passes the overtime on, to the day that the ejected patient adds. So the move goes on from there, as a chain, until
-  the overtime reaches a day with room or the chain is too long.
+- *Rerouting.* Its therapy takes its cheapest path, at times with a new habit, and may eject others on the way.
+- *Barging.* The step takes some place on its day, or goes back to its promised start. Whoever is in the way takes a
+  hole of that day if one is cheap, and is ejected otherwise.
 - *Repacking.* The step and some neighbours in a row are lifted and put back, each as early as it can be, in a slightly
   different order. That gathers idle minutes which were too scattered to be of use.
-- *Rerouting.* A therapy takes its cheapest path, at times with a new habit.
+
+Whoever is ejected is rerouted in turn. Where all days are full, that only passes the trouble on, to the day that this
+patient adds. It takes a chain of several patients to reach a week with room, and a chain drawn at random hardly ever
+does. So the search learns: what rerouting a patient has cost, with the tolls of those whom they ejected, becomes the
+toll of the place that they left. Tolls thus grow towards the cost of the cheapest chain, and lead the next trial along
+it. They begin at 0 and fade, so that every place is tried again in time.
 """
 
 from ptpsp_exact.heuristics.diary.book import (
@@ -15,7 +19,6 @@ from ptpsp_exact.heuristics.diary.book import (
     Diary,
     conclude,
     day_of,
-    has_moved,
     kind_of,
     lift,
     place_after,
@@ -23,13 +26,13 @@ from ptpsp_exact.heuristics.diary.book import (
     slot_of,
     trial_change,
 )
-from ptpsp_exact.heuristics.diary.holes import NO_HOLE, Finder, first_start, next_hole, note_habit, price_slot, reroute
+from ptpsp_exact.heuristics.diary.holes import NO_HOLE, NO_STEP, Finder, eject, first_start, next_hole, note_habit, price_slot, reroute
 from ptpsp_exact.kernels.chance import Random, below, tolerance
 from ptpsp_exact.kernels.compiled import inline, kernel
 from ptpsp_exact.prepared.calendar import latest_start
 from ptpsp_exact.prepared.shapes import Held, nth_use
 
-_NO_STEP = -1
+_HIGHEST_TOLL = 1e3  # for a patient who finds no other place at all
 _DRAWS = 8  # for a step that keeps no promise, or a row with overtime
 _MOST_EJECTED = 2
 
@@ -137,8 +140,7 @@ def _in_the_way(finder: Finder, step: int, start: int) -> int:
 
 
 @kernel
-def _barge(finder: Finder, step: int, random: Random) -> bool:
-    """One link of a chain. False if no start was to be had, or if an ejected step finds no place."""
+def _barge(finder: Finder, step: int, random: Random) -> None:
     diary = finder.diary
     start = 0
     count = -1
@@ -148,7 +150,7 @@ def _barge(finder: Finder, step: int, random: Random) -> bool:
         if 0 <= count <= 1 or (count > 0 and below(random, _DRAWS) == 0):
             break
     if count < 0 or start == diary.start[step]:
-        return False
+        return
     lift(diary, step)
     for place in range(count):
         lift(diary, finder.group[place])
@@ -156,38 +158,37 @@ def _barge(finder: Finder, step: int, random: Random) -> bool:
     for place in range(count):
         other = finder.group[place]
         slot = slot_of(diary, other)
-        price = price_slot(finder, diary.therapy[other], slot, random)
-        if price < NO_HOLE and (price <= diary.prices.move + finder.noise or below(random, 2)):
+        if price_slot(finder, diary.therapy[other], slot, random) <= diary.prices.move + finder.noise:
             put(diary, other, diary.path[other], finder.best_start[slot])
-        elif not reroute(finder, diary.therapy[other], random):
-            return False
-    return True
+        else:
+            eject(finder, other)
 
 
 @kernel
-def _latest_moved(diary: Diary) -> int:
-    """Of the steps that the trial has moved, the one that reaches furthest into overtime; _NO_STEP if none does."""
-    found = _NO_STEP
-    most = 0
-    for place in range(diary.touched_count):
-        step = diary.touched[place]
-        kind = kind_of(diary, step)
-        for number in range(diary.shapes.use_count[kind] if has_moved(diary, step) else 0):
-            use = nth_use(diary.shapes, kind, number)
-            minutes = diary.start[step] + use.end - diary.calendar.due[day_of(diary, step), use.resource]
-            if minutes > most:
-                most = minutes
-                found = step
-    return found
-
-
-@kernel
-def _barge_in_a_chain(finder: Finder, step: int, allowed_rise: float, random: Random) -> None:
+def _expected_change(finder: Finder, first: int) -> float:
+    """Of the trial, if the ejected steps from this place in their list on cost their tolls."""
     diary = finder.diary
-    for _ in range(diary.tuning.longest_chain):
-        if step == _NO_STEP or not _barge(finder, step, random) or trial_change(diary) <= allowed_rise:
-            return
-        step = _latest_moved(diary)
+    change: float = trial_change(diary)
+    for place in range(first, finder.ejected_count):
+        if not diary.is_placed[finder.ejected[place]]:
+            change += diary.prices.move + finder.toll[slot_of(diary, finder.ejected[place])]
+    return change
+
+
+@kernel
+def _place_the_ejected(finder: Finder, allowed_rise: float, random: Random) -> None:
+    """Reroute one after the other, until none is left or the trial looks too dear. Each learns its toll."""
+    diary = finder.diary
+    expected = _expected_change(finder, 0)
+    place = 0
+    while place < finder.ejected_count and expected <= allowed_rise:
+        step = finder.ejected[place]
+        place += 1
+        if not diary.is_placed[step]:
+            slot = slot_of(diary, step)
+            before = expected
+            expected = _expected_change(finder, place) if reroute(finder, diary.therapy[step], random) else NO_HOLE
+            finder.toll[slot] = min(_HIGHEST_TOLL, max(0.0, finder.toll[slot] + expected - before))
 
 
 @kernel
@@ -225,8 +226,9 @@ def _repack(finder: Finder, step: int, random: Random) -> None:
         member = group[place]
         kind = kind_of(diary, member)
         earliest = max(first_start(diary, day, kind), free_from - diary.shapes.begin[kind, use.resource])
-        start = next_hole(finder, day, kind, earliest, False)
-        if start > latest_start(diary.shapes, diary.calendar, day, kind):
+        last = latest_start(diary.shapes, diary.calendar, day, kind)
+        start = next_hole(finder, day, kind, earliest, last, NO_STEP)
+        if start > last:
             return
         put(diary, member, diary.path[member], start)
 
@@ -239,16 +241,19 @@ def anneal_diary(finder: Finder, moves: int, temperature: float, random: Random)
         allowed_rise = tolerance(random, temperature)
         step = _draw_step(diary, random)
         style = below(random, _STYLES)
-        is_holding = diary.shapes.use_count[kind_of(diary, step)] > 0
-        if style < _REROUTE or not is_holding:
-            if is_holding and below(random, 2):
-                day = day_of(diary, step)
+        finder.ejected_count = 0
+        finder.may_eject = style < _REROUTE
+        if style < _REROUTE or diary.shapes.use_count[kind_of(diary, step)] == 0:
+            if diary.prices.drift + diary.prices.jump > 0 and below(random, 2):
                 finder.new_habit = diary.start[below(random, len(diary.path))]
-                finder.new_habit_from = day if below(random, 2) else 0
+                finder.new_habit_from = day_of(diary, step) if below(random, 2) else 0
             reroute(finder, diary.therapy[step], random)
             finder.new_habit = NO_START
         elif style < _REROUTE + _REPACK:
             _repack(finder, step, random)
         else:
-            _barge_in_a_chain(finder, step, allowed_rise, random)
+            _barge(finder, step, random)
+        if finder.ejected_count:
+            finder.may_eject = True
+            _place_the_ejected(finder, allowed_rise, random)
         conclude(diary, allowed_rise)

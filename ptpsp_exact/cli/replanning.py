@@ -41,7 +41,7 @@ def replan(
     ] = None,
     move_price: Annotated[
         float | None,
-        Option(help="The cost of moving a later appointment. By default weights.move, or 3 minutes of overtime."),
+        Option(help="The cost of moving a later appointment. By default weights.move, or 0.08 hours of overtime."),
     ] = None,
     output: opt.Output = None,
     instance_out: Annotated[Path | None, Option(help="Write the instance that was solved, for the next time.")] = None,

@@ -21,7 +21,7 @@ from ptpsp_exact.replanning.visits import Moment, Visits, visits_of, without
 from ptpsp_exact.solvers.runtime.supervision import check_effort
 from ptpsp_exact.solvers.solve import solve
 
-_MOVES_PER_HOUR = 20  # by default, so many moves cost as much as an hour of overtime
+_MOVE_HOURS = 0.08  # by default, a move costs as much as this overtime: about five minutes
 _DAY = 1440  # minutes
 
 
@@ -67,7 +67,7 @@ def replan(
         keep_until: Appointments up to this day stay, except a therapy's from the first that no longer fits.
         missed: Pairs of a therapy's id and a day on which its treatment was not given.
         move_price: What it costs to move a later appointment. By default the instance's `weights.move` if that is
-            positive, and else a twentieth of an hour of overtime.
+            positive, and else 0.08 hours of overtime.
         time_limit: Seconds of wall time. Ctrl-C ends the search sooner, and gives the best so far as `interrupted`.
         notify: Hears of cancelled therapies, of edits that break a rule, and of anything else that a user should know.
         **options: Those of `solve`.
@@ -133,7 +133,7 @@ def _with_move_price(weights: Weights, price: float | None) -> Weights:
             raise InputError(f"the price of a move must be a finite number, not negative; got {price}")
         return replace(weights, move=price)
     default = float(
-        f"{(weights.extended_hour or 1) / _MOVES_PER_HOUR:.12g}"
+        f"{_MOVE_HOURS * (weights.extended_hour or 1):.12g}"
     )  # as the decimal that a person would write
     return replace(weights, move=weights.move or default)
 

@@ -8,7 +8,7 @@ from ptpsp_exact.heuristics.diary.keeper import Keeper, Told
 from ptpsp_exact.solvers.runtime.run import Run
 from ptpsp_exact.solvers.runtime.supervision import in_parallel
 
-_MOVES_PER_CALL = 500
+_MOVES_PER_CALL = 100
 _MEETINGS = 8  # in a cooling; at each, all workers go on from the best of their diaries
 _WORTH_MINUTES = 3  # the most extended minutes that heat is measured in, however dear a move is
 
