@@ -97,14 +97,14 @@ class Learning:
 class Steadying:
     """Steady start times. Temperatures are in minutes of overtime or of drift, whichever is dearer."""
 
-    first_share: float = 0.15  # for a plan without regard to drift, and again for each set of less full days
-    margin: float = 28.0  # minutes to spare on a day, beyond those that a full day's beam is known to lose
+    first_share: float = 0.15  # for a plan without regard to drift; each margin that is tried gets half as much
+    margins: tuple[float, ...] = (60.0, 90.0, 135.0, 200.0)  # minutes before the regular end, in which load costs some
     least_price: float = 0.1  # of drift against overtime in the search, which finds no steady weeks below that
     passes: tuple[float, ...] = (0.05, 0.75, 1.0)  # the share of each; all but the last start afresh
-    hot: float = 4.0
+    hot: float = 14.0
     cold: float = 0.25
-    strictness: float = 2.0  # a factor on the price of drift at first
-    any_drift: float = 8.0  # minutes of drift that the search adds to each week that has any
+    strictness: float = 1.5  # a factor on the price of drift at first
+    any_drift: float = 20.0  # minutes of drift that the search adds to each week that has any
 
 
 @dataclass(frozen=True)

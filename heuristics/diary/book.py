@@ -23,12 +23,16 @@ TIE = 1e-4  # a cost that only decides between equals, such as staying in the ro
 
 
 class Prices(Record):
-    """Of an extended minute, a broken promise, a minute of drift and a minute of a jump."""
+    """Of an extended minute, a broken promise, a minute of drift and a minute of a jump.
+
+    The search also charges `any_drift` for each week that has some, so that it does not give many patients a little.
+    """
 
     minute: float
     move: float
     drift: float
     jump: float
+    any_drift: float
 
 
 class Rows(Record):
@@ -217,6 +221,8 @@ def _own_cost(diary: Diary, therapy: int) -> float:
         latest = max(latest, start)
         grown = max(0, latest - earliest - diary.steady_minutes)
         cost += diary.prices.drift * (grown - drift)
+        if grown and not drift:
+            cost += diary.prices.any_drift
         drift = grown
         before = start
     return cost

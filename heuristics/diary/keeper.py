@@ -10,7 +10,7 @@ from ptpsp_exact.core.parts import Booking, merged
 from ptpsp_exact.heuristics.diary.book import BLOCKED, NO_START, Diary, Past, Prices, Rows, conclude, lift, put
 from ptpsp_exact.heuristics.diary.holes import NO_STEP, Finder, next_hole, reroute
 from ptpsp_exact.heuristics.diary.moves import anneal_diary
-from ptpsp_exact.heuristics.tuning import Keeping
+from ptpsp_exact.heuristics.tuning import PlanTuning
 from ptpsp_exact.kernels.arrays import NEVER, Ints, as_ints, ints
 from ptpsp_exact.kernels.chance import seeded
 from ptpsp_exact.prepared.problem import Problem, Timetable
@@ -23,7 +23,7 @@ _NO_WEEK = -1
 class Keeper:
     """A diary under search. One thread works on it at a time."""
 
-    def __init__(self, problem: Problem, told: Told, tuning: Keeping, *seed: int) -> None:
+    def __init__(self, problem: Problem, told: Told, tuning: PlanTuning, *seed: int) -> None:
         self._problem = problem
         self._told = told
         self._random = seeded(*seed)
@@ -44,7 +44,7 @@ class Keeper:
 
     @property
     def cost(self) -> float:
-        """The whole objective in the problem's scale, with the diary's ties."""
+        """The whole objective in the problem's scale, with what the search adds to it."""
         return self._diary.cost
 
     def timetable(self) -> Timetable:
@@ -120,7 +120,7 @@ def _still_open(course: Course, told: Told) -> list[Booking]:
     return [visit for visit in told.get(course.therapy.id, ()) if visit.day > last_booked][: len(course.treatments)]
 
 
-def _empty_diary(problem: Problem, told: Told, tuning: Keeping) -> Diary:
+def _empty_diary(problem: Problem, told: Told, tuning: PlanTuning) -> Diary:
     steps = problem.step_count
     tariff = problem.tariff
     promised, is_other_room = _promises_by_slot(problem, told)
@@ -128,10 +128,10 @@ def _empty_diary(problem: Problem, told: Told, tuning: Keeping) -> Diary:
         graph=problem.graph,
         shapes=problem.shapes,
         calendar=problem.calendar,
-        prices=Prices(minute=tariff.minute, move=tariff.move, drift=tariff.drift, jump=tariff.jump),
+        prices=Prices(minute=tariff.minute, move=tariff.move, drift=tariff.drift, jump=tariff.jump, any_drift=tariff.drift * tuning.steadying.any_drift),
         past=_past_of(problem),
         rows=_empty_rows(problem),
-        tuning=tuning,
+        tuning=tuning.keeping,
         steady_minutes=problem.instance.steady_minutes,
         move_minutes=problem.instance.move_minutes,
         week_of_day=problem.week_of_day,

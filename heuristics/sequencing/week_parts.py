@@ -106,6 +106,7 @@ class Part:
         self.best = timetable.starts[steps]
         self._best_ready = ints(len(steps))
         self.cost = self._cost_of(self.best)
+        self.overtime_cost = problem.tariff.minute * self._overtime(self.best)  # as it was given
 
         loads = np.zeros_like(week.free[:, 0])
         np.add.at(loads, self._day, (week.shapes.end - week.shapes.begin)[week.kind])
@@ -123,14 +124,18 @@ class Part:
         last_ends = np.minimum(week.calendar.closing[week.calendar_day][self._day], week.shapes.not_after[week.kind])
         if (starts + week.shapes.duration[week.kind] > last_ends).any():
             return math.inf
-        releases = week.shapes.end[week.kind]
-        ends = np.zeros_like(week.free[:, 0])
-        np.maximum.at(ends, self._day, np.where(releases > 0, releases + starts[:, None], 0))
-        overtime = np.maximum(0, ends - week.calendar.due[week.calendar_day]).sum()
+        overtime = self._overtime(starts)
         tariff = self._tariff
         return float(
             tariff.minute * overtime + tariff.drift * drift_of(week, starts) + tariff.jump * jumps_of(week, starts)
         )
+
+    def _overtime(self, starts: Ints) -> int:
+        week = self._week
+        releases = week.shapes.end[week.kind]
+        ends = np.zeros_like(week.free[:, 0])
+        np.maximum.at(ends, self._day, np.where(releases > 0, releases + starts[:, None], 0))
+        return int(np.maximum(0, ends - week.calendar.due[week.calendar_day]).sum())
 
     @property
     def claim(self) -> float:
@@ -166,17 +171,22 @@ class Part:
                 return
 
     def _begin_afresh(self, random: Random) -> None:
-        """In a week with time to spare, patients wait for the time that they have in the weeks next to it."""
+        """Each day keeps its rhythm of rooms, and each room's places go to its patients in the order of their times.
+
+        Sorting the whole day by those times would put patients of one room next to each other, and idle the beam.
+        In a week with time to spare, patients wait for the time that they have in the weeks next to it.
+        """
         week = self._week
         known = self._known_times()
-        self._arrange(self._common_times(known))
-        waiting = np.maximum(0, known - week.steady_minutes // 2)[week.patient] * week.counts
-        costs = []
-        for ready in (0 * waiting, waiting):
-            week.ready[:] = ready
-            anneal_week(week, 0, 0.0, random)
-            costs.append(self._cost_of(week.start))
-        week.ready[:] = waiting if costs[1] < costs[0] else 0
+        times = self._common_times(known)
+        self._arrange(self.best + self._anchors)
+        for day, size in enumerate(week.size):
+            order = week.order[day, :size]
+            order[np.argsort(week.room[order], kind="stable")] = order[np.lexsort((times[order], week.room[order]))]
+        week.ready[:] = np.maximum(0, known - week.steady_minutes // 2)[week.patient] * week.counts
+        anneal_week(week, 0, 0.0, random)
+        if week.overtime_cost.sum() > self.floor:
+            week.ready[:] = 0
 
     def _known_times(self) -> Ints:
         """By patient, the middle of their booked starts in this week, else of those that they jump from and to."""

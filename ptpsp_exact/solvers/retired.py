@@ -27,7 +27,7 @@ RETIRED = {
     "feedback": "borrowing efforts",
     "steadying": (
         "days_share annealing_share full price_power trials trial_share bearable rise most_rise "
-        "most_claim warm overrun batch"
+        "most_claim warm overrun batch margin"
     ),
     "day": (
         "small first_effort first_steps second_effort first_hot cold makespan_heat tail_chance "

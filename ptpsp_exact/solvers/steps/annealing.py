@@ -11,6 +11,7 @@ import numpy as np
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.assignment.state import recost
 from ptpsp_exact.heuristics.plan import Plan
+from ptpsp_exact.kernels.arrays import Floats
 from ptpsp_exact.models.paths.master import Guide
 from ptpsp_exact.solvers.tuning import Annealing
 
@@ -31,7 +32,24 @@ def anneal(plan: Plan, guide: Guide | None, budget: Budget, tuning: Annealing) -
             adjustments.softness = tuning.soft * (tuning.firm / tuning.soft) ** progress
             moved = adjustments.multiplier + tuning.price_rate * plan.excess() / adjustments.softness
             adjustments.multiplier[:] = np.clip(moved, 0, 1)
-        temperature = plan.problem.temperature * tuning.hot * (tuning.cold / tuning.hot) ** progress
-        plan.anneal_days(max(_LEAST_STEPS, 2 * plan.problem.step_count), temperature)
+        _take_steps(plan, progress, tuning)
     adjustments.softness = 0.0
     return recost(plan.assignment)
+
+
+def anneal_with_margin(plan: Plan, guide: Guide, margin: float, prices: Floats, budget: Budget, tuning: Annealing) -> float:
+    """The same on a parabola that stays `margin` minutes wide, and whose slopes are the `prices` by resource."""
+    budget = budget.part()
+    plan.assign(guide.path)
+    plan.adjustments.softness = margin
+    plan.adjustments.multiplier[:] = prices
+    while not budget.expired:
+        _take_steps(plan, budget.progress, tuning)
+    cost = recost(plan.assignment)
+    plan.adjustments.softness = 0.0
+    return cost
+
+
+def _take_steps(plan: Plan, progress: float, tuning: Annealing) -> None:
+    temperature = plan.problem.temperature * tuning.hot * (tuning.cold / tuning.hot) ** progress
+    plan.anneal_days(max(_LEAST_STEPS, 2 * plan.problem.step_count), temperature)

@@ -25,7 +25,7 @@ def _told(run: Run) -> Told:
 
 def keep_everything(run: Run) -> None:
     """Offer the plan that keeps all that was told, with the rest fitted into its holes, if there is one."""
-    keeper = Keeper(run.problem, _told(run), run.tuning.keeping, run.options.seed)
+    keeper = Keeper(run.problem, _told(run), run.tuning, run.options.seed)
     if keeper.keep_everything():
         run.offer(keeper.timetable())
 
@@ -38,7 +38,7 @@ def move_where_it_pays(run: Run, budget: Budget, workers: int) -> None:
     tariff = run.problem.tariff
     unit = min(tariff.move or math.inf, max(run.problem.temperature, _WORTH_MINUTES * tariff.minute))
     told = _told(run)
-    keepers = [Keeper(run.problem, told, tuning, run.options.seed, worker) for worker in range(workers)]
+    keepers = [Keeper(run.problem, told, run.tuning, run.options.seed, worker) for worker in range(workers)]
     budget = budget.part()
 
     def cool(keeper: Keeper) -> None:
