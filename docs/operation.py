@@ -12,17 +12,18 @@ from ptpsp_exact.report.figures import new_figure
 app = typer.Typer(add_completion=False)
 
 
-def _priced(instance: px.Instance, drift_hour: float) -> px.Instance:
-    return replace(instance, weights=replace(instance.weights, drift_hour=drift_hour))
+def _priced(instance: px.Instance, drift_hour: float, jump_hour: float = 0) -> px.Instance:
+    return replace(instance, weights=replace(instance.weights, drift_hour=drift_hour, jump_hour=jump_hour))
 
 
 @app.command()
-def steady(names: list[str], drift_hour: float = 0.1, seconds: float = 60, seed: int = 0) -> None:
-    """Plan each instance with a price on drift."""
+def steady(names: list[str], drift_hour: float = 0.1, jump_hour: float = 0.1, seconds: float = 60) -> None:
+    """Plan each instance with a price on drift and on jumps."""
     for name in names:
-        r = px.solve(_priced(read_or_load(name), drift_hour), time_limit=seconds, seed=seed)
-        print(name, f"objective {r.objective:.2f}, bound {r.lower_bound:.2f}, steady {r.steady_share:.1%},", end=" ")
-        print(f"extended minutes {r.extended_minutes}, drift {r.drift_minutes}", flush=True)
+        r = px.solve(_priced(read_or_load(name), drift_hour, jump_hour), time_limit=seconds)
+        shares = f"steady weeks {r.steady_share:.1%}, steady jumps {r.steady_jump_share:.1%}"
+        print(f"{name}: objective {r.objective:.2f}, bound {r.lower_bound:.2f}, {shares},", end=" ")
+        print(f"extended minutes {r.extended_minutes}", flush=True)
 
 
 @app.command()
@@ -49,36 +50,63 @@ def _plot(name: str, rows: list[tuple], output: Path) -> None:
     figure.savefig(output, dpi=110)
 
 
+def _rest(outcome: px.Replanning) -> float:
+    """The objective without the price of the moves."""
+    return outcome.result.objective - outcome.instance.weights.move * outcome.result.promises_broken
+
+
+def _show(label: str, outcome: px.Replanning) -> None:
+    result = outcome.result
+    promises = sum(len(therapy.promised) for therapy in outcome.instance.therapies)
+    all_kept = next(point.objective for point in result.history if point.objective is not None)
+    print(
+        f"{label}: {result.promises_broken} of {promises} moved ({result.promises_broken / promises:.1%}),",
+        f"{len(outcome.calls)} calls, objective {result.objective:.2f} ({_rest(outcome):.2f} without moves),",
+        f"all kept {all_kept:.2f}, bound {result.lower_bound:.2f}, extended minutes {result.extended_minutes}",
+        flush=True,
+    )
+
+
 @app.command()
-def changes(name: str, first: int = 42, seconds: float = 10) -> None:
-    """Replan from a day with one week kept: unchanged, with a room lost for two days, and with five new patients."""
-    instance = read_or_load(name)
-    old = px.solve(instance, time_limit=seconds).schedule
-    room = instance.rooms[0]
-    last = first + 6
-    assert old is not None
-    outage = tuple(px.HoursException(day, unavailable=(instance.opening,)) for day in (first + 1, first + 2))
-    resources = tuple(replace(r, exceptions=outage) if r.id == room else r for r in instance.resources)
-    new = [
-        replace(t, id=f"new {t.id}", entries=(replace(t.entries[0], window=(first, first + 14)), *t.entries[1:]))
-        for t in instance.therapies[:5]
-    ]
-    in_room = {t.id for t in instance.therapies if instance.room_of(t.entries[-1]) == room}
-    for label, now, affected in (
-        ("unchanged", instance, set()),
-        ("room lost", replace(instance, resources=resources), in_room),
-        ("five new", replace(instance, therapies=(*instance.therapies, *new)), set()),
-    ):
-        outcome = px.replan(now, old, first, keep_until=last, time_limit=seconds)
-        r = outcome.result
-        moved = [m for m in outcome.moves if m.old_day is not None]
-        assert r.schedule is not None and px.validate(outcome.instance, r.schedule).valid
-        assert {a for a in old.treatments if a.day < first} == {a for a in r.schedule.treatments if a.day < first}
-        kept_week = {m.therapy for m in moved if (m.old_day or 0) <= last}
-        assert kept_week <= affected
-        before = px.validate(outcome.instance, old)
-        print(f"{label}: objective {r.objective:.2f}, old plan {before.valid and before.objective},", end=" ")
-        print(f"{r.runtime:.1f} s, {len(moved)} moved, {len(kept_week)} therapies moved in the kept week", flush=True)
+def weeks(folder: Path, seconds: float = 10) -> None:
+    """Run the synthetic centre of tests/cases/centre for four weeks, replanning each Monday with that week kept."""
+
+    def replanned(name: str, week: int, plan: px.Schedule, price: float | None = None) -> px.Replanning:
+        facility = "centre-outages.toml" if week > 2 else "centre.toml"
+        instance = px.import_instance(folder / f"{name}.xlsx", folder / facility)
+        monday = 7 * (week - 1)
+        outcome = px.replan(instance, plan, monday, keep_until=monday + 4, move_price=price, time_limit=seconds)
+        _show(f"{name}, price {outcome.instance.weights.move:g}", outcome)
+        return outcome
+
+    plan = px.solve(px.import_instance(folder / "week1.xlsx", folder / "centre.toml"), time_limit=seconds).schedule
+    replanned("week1-and-one", 1, plan)
+    for price in (0, 0.02, 0.3, 1):
+        replanned("week2", 2, plan, price)
+    for week in (2, 3):
+        plan = replanned(f"week{week}", week, plan).result.schedule
+    replanned("week4", 4, plan)
+    free = replanned("week4", 4, plan, 0)
+    print(f"solve on that instance: {px.solve(free.instance, time_limit=seconds).objective:.2f}")
+
+
+@app.command()
+def changes(names: list[str], first: int = 42, seconds: float = 10) -> None:
+    """Replan each instance from a day, with one week kept: unchanged, and with five new patients."""
+    for name in names:
+        instance = read_or_load(name)
+        old = px.solve(instance, time_limit=seconds).schedule
+        new = [
+            replace(t, id=f"new {t.id}", entries=(replace(t.entries[0], window=(first, first + 14)), *t.entries[1:]))
+            for t in instance.therapies[:5]
+        ]
+        fuller = replace(instance, therapies=(*instance.therapies, *new))
+        options = {"keep_until": first + 6, "time_limit": seconds}
+        _show(f"{name}, unchanged", px.replan(instance, old, first, **options))
+        _show(f"{name}, five new", px.replan(fuller, old, first, **options))
+        free = px.replan(fuller, old, first, move_price=0, **options)
+        _show(f"{name}, five new, moves free", free)
+        print(f"solve on that instance: {px.solve(free.instance, time_limit=seconds).objective:.2f}")
 
 
 @app.command()
@@ -97,7 +125,7 @@ def weekly(name: str, weeks: int = 12, seconds: float = 10) -> None:
         assert outcome.result.schedule is not None, outcome.result.explanation
         known = dict(outcome.instance.therapy_by_id)
         plan = outcome.result.schedule
-        print(f"week {week + 1}: {len(known)} patients, {len(outcome.moves)} changes", flush=True)
+        print(f"week {week + 1}: {len(known)} patients, {outcome.result.promises_broken} moved", flush=True)
     verdict = px.validate(whole, plan)
     print(f"for the whole instance: objective {verdict.objective}, violations {[v.rule for v in verdict.violations]}")
 

@@ -33,6 +33,7 @@ from ptpsp_exact.solvers.runtime.run import Progress
 from ptpsp_exact.solvers.solve import bound, solve
 from ptpsp_exact.solvers.solve_day import solve_day
 from ptpsp_exact.studies.gaps import GapStudy, study_gaps
+from ptpsp_exact.studies.what_if import Scenario, what_if
 
 __all__ = [
     "Alternative",
@@ -54,6 +55,7 @@ __all__ = [
     "Replanning",
     "Resource",
     "Result",
+    "Scenario",
     "Schedule",
     "TableOptions",
     "Therapy",
@@ -77,6 +79,7 @@ __all__ = [
     "study_gaps",
     "validate",
     "verify",
+    "what_if",
     "write",
     "write_calendar",
     "write_schedule",

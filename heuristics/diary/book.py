@@ -250,7 +250,7 @@ def _take_back(diary: Diary) -> None:
 
 @kernel
 def trial_change(diary: Diary) -> float:
-    """By how much the trial has changed the cost so far. A step that is lifted counts as where it was, less overtime."""
+    """By how much the trial has changed the cost so far. A lifted step counts as where it was, less its overtime."""
     change: float = diary.change
     for place in range(diary.touched_count):
         diary.trial_cost[diary.therapy[diary.touched[place]]] = -1.0

@@ -11,7 +11,18 @@ the other's *toll*: a guess at what it costs to find that patient a new place, w
 With the best start of each slot as its price, the graph's cheapest path gives a therapy its days and rooms.
 """
 
-from ptpsp_exact.heuristics.diary.book import BLOCKED, NO_START, TIE, Diary, day_of, lift, place_after, promise_cost, put, slot_of
+from ptpsp_exact.heuristics.diary.book import (
+    BLOCKED,
+    NO_START,
+    TIE,
+    Diary,
+    day_of,
+    lift,
+    place_after,
+    promise_cost,
+    put,
+    slot_of,
+)
 from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints
 from ptpsp_exact.kernels.chance import Random, uniform
 from ptpsp_exact.kernels.compiled import inline, kernel

@@ -18,6 +18,7 @@ from ptpsp_exact.prepared.problem import Problem, Timetable
 Told = Mapping[str, Sequence[Booking]]  # by therapy id, the appointments that the patient knows of, in order
 
 _NO_WEEK = -1
+_FILLING_ATTEMPTS = 8
 
 
 class Keeper:
@@ -67,15 +68,28 @@ class Keeper:
 
         Every appointment that was told and still fits is entered first, so that nobody else takes its place. Then the
         therapies that are not whole are routed through what is left, those with the least choice of starts first.
+        Any that find no way go ahead of everyone in a further attempt.
         """
         problem = self._problem
         shapes = problem.shapes
         leeway = (shapes.not_after - shapes.not_before - shapes.duration)[problem.usual_kinds]
-        therapies = np.argsort(np.minimum.reduceat(leeway, problem.graph.first_step[:-1]), kind="stable").tolist()
-        unfinished = [therapy for therapy in therapies if not self._enter_as_told(therapy)]
-        return all(reroute(self._finder, therapy, self._random) for therapy in unfinished) and conclude(
-            self._diary, math.inf
-        )
+        others = np.argsort(np.minimum.reduceat(leeway, problem.graph.first_step[:-1]), kind="stable").tolist()
+        ahead: list[int] = []
+        for _ in range(_FILLING_ATTEMPTS):
+            stuck = self._not_routed(ahead)
+            unfinished = [therapy for therapy in others if not self._enter_as_told(therapy)]
+            stuck += self._not_routed(unfinished)
+            if not stuck:
+                return conclude(self._diary, math.inf)
+            ahead = list(dict.fromkeys([*stuck, *ahead]))
+            others = [therapy for therapy in others if therapy not in stuck]
+            for step in range(problem.step_count):
+                lift(self._diary, step)
+        return False
+
+    def _not_routed(self, therapies: list[int]) -> list[int]:
+        """Reroute each, and return those that found no way."""
+        return [therapy for therapy in therapies if not reroute(self._finder, therapy, self._random)]
 
     def _enter_as_told(self, therapy: int) -> bool:
         """Put its steps on its told appointments that are free, in order. True if that makes a valid path."""
@@ -128,7 +142,13 @@ def _empty_diary(problem: Problem, told: Told, tuning: PlanTuning) -> Diary:
         graph=problem.graph,
         shapes=problem.shapes,
         calendar=problem.calendar,
-        prices=Prices(minute=tariff.minute, move=tariff.move, drift=tariff.drift, jump=tariff.jump, any_drift=tariff.drift * tuning.steadying.any_drift),
+        prices=Prices(
+            minute=tariff.minute,
+            move=tariff.move,
+            drift=tariff.drift,
+            jump=tariff.jump,
+            any_drift=tariff.drift * tuning.steadying.any_drift,
+        ),
         past=_past_of(problem),
         rows=_empty_rows(problem),
         tuning=tuning.keeping,

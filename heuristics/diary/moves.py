@@ -26,7 +26,17 @@ from ptpsp_exact.heuristics.diary.book import (
     slot_of,
     trial_change,
 )
-from ptpsp_exact.heuristics.diary.holes import NO_HOLE, NO_STEP, Finder, eject, first_start, next_hole, note_habit, price_slot, reroute
+from ptpsp_exact.heuristics.diary.holes import (
+    NO_HOLE,
+    NO_STEP,
+    Finder,
+    eject,
+    first_start,
+    next_hole,
+    note_habit,
+    price_slot,
+    reroute,
+)
 from ptpsp_exact.kernels.chance import Random, below, tolerance
 from ptpsp_exact.kernels.compiled import inline, kernel
 from ptpsp_exact.prepared.calendar import latest_start

@@ -127,6 +127,9 @@ def export(
     estimator: opt.Estimator = None,
     room: Annotated[str | None, Option(help="Put only this room's appointments into an .ics file.")] = None,
     therapy: Annotated[str | None, Option(help="Put only this therapy's appointments into an .ics file.")] = None,
+    previous: Annotated[
+        Path | None, Option(help="The .ics file that this one replaces; its events that are gone are cancelled.")
+    ] = None,
     frozen: Annotated[
         bool | None,
         Option(
@@ -146,8 +149,8 @@ def export(
     """
     suffix = output.suffix.lower()
     check_choice("output suffix", suffix, (".csv", ".xlsx", ".json", ".ics", ".lp", ".mps", ".pbtxt", ".pb"))
-    if suffix != ".ics" and (room, therapy) != (None, None):
-        raise InputError("--room and --therapy apply only to an .ics file")
+    if suffix != ".ics" and (room, therapy, previous) != (None, None, None):
+        raise InputError("--room, --therapy and --previous apply only to an .ics file")
     check_output(output, [source, schedule])
     instance = read_or_load(source)
     given = opt.schedule_if_given(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
@@ -167,7 +170,8 @@ def export(
                 built.model.export_to_file(str(draft))
             write_atomically(output, draft.read_bytes())
     elif given is not None and suffix == ".ics":
-        write_calendar(instance, given, output, room=room and named(room, instance.rooms), therapy=therapy)
+        room = room and named(room, instance.rooms)
+        write_calendar(instance, given, output, room=room, therapy=therapy, previous=previous, notify=notify)
     elif given is not None:
         write_schedule(instance, given, output)
     elif suffix == ".json":
@@ -187,6 +191,9 @@ def report(
     when: Annotated[
         str | None, Option("--day", help="The date or number of the day to draw among those files.")
     ] = None,
+    first: Annotated[
+        str | None, Option("--from", metavar="DATE", help="Where the future begins; by default where the replan did.")
+    ] = None,
     time_limit: Annotated[float, Option(help="Seconds for the lower bound; 0 leaves it out.")] = 10,
     as_json: opt.Json = False,
     column: opt.Columns = None,
@@ -202,7 +209,8 @@ def report(
     check_choice("plot format", plot_format, ("png", "svg"))
     check_output(output, [source, schedule, gaps])
     instance = read_or_load(source)
-    view = View(instance, opt.schedule_for(instance, schedule, opt.table_options(column, date_order, encoding, sheet)))
+    plan = opt.schedule_for(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
+    view = View(instance, plan, None if first is None else opt.day_in(instance, "--from", first))
     if (number := opt.day_if_given(instance, when)) is not None and number not in (*instance.working_days, *view.days):
         raise InputError(f"{instance.day_name(number)} is not a working day of {instance.name}")
     drawn = page.pictures(view, read_history(schedule), read_gap_rows(gaps) if gaps else ())

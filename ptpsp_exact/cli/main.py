@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from ptpsp_exact import __version__
-from ptpsp_exact.cli import benchmarking, checking, exchange, planning, replanning, studying
+from ptpsp_exact.cli import benchmarking, checking, exchange, planning, replanning, studying, what_if
 from ptpsp_exact.cli.output import complain, hold_interrupts, print_json
 from ptpsp_exact.core.errors import InfeasibleError, InputError, InvalidScheduleError
 from ptpsp_exact.files.tables.reader import TableError
@@ -27,6 +27,7 @@ app = typer.Typer(
 _COMMANDS: dict[str, Callable[..., None]] = {
     "solve": planning.solve,
     "replan": replanning.replan,
+    "what-if": what_if.what_if,
     "validate": checking.validate,
     "bound": planning.bound,
     "verify": checking.verify,

@@ -77,7 +77,7 @@ def replan(
             f"{schedule}: its days count from {counted_from}, and the instance's from {instance.start_date}; "
             "give the facility that start_date, or give the schedule as a table, which has dates"
         )
-    absences = [next(iter(opt.pairs("--missed", [word]).items())) for word in missed or ()]
+    absences = [_absence(word) for word in missed or ()]
     with progress_bar() as show:
         outcome = replanning.replan(
             instance,
@@ -122,6 +122,14 @@ def replan(
     if result.schedule and not (output and instance_out):
         notify("give -o FILE and --instance-out FILE to keep the plan, and to replan from it")
     raise Exit(130 if outcome.interrupted else int(result.schedule is None))
+
+
+def _absence(word: str) -> tuple[str, str]:
+    """An id may itself hold an equals sign."""
+    name, _, day = word.rpartition("=")
+    if not (name and day):
+        raise InputError(f"--missed: expected THERAPY=DATE, got {word!r}")
+    return name, day
 
 
 def _row(instance: Instance, planned: Mapping[tuple[str, int], Appointment], move: Move) -> list[object]:

@@ -132,9 +132,7 @@ def _with_move_price(weights: Weights, price: float | None) -> Weights:
         if not 0 <= price < float("inf"):
             raise InputError(f"the price of a move must be a finite number, not negative; got {price}")
         return replace(weights, move=price)
-    default = float(
-        f"{_MOVE_HOURS * (weights.extended_hour or 1):.12g}"
-    )  # as the decimal that a person would write
+    default = float(f"{_MOVE_HOURS * (weights.extended_hour or 1):.12g}")  # as the decimal that a person would write
     return replace(weights, move=weights.move or default)
 
 

@@ -119,8 +119,10 @@ class Standing:
         return [visit for visit in self._open_visits(therapy) if not _is_ruled_out(upsets.get(visit.day))]
 
     def _rows(self, instance: Instance) -> Iterator[Appointment]:
+        """The open appointments that nothing has happened to. So a patient whose course has changed makes way."""
         for therapy in instance.therapies:
-            yield from _as_rows(therapy, self._possible_visits(therapy))
+            rows = _as_rows(therapy, self._possible_visits(therapy))
+            yield from (row for row in rows if row.day not in self.upsets[therapy.id])
 
     def _check_fixed(self, present: Instance) -> None:
         faults = []
@@ -129,14 +131,11 @@ class Standing:
                 upset = self.upsets[therapy.id].get(visit.day)
                 if visit.fixed and upset is not SHORTER and _is_ruled_out(upset):
                     faults.append(f"{therapy.id}, {present.date_name(visit.day)} at {clock(visit.start)}: {upset}")
-        if fixed := [row for row in self._rows(present) if row.fixed and self._is_undisturbed(row)]:
+        if fixed := [row for row in self._rows(present) if row.fixed]:
             faults += [fault.message for fault in check_times(present, [*bookings_of(present).treatments, *fixed])]
         if faults:
             lines = by_cause(("fixed", f"a fixed appointment cannot hold: {fault}; {_TO_UNFIX}") for fault in faults)
             raise InputError("\n".join(lines))
-
-    def _is_undisturbed(self, row: Appointment) -> bool:
-        return row.day not in self.upsets[row.therapy]
 
     def _with_kept(self, present: Instance, keep_until: int) -> Instance:
         """The validator judges all coming appointments together. Each therapy keeps those before its first fault."""

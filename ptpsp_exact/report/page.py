@@ -11,11 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ptpsp_exact.core.cost import Tariff, bound_text, gap_percent, relative_gap
-from ptpsp_exact.core.instance import Therapy, clock
+from ptpsp_exact.core.instance import Therapy, Treatment, clock
 from ptpsp_exact.files.json.gaps import GapRow
 from ptpsp_exact.report.figures import image_bytes
+from ptpsp_exact.report.late_days import late_days
 from ptpsp_exact.report.plots import History, draw_calendar, draw_load, plot_convergence, shown_span
 from ptpsp_exact.report.study_plots import plot_errors
+from ptpsp_exact.report.totals import past_and_future
 from ptpsp_exact.report.view import View
 
 _VIOLATIONS_SHOWN = 1000
@@ -31,10 +33,14 @@ def pictures(view: View, history: History = (), gaps: Sequence[GapRow] = ()) -> 
 
 
 def busiest_day(view: View) -> int:
-    """The day to show first: one with a violation, else the most overtime, else the most treatments."""
+    """The day to show first: one with a violation, else the most overtime, else the most treatments.
 
-    def interest(day: int) -> tuple[bool, int, int]:
-        return any(map(view.faults, view.appointments[day])), view.extended(day), len(view.appointments[day])
+    A day that is still to come goes before one that has passed.
+    """
+
+    def interest(day: int) -> tuple[bool, bool, int, int]:
+        is_coming = view.today is None or day >= view.today
+        return any(map(view.faults, view.appointments[day])), is_coming, view.extended(day), len(view.appointments[day])
 
     return max(view.days, key=interest, default=0)
 
@@ -55,6 +61,10 @@ def render(view: View, proven: Fraction | None, drawn: Mapping[str, Axes | Figur
         lower_bound=lower_bound,
         gap=gap,
         drawn_days=view.days,
+        calls=view.log.calls,
+        totals=past_and_future(view),
+        late_days=late_days(view),
+        today=view.today,
         images={name: base64.b64encode(image_bytes(picture, "png")).decode() for name, picture in drawn.items()},
         data={
             "first": busiest_day(view),
@@ -68,10 +78,16 @@ def render(view: View, proven: Fraction | None, drawn: Mapping[str, Axes | Figur
 def _patient_data(view: View) -> list[dict[str, Any]]:
     cost = view.validation.cost
     instance = view.instance
-    first = {a.therapy: a.day for booked in reversed(view.appointments.values()) for a in booked}
     rooms: dict[str, dict[str, None]] = {therapy.id: {} for therapy in instance.therapies}  # in the order of use
     for appointment in (each for booked in view.appointments.values() for each in booked):
         rooms[appointment.therapy][instance.room_of(view.treatment(appointment)) or ""] = None
+
+    def date(day: int | None) -> str:
+        return "" if day is None else instance.date_of(day).isoformat()
+
+    first = {name: span[0] for name, span in view.spans.items()}
+    last = {name: span[1] for name, span in view.spans.items()}
+    planned = last | dict(view.log.first_finish)
     return [
         {
             "id": therapy.id,
@@ -79,7 +95,12 @@ def _patient_data(view: View) -> list[dict[str, Any]]:
             "rules": _own_rules(therapy),
             "weight": therapy.weight,
             "room": ", ".join(filter(None, rooms[therapy.id])),
-            "first": instance.date_of(first[therapy.id]).isoformat() if therapy.id in first else "",
+            "first": date(first.get(therapy.id)),
+            "last": date(last.get(therapy.id)),
+            "planned": date(planned.get(therapy.id)),
+            "slip": last[therapy.id] - planned[therapy.id] if therapy.id in last else 0,
+            "missed": list(map(date, view.log.missed.get(therapy.id, ()))),
+            "lost": list(map(date, view.log.lost.get(therapy.id, ()))),
             "delay": cost and cost.delays[therapy.id],
             "late": cost and cost.late.get(therapy.id, 0),
         }
@@ -94,6 +115,12 @@ def _own_rules(therapy: Therapy) -> list[str]:
     if therapy.follows:
         rules.append(f"follows {therapy.follows.therapy}")
     return rules
+
+
+def _stay(view: View, treatment: Treatment) -> tuple[int, int]:
+    """When the patient enters the room and for how long, counted from the start."""
+    use = treatment.use_of(view.instance.room_of(treatment))
+    return (use.start, use.minutes) if use else (0, treatment.duration)
 
 
 def _day_data(view: View, number: int) -> dict[str, Any]:
@@ -118,6 +145,8 @@ def _day_data(view: View, number: int) -> dict[str, Any]:
                 [(rows[r], *span) for r, *span in t.uses],
                 view.is_booked(a),
                 view.instance.room_of(t),
+                view.standing(a),
+                _stay(view, t),
             )
             for a, t in zip(view.appointments[number], day.treatments, strict=True)
         ],

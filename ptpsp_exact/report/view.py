@@ -11,8 +11,11 @@ from ptpsp_exact.report.figures import NEUTRAL, PALETTE
 
 
 class View:
-    def __init__(self, instance: Instance, schedule: Schedule) -> None:
+    def __init__(self, instance: Instance, schedule: Schedule, today: int | None = None) -> None:
+        """`today` is the first day of the future; by default that of the schedule's last replanning, if it had one."""
         self.instance = instance
+        self.log = schedule.log
+        self.today = schedule.log.today if today is None else today
         self.validation = validate(instance, schedule)
         counts = {therapy.id: len(therapy.treatments) for therapy in instance.therapies}
         drawable = [
@@ -26,6 +29,16 @@ class View:
         held = {use.resource for way in ways for use in way.uses}
         self.resources = [r.id for r in instance.resources if r.id in held or r.kind != "other"]  # those to show
         self.room_colours = {room: PALETTE[place % len(PALETTE)] for place, room in enumerate(instance.rooms)}
+
+    @cached_property
+    def spans(self) -> dict[str, tuple[int, int]]:
+        """By therapy, its first and its last day."""
+        spans: dict[str, tuple[int, int]] = {}
+        for day, appointments in self.appointments.items():
+            for appointment in appointments:
+                first, last = spans.get(appointment.therapy, (day, day))
+                spans[appointment.therapy] = min(first, day), max(last, day)
+        return spans
 
     @cached_property
     def _faults(self) -> dict[tuple[str, int], list[str]]:
@@ -42,6 +55,23 @@ class View:
 
     def is_booked(self, appointment: Appointment) -> bool:
         return is_booked(self.instance, appointment)
+
+    def is_promised(self, appointment: Appointment) -> bool:
+        """Whether it keeps a promise."""
+        start = dict(self.instance.therapy_by_id[appointment.therapy].promised).get(appointment.day)
+        return start is not None and abs(start - appointment.start) <= self.instance.move_minutes
+
+    def standing(self, appointment: Appointment) -> str:
+        """In a word or two, how firm it is."""
+        if self.today is not None and appointment.day < self.today:
+            return "given"
+        if appointment.fixed:
+            return "fixed"
+        if self.is_booked(appointment):
+            return "booked"
+        if self.is_promised(appointment):
+            return "promised"
+        return "changed" if self.instance.therapy_by_id[appointment.therapy].promised else "new"
 
     def number(self, appointment: Appointment) -> int:
         """The clinic's own number for it."""

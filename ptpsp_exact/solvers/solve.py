@@ -220,7 +220,7 @@ def _work(run: Run, method: Method | Callable[[Run], None], wants_certificate: b
     run.budget.leave_at_least(_AFTER_LOADING)
     if method is not BOUND:
         note_what_is_left(run, lowers)
-    if run.draft or "move" in lowers & priced_terms(run):
+    if run.draft or ("move" in priced_terms(run) and method is not BOUND):
         from ptpsp_exact.solvers.steps.keeping import keep_everything
 
         keep_everything(run)

@@ -71,7 +71,7 @@ def test_a_planner_finds_patients_delays_and_rooms(cli, put, visit):
 
     page.fill("#search", "SCRIPT")
     assert page.inner_text("#patient-name") == HOSTILE
-    assert (column("#visits", 3), column("#visits", 5)) == (["06:00\u201306:30", "06:05\u201306:35"], ["booked", "new"])
+    assert (column("#visits", 3), column("#visits", 6)) == (["06:00\u201306:30", "06:05\u201306:35"], ["booked", "new"])
     assert column("#waiting", 1) == ["C", "B"]
     page.click("th[data-key=delay]")
     assert (column("#waiting", 1), column("#waiting", 2)) == (["B", "C"], ["4", "1"])
@@ -94,7 +94,33 @@ def test_the_page_shows_chosen_rooms_own_rules_and_the_clinics_numbers(cli, put,
     assert page.inner_text("#changes") == "1"
     assert "only from 06:00 to 08:00" in page.inner_text("#patient-facts")
     assert page.locator("#visits td:nth-child(1)").all_inner_texts() == ["21", "22"]
-    assert page.locator("#visits td:nth-child(4)").all_inner_texts() == ["room2", "room1"]
+    assert page.locator("#visits td:nth-child(5)").all_inner_texts() == ["room2", "room1"]
+
+
+def test_after_a_replan_the_page_says_whom_to_call_and_what_has_slipped(cli, put, visit):
+    """The room is down on Wednesday, and Tuesday was missed. Thursday is booked to run 18 minutes late."""
+    usual = clinic(therapy(HOSTILE, treatment(count=4)), replace(therapy("B", treatment("room2")), booked=((3, 470),)))
+    px.write_schedule(usual, schedule(*((HOSTILE, n + 1, n, 400) for n in range(4)), ("B", 1, 3, 470)), "old.json")
+    beam, room1, room2 = usual.resources
+    down = replace(room1, exceptions=(px.HoursException(2, unavailable=((0, 2000),)),))
+    now = put("now.json", data_of(replace(usual, resources=(beam, down, room2))))
+    cli(
+        "replan", now, "old.json", "--from", 2, "--missed", f"{HOSTILE}=1", "-o", "new.json", "--instance-out", "i.json"
+    )
+    cli("report", "i.json", "new.json", "--time-limit", 0)
+    page = visit("report.html")
+
+    def cells(table):
+        return page.locator(f"{table} td").all_inner_texts()
+
+    assert cells("#calls")[:2] == ["Wed 2027-01-06", HOSTILE]
+    assert cells("#calls")[2].startswith("5 January missed, 6 January cancelled, 2 added on 8 January")
+    assert cells("#late-days") == ["Thu 2027-01-07", "room2", "08:18", "18", "beam +15", "B is booked for 07:50"]
+    assert (cells("#totals")[:2], cells("#totals")[5:7]) == (["1", "0"], ["4", "33"])
+    page.click("#calls button")
+    facts = page.inner_text("#patient-facts")
+    assert "2 days later than first planned (2027-01-07); missed 2027-01-05; lost 2027-01-06 to an outage" in facts
+    assert cells("#rooms")[0] == "06:42\u201307:08"
 
 
 def test_plots_are_files_too(cli):

@@ -153,3 +153,23 @@ def test_generated_centres_have_every_rule_and_a_plan(seed):
 def test_a_plan_with_rooms_given_is_one_with_a_choice_too():
     given_rooms = px.solve(px.generate("clinic", 20), method="greedy", workers=1)
     assert px.validate(px.generate("choice", 20), given_rooms.schedule).cost.objective == given_rooms.objective
+
+
+@settings(max_examples=40)
+@given(SEEDS)
+def test_fixing_a_treatment_where_an_optimum_has_it_keeps_the_optimum(tmp_path_factory, seed):
+    instance = centre_instance(seed)
+    best = px.solve(instance, method="exact", time_limit=10, workers=1)
+    rows = best.schedule.treatments if best.status == "optimal" else ()
+    if not (free := [row for row in rows if row.treatment > len(instance.therapy_by_id[row.therapy].booked)]):
+        return
+    row = free[seed % len(free)]
+    pin = ((row.treatment, row.day, row.start),)
+    therapies = [replace(each, fixed=pin) if each.id == row.therapy else each for each in instance.therapies]
+    pinned = replace(instance, therapies=therapies)
+    optimum = px.validate(pinned, best.schedule).objective  # the pin may put an earliest finish off
+    proof = tmp_path_factory.mktemp("fixed") / "proof.json"
+    result = px.solve(pinned, method="exact", time_limit=10, workers=1, certificate=proof)
+    assert result.lower_bound <= optimum <= result.objective
+    assert result.status != "optimal" or result.objective == optimum
+    assert px.verify(pinned, proof).lower_bound <= optimum

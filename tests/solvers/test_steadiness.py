@@ -6,10 +6,15 @@ import pytest
 from brute_force import exact_cost, plan_optimum
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from strategies import scattered_instance
+from strategies import SEEDS, centre_instance, scattered_instance
 from support import clinic, data_of, schedule, therapy, treatment
 
 import ptpsp_exact as px
+from ptpsp_exact.heuristics.diary.book import TIE
+from ptpsp_exact.heuristics.diary.keeper import Keeper
+from ptpsp_exact.heuristics.tuning import PlanTuning, Steadying
+from ptpsp_exact.judge.validator import certified_cost
+from ptpsp_exact.prepared.problem import Problem
 
 PRICED = px.Weights(1, 0.01, drift_hour=0.6)
 
@@ -65,3 +70,33 @@ def test_the_bound_is_that_without_drift(seed, weight, method):
         cost = exact_cost(instance.weights, *px.validate(instance, result.schedule).cost.amounts)
         assert result.exact_bound <= plan_optimum(plain) <= cost
         assert (result.status == "optimal") == (Fraction(result.exact_bound) == cost)
+
+
+def test_a_patient_comes_on_monday_near_fridays_time():
+    course = replace(therapy("A", treatment(count=6)), booked=((3, 360), (4, 440)), excused=(5,))
+    instance = clinic(course, weights=px.Weights(drift_hour=0.6, jump_hour=0.6), steady_minutes=10)
+    result = px.solve(instance, time_limit=30, workers=1)
+    assert (result.status, result.jump_minutes, result.steady_jump_share) == ("optimal", 0, 1)
+
+
+@settings(max_examples=25)
+@given(SEEDS)
+def test_the_diary_knows_what_its_plan_costs(seed):
+    """After many trials kept and taken back, with every term priced. It adds a tie to some steps."""
+    plain = centre_instance(seed) if seed % 3 else px.generate("small", 10, seed=seed)
+    instance = replace(plain, weights=replace(plain.weights, drift_hour=0.5, jump_hour=0.3), steady_minutes=seed % 9)
+    start = px.solve(instance, method="greedy", time_limit=0.05, workers=1).schedule
+    if start is None or all(len(each.booked) == len(each.treatments) for each in instance.therapies):
+        return
+    problem = Problem(instance)
+    keeper = Keeper(problem, {}, PlanTuning(steadying=Steadying(any_drift=0)), seed)
+
+    def costs():
+        cost = certified_cost(instance, problem.schedule_of(keeper.timetable()))
+        return keeper.cost, cost.objective / problem.tariff.scale
+
+    keeper.adopt(problem.timetable_of(start))
+    own_before, true_before = costs()
+    keeper.anneal(3000, 1.0)
+    own, true = costs()
+    assert own - own_before == pytest.approx(true - true_before, abs=TIE * problem.step_count + 1e-6)

@@ -19,12 +19,13 @@ function link(text, action) {
 
 const visits = new Map(data.patients.map((patient) => [patient.id, []]));
 data.days.forEach((day, index) => {
-  for (const [therapy, number, start, duration, , faults, , booked, room] of day.treatments) {
-    visits.get(therapy).push({ index, date: day.date, number, start, duration, faults, booked, room });
+  for (const [therapy, number, start, duration, , faults, , booked, room, status, stay] of day.treatments) {
+    visits.get(therapy).push({ index, date: day.date, number, start, duration, faults, booked, room, status, stay });
   }
 });
 const times = (start, duration) => `${clock(start)}–${clock(start + duration)}`;
-const standing = (booked, faults) => [booked ? "booked" : "new", ...faults.map((rule) => `breaks ${rule}`)].join(", ");
+const inRoom = (start, [enters, minutes]) => times(start + enters, minutes);
+const standing = (status, faults) => [status, ...faults.map((rule) => `breaks ${rule}`)].join(", ");
 
 function showPatient(id, jump) {
   const patient = data.patients.find((candidate) => candidate.id === id);
@@ -34,11 +35,17 @@ function showPatient(id, jump) {
   const facts = [counted(patient.treatments, "treatment"), `${counted(patient.delay ?? 0, "day")} of finish delay`];
   if (patient.delay === null) facts.pop();
   if (patient.late) facts.push(`starts ${counted(patient.late, "day")} after its target`);
+  if (patient.slip) {
+    const side = patient.slip > 0 ? "later" : "sooner";
+    facts.push(`finishes on ${patient.last}, ${counted(Math.abs(patient.slip), "day")} ${side} than first planned (${patient.planned})`);
+  }
+  if (patient.missed.length) facts.push(`missed ${patient.missed.join(", ")}`);
+  if (patient.lost.length) facts.push(`lost ${patient.lost.join(", ")} to an outage`);
   byId("patient-facts").textContent = [...facts, ...patient.rules].join("; ");
   byId("visits").replaceChildren();
   for (const visit of visits.get(id)) {
     const date = link(visit.date, () => { show(visit.index); byId("day-chart").scrollIntoView(); });
-    const cells = [visit.number, date, times(visit.start, visit.duration), visit.room ?? "", standing(visit.booked, visit.faults)];
+    const cells = [visit.number, date, times(visit.start, visit.duration), inRoom(visit.start, visit.stay), visit.room ?? "", standing(visit.status, visit.faults)];
     row(byId("visits"), cells, visit.booked ? "booked" : "");
   }
   if (jump) byId("patient").scrollIntoView();
@@ -55,17 +62,23 @@ function search() {
   showPatient(chosen?.id);
 }
 
-let sorting = { key: data.patients.some((patient) => patient.late) ? "late" : "delay", sign: -1 };
+for (const patient of data.patients) Object.assign(patient, { away: patient.missed.length, down: patient.lost.length });
+const isUsed = (key) => data.patients.some((patient) => patient[key]);
+const REPLAN_COLUMNS = ["slip", "away", "down"];
+const unused = REPLAN_COLUMNS.filter((key) => !isUsed(key));
+for (const key of unused) document.querySelector(`th[data-key=${key}]`).remove();
+let sorting = { key: ["slip", "late"].find(isUsed) ?? "delay", sign: -1 };
 let showsAll = false;
 
 function listWaiting() {
   const { key, sign } = sorting;
   const compare = (a, b) => (typeof a === "string" ? a.localeCompare(b, undefined, { numeric: true }) : a - b);
-  const waiting = data.patients.filter((p) => p.delay || p.late).sort((a, b) => sign * compare(a[key], b[key]));
-  byId("waiting-count").textContent = `${waiting.length} of ${counted(data.patients.length, "patient")} finish later than they could, or start after their target.`;
+  const waiting = data.patients.filter((p) => p.delay || p.late || p.slip > 0 || p.away || p.down).sort((a, b) => sign * compare(a[key], b[key]));
+  byId("waiting-count").textContent = `${waiting.length} of ${counted(data.patients.length, "patient")} finish later than they could or than first planned, start after their target, or are short of a day.`;
   byId("waiting").replaceChildren();
   for (const p of showsAll ? waiting : waiting.slice(0, ROWS_SHOWN)) {
-    row(byId("waiting"), [link(p.id, () => showPatient(p.id, true)), p.delay, p.late, p.weight, p.room, p.first]);
+    const sinceFirstPlan = REPLAN_COLUMNS.filter((key) => !unused.includes(key)).map((key) => counted(p[key], "day"));
+    row(byId("waiting"), [link(p.id, () => showPatient(p.id, true)), p.delay, p.late, p.weight, p.room, p.first, p.last, ...sinceFirstPlan]);
   }
   byId("all-waiting").hidden = showsAll || waiting.length <= ROWS_SHOWN;
   for (const header of document.querySelectorAll("th[data-key]")) {
@@ -78,13 +91,13 @@ function listRooms() {
   byId("rooms").replaceChildren();
   if (!day) return;
   for (const room of [...data.rooms, null]) {
-    const own = day.treatments.filter((treatment) => treatment[8] === room).sort((a, b) => a[2] - b[2]);
+    const own = day.treatments.filter((treatment) => treatment[8] === room).sort((a, b) => a[2] + a[10][0] - b[2] - b[10][0]);
     if (!own.length) continue;
     const box = byId("rooms").appendChild(element("div", "", "room"));
     box.append(element("h3", `${room ?? "No room"}, ${day.date}`));
     const table = box.appendChild(element("table"));
-    for (const [therapy, number, start, duration, , faults, , booked] of own) {
-      const cells = [times(start, duration), link(therapy, () => showPatient(therapy, true)), `no. ${number}`, standing(booked, faults)];
+    for (const [therapy, number, start, , , faults, , booked, , status, stay] of own) {
+      const cells = [inRoom(start, stay), link(therapy, () => showPatient(therapy, true)), `no. ${number}`, standing(status, faults)];
       row(table, cells, booked ? "booked" : "");
     }
   }
@@ -95,9 +108,12 @@ byId("all-waiting").addEventListener("click", () => { showsAll = true; listWaiti
 for (const header of document.querySelectorAll("th[data-key]")) {
   header.addEventListener("click", () => {
     const key = header.dataset.key;
-    sorting = { key, sign: key === sorting.key ? -sorting.sign : ["id", "room", "first"].includes(key) ? 1 : -1 };
+    sorting = { key, sign: key === sorting.key ? -sorting.sign : ["id", "room", "first", "last"].includes(key) ? 1 : -1 };
     listWaiting();
   });
+}
+for (const button of document.querySelectorAll("[data-patient]")) {
+  button.addEventListener("click", () => showPatient(button.dataset.patient, true));
 }
 for (const button of document.querySelectorAll("[data-print]")) {
   button.addEventListener("click", () => { document.body.dataset.only = button.dataset.print; print(); });

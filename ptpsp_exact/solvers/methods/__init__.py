@@ -41,7 +41,7 @@ METHODS = {
     "exact": Method("exact.exact", "proofs for small instances", _PRICED, lowers=_TIMED),
     "mip-cp": Method("mip_cp.mip_cp", "a MIP for the days, CP-SAT for the times", _PRICED, "paper", iterates=True),
     "ig": Method("ig.ig", "the iterated greedy", _PRICED, "paper", iterates=True, proves_days=False),
-    "greedy": Method("greedy.greedy", "one quick plan", _PRICED, "paper", proves_days=False),
+    "greedy": Method("greedy.greedy", "one quick plan", _PRICED, "paper", proves_days=False, lowers=frozenset()),
     "cp": Method(
         "plain.plain",
         "one plain CP-SAT model",

@@ -12,6 +12,8 @@ from ptpsp_exact.solvers.runtime.run import Run
 from ptpsp_exact.solvers.steps.bounding import with_bound
 
 _TERMS = {"drift_hour": "drift", "move": "broken promises", "jump_hour": "jumps between weeks"}
+_BOUNDED_PER_SECOND = 1000  # treatments; the first bound needs no more time than this allows
+_LEAST_SECONDS = 0.1
 _DIARY_SHARE = 0.15  # that is left for it after planning afresh
 
 
@@ -29,7 +31,7 @@ def note_what_is_left(run: Run, lowers: frozenset[str]) -> None:
 def with_timed_costs(run: Run, method: Callable[[Run], None], lowers: frozenset[str], proves: bool) -> None:
     """`lowers` names the terms to search on. A method that `proves` hands a small case with promises to CP-SAT."""
     lowered = priced_terms(run) & lowers
-    if not lowered:
+    if not lowered or run.options.iterations is not None:  # the second must repeat exactly, which no cooling does
         with run.leaving_times_out(1.0):
             method(run)
         return
@@ -38,16 +40,14 @@ def with_timed_costs(run: Run, method: Callable[[Run], None], lowers: frozenset[
     is_proving = proves and "move" in lowered and run.problem.step_count <= run.tuning.proving.plain_treatments
     if "move" in lowered and run.steadiest is not None:
         with run.stage("keeping"):
-            first = run.budget.part(run.tuning.steadying.first_share, at_most=_first_seconds(run))
+            first = run.budget.part(
+                run.tuning.steadying.first_share, at_most=run.problem.step_count / _BOUNDED_PER_SECOND + _LEAST_SECONDS
+            )
             with_bound(run, first, lambda: move_where_it_pays(run, first, 1))
     if "move" not in lowered or is_proving or _afresh_may_pay(run):
         _plan_afresh(run, method, steadies=bool(lowered - {"move"}), is_proving=is_proving)
     with run.stage("single moves"):
         move_where_it_pays(run, run.budget, run.options.workers)
-
-
-def _first_seconds(run: Run) -> float:
-    return 0.1 + 3 * run.tuning.hybrid.first_seconds * run.problem.step_count
 
 
 def _afresh_may_pay(run: Run) -> bool:

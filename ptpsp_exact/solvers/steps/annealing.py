@@ -37,7 +37,9 @@ def anneal(plan: Plan, guide: Guide | None, budget: Budget, tuning: Annealing) -
     return recost(plan.assignment)
 
 
-def anneal_with_margin(plan: Plan, guide: Guide, margin: float, prices: Floats, budget: Budget, tuning: Annealing) -> float:
+def anneal_with_margin(
+    plan: Plan, guide: Guide, margin: float, prices: Floats, budget: Budget, tuning: Annealing
+) -> float:
     """The same on a parabola that stays `margin` minutes wide, and whose slopes are the `prices` by resource."""
     budget = budget.part()
     plan.assign(guide.path)

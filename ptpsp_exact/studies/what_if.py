@@ -1,0 +1,199 @@
+"""`what_if`: a clinic side by side with a few changes to it.
+
+Two plans alone prove nothing, since either may be far from its optimum. But a change *helps* for certain if its plan
+costs less than the bound of the clinic as it is, and it *hurts* for certain if its bound is above that clinic's plan.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, Literal
+
+from ptpsp_exact.core.conversion import converted
+from ptpsp_exact.core.cost import Tariff, bound_text
+from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.instance import Instance, Weights
+from ptpsp_exact.core.limits import THERAPIES
+from ptpsp_exact.core.result import Result
+from ptpsp_exact.core.schedule import Draft, Schedule
+from ptpsp_exact.core.text import counted
+from ptpsp_exact.judge.validator import certified_cost, validate
+from ptpsp_exact.solvers.runtime.supervision import check_effort
+from ptpsp_exact.solvers.solve import exact_bound, solve
+from ptpsp_exact.studies import changes
+
+Verdict = Literal["helps", "hurts", "no difference", "not proven"]
+
+_PART_BOUND_SHARE = 0.1  # of the time, for the bound on overtime alone, and again for that on waiting alone
+_MOST_ROOMS = 10
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One column of the comparison: its `name`, its `instance` and the `result` of solving that.
+
+    No plan of the instance has fewer extended minutes than `least_extended_minutes`, whatever else it costs. Likewise
+    none has fewer `waiting_days` than `least_waiting_days`; these are days of finish delay and of late starts, times
+    their therapies' weights. `verdict` says what the bounds prove against the first scenario, and is None for that one.
+    """
+
+    name: str
+    instance: Instance
+    result: Result
+    waiting_days: int | None
+    least_extended_minutes: int | None
+    least_waiting_days: int | None
+    verdict: Verdict | None = None
+
+    def record(self) -> dict[str, Any]:
+        """As a row that `pandas.DataFrame` takes."""
+        return {
+            "name": self.name,
+            "status": self.result.status,
+            "objective": self.result.objective,
+            "lower_bound": self.result.lower_bound,
+            "extended_minutes": self.result.extended_minutes,
+            "least_extended_minutes": self.least_extended_minutes,
+            "waiting_days": self.waiting_days,
+            "least_waiting_days": self.least_waiting_days,
+            "verdict": self.verdict,
+        }
+
+    def cells(self) -> list[str]:
+        """Overtime, waiting and objective in words, each with its bound."""
+        result = self.result
+        if result.objective is None:
+            return ["", "", "no plan exists" if result.status == "infeasible" else "no plan was found"]
+        return [
+            f"{result.extended_minutes:,} (at least {self.least_extended_minutes:,})",
+            f"{self.waiting_days:,} (at least {self.least_waiting_days:,})",
+            f"{result.objective:.4f} (at least {bound_text(result.lower_bound or 0.0, result.objective)})",
+        ]
+
+
+def what_if(
+    instance: Instance,
+    *,
+    hours: Iterable[float] = (),
+    rooms: Iterable[int] = (),
+    without: Iterable[str] = (),
+    patients: Iterable[int] = (),
+    others: Mapping[str, Instance] | None = None,
+    time_limit: float = 20,
+    seed: int = 0,
+    workers: int | None = None,
+    notify: Callable[[str], None] | None = None,
+) -> list[Scenario]:
+    """Plan a clinic as it is, and then once for each change. The first scenario is the clinic as it is.
+
+    Args:
+        instance: The clinic.
+        hours: For each number, regular hours end so much later; if it is negative, sooner.
+        rooms: For each number, so many twins of the busiest room are added; if it is negative, the quietest are closed.
+        without: For each room's id, that room is closed.
+        patients: For each number, so many more patients come, as copies of those who have not begun; or fewer.
+        others: Any further instances, by the names under which to show them.
+        time_limit: Seconds of wall time for each scenario.
+        seed: For the searches, and for the choice of patients.
+        workers: The number of threads.
+        notify: Hears which scenario is being planned, and any notices of its run.
+    """
+    check_effort(time_limit, workers)
+    seed = converted("seed", seed, int)
+    changed = [*_changed(instance, hours, rooms, without, patients, seed), *(others or {}).items()]
+    if not changed:
+        raise InputError("state at least one change: hours, rooms, a room to do without, patients or another instance")
+
+    def planned(name: str, clinic: Instance, start: Schedule | None) -> Scenario:
+        if notify:
+            notify(f"planning: {name}")
+        return _scenario(name, clinic, start, time_limit, seed, workers, notify)
+
+    first = planned("as it is", instance, None)
+    scenarios = [planned(name, clinic, first.result.schedule) for name, clinic in changed]
+    return [first, *(replace(scenario, verdict=_verdict(first, scenario)) for scenario in scenarios)]
+
+
+def _changed(
+    instance: Instance,
+    hours: Iterable[float],
+    rooms: Iterable[int],
+    without: Iterable[str],
+    patients: Iterable[int],
+    seed: int,
+) -> Iterator[tuple[str, Instance]]:
+    for length in converted("hours", hours, tuple[float, ...]):
+        _check_size("hours", length, 24)
+        minutes = round(60 * length)
+        yield f"{counted(abs(minutes), 'minute')} {_side(minutes)} a day", changes.with_longer_day(instance, minutes)
+    for number in converted("rooms", rooms, tuple[int, ...]):
+        _check_size("rooms", number, _MOST_ROOMS)
+        clinic = instance
+        touched = []
+        for _ in range(abs(number)):
+            if not (by_load := changes.rooms_by_load(clinic)):
+                raise InputError("no coming treatment uses a room, so the rooms cannot matter")
+            touched.append(by_load[0] if number > 0 else by_load[-1])
+            clinic = (changes.with_twin_of if number > 0 else changes.without_room)(clinic, touched[-1])
+        yield f"{'another' if number > 0 else 'without'} {' and '.join(touched)}", clinic
+    for room in converted("without", without, tuple[str, ...]):
+        yield f"without {room}", changes.without_room(instance, room)
+    for number in converted("patients", patients, tuple[int, ...]):
+        _check_size("patients", number, THERAPIES)
+        yield f"{counted(abs(number), 'patient')} {_side(number)}", changes.with_patients(instance, number, seed)
+
+
+def _check_size(place: str, number: float, most: int) -> None:
+    if not 0 < abs(number) <= most:
+        raise InputError(f"{place}: a change lies between -{most:,} and {most:,}, and is not 0; got {number:g}")
+
+
+def _side(number: int) -> str:
+    return "more" if number > 0 else "less"
+
+
+def _scenario(
+    name: str,
+    clinic: Instance,
+    start: Schedule | None,
+    time_limit: float,
+    seed: int,
+    workers: int | None,
+    notify: Callable[[str], None] | None,
+) -> Scenario:
+    """The first scenario's plan is the start, so a change that takes nothing away never looks worse by chance."""
+    if start is not None and not validate(clinic, start).valid:
+        start = Draft(start.instance, start.treatments)
+    seconds = _PART_BOUND_SHARE * time_limit
+    result = solve(clinic, start=start, time_limit=time_limit - 2 * seconds, seed=seed, workers=workers, notify=notify)
+    if result.schedule is None:
+        return Scenario(name, clinic, result, None, None, None)
+    cost = certified_cost(clinic, result.schedule)
+    waiting = cost.weighted_delay_days + cost.weighted_late_days
+
+    def least(amount: int, extended_hour: float, day: float) -> int:
+        """Of an amount that has the price 1, while all else is free."""
+        weights = Weights(extended_hour, day, day, room_change=None if clinic.weights.room_change is None else 0.0)
+        return math.ceil(exact_bound(replace(clinic, weights=weights), seconds, workers)) if amount else 0
+
+    return Scenario(name, clinic, result, waiting, least(cost.extended_minutes, 60, 0), least(waiting, 0, 1))
+
+
+def _span(scenario: Scenario) -> tuple[Fraction | float, Fraction | float]:
+    """The exact numbers between which its optimum lies."""
+    result = scenario.result
+    if result.schedule is None:
+        return math.inf if result.status == "infeasible" else result.exact_bound, math.inf
+    cost = certified_cost(scenario.instance, result.schedule)
+    return result.exact_bound, Tariff(scenario.instance.weights).exact(cost.charged)
+
+
+def _verdict(first: Scenario, changed: Scenario) -> Verdict:
+    least, most = _span(first)
+    changed_least, changed_most = _span(changed)
+    if changed_most < least:
+        return "helps"
+    if changed_least > most:
+        return "hurts"
+    return "no difference" if least == most == changed_least == changed_most else "not proven"
