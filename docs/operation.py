@@ -9,6 +9,8 @@ import ptpsp_exact as px
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.report.figures import new_figure
 
+PROHIBITIVE = 100  # as the price of a move, so that everything is kept
+
 app = typer.Typer(add_completion=False)
 
 
@@ -58,11 +60,10 @@ def _rest(outcome: px.Replanning) -> float:
 def _show(label: str, outcome: px.Replanning) -> None:
     result = outcome.result
     promises = sum(len(therapy.promised) for therapy in outcome.instance.therapies)
-    all_kept = next(point.objective for point in result.history if point.objective is not None)
     print(
         f"{label}: {result.promises_broken} of {promises} moved ({result.promises_broken / promises:.1%}),",
         f"{len(outcome.calls)} calls, objective {result.objective:.2f} ({_rest(outcome):.2f} without moves),",
-        f"all kept {all_kept:.2f}, bound {result.lower_bound:.2f}, extended minutes {result.extended_minutes}",
+        f"bound {result.lower_bound:.2f}, extended minutes {result.extended_minutes}",
         flush=True,
     )
 
@@ -71,23 +72,28 @@ def _show(label: str, outcome: px.Replanning) -> None:
 def weeks(folder: Path, seconds: float = 10) -> None:
     """Run the synthetic centre of tests/cases/centre for four weeks, replanning each Monday with that week kept."""
 
-    def replanned(name: str, week: int, plan: px.Schedule, price: float | None = None) -> px.Replanning:
+    def replanned(name: str, week: int, plan: px.Schedule, price: float | None = None, seed: int = 0) -> px.Replanning:
         facility = "centre-outages.toml" if week > 2 else "centre.toml"
         instance = px.import_instance(folder / f"{name}.xlsx", folder / facility)
         monday = 7 * (week - 1)
-        outcome = px.replan(instance, plan, monday, keep_until=monday + 4, move_price=price, time_limit=seconds)
+        outcome = px.replan(
+            instance, plan, monday, keep_until=monday + 4, move_price=price, time_limit=seconds, seed=seed
+        )
         _show(f"{name}, price {outcome.instance.weights.move:g}", outcome)
         return outcome
 
     plan = px.solve(px.import_instance(folder / "week1.xlsx", folder / "centre.toml"), time_limit=seconds).schedule
     replanned("week1-and-one", 1, plan)
-    for price in (0, 0.02, 0.3, 1):
+    for price in (0, 0.02, 0.3, PROHIBITIVE):
         replanned("week2", 2, plan, price)
-    for week in (2, 3):
-        plan = replanned(f"week{week}", week, plan).result.schedule
+    plan = replanned("week2", 2, plan).result.schedule
+    replanned("week3", 3, plan, PROHIBITIVE)
+    plan = replanned("week3", 3, plan).result.schedule
+    replanned("week4", 4, plan, PROHIBITIVE)
     replanned("week4", 4, plan)
-    free = replanned("week4", 4, plan, 0)
-    print(f"solve on that instance: {px.solve(free.instance, time_limit=seconds).objective:.2f}")
+    for seed in range(3):
+        free = replanned("week4", 4, plan, 0, seed)
+        print(f"solve on that instance: {px.solve(free.instance, time_limit=seconds, seed=seed).objective:.2f}")
 
 
 @app.command()
@@ -104,6 +110,7 @@ def changes(names: list[str], first: int = 42, seconds: float = 10) -> None:
         options = {"keep_until": first + 6, "time_limit": seconds}
         _show(f"{name}, unchanged", px.replan(instance, old, first, **options))
         _show(f"{name}, five new", px.replan(fuller, old, first, **options))
+        _show(f"{name}, five new, all kept", px.replan(fuller, old, first, move_price=PROHIBITIVE, **options))
         free = px.replan(fuller, old, first, move_price=0, **options)
         _show(f"{name}, five new, moves free", free)
         print(f"solve on that instance: {px.solve(free.instance, time_limit=seconds).objective:.2f}")
