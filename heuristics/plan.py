@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.estimating import EstimatorChoice, named
 from ptpsp_exact.heuristics.assignment import state
 from ptpsp_exact.heuristics.assignment.estimates import Adjustments
 from ptpsp_exact.heuristics.assignment.moves import DESCENT, anneal_days
+from ptpsp_exact.heuristics.assignment.sampling import Sampler
 from ptpsp_exact.heuristics.iterated_greedy import Iteration, iterate
 from ptpsp_exact.heuristics.sequencing.annealing import Cooling
 from ptpsp_exact.heuristics.sequencing.days import Orders, empty_days, update_day, write_starts
@@ -18,7 +20,7 @@ from ptpsp_exact.heuristics.tuning import PlanTuning
 from ptpsp_exact.kernels.arrays import FloatTable, Ints, as_ints, ints
 from ptpsp_exact.kernels.chance import seeded
 from ptpsp_exact.prepared.problem import Problem, Timetable
-from ptpsp_exact.prepared.shapes import anchors
+from ptpsp_exact.prepared.shapes import anchors, roughness
 
 _MOST_WORK = 60_000_000  # annealing steps times treatments in one call, which cannot be stopped
 _OVERRUN_MINUTES = 1000  # what an estimate is told that a day costs if it runs past closing
@@ -36,11 +38,15 @@ class Plan:
     After the assignment has changed, `follow` brings the orders along.
     """
 
-    def __init__(self, problem: Problem, estimator: str, *seed: int, tuning: PlanTuning | None = None) -> None:
+    def __init__(
+        self, problem: Problem, estimator: EstimatorChoice, *seed: int, tuning: PlanTuning | None = None
+    ) -> None:
         self.problem = problem
         self.random = seeded(*seed)
         self._tuning = tuning or PlanTuning()
+        estimator = named(estimator)
         self.assignment = state.empty_assignment(problem, estimator, self._tuning.day_moves)
+        self._sampler = Sampler(estimator, problem, self.assignment.loads) if estimator.is_plain_function else None
         self._days = empty_days(problem, self._tuning.order_moves)
         self.orders = self._days.orders
         hot, cold = self._tuning.polishing.gentle
@@ -114,14 +120,25 @@ class Plan:
         """Put therapies that are not placed on their cheapest paths, one by one."""
         for therapy in therapies:
             state.insert(self.assignment, therapy, 0.0, self.random)
+            self._ask_function(for_slopes=False)
 
     def assign(self, path: Ints) -> None:
         state.assign(self.assignment, path)
+        self._ask_function(for_slopes=False)
 
     def anneal_days(self, steps: int, temperature: float = DESCENT) -> None:
         """Change the assignment under the estimate, as it is adjusted now."""
         state.recost(self.assignment)
         anneal_days(self.assignment, steps, temperature, self.random)
+        self._ask_function(for_slopes=True)
+
+    def _ask_function(self, for_slopes: bool) -> None:
+        """After each change, if the estimator is a plain function; sampling.py says why."""
+        if self._sampler:
+            self._sampler.renew_days()
+            if for_slopes:
+                self._sampler.renew_slopes()
+            state.recost(self.assignment)
 
     # The orders.
 
@@ -137,7 +154,9 @@ class Plan:
             size = int(self.orders.size[day])
             heat = self._tuning.polishing
             steps = min(_MOST_WORK // size, effort * size**2)
-            cooling = Cooling(steps=steps, hot=heat.hot, cold=heat.cold, target=target)
+            rough = roughness(self.problem.shapes, self.orders.order[day, :size], self.problem.days[day])
+            hot, cold = (heat.hot, heat.cold) * np.power(heat.rough_heat, rough)
+            cooling = Cooling(steps=steps, hot=hot, cold=cold, target=target)
             update_day(self._days, self.assignment.loads, day, cooling, self.random)
 
     def polish_all(self, effort: int, budget: Budget) -> None:
@@ -149,6 +168,7 @@ class Plan:
     def iterate(self, iterations: int, temperature: float) -> None:
         """Run the iterated greedy."""
         iterate(self._iteration, iterations, temperature, self.random)
+        self._ask_function(for_slopes=True)
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.path.copy(), self.orders.copy(), self.cost)

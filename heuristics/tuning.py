@@ -73,8 +73,9 @@ class Keeping(Record):
 class Polishing:
     """The temperatures of a day's annealing, in extended minutes."""
 
-    hot: float = 8.0
-    cold: float = 0.5
+    hot: float = 1.2
+    cold: float = 0.3
+    rough_heat: tuple[float, float] = (8.0, 2.0)  # factors on those, with many breaks or much shared staff
     gentle: tuple[float, float] = (1.0, 0.3)  # in place of those two, for an order that is nearly right
 
 
@@ -88,7 +89,6 @@ class Learning:
     staff_scale: float = 0.1  # the same for staff, who lose more
     pull: float = 0.7  # towards the start, against the errors of the days
     kinship: float = 2.5  # likewise, of each room towards the rooms' mean
-    optimism: float = 2.0  # a factor on the error of a prediction that is too high, since mending corrects the others
     memory: float = 0.5  # the weight left to a day with each later lesson
     blur: float = 12.0  # minutes, so that a day just within its hours still steers the fit
 

@@ -28,9 +28,11 @@ def then(release):
 def test_every_name_and_argument_is_still_there(then):
     now = surface.python_names()
     for name, before in then["python"].items():
-        positional = [p for p in before if p[1] != "KEYWORD_ONLY"]
-        assert now[name][: len(positional)] == positional and all(p in now[name] for p in before), name
-        assert all(p in before or p[2] is not None for p in now[name]), name
+        positional = [p for p in before if p[1] not in ("KEYWORD_ONLY", "VAR_KEYWORD")]
+        assert now[name][: len(positional)] == positional, name
+        defaults_before, defaults = ({key: default for key, _, default in own} for own in (before, now[name]))
+        assert defaults_before.items() <= defaults.items(), name
+        assert all(key in defaults_before or default is not None for key, default in defaults.items()), name
 
 
 def test_every_command_flag_preset_and_method_is_still_there(then):

@@ -113,7 +113,7 @@ class Capacity:
 
         def errors(values: Floats) -> Floats:
             misses = np.sqrt(self._predicted(bench, values) + tuning.blur / 2) - truth
-            misses *= np.sqrt(days.weight) * np.where(misses > 0, tuning.optimism, 1)
+            misses *= np.sqrt(days.weight)
             strayed = values - self._usual
             of_rooms = [part[self._is_room] for part in np.split(strayed[:-1], 2)]
             apart = [tuning.kinship * (part - part.mean()) for part in of_rooms if len(part)]

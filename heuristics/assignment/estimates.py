@@ -1,6 +1,7 @@
 """The estimators of core/estimators.py at compiled speed, and what the search charges for their estimates.
 
-With no adjustments, each gives exactly what its Python twin gives; a property test holds them equal.
+With no adjustments, each gives exactly what its Python twin gives; a property test holds them equal. A user's
+estimator needs no twin: terms.py runs one that is declared, and sampling.py one that is a plain function.
 """
 
 import math
@@ -8,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ptpsp_exact.core.estimating import NamedEstimator
 from ptpsp_exact.core.estimators import PAPER_ROOMS, late_rooms, queues, stretches
 from ptpsp_exact.heuristics.assignment.loads import (
     BEFORE_ROOM,
@@ -18,17 +20,23 @@ from ptpsp_exact.heuristics.assignment.loads import (
     MINUS_TAIL,
     PREPARATION,
     TRAITS_PER_RESOURCE,
+    Extras,
     Loads,
+    no_extras,
 )
+from ptpsp_exact.heuristics.assignment.sampling import room_for_slopes
+from ptpsp_exact.heuristics.assignment.terms import TermTable, no_terms, raise_to_terms, tables_of
 from ptpsp_exact.kernels.arrays import NEVER, Floats, FloatTable, Ints, IntTable, as_ints
 from ptpsp_exact.kernels.compiled import kernel
 from ptpsp_exact.kernels.records import Record
 from ptpsp_exact.prepared.problem import Problem
 from ptpsp_exact.prepared.shapes import NO_BEAM
 
-_CODES = {"trivial": 0, "paper": 1, "tight": 2}
-_PAPER = _CODES["paper"]
-_TIGHT = _CODES["tight"]
+_TERMS = 0  # `trivial` is a declared estimator without any
+_PAPER = 1
+_TIGHT = 2
+_SAMPLED = 3
+_CODES = {"trivial": _TERMS, "paper": _PAPER, "tight": _TIGHT}
 
 _OVERFLOW_PRICE = 20.0  # of a minute that is required beyond closing, where the dearest true price is 1; times weights
 
@@ -67,6 +75,7 @@ class Adjustments(Record):
 
 class Estimator(Record):
     code: int
+    terms: TermTable
     rooms: Ints
     hours: DayHours
     adjustments: Adjustments
@@ -108,7 +117,23 @@ def no_adjustments(hours: DayHours) -> Adjustments:
     )
 
 
-def estimator_for(name: str, problem: Problem) -> Estimator:
+def estimator_for(estimator: NamedEstimator, problem: Problem) -> tuple[Estimator, Extras]:
+    """With what it needs to have kept for each day."""
+    terms = no_terms()
+    extras = no_extras(len(problem.kinds))
+    if estimator.built_in:
+        code = _CODES[estimator.built_in]
+    elif estimator.declared:
+        code = _TERMS
+        with estimator.blamed(f"the treatments of {problem.instance.name}"):
+            terms, extras = tables_of(estimator.declared, problem)
+    else:
+        code = _SAMPLED
+        extras = room_for_slopes(problem)
+    return _estimator_with(code, terms, problem), extras
+
+
+def _estimator_with(code: int, terms: TermTable, problem: Problem) -> Estimator:
     days = problem.days
     resources = days[0].resources
     hours = DayHours(
@@ -122,7 +147,8 @@ def estimator_for(name: str, problem: Problem) -> Estimator:
         is_late_room=as_ints([np.isin(list(day.hours), late_rooms(day)) for day in days]),
     )
     return Estimator(
-        code=_CODES[name],
+        code=code,
+        terms=terms,
         rooms=as_ints([place for place, own in enumerate(resources) if own.kind == "room"]),
         hours=hours,
         adjustments=no_adjustments(hours),
@@ -278,6 +304,11 @@ def day_cost(estimator: Estimator, loads: Loads, day: int) -> float:
         _add_tight(estimator, loads, day)
     elif estimator.code == _PAPER and beam != NO_BEAM and loads.irradiations[day, beam] > 0:
         _add_paper(estimator, loads, day)
+    elif estimator.code == _TERMS:
+        raise_to_terms(estimator.terms, loads, day, required)
+    elif estimator.code == _SAMPLED:
+        for resource in range(len(required)):
+            required[resource] += loads.totals[day, resource]
     adjustments = estimator.adjustments
     softness = adjustments.softness
     late = 0.0

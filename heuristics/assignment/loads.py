@@ -2,11 +2,14 @@
 
 Sums are easy to keep up as treatments come and go. The estimators also need minima, such as the shortest preparation.
 A *trait* is a number of a kind of which a day keeps the least; a maximum is kept as the least of the negated numbers.
+A user's estimator may ask for further totals and traits.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, front, ints
+from ptpsp_exact.kernels.arrays import NEVER, FloatTable, Ints, IntTable, as_ints, front, ints
 from ptpsp_exact.kernels.compiled import kernel
 from ptpsp_exact.kernels.records import Record
 from ptpsp_exact.prepared.shapes import NO_BEAM, NO_ROOM, Shapes, nth_use
@@ -24,6 +27,19 @@ MINUS_TAIL = 6
 TRAITS_PER_RESOURCE = 3
 
 
+class Extras(NamedTuple):
+    """What a user's estimator keeps for each day. A kind's values may differ on so many `days`, from its first on."""
+
+    values: FloatTable  # by kind and day, what it adds to each total
+    traits: IntTable  # by kind
+    first_day: Ints  # by kind
+    days: int
+
+
+def no_extras(kinds: int) -> Extras:
+    return Extras(np.zeros((kinds, 0)), ints(kinds, 0), ints(kinds), 1)
+
+
 class Loads(Record):
     """Totals by day. An irradiation is a treatment that holds both the beam and a room."""
 
@@ -35,11 +51,20 @@ class Loads(Record):
     irradiation_load: IntTable  # the same for the beam and rooms of irradiations
     irradiations: IntTable  # and their number
     least: IntTable  # by day and trait
+    totals: FloatTable  # by day; these and the next three are of the Extras
+    values: FloatTable
+    first_day: Ints
+    value_days: int
+
+
+def own_trait_count(shapes: Shapes) -> int:
+    """The extra traits come after so many."""
+    return int(LEAD + TRAITS_PER_RESOURCE * shapes.end.shape[1])
 
 
 def _traits_of(shapes: Shapes) -> IntTable:
     kinds, resources = shapes.end.shape
-    traits = ints(kinds, LEAD + TRAITS_PER_RESOURCE * resources, fill=NEVER)
+    traits = ints(kinds, own_trait_count(shapes), fill=NEVER)
     holds = shapes.end > 0
     traits[:, LEAD::TRAITS_PER_RESOURCE] = np.where(holds, shapes.begin, NEVER)
     if shapes.beam == NO_BEAM:
@@ -59,8 +84,8 @@ def _traits_of(shapes: Shapes) -> IntTable:
     return traits
 
 
-def empty_loads(shapes: Shapes, days: int, most_treatments: int) -> Loads:
-    traits = _traits_of(shapes)
+def empty_loads(shapes: Shapes, days: int, most_treatments: int, extras: Extras) -> Loads:
+    traits = as_ints(np.hstack([_traits_of(shapes), extras.traits]))
     resources = shapes.end.shape[1]
     return Loads(
         shapes=shapes,
@@ -71,6 +96,10 @@ def empty_loads(shapes: Shapes, days: int, most_treatments: int) -> Loads:
         irradiation_load=ints(days, resources),
         irradiations=ints(days, resources),
         least=ints(days, traits.shape[1], fill=NEVER),
+        totals=np.zeros((days, extras.values.shape[1])),
+        values=extras.values,
+        first_day=extras.first_day,
+        value_days=extras.days,
     )
 
 
@@ -86,6 +115,11 @@ def shift_minutes(loads: Loads, day: int, kind: int, sign: int) -> None:
         if use.resource == room or (room != NO_ROOM and use.resource == shapes.beam):
             loads.irradiation_load[day, use.resource] += minutes
             loads.irradiations[day, use.resource] += sign
+    totals = loads.totals[day]
+    if len(totals):
+        row = kind * loads.value_days + min(loads.value_days - 1, max(0, day - loads.first_day[kind]))
+        for column in range(len(totals)):
+            totals[column] += sign * loads.values[row, column]
 
 
 @kernel

@@ -7,6 +7,7 @@ so that `revert` can take it back.
 
 import numpy as np
 
+from ptpsp_exact.core.estimating import NamedEstimator
 from ptpsp_exact.heuristics.assignment.estimates import Estimator, day_cost, estimator_for
 from ptpsp_exact.heuristics.assignment.loads import Loads, add, empty_loads, remove, shift_minutes
 from ptpsp_exact.heuristics.tuning import DayMoves
@@ -45,13 +46,14 @@ class Assignment(Record):
     to_go: Floats  # by node
 
 
-def empty_assignment(problem: Problem, estimator: str, tuning: DayMoves) -> Assignment:
+def empty_assignment(problem: Problem, estimator: NamedEstimator, tuning: DayMoves) -> Assignment:
     steps = problem.step_count
     firsts = [chain[0] for chain in problem.chains]
-    loads = empty_loads(problem.shapes, len(problem.days), problem.width + _TRADERS)
+    compiled, extras = estimator_for(estimator, problem)
+    loads = empty_loads(problem.shapes, len(problem.days), problem.width + _TRADERS, extras)
     return Assignment(
         graph=problem.graph,
-        estimator=estimator_for(estimator, problem),
+        estimator=compiled,
         loads=loads,
         tuning=tuning,
         kind_therapy=problem.kind_therapy,

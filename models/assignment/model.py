@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ptpsp_exact.core.course import Course
+from ptpsp_exact.core.estimating import EstimatorChoice
 from ptpsp_exact.kernels.arrays import Ints
 from ptpsp_exact.models.assignment.linear import Term, impose
 from ptpsp_exact.models.assignment.surrogate import Surrogate
@@ -37,7 +38,7 @@ class AssignmentModel:
     the true objective.
     """
 
-    def __init__(self, problem: Problem, estimator: str, path: Ints, frozen: bool = False) -> None:
+    def __init__(self, problem: Problem, estimator: EstimatorChoice, path: Ints, frozen: bool = False) -> None:
         self.problem = problem
         self.model: Any = pyo.ConcreteModel(name="day_assignment")
         self._on_day: list[_Choices] = [{} for _ in path]  # by step
@@ -164,7 +165,7 @@ class AssignmentModel:
             before = in_room
         return changes
 
-    def _add_estimates(self, estimator: str, frozen: bool) -> Term:
+    def _add_estimates(self, estimator: EstimatorChoice, frozen: bool) -> Term:
         """Returns the estimated extended minutes."""
         problem = self.problem
         dates = problem.instance.working_days

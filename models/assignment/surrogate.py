@@ -1,4 +1,4 @@
-"""The estimators of core/estimators.py as constraints on one day of the assignment model."""
+"""An estimator, built in or declared, as constraints on one day of the assignment model."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -8,7 +8,9 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ptpsp_exact.core.day import Day, Irradiation
+from ptpsp_exact.core.estimating import EstimatorChoice, named, require_rows
 from ptpsp_exact.core.estimators import PAPER_ROOMS, late_rooms, queues, rooms_by_load, stretches
+from ptpsp_exact.core.piecewise import Terms
 from ptpsp_exact.models.assignment.linear import Linear, Term, impose
 
 
@@ -20,7 +22,9 @@ class Surrogate:
     are now, and is exact only for the present choice.
     """
 
-    def __init__(self, block: Any, day: Day, present: Sequence[Term], estimator: str, frozen: bool) -> None:
+    def __init__(self, block: Any, day: Day, present: Sequence[Term], estimator: EstimatorChoice, frozen: bool) -> None:
+        estimator = named(estimator)
+        require_rows(estimator, "the day assignment model")
         self.day = day
         self.frozen = frozen
         self.offers = list(zip(present, day.treatments, strict=True))
@@ -33,10 +37,28 @@ class Surrogate:
         for r, hours in day.hours.items():
             self.linear.raise_to(self.required[r], "time_held", self.load[r])
             impose(block, "opening", self.load[r] <= hours.available(*day.opening))
-        if estimator == "paper" and day.beam and self.joint:
+        if estimator.built_in == "paper" and day.beam and self.joint:
             self._add_paper(day.beam)
-        elif estimator == "tight":
+        elif estimator.built_in == "tight":
             self._add_tight()
+        elif estimator.declared:
+            with estimator.blamed("the treatments of the day assignment model"):
+                self._add_terms(estimator.declared.terms(day))
+
+    def _add_terms(self, terms: Terms) -> None:
+        """Each term is a row, which holds if its resource is used."""
+        expressions = {}
+        sizes = {}  # by feature: no choice takes it further from 0
+        for feature in terms.features:
+            options = [(switch, value) for switch, each in self.offers if (value := feature.of(each)) is not None]
+            sizes[feature] = sum(abs(value) for _, value in options)
+            whole = [(switch, round(value)) for switch, value in options]
+            expressions[feature] = _total(options) if feature.operation == "total" else self._least(whole)
+        for resource, own in terms.by_resource.items():
+            used = self.linear.any_of(switch for switch, each in self.offers if each.use_of(resource))
+            for term in own:
+                size = abs(term.constant) + sum(abs(weight) * sizes[each] for each, weight in term.weights.items())
+                self.linear.raise_to(self.required[resource], "term", term.value(expressions) - size * (1 - used))
 
     def _least(self, options: Sequence[tuple[Term, int]]) -> Term:
         if not self.frozen:
@@ -159,7 +181,7 @@ class Surrogate:
         ]
 
 
-def _total(options: Sequence[tuple[Term, int]]) -> Term:
+def _total(options: Sequence[tuple[Term, float]]) -> Term:
     return sum(switch * value for switch, value in options)
 
 

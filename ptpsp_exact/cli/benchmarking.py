@@ -7,7 +7,9 @@ from typer import Argument, Exit, Option
 
 from ptpsp_exact.cli import options as opt
 from ptpsp_exact.cli.output import notify, print_json, print_table, progress_bar, say
+from ptpsp_exact.cli.own_code import estimators_from, function_from
 from ptpsp_exact.core.errors import InputError, check_choice
+from ptpsp_exact.core.estimators import ESTIMATORS
 from ptpsp_exact.core.text import counted
 from ptpsp_exact.files.tables.writer import write_table
 from ptpsp_exact.files.text import write_atomically
@@ -17,7 +19,7 @@ from ptpsp_exact.studies.best_known import record_best
 from ptpsp_exact.studies.estimator_map import Effect
 from ptpsp_exact.studies.presets import PRESETS
 from ptpsp_exact.studies.tables import Table, grouped, tables_of
-from ptpsp_exact.studies.tasks import Record, label_of, settings_of
+from ptpsp_exact.studies.tasks import OwnMethod, Record, label_of, settings_of
 
 
 def bench(
@@ -25,10 +27,13 @@ def bench(
     preset: Annotated[str | None, Option(help=f"A study from the manual: {', '.join(PRESETS)}.")] = None,
     methods: Annotated[
         list[str] | None,
-        Option("--method", help="What to run, such as hybrid, ig/paper or hybrid+annealing.hot=0.5; may be repeated."),
+        Option(
+            "--method", help="Such as hybrid, ig/paper, hybrid+annealing.hot=0.5 or FILE.py:FUNCTION; may be repeated."
+        ),
     ] = None,
     estimators: Annotated[
-        list[str] | None, Option("--estimator", help="Run greedy, ig and mip-cp under this estimator; may be repeated.")
+        list[str] | None,
+        Option("--estimator", help=f"Run greedy, ig and mip-cp under this one; may be repeated. {opt.OWN_ESTIMATOR}"),
     ] = None,
     seeds: Annotated[
         int | None, Option(min=1, max=10_000, help="Runs for each instance and method; 1 by default.")
@@ -52,12 +57,21 @@ def bench(
         check_choice("preset", preset, PRESETS)
     elif not instances:
         raise InputError(f"name instances, or a --preset: {', '.join(PRESETS)}")
-    given = {"instances": instances or None, "methods": methods, "estimators": estimators, "seeds": seeds}
-    given |= {"time_limit": time_limit, "workers": workers}  # type: ignore[dict-item]
+    given: dict[str, object] = {
+        "instances": instances or None,
+        "methods": [OwnMethod(*function_from(word)) if ":" in word else word for word in methods or ()] or None,
+        "estimators": estimators_from(estimators) or None,
+        "seeds": seeds,
+        "time_limit": time_limit,
+        "workers": workers,
+    }
+    has_own_estimator = any(word not in ESTIMATORS for word in estimators or ())
+    usual = Grid((), ["ig" if has_own_estimator else "hybrid"], 10)
     changes = {key: value for key, value in given.items() if value is not None}
-    grids = [grid._replace(**changes) for grid in (PRESETS[preset] if preset else [Grid((), ["hybrid"], 10)])]  # type: ignore[arg-type]
+    grids = [grid._replace(**changes) for grid in (PRESETS[preset] if preset else [usual])]  # type: ignore[arg-type]
     tasks, unread = tasks_of(grids, {name: Path(path) for name, path in opt.pairs("--outside", outside).items()})
-    for method in dict.fromkeys(task.method for task in tasks):
+    own_names = {method.name for grid in grids for method in grid.methods if isinstance(method, OwnMethod)}
+    for method in dict.fromkeys(task.method for task in tasks if task.method not in own_names):
         settings_of(method, notify)
     with progress_bar() as show:
 

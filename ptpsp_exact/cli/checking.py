@@ -9,7 +9,8 @@ from typer import Argument, Exit, Option
 
 from ptpsp_exact.cli import options as opt
 from ptpsp_exact.cli.output import complain, notify, print_json, print_table, say
-from ptpsp_exact.core import estimators
+from ptpsp_exact.cli.own_code import estimator_if_given
+from ptpsp_exact.core import estimating
 from ptpsp_exact.core.cost import bound_text
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.limits import VERIFY_SECONDS
@@ -129,8 +130,9 @@ def estimate(
     """Estimate the time that a day requires of each resource."""
     instance = read_or_load(source)
     given = opt.schedule_if_given(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
-    name = estimators.choose_estimator(instance, estimator, notify)
-    result = estimators.estimate(instance, given, day=opt.day_if_given(instance, when), estimator=name)
+    chosen = estimating.choose_estimator(instance, estimator_if_given(estimator), notify)
+    name = chosen.name
+    result = estimating.estimate(instance, given, opt.day_if_given(instance, when), chosen)
     if as_json:
         print_json({"estimator": name, **asdict(result)})
         return

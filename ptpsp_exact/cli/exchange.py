@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from ptpsp_exact.cli import options as opt
 from ptpsp_exact.cli.output import headline, notify, print_json, print_json_text, print_table, say
+from ptpsp_exact.cli.own_code import estimator_file, estimator_if_given
 from ptpsp_exact.core.day import DayObjective
 from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
 from ptpsp_exact.core.instance import Instance
@@ -151,14 +152,15 @@ def export(
     check_choice("output suffix", suffix, (".csv", ".xlsx", ".json", ".ics", ".lp", ".mps", ".pbtxt", ".pb"))
     if suffix != ".ics" and (room, therapy, previous) != (None, None, None):
         raise InputError("--room, --therapy and --previous apply only to an .ics file")
-    check_output(output, [source, schedule])
+    check_output(output, [source, schedule, estimator_file(estimator)])
     instance = read_or_load(source)
     given = opt.schedule_if_given(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
     if suffix in (".lp", ".mps", ".pbtxt", ".pb"):
         with tempfile.TemporaryDirectory() as folder:
             draft = Path(folder) / f"model{suffix}"
             if suffix in (".lp", ".mps"):
-                model = DayAssignment(instance, estimator, start=given, frozen=frozen, notify=notify).model
+                chosen = estimator_if_given(estimator)
+                model = DayAssignment(instance, chosen, start=given, frozen=frozen, notify=notify).model
                 # GLPK does not know the section OBJSENSE, and minimising is what its absence means.
                 portable = {"skip_objective_sense": True} if suffix == ".mps" else {}
                 model.write(str(draft), io_options={"symbolic_solver_labels": True, **portable})

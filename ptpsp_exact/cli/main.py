@@ -35,6 +35,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "estimate": checking.estimate,
     "gap": studying.gap,
     "sweep": studying.sweep,
+    "fit": studying.fit,
     "instances": exchange.instances,
     "generate": exchange.generate,
     "import": exchange.import_,

@@ -19,6 +19,8 @@ from ptpsp_exact.files.tables.reader import TableOptions
 from ptpsp_exact.files.text import naming
 from ptpsp_exact.solvers.methods import METHODS
 
+OWN_ESTIMATOR = "Your own is FILE.py:FUNCTION, MODULE:FUNCTION, or the JSON file of `ptpsp fit`."
+
 InstanceName = Annotated[str, Argument(metavar="INSTANCE", help="A JSON file, or a name from `ptpsp instances`.")]
 ScheduleFile = Annotated[Path, Argument(metavar="SCHEDULE", help="A schedule as JSON, CSV or XLSX.")]
 OfSchedule = Annotated[Path | None, Option("--schedule", help="The schedule that the day is taken from.")]
@@ -27,8 +29,14 @@ Estimator = Annotated[
     str | None,
     Option(
         help="How a day's required time is predicted: trivial (the sum of the times held), paper (up to three rooms) "
-        "or tight (ours). By default tight for hybrid and exact, and else paper."
+        f"or tight (ours). By default tight for hybrid and exact, and else paper. {OWN_ESTIMATOR}"
     ),
+]
+OwnEstimators = Annotated[
+    list[str] | None, Option("--estimator", help=f"Measure this one too; may be repeated. {OWN_ESTIMATOR}")
+]
+Solved = Annotated[
+    Path | None, Option(help="A JSON file that keeps the solved days, so that a further run need not solve them.")
 ]
 Objective = Annotated[
     str, Option(help="What to minimise: extended (minutes of overtime) or makespan (from opening to the last end).")

@@ -9,6 +9,7 @@ from typer import Exit, Option
 
 from ptpsp_exact.cli import options as opt
 from ptpsp_exact.cli.output import complain, headline, hold_interrupts, notify, print_json, progress_bar, say, time_left
+from ptpsp_exact.cli.own_code import estimator_file, estimator_if_given
 from ptpsp_exact.cli.saving import Saver, summary_of
 from ptpsp_exact.core.cost import bound_text
 from ptpsp_exact.core.day import DayObjective
@@ -45,8 +46,8 @@ def solve(
     """Plan an instance, with a proven lower bound."""
     began = monotonic()
     # Resuming a JSON schedule in place loses nothing; a spreadsheet may hold a user's own notes.
-    check_output(output, [source, start if start and is_table(start) else None])
-    check_output(certificate, [source, start])
+    check_output(output, [source, estimator_file(estimator), start if start and is_table(start) else None])
+    check_output(certificate, [source, estimator_file(estimator), start])
     check_distinct(output, certificate)
     instance = read_or_load(source)
     schedule = opt.schedule_if_given(instance, start, opt.table_options(column, date_order, encoding, sheet))
@@ -63,7 +64,7 @@ def solve(
             result = methods.solve(
                 instance,
                 method=method,
-                estimator=estimator,
+                estimator=estimator_if_given(estimator),
                 start=schedule,
                 time_limit=time_left(time_limit, began),
                 seed=seed,

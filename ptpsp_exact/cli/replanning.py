@@ -11,6 +11,7 @@ from typer import Exit, Option
 
 from ptpsp_exact.cli import options as opt
 from ptpsp_exact.cli.output import complain, hold_interrupts, notify, progress_bar, say, time_left
+from ptpsp_exact.cli.own_code import estimator_file, estimator_if_given
 from ptpsp_exact.cli.planning import print_result, show_progress
 from ptpsp_exact.cli.saving import Saver
 from ptpsp_exact.core.errors import InputError
@@ -67,7 +68,7 @@ def replan(
     began = monotonic()
     outputs = (output, instance_out, moves, all_moves, certificate)
     for path in outputs:
-        check_output(path, [source, schedule, start])
+        check_output(path, [source, schedule, start, estimator_file(estimator)])
     check_distinct(*outputs)
     instance = read_or_load(source)
     tables = opt.table_options(column, date_order, encoding, sheet)
@@ -87,7 +88,7 @@ def replan(
             missed=[(name, opt.day_in(instance, "--missed", day)) for name, day in absences],
             move_price=move_price,
             method=method,
-            estimator=estimator,
+            estimator=estimator_if_given(estimator),
             start=opt.schedule_if_given(instance, start, tables),
             time_limit=time_left(time_limit, began),
             seed=seed,

@@ -1,4 +1,4 @@
-"""The commands that measure estimators: `gap` and `sweep`."""
+"""The commands that measure estimators: `gap`, `sweep` and `fit`."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -9,18 +9,21 @@ from typer import Option
 
 from ptpsp_exact.cli import options as opt
 from ptpsp_exact.cli.output import notify, print_json, print_table, progress_bar, say
+from ptpsp_exact.cli.own_code import estimator_file, estimators_from
 from ptpsp_exact.core.cost import bound_text, gap_percent
 from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.files.json.estimator import write_estimator
 from ptpsp_exact.files.json.gaps import gap_rows
 from ptpsp_exact.files.schedules import write_schedule
 from ptpsp_exact.files.tables.writer import write_table
 from ptpsp_exact.files.text import check_distinct, check_output, write_atomically
 from ptpsp_exact.instances.catalogue import read_or_load
-from ptpsp_exact.studies import gaps
+from ptpsp_exact.studies import fitting, gaps
 from ptpsp_exact.studies import sweep as sweeps
 from ptpsp_exact.studies.decision_gap import DecisionStudy, study_decisions
 from ptpsp_exact.studies.errors import ErrorSummary, interval_text
+from ptpsp_exact.studies.questions import Row, Tick, summaries
 
 Outputs = Annotated[
     list[Path] | None, Option("-o", "--output", help="Also write .json, .csv, .xlsx, .png or .svg; may be repeated.")
@@ -32,6 +35,8 @@ _DECISION_TREATMENTS = 400
 def gap(
     source: opt.InstanceName,
     schedule: opt.ScheduleFile,
+    estimator: opt.OwnEstimators = None,
+    solved: opt.Solved = None,
     time_limit: opt.TimeLimit = 60,
     workers: opt.Workers = None,
     outputs: Outputs = None,
@@ -47,21 +52,30 @@ def gap(
     sheet: opt.Sheet = None,
 ) -> None:
     """Certify a schedule's gap, and measure the estimators against the optima of its days."""
-    _check_outputs(outputs, [source, schedule])
-    check_output(resequenced, [source, schedule])
-    check_distinct(resequenced, *set(outputs or ()))
+    inputs = [source, schedule, *map(estimator_file, estimator or ())]
+    _check_outputs(outputs, inputs)
+    check_output(resequenced, inputs)
+    check_distinct(resequenced, solved, *set(outputs or ()))
+    own = estimators_from(estimator)
     instance = read_or_load(source)
     if decision and not 0 < instance.num_treatments <= _DECISION_TREATMENTS:
         raise InputError(f"--decision needs 1 to {_DECISION_TREATMENTS} treatments, not {instance.num_treatments}")
     given = opt.schedule_for(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
     with progress_bar() as show:
         study = gaps.study_gaps(
-            instance, given, time_limit=time_limit, workers=workers, tick=_ticker(show), notify=notify
+            instance,
+            given,
+            estimators=own,
+            time_limit=time_limit,
+            workers=workers,
+            solved=solved,
+            tick=_ticker(show),
+            notify=notify,
         )
     data = study.to_json()
     if study.warning:
         notify(study.warning)
-    if decisions := study_decisions(instance, study.resequenced, time_limit, workers) if decision else None:
+    if decisions := study_decisions(instance, study.resequenced, time_limit, workers, own) if decision else None:
         data |= {"optimum": decisions.optimum, "decisions": [d._asdict() for d in decisions.decisions]}
     if resequenced:
         write_schedule(instance, study.resequenced, resequenced)
@@ -80,7 +94,7 @@ def gap(
     if days:
         print_table(*_day_table(instance, study.rows))
     say("\nEstimate less reference, in minutes. A range stands for days whose optimum is not proven.")
-    rows = [(*key, *_summary_cells(summary)) for *key, summary in gaps.summaries(study.rows)]
+    rows = [(*key, *_summary_cells(summary)) for *key, summary in summaries(study.rows)]
     print_table(("subject", "estimator", "reference", *_SUMMARY), rows)
     bound = bound_text(study.lower_bound, study.objective)
     say(f"\nobjective {study.objective:.4f}, lower bound {bound}, gap {gap_percent(data['gap'])}%")
@@ -90,7 +104,7 @@ def gap(
         _print_decisions(decisions)
 
 
-def _day_table(instance: Instance, rows: Sequence[gaps.Row]) -> tuple[list[str], list[list[object]]]:
+def _day_table(instance: Instance, rows: Sequence[Row]) -> tuple[list[str], list[list[object]]]:
     names = list(dict.fromkeys(name for row in rows for name in row.estimates))
     header = ["day", "date", "question", "resource", "role", "treatments", "used", "best", "bound", *names]
     return header, [
@@ -124,19 +138,24 @@ def sweep(
         Option("--room-mix", help="The rooms' shares of the treatments, such as 45,33,22; may be repeated."),
     ] = None,
     days: Annotated[int, Option(min=1, max=1000, help="How many days to generate for each size and mix.")] = 5,
+    estimator: opt.OwnEstimators = None,
+    solved: opt.Solved = None,
     time_limit: opt.TimeLimit = 60,
     workers: opt.Workers = None,
     outputs: Outputs = None,
     as_json: opt.Json = False,
 ) -> None:
     """Measure the estimators on generated days, by size and room mix."""
-    _check_outputs(outputs, [])
+    _check_outputs(outputs, [solved, *map(estimator_file, estimator or ())])
+    own = estimators_from(estimator)
     counts = opt.numbers("--sizes", sizes)
     if not all(count.is_integer() for count in counts):
         raise InputError(f"--sizes: expected whole numbers, got {sizes!r}")
     shares = [tuple(opt.numbers("--room-mix", mix)) for mix in mixes] if mixes else sweeps.MIXES
     with progress_bar() as show:
-        cells = sweeps.sweep(list(map(int, counts)), shares, days, time_limit, workers, _ticker(show), notify)
+        cells = sweeps.cells_of(
+            list(map(int, counts)), shares, days, own, time_limit, workers, solved, _ticker(show), notify
+        )
     data = {"cells": [cell._asdict() | {"errors": cell.errors._asdict()} for cell in cells]}
     table = ("size", "mix", "subject", "estimator", *_SUMMARY), [(*c[:-1], *_summary_cells(c.errors)) for c in cells]
     for path in outputs or ():
@@ -157,13 +176,58 @@ def sweep(
         print_table(*table)
 
 
-def _check_outputs(outputs: list[Path] | None, inputs: Sequence[Path | str]) -> None:
+def fit(
+    source: opt.InstanceName,
+    output: Annotated[Path, Option("-o", "--output", help="The estimator, for --estimator.")] = Path("estimator.json"),
+    name: Annotated[str, Option(help="Its name in tables and plots.")] = "fitted",
+    days: Annotated[
+        int | None, Option(help="How many days to draw; by default one for each second and worker.")
+    ] = None,
+    time_limit: opt.TimeLimit = 60,
+    seed: opt.Seed = 0,
+    workers: opt.Workers = None,
+    solved: opt.Solved = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Fit an estimator to a facility: draw days from the instance, solve them, and fit terms to their optima."""
+    check_choice("output suffix", output.suffix.lower(), (".json",))
+    check_output(output, [source, solved])
+    with progress_bar() as show:
+        estimator = fitting.fit(
+            read_or_load(source),
+            name=name,
+            days=days,
+            time_limit=time_limit,
+            seed=seed,
+            workers=workers,
+            solved=solved,
+            tick=_ticker(show),
+            notify=notify,
+        )
+    write_estimator(estimator, output)
+    if as_json:
+        print_json({"written": [str(output)], "errors": estimator.errors})
+        return
+    say("Estimate less optimum in minutes, on days that the fit did not see. A range stands for unproven optima.")
+    rows = [
+        (
+            *(each[key] for key in ("subject", "estimator", "days", "proven")),
+            *(interval_text(each[f"{key}_low"], each[f"{key}_high"]) for key in ("bias", "absolute")),
+            round(each["absolute_to_best"], 1),
+        )
+        for each in estimator.errors
+    ]
+    print_table(("subject", "estimator", "days", "proven", "bias", "mean abs.", "mean abs. to best found"), rows)
+    say(f"wrote {output}; give it as --estimator {output}")
+
+
+def _check_outputs(outputs: list[Path] | None, inputs: Sequence[Path | str | None]) -> None:
     for path in outputs or ():
         check_choice("output suffix", path.suffix.lower(), (".json", ".csv", ".xlsx", ".png", ".svg"))
         check_output(path, inputs)
 
 
-def _ticker(show: Callable[[str, float, float], None]) -> gaps.Tick:
+def _ticker(show: Callable[[str, float, float], None]) -> Tick:
     return lambda done, total: show(f"{done} of {total} optima proven", done, total)
 
 

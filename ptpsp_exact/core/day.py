@@ -34,7 +34,16 @@ class Irradiation(NamedTuple):
 
 @dataclass(frozen=True)
 class Day:
-    """`pins` holds pairs of a place among the treatments and the start at which that one is booked."""
+    """One day's treatments and the facility's hours on it: what an estimator is given.
+
+    `opening` is its first and last minute. Each of the `resources` has an `id`, a `kind`, its `regular` hours, its
+    `unavailable` intervals and its `regular_minutes`. Each of the `treatments` has a `duration` and `uses`. `pins`
+    holds pairs of a place among the treatments and the start at which that one is booked.
+
+    For convenience, `beam` and `rooms` hold ids, `hours` has the resources by id, and `loads` the minutes for which
+    each is held. `irradiations` lists the treatments that hold both the beam and a room, with those two uses as `beam`
+    and `room`, and their minutes of `preparation` and `exit`.
+    """
 
     opening: Interval
     resources: tuple[Hours, ...]

@@ -5,10 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ptpsp_exact.core.day import Day, select_day
-from ptpsp_exact.core.errors import InputError, check_choice
-from ptpsp_exact.core.instance import Hours, Instance
-from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.core.day import Day
+from ptpsp_exact.core.instance import Hours
 
 PAPER_ROOMS = 3
 _QUEUE = 0.06  # the minutes that the beam waits for each minute of a whole-day team
@@ -167,48 +165,20 @@ def tight(day: Day) -> Estimate:
         longest = max((i.beam.minutes for i in day.irradiations), default=0)
         for rank, room in enumerate(rooms_by_load(day)):
             end[room] = max(end[room], (loaded if rank else end[beam]) + leaving - rank * rank * longest)
+    return with_makespan(day, {r: end[r] - origin[r] if r in end else 0 for r in day.hours})
+
+
+def with_makespan(day: Day, required: Mapping[str, float]) -> Estimate:
+    """A day lasts until each resource has had its time and its last patient has left. The bound takes plain loads."""
     bound = max([0, *(t.duration for t in day.treatments)])
     estimate: float = bound
-    for r in end:
-        after = min(t.duration - use.end for t in day.treatments if (use := t.use_of(r)))
-        bound = max(bound, margins[r].lead + day.loads[r] + after)
-        estimate = max(estimate, bound, end[r] + after - day.opening[0])
-    return Estimate({r: end[r] - origin[r] if r in end else 0 for r in day.hours}, bound, estimate)
+    for r, hours in day.hours.items():
+        if uses := [(t, use) for t in day.treatments if (use := t.use_of(r))]:
+            after = min(t.duration - use.end for t, use in uses)
+            bound = max(bound, min(use.start for _, use in uses) + day.loads[r] + after)
+            end = hours.regular[1] - hours.regular_minutes + required[r]
+            estimate = max(estimate, bound, end + after - day.opening[0])
+    return Estimate(required, bound, estimate)
 
 
 ESTIMATORS: Mapping[str, Callable[[Day], Estimate]] = {"trivial": trivial, "paper": paper, "tight": tight}
-
-
-def estimators_for(instance: Instance) -> list[str]:
-    """Those that are worth measuring on an instance."""
-    return [name for name in ESTIMATORS if name != "paper" or not paper_objection(instance)]
-
-
-def paper_objection(instance: Instance) -> str | None:
-    """Why the paper's estimator says nothing about an instance."""
-    kinds = [resource.kind for resource in instance.resources]
-    needs = [("needs a shared beam", "none")] * ("beam" not in kinds)
-    needs += [("covers at most three rooms", "more")] * (kinds.count("room") > PAPER_ROOMS)
-    return "; ".join(f"the paper estimator {need}, and {instance.name} has {has}" for need, has in needs) or None
-
-
-def choose_estimator(instance: Instance, name: str | None, notify: Callable[[str], None] | None = None) -> str:
-    """`name` if it suits the instance. None means `paper`, or `tight` where there are too many rooms."""
-    if name is not None:
-        check_choice("estimator", name, ESTIMATORS)
-    if name not in (None, "paper") or not (objection := paper_objection(instance)):
-        return name or "paper"
-    too_many = sum(resource.kind == "room" for resource in instance.resources) > PAPER_ROOMS
-    if too_many and name:
-        raise InputError(f"{objection}: choose the estimator tight or trivial")
-    if notify:
-        notify(f"{objection}: {'using the tight estimator' if too_many else 'it only adds the times held'}")
-    return "tight" if too_many else "paper"
-
-
-def estimate(
-    instance: Instance, schedule: Schedule | None = None, *, day: int | None = None, estimator: str | None = None
-) -> Estimate:
-    """Estimate a day of a schedule, or the only day of a one-day instance, by the estimator trivial, paper or tight."""
-    name = choose_estimator(instance, estimator)
-    return ESTIMATORS[name](Day.holding(instance, *select_day(instance, schedule, day)))

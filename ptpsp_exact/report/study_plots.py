@@ -10,6 +10,13 @@ from matplotlib.figure import Figure
 from ptpsp_exact.files.json.gaps import GapRow
 from ptpsp_exact.report.figures import PALETTE, axes_for, legend_above, literal, new_figure
 
+_COLOURS = {
+    "trivial": PALETTE[2],
+    "equation 5": PALETTE[2],
+    "paper": PALETTE[0],
+    "equation 8": PALETTE[0],
+    "tight": PALETTE[1],
+}
 _MAP_RANGE = 50  # percent, at full colour
 
 
@@ -24,7 +31,7 @@ def plot_errors(rows: Sequence[GapRow]) -> Figure:
             days, low, high = np.array(
                 [(r.day, r.estimates[name] - r.best, r.estimates[name] - r.bound) for r in own if name in r.estimates]
             ).T
-            colour = PALETTE[(2, 0, 1, 3)[(number + 3 - len(own[0].estimates)) % 4]]
+            colour = _COLOURS.get(name) or PALETTE[3 + number % (len(PALETTE) - 3)]
             ax.plot(days, (low + high) / 2, ".", color=colour, label=literal(name))
             ax.vlines(days, low, high, color=colour)
         ax.axhline(0, color="black", lw=0.8)
@@ -37,8 +44,9 @@ def plot_errors(rows: Sequence[GapRow]) -> Figure:
 def plot_sweep(bias: Mapping[tuple[str, str], Mapping[tuple[str, int], float]]) -> Figure:
     """A map for each (subject, estimator), of the mean error by (room mix, size)."""
     subjects = list(dict.fromkeys(subject for subject, _ in bias))
-    figure = new_figure(12, 3.1 * len(subjects))
-    grid = figure.subplots(len(subjects), 3, squeeze=False)
+    columns = max(sum(own == subject for own, _ in bias) for subject in subjects)
+    figure = new_figure(4 * max(3, columns), 3.1 * len(subjects))
+    grid = figure.subplots(len(subjects), columns, squeeze=False)
     scale = SymLogNorm(5, vmin=-400, vmax=400)
     for ax in grid.flat:
         ax.set_visible(False)
@@ -53,7 +61,7 @@ def plot_sweep(bias: Mapping[tuple[str, str], Mapping[tuple[str, int], float]]) 
                 ax.text(x, y, f"{value:+.1f}", ha="center", va="center", size=8, c="w" if abs(value) > 40 else "k")
             ax.set_xticks(range(len(sizes)), map(str, sizes))
             ax.set_yticks(range(len(mixes)), mixes, fontsize=8)
-            ax.set(title=f"{subject}: {name}", visible=True)
+            ax.set(title=f"{subject}: {literal(name)}", visible=True)
     figure.suptitle("Mean of estimate less optimum, in minutes, on synthetic days (red: too high, blue: too low)")
     figure.supxlabel("treatments on the day")
     figure.supylabel("room mix, %")

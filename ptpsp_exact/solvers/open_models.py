@@ -9,7 +9,7 @@ from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.course import open_courses
 from ptpsp_exact.core.day import Day, DayObjective, select_day
 from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
-from ptpsp_exact.core.estimators import choose_estimator
+from ptpsp_exact.core.estimating import EstimatorChoice, NamedEstimator, choose_estimator, require_rows
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import Result
 from ptpsp_exact.core.rules import require_support
@@ -17,7 +17,7 @@ from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.judge.validator import require_valid
 from ptpsp_exact.solvers.methods import DAY_ASSIGNMENT_RULES
 from ptpsp_exact.solvers.runtime.run import Options, Run
-from ptpsp_exact.solvers.runtime.supervision import announced, check_effort
+from ptpsp_exact.solvers.runtime.supervision import check_effort, until_done
 from ptpsp_exact.solvers.solve import execute
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ _EXACT_FORM_TREATMENTS = 300
 class DayAssignment:
     """The Pyomo day assignment, as `model`. `model.x[t, n, d]` puts treatment n of the t-th therapy on day d.
 
+    The `estimator` is a built-in one's name, or a `PiecewiseLinear`.
     Its variables start at `start`, or at a greedy plan. `frozen` chooses the form of the estimator; by default it is
     exact for up to 300 treatments. Booked treatments, and days that the rules forbid, have no variable.
 
@@ -40,7 +41,7 @@ class DayAssignment:
     def __init__(
         self,
         instance: Instance,
-        estimator: str | None = None,
+        estimator: EstimatorChoice | None = None,
         *,
         start: Schedule | None = None,
         frozen: bool | None = None,
@@ -53,9 +54,12 @@ class DayAssignment:
             require_valid(instance, start, "the start schedule")
         self._instance = instance
         self._estimator = choose_estimator(instance, estimator, notify)
+        require_rows(self._estimator, "the day assignment model")
         self._notify = notify
         is_frozen = instance.num_treatments > _EXACT_FORM_TREATMENTS if frozen is None else frozen
-        self._built = announced(lambda: _assignment_model(instance, self._estimator, start, is_frozen), notify)
+        self._built = until_done(
+            lambda: _assignment_model(instance, self._estimator, start, is_frozen), Budget(), notify
+        )
         self.model: Any = self._built.model
         self.assignment_is_optimal = self.days_are_optimal = False
 
@@ -69,7 +73,7 @@ class DayAssignment:
         """
         from ptpsp_exact.heuristics.plan import Plan
         from ptpsp_exact.models.backends.mip import check_solver, solve_mip
-        from ptpsp_exact.solvers.steps.solving_days import sequence_days
+        from ptpsp_exact.solvers.steps.solving_days import sequence_plan
 
         check_solver(mip_solver)
 
@@ -84,18 +88,15 @@ class DayAssignment:
                 with run.stage("day solver"):
                     plan = Plan(run.problem, self._estimator, 0)
                     plan.assign(self._built.path())
-                    plan.follow()
-                    run.offer_plan(plan)
-                    timetable = plan.timetable()
-                    solvers = sequence_days(run, timetable, run.budget)
-                    late = run.problem.extended_by_day(timetable).nonzero()[0].tolist()
-                    self.days_are_optimal = all(day in solvers and solvers[day].status == "optimal" for day in late)
+                    self.days_are_optimal = sequence_plan(run, plan)
 
         options = Options("day-assignment", self._estimator, 0, check_effort(time_limit, workers))
         return execute(Run(self._instance, options, Budget(time_limit)), method, notify=self._notify)
 
 
-def _assignment_model(instance: Instance, estimator: str, start: Schedule | None, is_frozen: bool) -> AssignmentModel:
+def _assignment_model(
+    instance: Instance, estimator: NamedEstimator, start: Schedule | None, is_frozen: bool
+) -> AssignmentModel:
     from ptpsp_exact.heuristics.plan import Plan
     from ptpsp_exact.models.assignment.model import AssignmentModel
     from ptpsp_exact.prepared.problem import Problem

@@ -18,7 +18,7 @@ RETIRED = {
         "branch_turn guide_share guide_seconds notable_margin sequencing_share before_day_solver "
         "trial_share cutoff_share proof_share least_proof"
     ),
-    "learning": "staff_reach wide_reach staff_loss wide_loss most_days floor steps",
+    "learning": "staff_reach wide_reach staff_loss wide_loss most_days floor steps optimism",
     "repair": (
         "weeks most_shuffled sequence_only annealed hot cold levels steps efforts borrowing doubt "
         "least_bias bias_after_miss fruitless_drop easy_drop rise counted_miss overrun_rise "

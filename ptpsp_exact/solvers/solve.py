@@ -8,7 +8,7 @@ from fractions import Fraction
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
-from ptpsp_exact.core.estimators import ESTIMATORS, choose_estimator
+from ptpsp_exact.core.estimating import EstimatorChoice, NamedEstimator, choose_estimator, named, require_rows
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import Interrupted, Result, certified_text
 from ptpsp_exact.core.rules import relaxed, require_support
@@ -26,7 +26,7 @@ def solve(
     instance: Instance,
     *,
     method: str = "hybrid",
-    estimator: str | None = None,
+    estimator: EstimatorChoice | None = None,
     start: Schedule | None = None,
     time_limit: float = 60,
     seed: int = 0,
@@ -43,8 +43,8 @@ def solve(
     Args:
         instance: The clinic to plan.
         method: One of hybrid, exact, mip-cp, ig, greedy and cp.
-        estimator: One of trivial, paper and tight. By default hybrid and exact use tight, cp uses none, and the others
-            use paper.
+        estimator: One of trivial, paper and tight, or your own: a function of a `Day`, or for mip-cp a
+            `PiecewiseLinear`. By default hybrid and exact use tight, cp uses none, and the others use paper.
         start: A valid schedule to improve.
         time_limit: Seconds of wall time. Compiling the kernels does not count. A proof ends the run sooner.
         seed: For the random choices.
@@ -85,17 +85,18 @@ def solve(
 
 
 def estimator_of(
-    instance: Instance, method: str, wanted: str | None, notify: Callable[[str], None] | None = None
-) -> str | None:
+    instance: Instance, method: str, wanted: EstimatorChoice | None, notify: Callable[[str], None] | None = None
+) -> NamedEstimator | None:
     """The estimator that a method plans on, if the user has asked for this one."""
     usual = METHODS[method].estimator
-    if usual is not None:
-        return choose_estimator(instance, wanted or (None if usual == "paper" else usual), notify)
-    if wanted is not None:
-        check_choice("estimator", wanted, ESTIMATORS)
-        if notify:
+    chosen = None if wanted is None else named(wanted)
+    if usual is None:
+        if chosen and notify:
             notify(f"the method {method} uses no estimator")
-    return None
+        return None
+    if chosen and METHODS[method].needs_rows:
+        require_rows(chosen, f"the method {method}")
+    return choose_estimator(instance, chosen or (None if usual == "paper" else usual), notify)
 
 
 def bound(

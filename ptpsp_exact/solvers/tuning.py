@@ -70,6 +70,7 @@ class Hybrid:
     growth: float = 1.2  # of each further round
     rounds_share: float = 0.7
     annealing_share: float = 0.3  # of a round
+    feedback_share: float = 0.3  # of a round, after its annealing
     branch_gain: float = 0.001  # the part by which a turn must raise the bound for another to follow
     turns: int = 12  # of mending
     heat: float = 0.03  # a factor on the iterated greedy's temperatures, for mending

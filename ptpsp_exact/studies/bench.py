@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ptpsp_exact.core.errors import InputError, check_choice
-from ptpsp_exact.core.estimators import ESTIMATORS
+from ptpsp_exact.core.estimating import EstimatorChoice, NamedEstimator, all_named, named
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.files.json.documents import check_header
 from ptpsp_exact.files.json.instance import instance_text
@@ -20,41 +20,44 @@ from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.solvers.methods import METHODS
 from ptpsp_exact.solvers.runtime.supervision import check_effort
 from ptpsp_exact.studies.executors import run_locally, run_on_dask
-from ptpsp_exact.studies.tasks import BENCH_METHODS, Record, Task, failure, settings_of
+from ptpsp_exact.studies.tasks import BENCH_METHODS, OwnMethod, Parcel, Record, Task, failure, settings_of
 
 
 class Grid(NamedTuple):
     """A method may name its estimator, as in `ig/paper`; otherwise it is crossed with `estimators`."""
 
-    instances: Sequence[str]
-    methods: Sequence[str]
+    instances: Sequence[str | Instance]
+    methods: Sequence[str | OwnMethod]
     time_limit: float
     workers: int = 1
     seeds: int = 1
-    estimators: Sequence[str] = ()
+    estimators: Sequence[EstimatorChoice] = ()
 
 
 def tasks_of(grids: Sequence[Grid], outside: Mapping[str, Path]) -> tuple[list[Task], list[Record]]:
     """The runs to do, and the failures of those outside schedules that cannot even be read."""
-    instances = {source: read_or_load(source) for grid in grids for source in grid.instances}
-    texts = {source: instance_text(instance) for source, instance in instances.items()}
-    by_name: dict[str, str] = {}
-    for source, instance in instances.items():
-        if texts[by_name.setdefault(instance.name, source)] != texts[source]:
-            raise InputError(f"{by_name[instance.name]} and {source} are both named {instance.name!r}; rename one")
+    instances: dict[str, Instance] = {}  # by name
+    texts: dict[str, str] = {}
     tasks = []
     failures = []
     for grid in grids:
         check_effort(grid.time_limit, grid.workers)
-        for source, (method, estimator), seed in product(grid.instances, _methods(grid), range(grid.seeds)):
-            name = instances[source].name
-            tasks.append(Task(name, method, estimator, seed, float(grid.time_limit), grid.workers, texts[source]))
-    for (method, folder), source in product(outside.items(), by_name.values()):
+        methods = _methods(grid)
+        for source in grid.instances:
+            instance = source if isinstance(source, Instance) else read_or_load(source)
+            instances[instance.name] = instance
+            text = instance_text(instance)
+            if texts.setdefault(instance.name, text) != text:
+                raise InputError(f"two different instances are both named {instance.name!r}; rename one")
+            for (method, estimator, own), seed in product(methods, range(grid.seeds)):
+                task = Task(instance.name, method, estimator, seed, float(grid.time_limit), grid.workers, text, own=own)
+                if seed == 0 or method != "bound" or "bound" in grid.methods:
+                    tasks.append(task)
+    for (method, folder), instance in product(outside.items(), instances.values()):
         if method in BENCH_METHODS or not folder.is_dir():
             raise InputError(f"--outside {method}={folder}: needs a name that is not one of ours, and a folder")
-        instance = instances[source]
         for seed, path in enumerate(_outside_files(folder, instance) or [folder / f"{instance.name}.json"]):
-            head = (instance.name, method, None, seed, 0.0, 1, texts[source])
+            head = (instance.name, method, None, seed, 0.0, 1, texts[instance.name])
             try:
                 tasks.append(Task(*head, schedule_text(read_schedule(path, instance))))
             except InputError as error:
@@ -62,17 +65,31 @@ def tasks_of(grids: Sequence[Grid], outside: Mapping[str, Path]) -> tuple[list[T
     return list({task.key: task for task in tasks}.values()), failures
 
 
-def _methods(grid: Grid) -> list[tuple[str, str | None]]:
-    pairs: list[tuple[str, str | None]] = []
-    for word in grid.methods:
-        method, _, named = word.partition("/")
+def _methods(grid: Grid) -> list[tuple[str, str | None, Parcel | None]]:
+    """Each with its estimator's name, and any code of the user's. A user's method brings a run for a bound."""
+    given = {each.name: each for each in all_named(grid.estimators)}
+    own_methods = [method for method in grid.methods if isinstance(method, OwnMethod)]
+    names = [method.name for method in own_methods]
+    if clash := [name for name in names if name in BENCH_METHODS or names.count(name) > 1]:
+        raise InputError(f"the name {clash[0]!r} is another method's already; rename yours")
+    found: list[tuple[str, str | None, Parcel | None]] = [(own.name, None, Parcel.of(own)) for own in own_methods]
+    found += [("bound", None, None)] * bool(own_methods)
+    for word in (method for method in grid.methods if isinstance(method, str)):
+        method, _, name = word.partition("/")
         base, _ = settings_of(method)
         check_choice("method", base, BENCH_METHODS)
-        estimators = [named] if named else grid.estimators if base in METHODS and METHODS[base].follows_paper else ()
-        for estimator in estimators:
-            check_choice("estimator", estimator, ESTIMATORS)
-        pairs += [(method, estimator) for estimator in estimators] or [(method, None)]
-    return pairs
+        estimators: list[NamedEstimator] = []
+        if name:
+            estimators = [given.get(name) or named(name)]
+        elif base in METHODS and METHODS[base].follows_paper:
+            estimators = list(given.values())
+        found += [(method, each.name, None if each.built_in else Parcel.of(each)) for each in estimators]
+        found += [(method, None, None)] * (not estimators)
+    if unused := [
+        each.name for each in given.values() if not each.built_in and all(each.name != name for _, name, _ in found)
+    ]:
+        raise InputError(f"no method plans on the estimator {unused[0]}; add ig, or name it as in hybrid/{unused[0]}")
+    return found
 
 
 def _outside_files(folder: Path, instance: Instance) -> list[Path]:

@@ -27,6 +27,13 @@ class ErrorSummary(NamedTuple):
     absolute_percent: tuple[float, float]
     deviation_percent: float
 
+    def record(self) -> dict[str, float]:
+        """With an interval as two columns."""
+        record: dict[str, float] = {}
+        for key, value in self._asdict().items():
+            record |= {f"{key}_low": value[0], f"{key}_high": value[1]} if isinstance(value, tuple) else {key: value}
+        return record
+
 
 def summarise(samples: Sequence[Sample]) -> ErrorSummary:
     """There must be a sample, and references must be positive."""

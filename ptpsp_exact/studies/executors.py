@@ -4,9 +4,11 @@ import contextlib
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Generator, Iterator, Sequence
 from multiprocessing.connection import wait
+from types import ModuleType
 from typing import Any
 
 from ptpsp_exact.core.errors import InputError
@@ -39,7 +41,8 @@ def _run_on(tasks: list[Task], shares: list[list[int]]) -> Iterator[tuple[Task, 
         if process is None:
             pipe, far_end = context.Pipe()
             process = context.Process(target=_serve, args=(far_end, cores), daemon=True)
-            process.start()
+            with _without_main_script():
+                process.start()
             far_end.close()
             processes.append(process)
         busy[pipe] = process, cores, waiting.pop()
@@ -66,12 +69,24 @@ def _run_on(tasks: list[Task], shares: list[list[int]]) -> Iterator[tuple[Task, 
             process.join()
 
 
+@contextlib.contextmanager
+def _without_main_script() -> Iterator[None]:
+    """A new process would run the user's script again to find its functions, but a task carries them."""
+    main = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
 def _serve(pipe: Any, cores: list[int]) -> None:
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
         os._exit(1)
 
+    os.dup2(sys.stderr.fileno(), 1)  # what a user's code prints must not get into the results
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent deals with it
     threading.Thread(target=follow_parent, daemon=True).start()
     if "fork" in multiprocessing.get_all_start_methods():

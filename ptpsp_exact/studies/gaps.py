@@ -1,46 +1,29 @@
 """The estimators against the truth, on the days of anyone's schedule."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.cost import Tariff, bound_text, relative_gap
 from ptpsp_exact.core.day import Day
-from ptpsp_exact.core.estimators import ESTIMATORS, estimators_for, paper_objection
+from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.estimating import Estimators, estimators_for, paper_objection
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.core.text import html_table
+from ptpsp_exact.files.json.instance import instance_text
+from ptpsp_exact.files.text import FilePath
 from ptpsp_exact.judge.validator import certified_cost, require_valid
-from ptpsp_exact.solvers.runtime.supervision import check_effort, supervise
+from ptpsp_exact.solvers.runtime.supervision import check_effort, until_done
 from ptpsp_exact.solvers.solve import exact_bound
 from ptpsp_exact.solvers.solve_day import retimed
-from ptpsp_exact.studies.errors import ErrorSummary, Sample, focus_resources, interval_text, summarise, time_until
+from ptpsp_exact.studies.errors import interval_text
+from ptpsp_exact.studies.questions import EXTENDED, Case, Row, Tick, answer, estimates_of, rows_of, summaries
+from ptpsp_exact.studies.solved import Shelf
 
-EXTENDED = "extended"
-MAKESPAN = "makespan"
-RESOURCE = "resource"
 _ENOUGH_PROVEN = 0.7
-
-Tick = Callable[[int, int], None]  # questions settled, of how many
-
-
-class Row(NamedTuple):
-    """One question about one day, in minutes: its extended minutes, its makespan, or the time of a resource.
-
-    `used` is the schedule's answer. The least possible answer over all sequences lies from `bound` to `best`.
-    """
-
-    day: int
-    question: str
-    resource: str | None
-    role: str | None
-    treatments: int
-    used: int
-    best: int
-    bound: int
-    estimates: Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -105,121 +88,59 @@ class GapStudy:
         }
 
 
-def samples_of(rows: Sequence[Row]) -> dict[tuple[str, str, str], list[Sample]]:
-    """By subject, estimator and reference: `schedule` is the time used, `optimum` the least possible."""
-    samples: dict[tuple[str, str, str], list[Sample]] = {}
-    for row in rows:
-        for name, value in row.estimates.items() if row.role and row.bound > 0 else ():
-            samples.setdefault((str(row.role), name, "optimum"), []).append(Sample(value, row.bound, row.best))
-            if row.question == RESOURCE:
-                samples.setdefault((str(row.role), name, "schedule"), []).append(Sample(value, row.used, row.used))
-    return dict(sorted(samples.items(), key=lambda item: (item[0][2], item[0][0])))
-
-
-def summaries(rows: Sequence[Row]) -> Iterator[tuple[str, str, str, ErrorSummary]]:
-    for key, samples in samples_of(rows).items():
-        yield (*key, summarise(samples))
-
-
 def study_gaps(
     instance: Instance,
     schedule: Schedule,
     *,
+    estimators: Estimators | None = None,
     time_limit: float = 60,
     workers: int | None = None,
+    solved: FilePath | None = None,
     tick: Tick | None = None,
     notify: Callable[[str], None] | None = None,
 ) -> GapStudy:
     """Bound a valid schedule's instance, and set each estimator against the optima of its days, as `ptpsp gap` does.
 
-    All that shares `time_limit` seconds on `workers` threads. `tick` hears how many optima are proven, of how many.
-
-    `notify` hears of compiling, and of anything else that a user should know.
+    Args:
+        instance: The clinic.
+        schedule: Anyone's valid plan for it.
+        estimators: Your own, by name, to be measured beside the built-in ones.
+        time_limit: Seconds for everything. A second call on the same days solves nothing, unless it is longer.
+        workers: The number of threads.
+        solved: A JSON file in which the solved days are kept from one process to the next.
+        tick: Hears how many optima are proven, of how many.
+        notify: Hears of compiling, and of anything else that a user should know.
     """
     cost = require_valid(instance, schedule, "the schedule")
     threads = check_effort(time_limit, workers)
-    rows = list[Row]()
     if notify and (objection := paper_objection(instance)):
         notify(f"{objection}: leaving it out")
-    booked = schedule.by_day()
-    days = {d: (Day.holding(instance, d, booked[d]), [a.start for a in booked[d]]) for d in booked}
-    better: dict[int, list[int]] = {}
     budget = Budget(time_limit)
-    proven = exact_bound(instance, min(10, 0.2 * budget.remaining), threads, notify)
-
-    def work() -> None:
-        rows.extend(measure_days(days, estimators_for(instance), budget, threads, better, tick))
-
-    supervise(work, budget, notify, strict=False)
-    resequenced = schedule.replacing(a for d, starts in better.items() for a in retimed(instance, booked[d], starts))
+    booked = schedule.by_day()
+    cases = {
+        day: Case(Day.holding(instance, day, rows), [row.start for row in rows], instance.day_name(day))
+        for day, rows in booked.items()
+    }
+    estimates = estimates_of(cases, estimators_for(instance, estimators))  # first, so that a fault costs no waiting
+    shelf = Shelf((instance_text(instance), cases), solved)
+    if (answers := shelf.find(time_limit)) is None:
+        bound = exact_bound(instance, min(10, 0.2 * budget.remaining), threads, notify)
+        answers = until_done(lambda: answer(cases, budget, threads, tick), budget, notify)
+        answers.lower_bound = str(bound)
+    shelf.keep(answers)
+    proven = Fraction(answers.lower_bound)
     tariff = Tariff(instance.weights)
-    anew = certified_cost(instance, resequenced)
+    if proven > tariff.exact(cost.charged):
+        raise InputError(f"{solved}: its bound lies above this schedule, so the file is damaged; delete it")
+    better = answers.better.items()
+    resequenced = schedule.replacing(row for day, starts in better for row in retimed(instance, booked[day], starts))
+    anew = (
+        require_valid(instance, resequenced, f"the schedule in {solved}")
+        if solved
+        else certified_cost(instance, resequenced)
+    )
     if tariff.exact(anew.charged) > tariff.exact(cost.charged):  # the drift has grown by more than the overtime fell
         resequenced = schedule
         anew = cost
     objective, _ = tariff.reported(anew.charged, proven)
-    return GapStudy(*tariff.reported(cost.charged, proven), rows, resequenced, objective)
-
-
-def measure_days(
-    days: Mapping[int, tuple[Day, list[int]]],
-    estimators: Sequence[str],
-    budget: Budget,
-    workers: int,
-    better: dict[int, list[int]] | None = None,
-    tick: Tick | None = None,
-) -> list[Row]:
-    """Answer every question about days with valid starts; `better` receives the starts with less overtime."""
-    from ptpsp_exact.solvers.day.many import solve_many
-    from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
-
-    makers: dict[tuple[int, str, str | None], Callable[[], PinnedDaySolver]] = {}
-    for d, (day, starts) in days.items():
-        makers[d, EXTENDED, None] = partial(PinnedDaySolver, day, "extended", starts)
-        makers[d, MAKESPAN, None] = partial(PinnedDaySolver, day, "makespan", starts)
-        for used in day.ends(starts):
-            makers[d, RESOURCE, used] = partial(PinnedDaySolver, _charging_only(day, used), "extended", starts)
-    settled = set()
-
-    def after(key: object, solver: PinnedDaySolver) -> None:
-        if solver.status == "optimal":
-            settled.add(key)
-        if tick:
-            tick(len(settled), len(makers))
-
-    solvers = solve_many(makers, budget, workers, 0, after)
-    rows = []
-    estimated = {d: {name: ESTIMATORS[name](day) for name in estimators} for d, (day, _) in days.items()}
-    for (d, question, r), make in makers.items():
-        day, starts = days[d]
-        solver = solvers.get((d, question, r)) or make()
-        minutes = [solver.day.value(starts, solver.objective), solver.value, solver.bound]
-        estimates = estimated[d]
-        if r is not None:
-            role = next((role for role, resource in focus_resources(day).items() if resource == r), None)
-            minutes = [time_until(day, r, day.hours[r].regular[0] + value) for value in minutes]
-            values = {name: estimate.required[r] for name, estimate in estimates.items()}
-        elif question == MAKESPAN:
-            role = MAKESPAN
-            values = {"tight": estimates["tight"].makespan_estimate}
-            if paper := estimates.get("paper"):
-                values = {"equation 5": paper.makespan_lower_bound, "equation 8": paper.makespan_estimate} | values
-        else:
-            role = None
-            values = {
-                name: sum(max(0, estimate.required[h.id] - h.regular_minutes) for h in day.resources)
-                for name, estimate in estimates.items()
-            }
-            if better is not None and solver.starts and solver.value < minutes[0]:
-                better[d] = solver.starts
-        rows.append(Row(d, question, r, role, len(day.treatments), minutes[0], minutes[1], minutes[2], values))
-    return rows
-
-
-def _charging_only(day: Day, resource: str) -> Day:
-    """A day whose extended minutes are the time from one resource's regular start to its last release."""
-    resources = tuple(
-        replace(h, regular=(h.regular[0], h.regular[0] if h.id == resource else max(h.regular[0], day.last_minute)))
-        for h in day.resources
-    )
-    return replace(day, resources=resources)
+    return GapStudy(*tariff.reported(cost.charged, proven), rows_of(cases, answers, estimates), resequenced, objective)

@@ -1,17 +1,20 @@
 """Where each estimator errs: generated days by size and room mix."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from itertools import accumulate, product
-from typing import NamedTuple
+from itertools import product
+from typing import Any, NamedTuple
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.day import Day, select_day
-from ptpsp_exact.core.estimators import estimators_for
+from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.estimating import Estimators, all_named, estimators_for
+from ptpsp_exact.files.text import FilePath
 from ptpsp_exact.instances.generator import generate
-from ptpsp_exact.solvers.runtime.supervision import check_effort, supervise
+from ptpsp_exact.solvers.runtime.supervision import check_effort, until_done
 from ptpsp_exact.studies.errors import ErrorSummary
-from ptpsp_exact.studies.gaps import Row, Tick, measure_days, summaries
+from ptpsp_exact.studies.questions import Tick, answer, estimates_of, one_after_another, rows_of, summaries
+from ptpsp_exact.studies.solved import Shelf
 
 SIZES = (10, 20, 30, 45, 60)
 MIXES = ((34, 33, 33), (40, 35, 25), (45, 33, 22), (50, 50, 0), (60, 25, 15), (80, 10, 10))
@@ -26,32 +29,76 @@ class Cell(NamedTuple):
 
 
 def sweep(
-    sizes: Sequence[int],
-    mixes: Sequence[Sequence[float]],
-    days_each: int,
-    time_limit: float,
+    sizes: Sequence[int] = SIZES,
+    mixes: Sequence[Sequence[float]] = MIXES,
+    days: int = 5,
+    *,
+    estimators: Estimators | None = None,
+    time_limit: float = 60,
     workers: int | None = None,
+    solved: FilePath | None = None,
     tick: Tick | None = None,
     notify: Callable[[str], None] | None = None,
+) -> list[dict[str, Any]]:
+    """Measure estimators against the optima of synthetic days, as `ptpsp sweep` does.
+
+    Returns a record for each size, mix, subject and estimator, as `pandas.DataFrame` takes them. An error is the
+    estimate less the optimum. One that depends on unproven optima is a range, from its `_low` to its `_high` column.
+
+    Args:
+        sizes: The numbers of treatments on a day.
+        mixes: The rooms' shares of the treatments.
+        days: How many days to generate for each size and mix.
+        estimators: Your own, by name, to be measured beside the built-in ones.
+        time_limit: Seconds for solving all days. A second call on the same days solves nothing, unless it is longer.
+        workers: The number of threads.
+        solved: A JSON file in which the solved days are kept from one process to the next.
+        tick: Hears how many optima are proven, of how many.
+        notify: Hears of compiling.
+    """
+    cells = cells_of(sizes, mixes, days, estimators, time_limit, workers, solved, tick, notify)
+    return [dict(zip(Cell._fields[:-1], cell[:-1], strict=True)) | cell.errors.record() for cell in cells]
+
+
+def cells_of(
+    sizes: Sequence[int],
+    mixes: Sequence[Sequence[float]],
+    days: int,
+    estimators: Estimators | None,
+    time_limit: float,
+    workers: int | None,
+    solved: FilePath | None,
+    tick: Tick | None,
+    notify: Callable[[str], None] | None,
 ) -> list[Cell]:
-    """The errors against each subject's own optimum."""
     threads = check_effort(time_limit, workers)
     budget = Budget(time_limit)
-    cases = list(product(sizes, mixes, range(1, days_each + 1)))
-    instances = [generate("day", size, seed=seed, room_mix=mix) for size, mix, seed in cases]
-    days = {}
-    for number, instance in enumerate(instances):
-        day = Day.holding(instance, *select_day(instance, None, None))
-        *starts, end = accumulate((t.duration for t in day.treatments), initial=day.opening[0])  # one after another
-        days[number] = replace(day, opening=(day.opening[0], end)), starts
-    usable = min(map(estimators_for, instances), key=len)
-    rows = list[Row]()
-    supervise(
-        lambda: rows.extend(measure_days(days, usable, budget, threads, None, tick)), budget, notify, strict=False
-    )
+    shares = converted("mixes", mixes, tuple[tuple[float, ...], ...])
+    groups = list(product(converted("sizes", sizes, tuple[int, ...]), shares))
+    drawn = list(product(groups, range(1, converted("days", days, int) + 1)))
+    if not drawn:
+        raise InputError("a sweep needs at least one size, one room mix and one day")
+    instances = [generate("day", size, seed=seed, room_mix=mix) for (size, mix), seed in drawn]
+    cases = {
+        number: one_after_another(
+            Day.holding(instance, *select_day(instance, None, None)),
+            f"the generated day of size {size}, room mix {_mix_text(mix)} and seed {seed}",
+        )
+        for number, (instance, ((size, mix), seed)) in enumerate(zip(instances, drawn, strict=True))
+    }
+    own = all_named(estimators)
+    estimates = estimates_of(cases, min((estimators_for(instance, own) for instance in instances), key=len))
+    shelf = Shelf(cases, solved)
+    answers = shelf.find(time_limit) or until_done(lambda: answer(cases, budget, threads, tick), budget, notify)
+    shelf.keep(answers)
+    rows = rows_of(cases, answers, estimates)
     return [
-        Cell(size, "/".join(f"{share:g}" for share in mix), subject, name, summary)
-        for size, mix in product(sizes, mixes)
-        for subject, name, reference, summary in summaries([row for row in rows if cases[row.day][:2] == (size, mix)])
+        Cell(size, _mix_text(mix), subject, name, summary)
+        for size, mix in groups
+        for subject, name, reference, summary in summaries([row for row in rows if drawn[row.day][0] == (size, mix)])
         if reference == "optimum"
     ]
+
+
+def _mix_text(mix: Sequence[float]) -> str:
+    return "/".join(f"{share:g}" for share in mix)

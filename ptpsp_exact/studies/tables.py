@@ -67,6 +67,14 @@ def tables_of(records: Sequence[Record]) -> list[Table]:
     return [table for table in tables if table.rows]
 
 
+def best_bounds(records: Iterable[Record]) -> dict[str, float]:
+    """By instance."""
+    bounds: dict[str, float] = defaultdict(float)
+    for r in records:
+        bounds[r["instance"]] = max(bounds[r["instance"]], r.get("lower_bound") or 0.0)
+    return bounds
+
+
 def _labels(groups: Groups) -> list[str]:
     return list(dict.fromkeys(label for runs in groups.values() for label in runs))
 
@@ -97,10 +105,7 @@ def _objectives(groups: Groups) -> Table:
 def _overview(groups: Groups) -> Table:
     known = best_known()
     rows = []
-    bounds = {
-        name: max([0.0, *(v for runs in g.values() for v in _values(runs, "lower_bound"))])
-        for name, g in groups.items()
-    }
+    bounds = best_bounds(r for g in groups.values() for runs in g.values() for r in runs)
     for label in _labels(groups):
         runs = [r for g in groups.values() for r in g.get(label, ())]
         solved = [r for r in runs if r.get("objective") is not None]

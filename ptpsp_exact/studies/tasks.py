@@ -2,21 +2,24 @@
 
 import contextlib
 import hashlib
+import inspect
 import json
+import pickle
 import platform
 import re
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from importlib import import_module, metadata
 from pathlib import Path
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day, DayObjective, select_day
-from ptpsp_exact.core.errors import check_choice
-from ptpsp_exact.core.estimators import ESTIMATORS, estimators_for
+from ptpsp_exact.core.errors import InputError, check_choice
+from ptpsp_exact.core.estimating import NamedEstimator, cause_of, estimators_for
 from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.result import Result
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.files.json.instance import instance_from
 from ptpsp_exact.files.json.schedule import schedule_from, schedule_text
@@ -36,6 +39,7 @@ HYBRID_PARTS = {
     "hybrid-no-crowding": "hybrid+hybrid.crowding=0",
     "hybrid-no-spare": "hybrid+sweeps.spare=0",
     "hybrid-no-rebuilds": "hybrid+day_moves.rebuild_period=1000000000",
+    "hybrid-no-round-feedback": "hybrid+hybrid.feedback_share=0",
     "hybrid-no-sequencing": "hybrid+hybrid.mending=feedback,iterated",
     "hybrid-no-feedback": "hybrid+hybrid.mending=sequencing,iterated",
     "hybrid-no-ig": "hybrid+hybrid.mending=sequencing,feedback",
@@ -54,9 +58,37 @@ BENCH_METHODS = (*METHODS, "bound", *DAY_METHODS, *VARIANTS)
 _PACKAGES = ("ptpsp-exact", "numba", "numpy", "ortools", "highspy", "pyomo")
 
 
+class OwnMethod(NamedTuple):
+    """A user's function from an instance and a time limit to a schedule. `version` tells its files' contents apart."""
+
+    name: str
+    function: Callable[[Instance, float], Schedule | Result]
+    version: str | None = None
+
+
+class Parcel(NamedTuple):
+    """A user's code on its way to a worker. Records keep only its `version`, so no stored file can run any."""
+
+    pickled: bytes
+    version: str
+
+    @classmethod
+    def of(cls, own: NamedEstimator | OwnMethod) -> "Parcel":
+        import cloudpickle
+
+        try:
+            pickled = cloudpickle.dumps(own)
+        except Exception as error:
+            raise InputError(f"{own.name} cannot be sent to a worker process: {error}") from None
+        source = b""
+        with contextlib.suppress(OSError, TypeError):  # a function of a module is sent by its name alone
+            source = inspect.getsource(own.function).encode()
+        return cls(pickled, own.version or hashlib.sha256(pickled + source).hexdigest())
+
+
 @dataclass(frozen=True)
 class Task:
-    """It carries its instance, and an outside program's schedule, so a worker needs no shared disk."""
+    """It carries its instance, an outside program's schedule and a user's code, so a worker needs no shared disk."""
 
     instance: str
     method: str
@@ -66,10 +98,12 @@ class Task:
     workers: int
     instance_text: str = field(repr=False)
     schedule_text: str | None = field(default=None, repr=False)
+    own: Parcel | None = field(default=None, repr=False)  # the estimator or the method
 
     @property
     def settings(self) -> Record:
-        settings = {key: value for key, value in asdict(self).items() if not key.endswith("_text")}
+        settings = {key: value for key, value in vars(self).items() if not key.endswith("_text") and key != "own"}
+        settings |= {"code_version": self.own.version} if self.own else {}
         return settings | {"checksum": hashlib.sha256(self.instance_text.encode()).hexdigest()}
 
     @property
@@ -93,7 +127,7 @@ def label_of(record: Record) -> str:
 
 
 def failure(task: Task, error: BaseException | str) -> Record:
-    cause = error if isinstance(error, str) else f"{type(error).__name__}: {error}"
+    cause = str(error) if isinstance(error, str | InputError) else f"{type(error).__name__}: {error}"
     return _head(task) | {"status": "failed", "error": cause}
 
 
@@ -113,12 +147,17 @@ def run_task(task: Task) -> Record:
             load_kernels()
         with contextlib.suppress(OSError):
             Path("/proc/self/clear_refs").write_text("5")  # Linux: start the peak of memory anew
-        outcome, schedule = _outcome(task, instance)
+        own = task.own and pickle.loads(task.own.pickled)
+        estimator = own if isinstance(own, NamedEstimator) else None
+        if isinstance(own, OwnMethod):
+            outcome, schedule = _own_outcome(own, instance, task.time_limit)
+        else:
+            outcome, schedule = _outcome(task, instance, estimator or task.estimator)
         if schedule is not None:
             cost = certified_cost(instance, schedule)
             outcome |= {"plan_objective": cost.objective, "extended_minutes": cost.extended_minutes}
             outcome |= {"steady_share": cost.steady_share}
-            outcome |= {"estimates": _estimates(instance, schedule), "schedule": schedule_text(schedule)}
+            outcome |= {"estimates": _estimates(instance, schedule, estimator), "schedule": schedule_text(schedule)}
         return _head(task) | outcome | {"peak_megabytes": _peak_megabytes()}
     except Exception as error:  # a study must outlive any one run
         return failure(task, error)
@@ -129,7 +168,24 @@ def _head(task: Task) -> Record:
     return {"format": "ptpsp-run", "version": 1, **task.settings, "versions": versions, "machine": platform.machine()}
 
 
-def _outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | None]:
+def _own_outcome(method: OwnMethod, instance: Instance, time_limit: float) -> tuple[Record, Schedule | None]:
+    """Nothing that it claims is taken over: the objective is the validator's, and the bound comes from another run."""
+    began = monotonic()
+    try:
+        answer = method.function(instance, time_limit)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"the method {method.name} failed: {cause_of(error)}") from None
+    outcome: Record = {"status": "unknown", "runtime": monotonic() - began}
+    schedule = answer.schedule if isinstance(answer, Result) else answer
+    if schedule is None:
+        return outcome, None
+    if not isinstance(schedule, Schedule):
+        raise InputError(f"the method {method.name} returned {schedule!r:.50}, and not a Schedule")
+    objective = require_valid(instance, schedule, "its schedule").objective
+    return outcome | {"status": "feasible", "objective": objective}, schedule
+
+
+def _outcome(task: Task, instance: Instance, wanted: NamedEstimator | str | None) -> tuple[Record, Schedule | None]:
     if task.schedule_text is not None:
         schedule = schedule_from(json.loads(task.schedule_text))
         return {
@@ -144,12 +200,12 @@ def _outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | None]:
         return {"status": "unknown", "lower_bound": value, "runtime": monotonic() - began}, None
     method, tuning = settings_of(task.method)
     if method != task.method:
-        estimator = estimator_of(instance, method, task.estimator)
+        estimator = estimator_of(instance, method, wanted)
         options = Options(method, estimator, task.seed, task.workers, tuning=tuning)
         result = execute(Run(instance, options, Budget(task.time_limit)), METHODS[method])
     else:
         effort: Record = {"time_limit": task.time_limit, "seed": task.seed, "workers": task.workers}
-        result = solve(instance, method=task.method, estimator=task.estimator, **effort)
+        result = solve(instance, method=task.method, estimator=wanted, **effort)
     outcome = {key: getattr(result, key) for key in ("status", "objective", "lower_bound", "runtime", "stages")}
     history = [(round(point.seconds, 4), point.objective) for point in result.history if point.objective is not None]
     return outcome | {"history": history, "planned_on": result.estimator}, result.schedule
@@ -186,13 +242,14 @@ def _day_outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | Non
     return outcome, Schedule(instance.name, tuple(retimed(instance, booked, starts)))
 
 
-def _estimates(instance: Instance, schedule: Schedule) -> dict[str, list[dict[str, float]]]:
+def _estimates(instance: Instance, schedule: Schedule, own: NamedEstimator | None) -> dict[str, list[dict[str, float]]]:
     """For the beam and the busiest room of each day: the time used, and what each estimator says."""
     rows: dict[str, list[dict[str, float]]] = {}
+    estimators = estimators_for(instance, [own] if own else None)
     for number, booked in schedule.by_day().items():
         day = Day.holding(instance, number, booked)
         ends = day.ends([a.start for a in booked])
-        required = {name: ESTIMATORS[name](day).required for name in estimators_for(instance)}
+        required = {each.name: each.on(day, instance.day_name(number)).required for each in estimators}
         for role, r in focus_resources(day).items():
             estimates = {name: round(values[r], 2) for name, values in required.items()}
             rows.setdefault(role, []).append({"used": time_until(day, r, ends[r]), **estimates})

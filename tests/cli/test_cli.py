@@ -157,6 +157,16 @@ def test_the_worked_example_runs(cli):
     assert "Estimator errors" in Path("report.html").read_text()
 
 
+def test_the_page_on_estimators_runs(cli):
+    page = (ROOT / "docs" / "estimators.md").read_text()
+    for line in re.findall(r"^ptpsp (.*)$", page, re.MULTILINE):
+        assert cli(*shlex.split(re.sub(r"--time-limit \d+", "--time-limit 1", line))).code == 0, line
+    scope = {}
+    for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(re.sub(r"time_limit=\d+", "time_limit=0.5", block), scope)
+    assert [run["status"] for run in scope["runs"] if run["status"] == "failed"] == []
+
+
 def test_the_api_example_runs(cli):
     scope = {}
     for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "api.md").read_text(), re.DOTALL):

@@ -170,7 +170,7 @@ def test_a_killed_dask_worker_loses_no_run(tmp_path):
         workers = [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
         client = stack.enter_context(Client(address, timeout=120))
         client.wait_for_workers(2, timeout=120)
-        tasks, _ = tasks_of([Grid(["tiny-6-1"], ["ig"], 0.4, seeds=10)], {})
+        tasks, _ = tasks_of([Grid(["tiny-6-1"], ["ig"], 0.4, seeds=10, estimators=[lambda day: day.loads])], {})
         records = run_study(tasks, tmp_path / "study", address, finished=note)
         assert len(client.nthreads()) == 1
     assert sorted(finished) == [record["seed"] for record in records] == list(range(10))

@@ -16,7 +16,7 @@ class GapRow(BaseModel):
     role: Text | None = Field(pattern="^(beam|busiest room|makespan)$")
     best: Whole
     bound: Whole
-    estimates: dict[Text, Number] = Field(max_length=4)
+    estimates: dict[Text, Number] = Field(max_length=40)
 
 
 class _GapFile(BaseModel):

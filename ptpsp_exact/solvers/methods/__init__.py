@@ -15,6 +15,7 @@ class Method(NamedTuple):
     iterates: bool = False  # it takes a limit on the iterated greedy's iterations
     proves_days: bool = True  # where every treatment has only one possible day, the day solver stands in for it
     has_path_bound: bool = True
+    needs_rows: bool = False  # of its estimator, so that a plain function will not do
     has_promises_inside: bool = False  # it prices their starts itself, and needs no help from timed.py
     lowers: frozenset[str] = frozenset({"move"})  # the timed terms that it searches on; it only prices the others
 
@@ -39,7 +40,9 @@ _PRICED = _UNTIMED | _TIMED
 METHODS = {
     "hybrid": Method("hybrid.hybrid", "the best plans", _PRICED, lowers=_TIMED),
     "exact": Method("exact.exact", "proofs for small instances", _PRICED, lowers=_TIMED),
-    "mip-cp": Method("mip_cp.mip_cp", "a MIP for the days, CP-SAT for the times", _PRICED, "paper", iterates=True),
+    "mip-cp": Method(
+        "mip_cp.mip_cp", "a MIP for the days, CP-SAT for the times", _PRICED, "paper", iterates=True, needs_rows=True
+    ),
     "ig": Method("ig.ig", "the iterated greedy", _PRICED, "paper", iterates=True, proves_days=False),
     "greedy": Method("greedy.greedy", "one quick plan", _PRICED, "paper", proves_days=False, lowers=frozenset()),
     "cp": Method(

@@ -2,6 +2,7 @@
 
 It works in *rounds* of growing length. A round anneals the day assignment, starting from the bound's paths and prices.
 It sequences the days, and learns from them how much really fits, so that the next round plans on a better estimate.
+Last, feedback takes work off the days that did not fit, so that rounds are compared by what they can really reach.
 Meanwhile the bound is raised, for as long as that pays. The rest of the time goes to *mending* the best plan on its
 true cost.
 
@@ -112,12 +113,17 @@ class Hybrid:
             return
         run = self.run
         plan = self._assign_days(budget.part(self._tuning.annealing_share))
-        spare = resequence(self._plans, plan, budget, run.tuning.sweeps)
+        spare = resequence(self._plans, plan, budget.part(1 - self._tuning.feedback_share), run.tuning.sweeps)
         run.offer_plan(plan)
         if run.capacity and not run.budget.expired:
             run.capacity.learn(plan, spare=np.clip(plan.leeway(), 0, spare[:, None]))
         if is_small(run):
             self._each(lambda each: improve(run, each, budget.part(0.8), heat=self._tuning.small_heat))
+        elif self._tuning.feedback_share:
+            self._apply_lessons()
+            self._each(lambda each: feed_back(run, each, budget))
+            for each in self._plans:
+                each.adjustments.bias[:] = 0  # it speaks of these days' orders, which the next round does not keep
         self._solve_days_if_needed(budget)
 
     def _assign_days(self, budget: Budget) -> Plan:

@@ -15,6 +15,7 @@ from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.cost import Amounts, Tariff
 from ptpsp_exact.core.day import bookings_of
 from ptpsp_exact.core.errors import NO_ARRANGEMENT, InfeasibleError, as_float
+from ptpsp_exact.core.estimating import EstimatorChoice, named
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import DayResult, Point, Result, Stage, Status
 from ptpsp_exact.core.schedule import Draft, Schedule, as_planned
@@ -34,7 +35,7 @@ _HIGHEST_COST = Fraction(10**300)  # timed amounts can be dearer against the oth
 @dataclass(frozen=True)
 class Options:
     method: str
-    estimator: str | None  # None for a method that uses none
+    estimator: EstimatorChoice | None  # None for a method that uses none
     seed: int
     workers: int
     iterations: int | None = None
@@ -70,6 +71,7 @@ class Run:
     def __init__(self, instance: Instance, options: Options, budget: Budget, start: Schedule | None = None) -> None:
         self.instance = instance
         self.options = options
+        self.estimator = None if options.estimator is None else named(options.estimator)
         self.budget = budget
         self._whole = budget
         self.tuning = options.tuning
@@ -273,7 +275,7 @@ class Run:
             exact_bound=proven,
             runtime=self._whole.elapsed,
             method=self.options.method,
-            estimator=self.options.estimator,
+            estimator=self.estimator.name if self.estimator else None,
             seed=self.options.seed,
             stages=tuple(self._stages),
             history=history,

@@ -86,8 +86,8 @@ def supervise(
         raise errors[0]
 
 
-def announced(work: Callable[[], Value], notify: Callable[[str], None] | None) -> Value:
-    """The result of work that has no time limit but may compile kernels."""
+def until_done(work: Callable[[], Value], budget: Budget, notify: Callable[[str], None] | None) -> Value:
+    """The result of work that may compile kernels, and that is waited for even if it overruns its budget."""
     results = []
-    supervise(lambda: results.append(work()), Budget(), notify, strict=False)
+    supervise(lambda: results.append(work()), budget, notify, strict=False)
     return results[0]

@@ -10,13 +10,13 @@ _OFFER_SECONDS = 2e-5  # for each treatment, between two reports of a better pla
 
 
 def new_plan(run: Run, worker: int = 0) -> Plan:
-    assert run.options.estimator is not None
-    return Plan(run.problem, run.options.estimator, run.options.seed, worker, tuning=run.tuning)
+    assert run.estimator is not None
+    return Plan(run.problem, run.estimator, run.options.seed, worker, tuning=run.tuning)
 
 
 def capacity_for(run: Run, plan: Plan) -> Capacity | None:
     """Only the tight estimator is corrected by what a run learns."""
-    return Capacity(plan, run.tuning.learning) if run.options.estimator == "tight" else None
+    return Capacity(plan, run.tuning.learning) if run.estimator and run.estimator.built_in == "tight" else None
 
 
 def construct(run: Run, worker: int = 0) -> Plan:

@@ -22,6 +22,8 @@ from ptpsp_exact.solvers.steps.resequencing import resequence_changed
 if TYPE_CHECKING:
     from ptpsp_exact.models.assignment.path_choice import PathChoice
 
+_SELDOM_TOO_HIGH = ("trivial", "tight")  # under any other estimator, sequencing must not stop at the estimate
+
 
 def reassign(run: Run, plans: Sequence[Plan], budget: Budget) -> None:
     """Each plan is a worker's, and all begin alike."""
@@ -43,10 +45,10 @@ def _reassign_all(run: Run, plan: Plan, budget: Budget) -> None:
     from ptpsp_exact.models.assignment.model import AssignmentModel
     from ptpsp_exact.models.backends.mip import solve_mip
 
-    assert run.options.estimator is not None
+    assert run.estimator is not None
     before = plan.snapshot()
     estimate = recost(plan.assignment)
-    model = AssignmentModel(run.problem, run.options.estimator, before.path)
+    model = AssignmentModel(run.problem, run.estimator, before.path)
     if solve_mip(model.model, budget, run.options.mip_solver).solved:
         plan.assign(model.path())
         if recost(plan.assignment) < estimate - 1e-9:
@@ -80,7 +82,7 @@ class _Neighbourhoods:
                 model.add_plan(plan.path)
             before = plan.snapshot()
             changed = self._propose(model, budget)
-            hoped = plan.hoped_minutes() * (run.options.estimator != "paper")  # that one can be too high
+            hoped = plan.hoped_minutes() * bool(run.estimator and run.estimator.built_in in _SELDOM_TOO_HIGH)
             resequence_changed(plan, changed, hoped, budget, run.tuning.sweeps)
             missed = changed[plan.minutes[changed] > before.orders.minutes[changed]]
             if len(missed):

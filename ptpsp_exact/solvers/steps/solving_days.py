@@ -7,6 +7,7 @@ import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import InfeasibleError
+from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.prepared.problem import Timetable
 from ptpsp_exact.solvers.day.many import solve_many
 from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
@@ -52,3 +53,13 @@ def solve_forced(run: Run) -> None:
             )
     least_minutes = sum(solver.bound for solver in solvers.values())
     run.prove(run.tariff.exact(run.problem.untimed_amounts(timetable, least_minutes)))
+
+
+def sequence_plan(run: Run, plan: Plan) -> bool:
+    """Offer a plan's assignment with its days as well sequenced as the time allows. True if all are proven."""
+    plan.follow()
+    run.offer_plan(plan)
+    timetable = plan.timetable()
+    solvers = sequence_days(run, timetable, run.budget)
+    late = run.problem.extended_by_day(timetable).nonzero()[0].tolist()
+    return all(day in solvers and solvers[day].status == "optimal" for day in late)
