@@ -9,7 +9,7 @@ import typer
 import ptpsp_exact as px
 
 
-def main(first: int = 101, count: int = 20, fitting: float = 30, measuring: float = 10, planning: float = 5) -> None:
+def main(first: int = 101, count: int = 20, fitting: float = 30, measuring: float = 6, planning: float = 4) -> None:
     """The last three options are seconds. Errors are measured on full days of a plan, which no fit has seen."""
     errors = defaultdict(list)  # by subject and estimator, a mean for each facility
     ratios = defaultdict(list)  # by method and estimator, the objective over that of ig under tight

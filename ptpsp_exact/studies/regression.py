@@ -8,9 +8,11 @@ back to where it started, so that a few dozen days are enough.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
+from scipy.sparse import csr_array, eye_array, vstack
 from scipy.special import softmax
 
 from ptpsp_exact.core.day import Day
@@ -23,6 +25,7 @@ _OUTLIER = 5.0  # minutes of error, beyond which errors count by their size and 
 _PULL = {"load": 25.0, "count": 2.0, "lead": 5.0}  # minutes of error that a change of a weight by 1 counts as
 _CONSTANT_PULL = 0.1
 _DIGITS = 5
+_STEPS = 100
 
 
 def terms_for(resource: str, days: Sequence[Day], minutes: Sequence[int]) -> list[StoredTerm]:
@@ -37,19 +40,36 @@ def terms_for(resource: str, days: Sequence[Day], minutes: Sequence[int]) -> lis
     pull = np.broadcast_to([*(_PULL[feature] for feature, _ in names), _CONSTANT_PULL], start.shape).ravel()
     truth = np.array(minutes, float)
 
-    def errors(changes: Floats) -> Floats:
-        terms = values @ (start + changes.reshape(start.shape)).T
-        misses = (terms * softmax(terms / _BLUR, axis=1)).sum(axis=1) - truth
-        damped = np.sign(misses) * _OUTLIER * np.sqrt(2 * np.sqrt(1 + (misses / _OUTLIER) ** 2) - 2)
-        return np.concatenate([damped, pull * changes])
+    def misses_and_slopes(strays: Floats) -> tuple[Floats, FloatTable]:
+        """A stray is a weight's change times its pull. The slopes are those of the misses, by day and stray."""
+        terms = values @ (start + (strays / pull).reshape(start.shape)).T
+        shares = softmax(terms / _BLUR, axis=1)
+        largest = (terms * shares).sum(axis=1)
+        by_term = shares * (1 + (terms - largest[:, None]) / _BLUR)
+        return largest - truth, (by_term[:, :, None] * values[:, None, :]).reshape(len(days), -1) / pull
 
-    found = start + least_squares(errors, np.zeros(start.size), x_scale=1 / pull, max_nfev=60).x.reshape(start.shape)
+    def errors(strays: Floats) -> Floats:
+        return np.concatenate([_damped(misses_and_slopes(strays)[0])[0], strays])
+
+    def slopes_of_errors(strays: Floats) -> Any:
+        misses, slopes = misses_and_slopes(strays)
+        return vstack([csr_array(_damped(misses)[1][:, None] * slopes), eye_array(len(strays))], format="csr")
+
+    strays = least_squares(errors, np.zeros(start.size), slopes_of_errors, x_scale=1.0, max_nfev=_STEPS).x
+    found = start + (strays / pull).reshape(start.shape)
     is_ever_largest = np.isin(np.arange(len(found)), (values @ found.T).argmax(axis=1))
     is_ever_largest[0] = True
     return [
         StoredTerm(row[-1], {name: weight for name, weight in zip(names, row, strict=False) if weight})
         for row in found[is_ever_largest].round(_DIGITS).tolist()
     ]
+
+
+def _damped(misses: Floats) -> tuple[Floats, Floats]:
+    """Errors whose squares grow like the misses' squares near 0 and like their size far from it, with their slopes."""
+    length = np.sqrt(1 + (misses / _OUTLIER) ** 2)
+    factor = np.sqrt(2 / (1 + length))
+    return misses * factor, 1 / (factor * length)
 
 
 def _plain_terms(resource: str, days: Sequence[Day], names: list[tuple[str, str]]) -> FloatTable:

@@ -159,10 +159,10 @@ def test_the_regression_finds_a_kink():
     def truth(day):
         return round(max(1.08 * day.loads["beam"] + 25, day.loads["room1"] + 5))
 
-    days = [drawn() for _ in range(80)]
-    terms = dict.fromkeys(days[0].hours, ()) | {"beam": terms_for("beam", days[:60], list(map(truth, days[:60])))}
+    days = [drawn() for _ in range(240)]
+    terms = dict.fromkeys(days[0].hours, ()) | {"beam": terms_for("beam", days[:200], list(map(truth, days[:200])))}
     fitted = px.FittedEstimator("fitted", terms)
-    assert sum(abs(fitted(day)["beam"] - truth(day)) for day in days[60:]) / 20 < 4
+    assert sum(abs(fitted(day)["beam"] - truth(day)) for day in days[200:]) / 40 < 4
 
 
 def test_a_fit_is_stored_reports_unseen_days_and_plans(cli):
