@@ -7,7 +7,6 @@ import typer
 
 import ptpsp_exact as px
 from ptpsp_exact.instances.catalogue import read_or_load
-from ptpsp_exact.report.figures import new_figure
 
 PROHIBITIVE = 100  # as the price of a move, so that everything is kept
 
@@ -29,27 +28,14 @@ def steady(names: list[str], drift_hour: float = 0.1, jump_hour: float = 0.1, se
 
 
 @app.command()
-def tradeoff(name: str, output: Path, seconds: float = 15) -> None:
-    """Plot steadiness against overtime for several prices of drift."""
-    rows = []
-    for weight in (0, 0.003, 0.01, 0.1, 1):
-        r = px.solve(_priced(read_or_load(name), weight), time_limit=seconds)
-        rows.append((weight, r.extended_minutes, 100 * (r.steady_share or 0), r.finish_delay_days))
-        print(*rows[-1], r.objective, flush=True)
-    _plot(name, rows, output)
-
-
-def _plot(name: str, rows: list[tuple], output: Path) -> None:
-    figure = new_figure(8, 3.4)
-    overtime, delay = figure.subplots(1, 2, sharey=True)
-    for (weight, minutes, steady, days), marker in zip(rows, "os^xD", strict=True):
-        for axes, cost in ((overtime, minutes), (delay, days)):
-            axes.plot(cost, steady, marker, fillstyle="none", markersize=10, label=f"drift_hour {weight:g}")
-    overtime.set(xlabel="extended minutes", ylabel="steady patient-weeks, %", ylim=(0, 108))
-    delay.set(xlabel="days of delay")
-    delay.legend(loc="lower right")
-    figure.suptitle(f"{name} (synthetic)")
-    figure.savefig(output, dpi=110)
+def tradeoff(name: str, seconds: float = 15) -> None:
+    """Plan an instance at several prices of drift."""
+    for price in (0, 0.01, 0.1, 1):
+        r = px.solve(_priced(read_or_load(name), price), time_limit=seconds)
+        print(
+            f"drift_hour {price:g}: steady weeks {r.steady_share:.0%}, extended minutes {r.extended_minutes},", end=" "
+        )
+        print(f"days of delay {r.finish_delay_days}", flush=True)
 
 
 def _rest(outcome: px.Replanning) -> float:

@@ -97,8 +97,8 @@ class Learning:
 class Steadying:
     """Steady start times. Temperatures are in minutes of overtime or of drift, whichever is dearer."""
 
-    first_share: float = 0.15  # for a plan without regard to drift; each margin that is tried gets half as much
-    margins: tuple[float, ...] = (60.0, 90.0, 135.0, 200.0)  # minutes before the regular end, in which load costs some
+    first_share: float = 0.15  # for a plan without regard to drift
+    margins: tuple[float, ...] = (30.0, 60.0, 90.0, 135.0, 200.0)  # minutes; jumps need more than the first
     least_price: float = 0.1  # of drift against overtime in the search, which finds no steady weeks below that
     passes: tuple[float, ...] = (0.05, 0.75, 1.0)  # the share of each; all but the last start afresh
     hot: float = 14.0

@@ -146,7 +146,8 @@ def _read_events(path: FilePath) -> list[_Event]:
 
     with naming(path):
         text = re.sub(r"\r\n?", "\n", decode(read_bytes(path)))
-        text = re.sub(r"\n[ \t]", "", text).strip().replace("\\\\", _BACKSLASH)
+        lines = re.sub(r"\n[ \t]", "", text).strip().split("\n")  # unfolded
+        text = "\n".join(map(str.rstrip, lines)).replace("\\\\", _BACKSLASH)
         if not (text.upper().startswith("BEGIN:VCALENDAR") and text.upper().endswith("END:VCALENDAR")):
             raise InputError("not a whole calendar: it must begin with BEGIN:VCALENDAR and end with END:VCALENDAR")
         try:

@@ -1,14 +1,13 @@
 """The estimators against the truth, on the days of anyone's schedule."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.cost import Tariff, bound_text, relative_gap
 from ptpsp_exact.core.day import Day
-from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.estimating import Estimators, estimators_for, paper_objection
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
@@ -36,7 +35,7 @@ class GapStudy:
 
     objective: float
     lower_bound: float
-    rows: Sequence[Row]
+    rows: Sequence[Row] = field(repr=False)
     resequenced: Schedule
     resequenced_objective: float
 
@@ -130,15 +129,9 @@ def study_gaps(
     shelf.keep(answers)
     proven = Fraction(answers.lower_bound)
     tariff = Tariff(instance.weights)
-    if proven > tariff.exact(cost.charged):
-        raise InputError(f"{solved}: its bound lies above this schedule, so the file is damaged; delete it")
     better = answers.better.items()
     resequenced = schedule.replacing(row for day, starts in better for row in retimed(instance, booked[day], starts))
-    anew = (
-        require_valid(instance, resequenced, f"the schedule in {solved}")
-        if solved
-        else certified_cost(instance, resequenced)
-    )
+    anew = certified_cost(instance, resequenced)
     if tariff.exact(anew.charged) > tariff.exact(cost.charged):  # the drift has grown by more than the overtime fell
         resequenced = schedule
         anew = cost

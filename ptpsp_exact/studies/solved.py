@@ -2,7 +2,8 @@
 
 The answers of a study are filed under a digest of all that they depend on. They are used again if all are proven, or if
 they had at least as much time as is asked for now. The last few studies of a process are kept by themselves. A file
-keeps them for longer; it holds only digests and minutes, and is trusted like any cache.
+keeps them for longer; it holds only digests and minutes, and is trusted like any cache, once its checksum
+shows that it is as it was written.
 """
 
 import hashlib
@@ -12,6 +13,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
+from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.files.json.documents import check_header, checked, parse_json
 from ptpsp_exact.files.json.schema import Text, Whole
 from ptpsp_exact.files.text import FilePath, check_output, decode, naming, read_bytes, write_atomically
@@ -32,6 +34,7 @@ class Answers(BaseModel):
 class _SolvedFile(BaseModel):
     format: Literal["ptpsp-solved-days"]
     version: Literal[1]
+    checksum: str
     studies: dict[str, Answers]
 
 
@@ -50,7 +53,12 @@ class Shelf:
             with naming(path):
                 data = parse_json(decode(read_bytes(path)))
                 check_header(data, _FORMAT, 1)
-                self._on_file = checked(_SolvedFile, data).studies
+                file = checked(_SolvedFile, data)
+                if file.checksum != _checksum(file.studies):
+                    raise InputError(
+                        "it has been changed since it was written; delete it, and the days are solved anew"
+                    )
+                self._on_file = file.studies
 
     def find(self, time_limit: float) -> Answers | None:
         for answers in filter(None, (self._on_file.get(self._key), _recent.get(self._key))):
@@ -66,5 +74,11 @@ class Shelf:
         while len(_recent) > _KEPT_IN_MEMORY:
             del _recent[next(iter(_recent))]
         if self._path is not None:
-            studies = {key: own.model_dump() for key, own in (self._on_file | {self._key: answers}).items()}
-            write_atomically(self._path, json.dumps({"format": _FORMAT, "version": 1, "studies": studies}))
+            studies = self._on_file | {self._key: answers}
+            file = _SolvedFile(format="ptpsp-solved-days", version=1, checksum=_checksum(studies), studies=studies)
+            write_atomically(self._path, file.model_dump_json())
+
+
+def _checksum(studies: dict[str, Answers]) -> str:
+    text = json.dumps({key: answers.model_dump() for key, answers in studies.items()}, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()

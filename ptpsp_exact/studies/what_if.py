@@ -126,7 +126,10 @@ def _changed(
     for length in converted("hours", hours, tuple[float, ...]):
         _check_size("hours", length, 24)
         minutes = round(60 * length)
-        yield f"{counted(abs(minutes), 'minute')} {_side(minutes)} a day", changes.with_longer_day(instance, minutes)
+        yield (
+            f"{counted(abs(minutes), 'minute')} {_side(minutes, 'less')} a day",
+            changes.with_longer_day(instance, minutes),
+        )
     for number in converted("rooms", rooms, tuple[int, ...]):
         _check_size("rooms", number, _MOST_ROOMS)
         clinic = instance
@@ -141,7 +144,10 @@ def _changed(
         yield f"without {room}", changes.without_room(instance, room)
     for number in converted("patients", patients, tuple[int, ...]):
         _check_size("patients", number, THERAPIES)
-        yield f"{counted(abs(number), 'patient')} {_side(number)}", changes.with_patients(instance, number, seed)
+        yield (
+            f"{counted(abs(number), 'patient')} {_side(number, 'fewer')}",
+            changes.with_patients(instance, number, seed),
+        )
 
 
 def _check_size(place: str, number: float, most: int) -> None:
@@ -149,8 +155,8 @@ def _check_size(place: str, number: float, most: int) -> None:
         raise InputError(f"{place}: a change lies between -{most:,} and {most:,}, and is not 0; got {number:g}")
 
 
-def _side(number: int) -> str:
-    return "more" if number > 0 else "less"
+def _side(number: int, below: str) -> str:
+    return "more" if number > 0 else below
 
 
 def _scenario(

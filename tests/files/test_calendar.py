@@ -61,10 +61,11 @@ def test_text_and_zone_survive_a_round_trip_through_another_library(tmp_path):
 
 def test_previous_cancels_what_is_gone_with_a_higher_revision(cli, put):
     px.write_calendar(INSTANCE, plan(1), "old.ics")
+    before = {event["uid"]: event["sequence"] for event in events("old.ics")}
+    put("old.ics", Path("old.ics").read_text().replace("\n", " \n"))  # as an editor may leave it
     only_b = replace(INSTANCE, therapies=INSTANCE.therapies[1:])
     px.write_schedule(only_b, schedule(("B", 1, 0, 400)), "plan.json")
     answer = cli("export", put("i.json", data_of(only_b)), "plan.json", "-o", "new.ics", "--previous", "old.ics")
-    before = {event["uid"]: event["sequence"] for event in events("old.ics")}
     assert [event["status"] for event in events("new.ics")] == ["TENTATIVE", "CANCELLED", "CANCELLED"]
     assert all(event["sequence"] > before[event["uid"]] for event in events("new.ics"))
     assert "cancels 2 events" in answer.err

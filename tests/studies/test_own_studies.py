@@ -98,6 +98,8 @@ def test_solved_days_are_kept_in_memory_and_on_file(cli, mine, monkeypatch):
     second = cli("gap", *PLAN, "--solved", "days.json", "--estimator", "mine.py:padded", "--json").json
     assert [row["best"] for row in second["rows"]] == [row["best"] for row in first["rows"]]
     assert second["lower_bound"] == first["lower_bound"] and "padded" in second["rows"][0]["estimates"]
+    Path("days.json").write_text(Path("days.json").read_text().replace('"lower_bound":"', '"lower_bound":"1'))
+    assert "has been changed" in cli("gap", *PLAN, "--solved", "days.json").err
 
 
 def test_open_optima_are_solved_again_with_more_time():

@@ -22,7 +22,7 @@ def test_each_change_is_solved_and_judged_by_the_bounds():
         ("15 minutes less a day", 35, "hurts"),
         ("another room1", 0, "helps"),
         ("without room2", 50, "hurts"),
-        ("5 patients less", 0, "helps"),
+        ("5 patients fewer", 0, "helps"),
         ("same", 20, "no difference"),
     ]
     assert [each.least_extended_minutes for each in scenarios] == [20, 0, 35, 0, 50, 0, 20]

@@ -24,6 +24,7 @@ from ptpsp_exact.solvers.steps.resequencing import resequence
 from ptpsp_exact.solvers.steps.steadying import expected_loss, steady
 
 _STAFF_PRICE = 0.3  # of the margin of a resource that is neither beam nor room, since those work shorter days
+_TRIAL_SHARE = 0.1  # of the time that is left, for each margin
 _NEGLIGIBLE = 0.1  # of the plan's cost; the next margin would cost more than such a loss
 
 
@@ -47,8 +48,8 @@ def _roomier(run: Run, budget: Budget) -> Timetable | None:
         run.capacity.apply(plan.adjustments)
     best = None
     least_cost = math.inf
-    for margin in tuning.margins:
-        trial = budget.part(tuning.first_share * 0.7)
+    for margin in tuning.margins[1:] if problem.tariff.jump else tuning.margins:  # a trial does not see jumps
+        trial = budget.part(_TRIAL_SHARE)
         plan = _planned(run, plans, run.tree.guide, margin, trial.part(0.5))
         if plan.cost == math.inf:
             break
