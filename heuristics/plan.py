@@ -1,7 +1,9 @@
 """A plan under search: the Python face of the assignment and sequencing kernels."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +19,10 @@ from ptpsp_exact.heuristics.sequencing.annealing import Cooling
 from ptpsp_exact.heuristics.sequencing.days import Orders, empty_days, update_day, write_starts
 from ptpsp_exact.heuristics.sequencing.orders import OVERRUN
 from ptpsp_exact.heuristics.tuning import PlanTuning
-from ptpsp_exact.kernels.arrays import FloatTable, Ints, as_ints, ints
+from ptpsp_exact.kernels.arrays import Flags, FloatTable, Ints, as_ints, ints
 from ptpsp_exact.kernels.chance import seeded
 from ptpsp_exact.prepared.problem import Problem, Timetable
-from ptpsp_exact.prepared.shapes import anchors, roughness
+from ptpsp_exact.prepared.shapes import anchors
 
 _MOST_WORK = 60_000_000  # annealing steps times treatments in one call, which cannot be stopped
 _OVERRUN_MINUTES = 1000  # what an estimate is told that a day costs if it runs past closing
@@ -30,6 +32,13 @@ class Snapshot(NamedTuple):
     path: Ints
     orders: Orders
     cost: float
+
+
+def cost_of(problem: Problem, path: Ints, minutes: Ints) -> float:
+    """The true objective of a path whose days have these extended minutes."""
+    if minutes.max() >= OVERRUN:
+        return math.inf
+    return float(problem.minute_weight * minutes.sum() + problem.graph.node_cost[path].sum())
 
 
 class Plan:
@@ -80,13 +89,7 @@ class Plan:
     @property
     def cost(self) -> float:
         """The true objective in the problem's scale; infinite while a day runs past closing."""
-        return self.cost_with(self.minutes)
-
-    def cost_with(self, minutes: Ints) -> float:
-        """The same if the days had these extended minutes."""
-        if minutes.max() >= OVERRUN:
-            return math.inf
-        return float(self.problem.minute_weight * minutes.sum() + self.problem.graph.node_cost[self.path].sum())
+        return cost_of(self.problem, self.path, self.minutes)
 
     # Estimates.
 
@@ -105,6 +108,10 @@ class Plan:
     def leeway(self) -> FloatTable:
         """By day and resource, the regular minutes that would be left if nothing waited for breaks or staff."""
         return -self.assignment.estimator.hopeful().excess(self.assignment.loads)
+
+    def overdue_resources(self) -> Flags:
+        """By day and resource, whether it has overtime as sequenced."""
+        return np.asarray(self.problem.extended_by_resource(self.timetable()) > 0)
 
     # The day assignment.
 
@@ -126,10 +133,13 @@ class Plan:
         state.assign(self.assignment, path)
         self._ask_function(for_slopes=False)
 
-    def anneal_days(self, steps: int, temperature: float = DESCENT) -> None:
-        """Change the assignment under the estimate, as it is adjusted now."""
+    def steps_by_day(self) -> Ints:
+        return as_ints(np.argsort(self.problem.graph.node_day[self.path]))
+
+    def anneal_days(self, moves: int, temperature: float = DESCENT, among: Ints | None = None) -> None:
+        """Change the assignment under the estimate, as it is adjusted now. Moves begin `among` these steps, or all."""
         state.recost(self.assignment)
-        anneal_days(self.assignment, steps, temperature, self.random)
+        anneal_days(self.assignment, self.steps_by_day() if among is None else among, moves, temperature, self.random)
         self._ask_function(for_slopes=True)
 
     def _ask_function(self, for_slopes: bool) -> None:
@@ -154,9 +164,7 @@ class Plan:
             size = int(self.orders.size[day])
             heat = self._tuning.polishing
             steps = min(_MOST_WORK // size, effort * size**2)
-            rough = roughness(self.problem.shapes, self.orders.order[day, :size], self.problem.days[day])
-            hot, cold = (heat.hot, heat.cold) * np.power(heat.rough_heat, rough)
-            cooling = Cooling(steps=steps, hot=hot, cold=cold, target=target)
+            cooling = Cooling(steps=steps, hot=heat.hot, cold=heat.cold, target=target)
             update_day(self._days, self.assignment.loads, day, cooling, self.random)
 
     def polish_all(self, effort: int, budget: Budget) -> None:
@@ -198,3 +206,19 @@ class Plan:
         # Steps ascend by therapy and then by day, so the positions need only be sorted that way.
         by_step = np.lexsort((day, problem.kind_therapy[orders.order[day, position]]))
         return Timetable(problem.graph.node_day[path], problem.kinds_on(path), laid[day, position][by_step])
+
+
+@contextmanager
+def inertia(team: Sequence[Plan], price: float) -> Iterator[None]:
+    """Within this, the plans' searches pay that much for each slot that the first of them does not have now."""
+    graph = team[0].problem.graph
+    slot_price = np.full(len(graph.slot_day), price)
+    slot_price[graph.node_slot[team[0].path]] = 0
+    priced = replace(graph, node_cost=graph.node_cost + slot_price[graph.node_slot])
+    for plan in team:
+        plan.assignment.graph = priced
+    try:
+        yield
+    finally:
+        for plan in team:
+            plan.assignment.graph = graph

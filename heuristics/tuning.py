@@ -13,9 +13,14 @@ class OrderMoves(Record):
     """How a day's order is changed."""
 
     block: int = 3  # treatments in the longest block that is moved
-    reach: int = 8  # positions within which half of the moves stay
-    lenient_period: int = 16  # steps from one lenient trial to the next
-    lenience: int = 40  # minutes by which a resource may end later in such a trial
+    reach: int = 8  # positions within which a near move stays
+    near_period: int = 4  # one move in this many is near
+    looks: int = 6  # for a place where the beam waits, at which a move then begins
+    lenience: int = 15  # minutes by which a resource may end later in a trial that is not given up
+    least_heat: float = 0.04  # the most heat for an order in which the beam never waits
+    heat_of_waiting: float = 0.15  # and that much more for each minute of its mean wait
+    squeeze: float = 25.0  # the most minutes of a squeeze, at a heat of 1
+    squeezed_minute: int = 7  # extended minutes that one of them counts as
     overrun_minute: int = 8  # extended minutes that a minute past closing counts as
 
 
@@ -71,12 +76,11 @@ class Keeping(Record):
 
 @dataclass(frozen=True)
 class Polishing:
-    """The temperatures of a day's annealing, in extended minutes."""
+    """The heat of a day's annealing, as sequencing/annealing.py measures it."""
 
-    hot: float = 1.2
-    cold: float = 0.3
-    rough_heat: tuple[float, float] = (8.0, 2.0)  # factors on those, with many breaks or much shared staff
-    gentle: tuple[float, float] = (1.0, 0.3)  # in place of those two, for an order that is nearly right
+    hot: float = 0.4
+    cold: float = 0.018
+    gentle: tuple[float, float] = (0.05, 0.015)  # in place of hot and cold, for an order that is nearly right
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ from ptpsp_exact.core.instance import Interval, Therapy, Treatment, Use
 
 _TEAM_HANDOVER = 2  # minutes of the beam for which the preparing team stays
 _MEAN_TREATMENTS = 21  # of a clinic's therapy
+_REVIEW_PERIOD = 5  # treatments
+_REVIEW = (5, 25)  # the minutes after a treatment's end between which the doctor sees the patient
 _LONGEST = 120  # minutes of a part of a treatment
 _HIGHEST_RATIO = 10  # of room time over beam time
 _DEVIATIONS = 2.5  # within which a beam time of the user's is kept
@@ -109,6 +111,8 @@ class Patients(NamedTuple):
     times: Times = Times()
     teams: tuple[tuple[str, ...], ...] = ()  # each team's id, then the rooms in which it prepares
     doctor: bool = False  # attends first treatments
+    reviewers: tuple[str, ...] = ()  # doctors, of whom one sees the patient after every fifth treatment
+    carbon: float = 0.0  # the share of courses with three times the beam time and half the treatments
 
     def therapy(self, name: str, mix: Sequence[float], releases: int, draw: Draw) -> Therapy:
         times = self.times
@@ -123,6 +127,9 @@ class Patients(NamedTuple):
         leaving = round(times.room_scale * times.exit_factor * leaving)
         count = draw.whole(*self.treatments)
         release = draw.whole(0, releases - 1)
+        if self.carbon and draw.uniform() < self.carbon:
+            beam *= 3
+            count = max(1, count // 2)
 
         def treatment(is_first: bool) -> Treatment:
             begins = before + preparation + longer * is_first
@@ -136,5 +143,15 @@ class Patients(NamedTuple):
             count > 1 or draw.uniform() < 1 / _MEAN_TREATMENTS
         )  # a day has the clinic's share of first treatments
         first = replace(treatment(is_first), window=(release, release + self.window - 1))
-        entries = (first, replace(treatment(False), count=count - 1)) if count > 1 else (first,)
+        entries: tuple[Treatment, ...] = (first, replace(treatment(False), count=count - 1)) if count > 1 else (first,)
+        if self.reviewers:
+            doctor = self.reviewers[draw.whole(0, len(self.reviewers) - 1)]
+            entries = (first, *(_reviewed(treatment(False), number, doctor) for number in range(2, count + 1)))
         return Therapy(name, entries, self.min_per_week, 5, 1, 5, self.min_per_week)
+
+
+def _reviewed(treatment: Treatment, number: int, doctor: str) -> Treatment:
+    if number % _REVIEW_PERIOD:
+        return treatment
+    begin, end = (treatment.duration + minutes for minutes in _REVIEW)
+    return Treatment(end, (*treatment.uses, Use(doctor, begin, end)))

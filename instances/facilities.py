@@ -39,6 +39,8 @@ class Facility(NamedTuple):
             resources.append(Resource(f"room{room + 1}", "room", clock(shifts.get(room, (0, self.regular))), breaks))
         resources.append(Resource("anaesthetist", "other", clock((0, self.regular // 2))))
         resources += [Resource(team, "other", hours) for team, *_ in patients.teams]
+        office_hours = clock((self.regular // 7, self.regular * 5 // 7))
+        resources += [Resource(reviewer, "other", office_hours) for reviewer in patients.reviewers]
         doctor = Resource("doctor", "other", clock((self.regular // 7, self.regular * 9 // 14)))
         return (*resources, *[doctor] * patients.doctor)
 

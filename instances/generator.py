@@ -58,6 +58,8 @@ FAMILIES = {
     "tworoom": _Family(_CLINIC, Facility(rooms=2), pace=45),
     "fiveroom": _Family(_CLINIC._replace(times=Times(preparation=(34, 42))), Facility(rooms=5), pace=62),
     "mixed": _Family(_CLINIC._replace(**_STAFF), Facility(holidays=(23, 46)), pace=62, breaks=True),
+    "reviews": _Family(_CLINIC._replace(reviewers=("doctor1", "doctor2")), pace=62),
+    "carbon": _Family(_CLINIC._replace(carbon=0.2), pace=52),
     "random": _Family(_CLINIC, pace=62),
     "staffday": _Family(_DAY._replace(**_STAFF), Facility(regular=14)),
     "breakday": _Family(_DAY, Facility(regular=14), breaks=True),

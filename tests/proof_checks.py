@@ -1,4 +1,7 @@
-"""Every method and bound against brute force. `python tests/proof_checks.py FIRST STOP` checks a range of seeds."""
+"""Every method and bound against brute force. `python tests/proof_checks.py FIRST STOP` checks a range of seeds.
+
+With `--bounds` after those, it leaves out the methods and checks only bounds and certificates, which is quicker.
+"""
 
 import math
 import sys
@@ -8,11 +11,18 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from brute_force import centre_optimum, exact_cost, plan_optimum
-from strategies import centre_instance, scattered_instance
+from brute_force import centre_optimum, day_optimum, exact_cost, plan_optimum
+from strategies import centre_instance, random_day, random_instance, scattered_instance
 
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.judge.certificate import read_certificate
+from ptpsp_exact.models.paths.flow_cuts import FlowCuts
+from ptpsp_exact.models.paths.master import PathMaster
+from ptpsp_exact.models.paths.tightening import Tightening
+from ptpsp_exact.models.paths.tree import PathTree
+from ptpsp_exact.models.paths.walk_cuts import walk_cuts
+from ptpsp_exact.solvers.day.walks import walk_bounds
 from ptpsp_exact.solvers.runtime.run import Options, Run
 from ptpsp_exact.solvers.solve import exact_bound, execute
 from ptpsp_exact.solvers.steps.decomposition import Decomposition
@@ -81,13 +91,59 @@ def check_searches(instance, optimum, seed, seconds):
     return statuses
 
 
+def bound_with_all_cuts(instance, path, walks=True):
+    """With a flow cut and a walk cut for every day, whether or not a search for cuts would find them."""
+
+    def work(run):
+        problem = run.problem
+        master = PathMaster(problem, run.budget)
+        tightening = Tightening(0)
+        taken = np.ones(len(problem.graph.slot_day))
+        tightening.flow = flow = FlowCuts(problem, taken, run.budget)
+        for day, slots in enumerate(problem.slots_by_day):
+            if flow.graph and len(slots):
+                number = flow.add_potential(day, taken[slots], run.budget)
+                master.add_cuts([(day, cut) for cut in flow.cuts(number, day)])
+            weights = np.eye(len(problem.days))[day]
+            if walks and (found := walk_cuts(problem, day, taken, weights, len(tightening.walks), run.budget)):
+                tightening.walks.append(found.walks)
+                master.add_cuts(found.cuts)
+        run.tree = PathTree(master, tightening)
+        run.tree.bound_root(0.0, run.budget, run.raise_bound)
+
+    run = Run(instance, Options("bound", None, 0, 1), Budget(60))
+    return execute(run, work, certificate=path).lower_bound
+
+
+def check_bounds(seed):
+    """Returns whether the certificate rests on a walk cut. Days close early, which keeps the walks short."""
+    instance = centre_instance(seed) if seed % 2 else random_instance(seed, therapies=5, treatments=1, horizon=2)
+    instance = replace(instance, opening=(10, min(90, instance.opening[1])))
+    optimum = centre_optimum(instance) if seed % 2 else plan_optimum(instance)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "certificate.json")
+        bound = bound_with_all_cuts(instance, path)
+        assert optimum == math.inf or bound <= float(optimum) * (1 + 1e-15)
+        verdict = px.verify(instance, path)
+        assert verdict.holds and (math.inf if verdict.exact is None else verdict.exact) <= optimum
+        has_walks = bool(read_certificate(path).walks)
+    day = random_day(seed)
+    if day.irradiations and (minutes := day_optimum(day)) < math.inf:
+        assert max(bound.minutes for bound in walk_bounds(day, minutes + seed % 3 * 20, Budget(60))) <= minutes
+    return has_walks
+
+
+def check_methods(seed):
+    return [status for proofs in (check_proofs, check_centre) for status in check_searches(*proofs(seed), seed, 0.03)]
+
+
 if __name__ == "__main__":
     seen = Counter()
-    for number in range(*map(int, sys.argv[1:])):
+    for number in range(*map(int, sys.argv[1:3])):
         try:
-            for proofs in (check_proofs, check_centre):
-                seen.update(check_searches(*proofs(number), number, 0.03))
-                seen["instances"] += 1
+            seen["with a walk cut"] += check_bounds(number)
+            seen.update([] if "--bounds" in sys.argv else check_methods(number))
+            seen["seeds"] += 1
         except Exception as error:
             seen["failed"] += 1
             print(number, repr(error), flush=True)

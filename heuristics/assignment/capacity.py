@@ -21,7 +21,7 @@ from ptpsp_exact.heuristics.assignment.loads import Loads
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.heuristics.sequencing.orders import OVERRUN
 from ptpsp_exact.heuristics.tuning import Learning
-from ptpsp_exact.kernels.arrays import Floats, FloatTable, Ints, IntTable, as_ints
+from ptpsp_exact.kernels.arrays import Flags, Floats, FloatTable, Ints, IntTable, as_ints
 
 _LARGEST = 12.0  # of any fitted value
 _MOST_DAYS = 300
@@ -75,11 +75,11 @@ class Capacity:
         adjustments.loss[:] = self._scale * losses
         adjustments.spill = values[-1]
 
-    def learn(self, plan: Plan, spare: FloatTable | None = None) -> None:
+    def learn(self, plan: Plan, spare: FloatTable | None = None, is_known: Flags | bool = True) -> None:
         """Fit anew, with the plan's days added to those that are remembered.
 
         A day without overtime says only that at least this much fits. So `spare` may say, by day and resource, how
-        much shorter its hours could have been at no cost.
+        much shorter its hours could have been at no cost. `is_known` may say which days were sequenced with care.
         """
         loads = plan.assignment.loads
         count = len(plan.minutes)
@@ -95,7 +95,7 @@ class Capacity:
         )
         # A day tells something if it was late, or if even a widely blurred estimate comes near its hours.
         is_telling = self._predicted(self._bench(seen, 8 * self._tuning.blur), self._values) + seen.minutes > 0
-        telling = as_ints(np.flatnonzero(is_telling & (plan.minutes < OVERRUN) & (loads.size > 0)))
+        telling = as_ints(np.flatnonzero(is_telling & is_known & (plan.minutes < OVERRUN) & (loads.size > 0)))
         days = seen.only(telling[:: 1 + len(telling) // _MOST_DAYS])
         if self._days is not None:
             remembered = self._days._replace(weight=self._tuning.memory * self._days.weight)

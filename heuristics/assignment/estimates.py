@@ -62,7 +62,10 @@ class Adjustments(Record):
 
     The rest corrects the tight estimate to what sequences achieve. A resource requires more by the share `loss` of its
     load, and the more so the busier the beam is. Resources that end within their `reach` of the beam's end hinder each
-    other and put that end off, as does the day's `bias`. Each minute of it past the regular end costs `spill` more.
+    other and put that end off. Each minute of it past the regular end costs `spill` more.
+
+    A `bias` adds to what one resource requires on one day, under any estimator. It never takes minutes off the tight
+    estimate, which is hardly ever too high.
     """
 
     softness: float = 0.0
@@ -70,7 +73,15 @@ class Adjustments(Record):
     reach: Floats  # by resource, in minutes
     loss: Floats  # by resource
     spill: float = 0.0
-    bias: Floats  # by day, in minutes
+    bias: FloatTable  # by day and resource, in minutes
+
+    def take(self, other: "Adjustments") -> None:
+        self.softness = other.softness
+        self.multiplier[:] = other.multiplier
+        self.reach[:] = other.reach
+        self.loss[:] = other.loss
+        self.spill = other.spill
+        self.bias[:] = other.bias
 
 
 class Estimator(Record):
@@ -83,6 +94,10 @@ class Estimator(Record):
     overflow_price: float
     required: Floats  # by resource: the last estimate
     ends: Floats  # work space, by resource
+
+    @property
+    def is_tight(self) -> bool:
+        return self.code == _TIGHT
 
     def in_minutes(self) -> "Estimator":
         """The same, but a day costs its extended minutes, with a sharp kink."""
@@ -113,7 +128,10 @@ class Estimator(Record):
 def no_adjustments(hours: DayHours) -> Adjustments:
     days, resources = hours.regular_end.shape
     return Adjustments(
-        multiplier=np.zeros((days, resources)), reach=np.zeros(resources), loss=np.zeros(resources), bias=np.zeros(days)
+        multiplier=np.zeros((days, resources)),
+        reach=np.zeros(resources),
+        loss=np.zeros(resources),
+        bias=np.zeros((days, resources)),
     )
 
 
@@ -279,12 +297,10 @@ def _add_tight(estimator: Estimator, loads: Loads, day: int) -> None:
             plain_end = max(plain_end, end)
             last = max(last, end + lost)
         if resource != beam:
-            required[resource] += lost
-        if beam == NO_BEAM:
-            required[resource] += max(0.0, adjustments.bias[day])
+            required[resource] += lost + max(0.0, adjustments.bias[day, resource])
     if beam == NO_BEAM or load[beam] == 0 or plain_end == -math.inf:
         return
-    delay = _crowded_end(estimator.ends, adjustments.reach, last) + adjustments.bias[day] - plain_end
+    delay = _crowded_end(estimator.ends, adjustments.reach, last) + adjustments.bias[day, beam] - plain_end
     delay = max(delay, min(0.0, adjustments.loss[beam] * busy * load[beam]))  # a bias never brings the end forward
     origin = hours.regular_end[day, beam] - minutes[beam]
     loaded_end = origin + required[beam] + delay
@@ -314,6 +330,8 @@ def day_cost(estimator: Estimator, loads: Loads, day: int) -> float:
     late = 0.0
     overflow = 0.0
     for resource in range(len(required)):
+        if estimator.code != _TIGHT and loads.load[day, resource] > 0:
+            required[resource] += adjustments.bias[day, resource]
         excess = required[resource] - estimator.hours.regular_minutes[day, resource]
         shifted = max(0.0, excess + softness * adjustments.multiplier[day, resource])
         charged = shifted - 0.5 * softness if shifted >= softness else 0.5 * shifted * shifted / softness

@@ -19,6 +19,7 @@ from ptpsp_exact.heuristics.assignment.state import (
     revert,
     therapy_on,
 )
+from ptpsp_exact.kernels.arrays import Ints
 from ptpsp_exact.kernels.chance import Random, below, tolerance
 from ptpsp_exact.kernels.compiled import inline, kernel
 from ptpsp_exact.prepared.graph import trace
@@ -26,6 +27,7 @@ from ptpsp_exact.prepared.graph import trace
 DESCENT = -1e-6  # as a temperature: accept only what gains, so that few days change
 
 _NO_STEP = -1
+_WINDOW = 1000  # steps
 
 
 @inline
@@ -170,12 +172,16 @@ def _try_move(assignment: Assignment, step: int, allowed_rise: float, random: Ra
 
 
 @kernel
-def anneal_days(assignment: Assignment, steps: int, temperature: float, random: Random) -> None:
-    """Try this many moves. Single moves cannot shift a therapy by weeks, so now and then some are rebuilt whole."""
+def anneal_days(assignment: Assignment, by_day: Ints, moves: int, temperature: float, random: Random) -> None:
+    """Try this many moves, of steps that are listed by ascending day.
+
+    The draws come from a window that slides along the list, so a long plan is worked on a few weeks at a time. Those
+    fit the processor's cache. Single moves cannot shift a therapy by weeks, so now and then some are rebuilt whole.
+    """
     tuning = assignment.tuning
-    for turn in range(steps):
+    for turn in range(moves):
         allowed_rise = tolerance(random, temperature)
-        step = below(random, len(assignment.path))
+        step = by_day[(turn * len(by_day) // moves + below(random, _WINDOW)) % len(by_day)]
         if turn % tuning.rebuild_period:
             _try_move(assignment, step, allowed_rise, random)
         else:

@@ -1,4 +1,10 @@
-"""Improving a day's order: by simulated annealing, and by putting a new treatment at its best place."""
+"""Improving a day's order: by simulated annealing, and by putting a new treatment at its best place.
+
+What a bad move costs depends on the facility. It usually makes the beam wait for a room, for up to the room's
+*turnover*: the minutes from the end of one irradiation there to the beginning of the next. So the temperature is a
+*heat* times the day's mean turnover, and one heat suits two rooms with a short preparation as well as six with a long
+one. An order in which the beam hardly waits is nearly right, and starts cooler.
+"""
 
 import math
 
@@ -13,13 +19,16 @@ from ptpsp_exact.heuristics.sequencing.orders import (
     try_move,
 )
 from ptpsp_exact.kernels.arrays import NEVER, Ints, front
-from ptpsp_exact.kernels.chance import Random, tolerance
-from ptpsp_exact.kernels.compiled import kernel
+from ptpsp_exact.kernels.chance import Random, below, tolerance
+from ptpsp_exact.kernels.compiled import inline, kernel
 from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.prepared.shapes import NO_BEAM, NO_ROOM
+
+_LEAST_TURNOVER = 4.0  # minutes
 
 
 class Cooling(Record):
-    """The temperature, in minutes of the objective, falls from `hot` to `cold` by the same factor in each step."""
+    """The heat falls from `hot` to `cold` by the same factor in each step."""
 
     steps: int = 0
     hot: float = 1.0
@@ -32,6 +41,43 @@ class Cooling(Record):
 def copy_order(source: Ints, target: Ints) -> None:
     for position in range(len(source)):
         target[position] = source[position]
+
+
+@kernel
+def _mean_turnover(sequencer: Sequencer, order: Ints) -> float:
+    """A treatment that is no irradiation counts with half its duration."""
+    shapes = sequencer.shapes
+    total = 0
+    for position in range(len(order)):
+        kind = order[position]
+        room = shapes.room[kind]
+        if room == NO_ROOM:
+            total += shapes.duration[kind] // 2
+        else:
+            total += shapes.begin[kind, shapes.beam] - shapes.begin[kind, room]
+            total += shapes.end[kind, room] - shapes.end[kind, shapes.beam]
+    return max(_LEAST_TURNOVER, total / max(1, len(order)))
+
+
+@kernel
+def _mean_wait(sequencer: Sequencer, size: int) -> float:
+    """The minutes for which the beam stands still between two treatments of the laid order."""
+    beam = sequencer.shapes.beam
+    if beam == NO_BEAM or size < 2:
+        return math.inf
+    waits: int = sequencer.idle[size, beam] - sequencer.idle[1, beam]
+    return waits / (size - 1)
+
+
+@inline
+def _place_to_change(sequencer: Sequencer, size: int, random: Random) -> int:
+    """Most of a good order wastes nothing. So look for a wait of the beam, and begin at it or just before."""
+    beam = sequencer.shapes.beam
+    for _ in range(0 if beam == NO_BEAM else sequencer.tuning.looks):
+        position = below(random, size)
+        if sequencer.idle[position + 1, beam] > sequencer.idle[position, beam]:
+            return max(0, position - below(random, 3))
+    return below(random, size)
 
 
 @kernel
@@ -56,31 +102,32 @@ def anneal(sequencer: Sequencer, day: int, order: Ints, cooling: Cooling, random
             without_idling += max(0, end - sequencer.calendar.due[day, resource])
     target = max(without_idling, cooling.target)
 
-    temperature = cooling.hot
-    factor = (cooling.cold / cooling.hot) ** (1 / max(1, cooling.steps))
-    until_lenient = 0
+    turnover = _mean_turnover(sequencer, order)
+    heat = max(cooling.cold, min(cooling.hot, tuning.least_heat + tuning.heat_of_waiting * _mean_wait(sequencer, size)))
+    factor = (cooling.cold / heat) ** (1 / max(1, cooling.steps))
     for _ in range(cooling.steps if len(movable) > 1 else 0):
         if best <= target:
             break
-        temperature *= factor
-        allowed_rise = math.floor(tolerance(random, temperature))
+        heat *= factor
+        most_squeeze = int(tuning.squeeze * heat) * sequencer.calendar.has_breaks[day]
+        if most_squeeze != sequencer.most_squeeze:
+            sequencer.most_squeeze = most_squeeze
+            cost = lay_from(sequencer, order, 0)
+            set_limits(sequencer, size, size)
+        allowed_rise = math.floor(tolerance(random, heat * turnover))
         if cost >= OVERRUN:
             allowed_rise *= tuning.overrun_minute
-        extra = allowed_rise
-        if until_lenient == 0:  # now and then, let one resource end later in the hope that another ends sooner
-            extra += tuning.lenience
-            until_lenient = tuning.lenient_period
-        until_lenient -= 1
-        draw(move, sequencer.shapes, movable, tuning, random)
-        trial = try_move(sequencer, order, extra)
+        draw(move, sequencer.shapes, movable, _place_to_change(sequencer, len(movable), random), tuning, random)
+        trial = try_move(sequencer, order, allowed_rise + tuning.lenience)
         if trial == GIVEN_UP or trial > cost + allowed_rise:
             continue
         apply(move, order, sequencer.spare)
         cost = lay_from(sequencer, order, move.left)
         set_limits(sequencer, size, end_of(move))
-        if cost < best:
+        if cost < best and sequencer.squeezed[size] == 0:
             best = cost
             copy_order(order, sequencer.best)
+    sequencer.most_squeeze = 0
     copy_order(order, sequencer.spare)
     copy_order(front(sequencer.best, size), order)
     return best

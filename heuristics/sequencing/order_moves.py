@@ -64,12 +64,11 @@ def apply(move: Move, order: Ints, spare: Ints) -> None:
 
 
 @kernel
-def draw(move: Move, shapes: Shapes, order: Ints, tuning: OrderMoves, random: Random) -> None:
-    """Make `move` a random one on an order of at least two treatments."""
+def draw(move: Move, shapes: Shapes, order: Ints, first: int, tuning: OrderMoves, random: Random) -> None:
+    """Make `move` a random one that involves the position `first`, in an order of at least two treatments."""
     size = len(order)
     style = below(random, _STYLES)
-    first = below(random, size)
-    is_near = below(random, 2)
+    is_near = below(random, tuning.near_period) == 0
     second = min(size - 1, first + 1 + below(random, tuning.reach)) if is_near else below(random, size)
     if style < _SWAP:
         while second + 1 < size and shapes.room[order[first]] != shapes.room[order[second]]:

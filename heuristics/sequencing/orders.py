@@ -8,6 +8,10 @@ first position on. Most moves are bad, so a trial is given up at the first sign 
 
 Giving up is only a guess, since a later end of one resource may be paid for by an earlier end of another. So a caller
 may allow `extra` minutes. The cost of a trial that runs to the end is always exact.
+
+A break makes the cost jump: a treatment that is one minute too late for it waits until it is over, and so does all that
+follows. So while annealing is hot, such a treatment may be *squeezed* in at a price for each minute, and the rest goes
+on as if it had fitted. An order with a squeeze is a stepping stone, and never a result.
 """
 
 from ptpsp_exact.heuristics.sequencing.order_moves import Move, end_of, source_of
@@ -15,7 +19,7 @@ from ptpsp_exact.heuristics.tuning import OrderMoves
 from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, ints
 from ptpsp_exact.kernels.compiled import inline, kernel
 from ptpsp_exact.kernels.records import Record
-from ptpsp_exact.prepared.calendar import Calendar, earliest_start, next_break, start_next
+from ptpsp_exact.prepared.calendar import Calendar, next_break, occupy, squeezed_start
 from ptpsp_exact.prepared.shapes import Shapes, nth_use
 
 OVERRUN = 10**9  # an order that ends after closing, or after a patient's hours, costs at least this
@@ -32,12 +36,14 @@ class Sequencer(Record):
     tuning: OrderMoves
     is_makespan: bool  # the objective; extended minutes if False
     day: int = 0
+    most_squeeze: int = 0  # minutes, for one treatment
     load: Ints  # by resource
     starts: Ints
     free: IntTable  # when each resource becomes free
     idle: IntTable  # for how long it has idled
     latest: Ints  # the latest end of a treatment
     overdue: Ints  # the minutes by which treatments end after their patients' hours
+    squeezed: Ints  # the minutes by which treatments were squeezed
     idle_allowed: Ints  # by resource, over the whole day
     deadline: IntTable  # the latest `free` from which the rest of the order ends in time
     first_deadline: int = 0  # the rows before this one are out of date, and are worked out when needed
@@ -64,6 +70,7 @@ def sequencer_for(
         idle=ints(rows, resources),
         latest=ints(rows),
         overdue=ints(rows),
+        squeezed=ints(rows),
         idle_allowed=ints(resources),
         deadline=ints(rows, resources),
         move=Move(),
@@ -104,7 +111,9 @@ def lay_from(sequencer: Sequencer, order: Ints, first: int) -> int:
         for resource in range(len(after)):
             after[resource] = before[resource]
             idle[resource] = sequencer.idle[position, resource]
-        start = start_next(shapes, sequencer.calendar, sequencer.day, kind, after)
+        start, squeeze = squeezed_start(shapes, sequencer.calendar, sequencer.day, kind, before, sequencer.most_squeeze)
+        occupy(shapes, kind, start, after)
+        sequencer.squeezed[position + 1] = sequencer.squeezed[position] + squeeze
         for number in range(shapes.use_count[kind]):
             use = nth_use(shapes, kind, number)
             idle[use.resource] += start + use.begin - before[use.resource]
@@ -113,7 +122,8 @@ def lay_from(sequencer: Sequencer, order: Ints, first: int) -> int:
         sequencer.latest[position + 1] = max(sequencer.latest[position], end)
         sequencer.overdue[position + 1] = sequencer.overdue[position] + max(0, end - shapes.not_after[kind])
     size = len(order)
-    return cost_of_ends(sequencer, sequencer.free[size], sequencer.latest[size], sequencer.overdue[size])
+    fine: int = sequencer.tuning.squeezed_minute * sequencer.squeezed[size]
+    return fine + cost_of_ends(sequencer, sequencer.free[size], sequencer.latest[size], sequencer.overdue[size])
 
 
 @kernel
@@ -202,12 +212,14 @@ def try_move(sequencer: Sequencer, order: Ints, extra: int) -> int:
         slack[resource] = sequencer.idle_allowed[resource] + extra - sequencer.idle[move.left, resource]
     latest = sequencer.latest[move.left]
     overdue = sequencer.overdue[move.left]
+    fine: int = sequencer.tuning.squeezed_minute * sequencer.squeezed[move.left]
     checked_at = end_of(move) if extra < NEVER else NEVER
     for position in range(move.left, len(order)):
         if position == checked_at and _misses_a_deadline(sequencer, order, position, extra):
             return GIVEN_UP
         kind = order[source_of(move, position)]
-        start = earliest_start(shapes, sequencer.calendar, day, kind, free)
+        start, squeeze = squeezed_start(shapes, sequencer.calendar, day, kind, free, sequencer.most_squeeze)
+        fine += sequencer.tuning.squeezed_minute * squeeze
         for number in range(shapes.use_count[kind]):
             use = nth_use(shapes, kind, number)
             slack[use.resource] -= start + use.begin - free[use.resource]
@@ -217,4 +229,4 @@ def try_move(sequencer: Sequencer, order: Ints, extra: int) -> int:
         end = start + shapes.duration[kind]
         latest = max(latest, end)
         overdue += max(0, end - shapes.not_after[kind])
-    return cost_of_ends(sequencer, free, latest, overdue)
+    return fine + cost_of_ends(sequencer, free, latest, overdue)

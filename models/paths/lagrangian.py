@@ -84,5 +84,6 @@ def proves_overbooking(problem: Problem, pool: CutPool, multipliers: Floats) -> 
 def _evaluation(problem: Problem, pool: CutPool, multipliers: Floats, barred: Ints, prices_only: bool) -> Evaluation:
     prices = pool.usage.T @ multipliers
     path, costs = problem.cheapest(prices, barred=barred, prices_only=prices_only)
-    error = rounding_error(float(np.abs(costs).sum() + 2 * multipliers @ pool.magnitude))
-    return Evaluation(float(costs.sum() - multipliers @ pool.allowance) - error, multipliers, prices, path)
+    # With `@`, numpy would wake a thread on every core, and wait for those that a search keeps busy.
+    error = rounding_error(float(np.abs(costs).sum() + 2 * (multipliers * pool.magnitude).sum()))
+    return Evaluation(float(costs.sum() - (multipliers * pool.allowance).sum()) - error, multipliers, prices, path)

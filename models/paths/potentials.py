@@ -20,8 +20,10 @@ from ptpsp_exact.kernels.records import Record
 UNIT = 256  # of potentials and prices in a minute
 NOT_HELD = -NEVER
 
-_TEMPERATURES = np.geomspace(1.5, 0.06, 14)  # in minutes
-_SCALING_STEPS = 14  # at each
+_HOTTEST = 0.2  # temperature, as a part of the longest wait
+_COLDEST = 0.06  # minutes
+_TEMPERATURES = 18
+_SCALING_STEPS = 24  # at each
 _DAMPING = 0.2  # the part of the walks' weights that a step leaves as it is
 _PRICE_STEP = 0.6  # the part of a job's mismatch that a step corrects
 _SETTLING_SWEEPS = 25
@@ -167,7 +169,8 @@ def potential_for(graph: StateGraph, mix: Floats, budget: Budget) -> Ints:
     prices = np.zeros(len(jobs), np.float32)
     values = np.zeros(len(head), np.float32)
     arriving: Floats = np.ones(len(head))
-    for temperature in _TEMPERATURES.tolist():
+    hottest = max(_COLDEST, _HOTTEST * wait.max())
+    for temperature in np.geomspace(hottest, _COLDEST, _TEMPERATURES).tolist():
         if budget.expired:
             break
         # What is known so far goes into the weights. They are shifted state by state, to stay within floats.

@@ -80,8 +80,11 @@ class PathTree:
         self.master.solve(budget, note)
         self.guide = self.master.guide()
 
-    def grow(self, budget: Budget, raised: Callable[[float], object]) -> None:
-        """Solve the leaf with the least bound, and split it if it is still the least. Again and again."""
+    def grow(self, budget: Budget, raised: Callable[[float], object], whole: Budget | None = None) -> None:
+        """Solve the leaf with the least bound, and split it if it is still the least. Again and again.
+
+        A search for cuts that has begun may go on for the `whole` budget, of which this one is a turn.
+        """
         master = self.master
         while not self.finished and not budget.expired:
             leaf = self._leaves[0]
@@ -93,7 +96,7 @@ class PathTree:
             if master.converged and self._leaves[0].branch is branch:
                 self.guide = master.guide()
                 if branch is self.root and self.tightening and self.is_cutting:
-                    self.tightening.add_cuts(master, budget)
+                    self.tightening.add_cuts(master, budget, whole or budget)
                 elif splits := self._splits():
                     self._split(branch, self._strongest(splits, branch, budget))
                 else:

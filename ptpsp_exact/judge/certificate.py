@@ -11,9 +11,9 @@ from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.judge.deadline import NO_DEADLINE, Deadline
 
 FORMAT = "ptpsp-certificate"
-VERSION = 1
+VERSION = 2  # a file without walks is written as version 1
 UNIT = 2**50  # a multiplier of this size is the largest of the objective's prices
-FLOW_UNIT = 256  # a potential of this size is a minute
+FLOW_UNIT = 256  # a potential, or a price for walks, of this size is a minute
 
 
 class CutName(NamedTuple):
@@ -40,6 +40,18 @@ class Flow(NamedTuple):
     potentials: tuple[tuple[int, ...], ...] = ()
 
 
+class WalkTable(NamedTuple):
+    """What a walk follows, and what treatments earn; see walks.py. Each price comes after its treatment's signature."""
+
+    resources: tuple[str, ...]
+    floors: tuple[int, ...]
+    memory: int
+    prices: tuple[tuple[int, tuple[int, int], tuple[tuple[str, int, int], ...], int], ...]
+
+
+_WALK_TABLE = [str], [int], int, [(int, (int, int), [(str, int, int)], int)]
+
+
 class Certificate(NamedTuple):
     """`tree` is in preorder. A leaf is a place in `multipliers`, whose lists pair a place in `cuts` with a number."""
 
@@ -48,11 +60,15 @@ class Certificate(NamedTuple):
     multipliers: list[list[tuple[int, int]]]
     tree: list[Split | int]
     flow: Flow = Flow()
+    walks: tuple[WalkTable, ...] = ()
 
 
 def certificate_text(certificate: Certificate, instance_name: str) -> str:
-    head = {"format": FORMAT, "version": VERSION, "instance": instance_name, "lower_bound": certificate.claim}
+    version = VERSION if certificate.walks else 1
+    head = {"format": FORMAT, "version": version, "instance": instance_name, "lower_bound": certificate.claim}
     body = {key: getattr(certificate, key) for key in ("tree", "cuts", "multipliers", "flow")}
+    if certificate.walks:
+        body["walks"] = certificate.walks
     return json.dumps(head | body, separators=(",", ":")) + "\n"
 
 
@@ -81,8 +97,8 @@ def _without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _certificate(data: Any, deadline: Deadline) -> Certificate:
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f"expected a JSON object with format {FORMAT!r}")
-    if type(data.get("version")) is not int or data["version"] != VERSION:
-        raise InputError(f"version: this program reads version {VERSION} only; upgrade ptpsp-exact")
+    if type(data.get("version")) is not int or not 1 <= data["version"] <= VERSION:
+        raise InputError(f"version: this program reads versions 1 to {VERSION}; upgrade ptpsp-exact")
     claim: Any = data.get("lower_bound")
     if type(claim) not in (int, float) or not abs(claim) <= sys.float_info.max:
         raise InputError("lower_bound: should be a finite number")
@@ -99,6 +115,7 @@ def _certificate(data: Any, deadline: Deadline) -> Certificate:
             for i, node in enumerate(tree)
         ],
         flow=Flow(*shaped("flow", data["flow"], ([str], [int], [[int]], [[int]]))) if "flow" in data else Flow(),
+        walks=tuple(map(WalkTable._make, shaped("walks", data.get("walks", []), [_WALK_TABLE]))),
     )
 
 

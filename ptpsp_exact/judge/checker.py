@@ -29,6 +29,7 @@ from ptpsp_exact.judge.deadline import NO_DEADLINE, Deadline
 from ptpsp_exact.judge.flow import FlowPrices
 from ptpsp_exact.judge.objective import prices
 from ptpsp_exact.judge.reading import earliest_finishes, rules_by_therapy
+from ptpsp_exact.judge.walks import WALK_CUT, WalkCuts
 from ptpsp_exact.judge.ways import Layer, Limit, Ways, open_chains
 
 
@@ -99,7 +100,8 @@ class Checker:
         """None if no plan exists."""
         if not all(ways.layers[0].days for ways in self.ways):
             return None
-        cut_of = cache(partial(self.cut, FlowPrices(certificate.flow, deadline)))
+        walks = WalkCuts(certificate.walks, self.floors.values(), deadline)
+        cut_of = cache(partial(self.cut, FlowPrices(certificate.flow, deadline), walks))
         branches_by_list = defaultdict(list)
         for branch, place in _leaves(certificate.tree):
             branches_by_list[place].append(branch)
@@ -117,9 +119,11 @@ class Checker:
         settled = self.prices[0] * sum(floor.settled for floor in self.floors.values())
         return round_up(settled + int(least) * self.unit, self.prices)
 
-    def cut(self, flow: FlowPrices, name: CutName) -> cuts.Cut:
+    def cut(self, flow: FlowPrices, walks: WalkCuts, name: CutName) -> cuts.Cut:
         if (floor := self.floors.get(name.day)) is None or name.resource not in floor.due:
             return cuts.NO_CUT
+        if name.rule == WALK_CUT:
+            return walks.cut(floor, name.number)
         if name.rule in cuts.FLOW_CUTS:
             return cuts.flow(floor, flow, name.number, cuts.FLOW_CUTS[name.rule])
         return cuts.CUTS[name.rule](floor, name.resource, name.number) if name.rule in cuts.CUTS else cuts.NO_CUT

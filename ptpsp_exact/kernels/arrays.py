@@ -29,6 +29,7 @@ FloatTable = Annotated[NDArray[np.float64], Layout("float64", 2)]
 Flags = NDArray[np.bool_]
 
 # Large tables that are read all the time take half the width, so that more of them fits the processor's cache.
+SmallInts = Annotated[NDArray[np.int32], Layout("int32", 1)]
 SmallIntTable = Annotated[NDArray[np.int32], Layout("int32", 2)]
 SmallFloatTable = Annotated[NDArray[np.float32], Layout("float32", 2)]
 

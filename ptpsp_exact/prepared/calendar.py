@@ -70,19 +70,35 @@ def next_break(table: SmallIntTable, calendar: Calendar, day: int, resource: int
 
 
 @inline
-def earliest_start(shapes: Shapes, calendar: Calendar, day: int, kind: int, free: Ints) -> int:
-    """The first start at which a kind finds each of its resources `free` and outside its breaks, closing aside."""
+def squeezed_start(shapes: Shapes, calendar: Calendar, day: int, kind: int, free: Ints, most: int) -> tuple[int, int]:
+    """The first start at which a kind finds each of its resources `free` and outside its breaks, closing aside.
+
+    A search may let it be *squeezed* in ahead of a break, by starting up to `most` minutes too soon. The second
+    result is those minutes.
+    """
     start: int = max(calendar.opening[day], shapes.not_before[kind])
     for number in range(shapes.use_count[kind]):
         use = nth_use(shapes, kind, number)
         start = max(start, free[use.resource] - use.begin)
+    squeeze = 0
     number = 0 if calendar.has_breaks[day] else shapes.use_count[kind]
     while number < shapes.use_count[kind]:
         use = nth_use(shapes, kind, number)
         number += 1
-        if start + use.end > next_break(calendar.break_begin, calendar, day, use.resource, start + use.begin):
+        overlap = start + use.end - next_break(calendar.break_begin, calendar, day, use.resource, start + use.begin)
+        if overlap <= min(most, use.end - use.begin - 1):
+            squeeze = max(squeeze, overlap)
+        else:
             start = next_break(calendar.break_end, calendar, day, use.resource, start + use.begin) - use.begin
+            squeeze = 0
             number = 0  # the later start may meet a break of a use that was clear before
+    return start - squeeze, squeeze
+
+
+@inline
+def earliest_start(shapes: Shapes, calendar: Calendar, day: int, kind: int, free: Ints) -> int:
+    """The same without any squeeze, so the start is a valid one."""
+    start, _ = squeezed_start(shapes, calendar, day, kind, free, 0)
     return start
 
 

@@ -17,7 +17,7 @@ from ptpsp_exact.core.instance import Instance, Treatment
 from ptpsp_exact.core.parts import Booking
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.core.text import first_few
-from ptpsp_exact.kernels.arrays import Floats, Ints, as_ints, ints
+from ptpsp_exact.kernels.arrays import Floats, Ints, IntTable, as_ints, ints
 from ptpsp_exact.prepared.calendar import calendar_of
 from ptpsp_exact.prepared.graph import cheapest_paths, trace
 from ptpsp_exact.prepared.graph_building import build_graph
@@ -26,6 +26,8 @@ from ptpsp_exact.prepared.shapes import shapes_of
 from ptpsp_exact.prepared.timed import timed_amounts
 
 _CONFLICTS_EXPLAINED = 5
+_LONG = 200  # working days
+_FULL_DAY = 50  # treatments
 
 
 class Timetable(NamedTuple):
@@ -116,6 +118,11 @@ class Problem:
     def counts_in_spread(self) -> Ints:
         """By step: all but a therapy's very first treatment do."""
         return as_ints([number > 1 for _, number in self.step_names])
+
+    @property
+    def is_long(self) -> bool:
+        """Whether it has so many weeks that workers can share them, and too many for one linear program."""
+        return len(self.days) > _LONG and self.step_count > _LONG * _FULL_DAY
 
     @property
     def is_forced(self) -> bool:
@@ -212,11 +219,15 @@ class Problem:
         own = self.graph.amounts_at(self.path_of(timetable.days, timetable.kinds))._replace(minutes=minutes)
         return Amounts(*map(add, self.settled, own))
 
-    def extended_by_day(self, timetable: Timetable) -> Ints:
+    def extended_by_resource(self, timetable: Timetable) -> IntTable:
+        """By day and resource."""
         releases = self.shapes.end[timetable.kinds]
         ends = np.zeros_like(self.calendar.due)
         np.maximum.at(ends, timetable.days, np.where(releases > 0, releases + timetable.starts[:, None], 0))
-        return as_ints(np.maximum(0, ends - self.calendar.due).sum(axis=1))
+        return as_ints(np.maximum(0, ends - self.calendar.due))
+
+    def extended_by_day(self, timetable: Timetable) -> Ints:
+        return as_ints(self.extended_by_resource(timetable).sum(axis=1))
 
     def overruns(self, timetable: Timetable) -> Ints:
         """The days on which a treatment ends after closing, or after its patient's hours."""

@@ -18,10 +18,6 @@ from ptpsp_exact.kernels.records import Record
 NO_ROOM = -1
 NO_BEAM = -1
 
-_ROUGH_BREAKS = 5  # breaks that make a day wholly rough
-_SMOOTH_STAFFED = 0.2  # the share of treatments with staff that does no harm
-_ROUGH_STAFFED = 0.45  # the further share that makes a day wholly rough
-
 
 class Held(NamedTuple):
     """A use of a resource, which is given by its place. Times count from the treatment's start."""
@@ -78,13 +74,6 @@ def shapes_of(facility: Day, kinds: Sequence[Treatment]) -> Shapes:
         if irradiation := facility.irradiation(kind):
             shapes.room[number] = place_of[irradiation.room.resource]
     return shapes
-
-
-def roughness(shapes: Shapes, kinds: Ints, day: Day) -> float:
-    """From 0 to 1: how far breaks and shared staff make small changes to an order of the kinds have large effects."""
-    breaks = sum(len(hours.unavailable) for hours in day.resources)
-    staffed = float(np.mean(shapes.use_count[kinds] > 2)) if len(kinds) else 0.0
-    return min(1.0, breaks / _ROUGH_BREAKS + max(0.0, staffed - _SMOOTH_STAFFED) / _ROUGH_STAFFED)
 
 
 def anchors(shapes: Shapes) -> Ints:

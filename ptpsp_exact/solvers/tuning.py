@@ -28,23 +28,31 @@ class Bounding:
     """The bound on a whole plan."""
 
     share: float = 0.25  # for the bound, in a method that mainly searches
+    long_share: float = 0.35  # in its place for a long plan in `hybrid`, whose bound gets no more time later
+    helper_share: float = 0.6  # the most, where the last of several workers raises it beside the search
+    patience: float = 0.3  # the part of that time after which it stops, if it has gained nothing
     cold_start: int = 500  # treatments; up to here the linear program is quicker than the ascent
     ascent_share: float = 0.8
     potentials: int = 40  # the most for flow cuts
+    walks: int = 6  # the most sets of prices for walk cuts; the checker needs a second or two for each
 
 
 @dataclass(frozen=True)
 class Sweeps:
     """Sequencing the days of a new assignment."""
 
-    efforts: tuple[int, ...] = (3, 10, 25, 60, 100, 150, 200, 300)  # of each sweep over the days
+    efforts: tuple[int, ...] = (3, 10, 40)  # of each sweep over the days
     spare: tuple[int, ...] = (16, 8, 3)  # minutes that a day is taken to have left if these sweeps end its overtime
-    worthwhile: float = 0.005  # the part of the cost that a sweep after those must save for another to follow
+    last_efforts: tuple[int, ...] = (150, 400)  # for the days of the best plan that still have overtime
 
-    @property
-    def quick_efforts(self) -> tuple[int, ...]:
-        """In place of the sweeps, where only some days have changed: every other one of the small efforts."""
-        return self.efforts[:5:2]
+
+@dataclass(frozen=True)
+class Guided:
+    """The guided search."""
+
+    width: int = 8  # beginnings that are kept, for each unit of effort; 0 leaves the search out
+    balance: tuple[float, float] = (0.7, 4.0)  # minutes; each search draws from this range
+    share: float = 0.6  # of the day solver's restarts
 
 
 @dataclass(frozen=True)
@@ -65,13 +73,14 @@ class Hybrid:
 
     lp_start: bool = True  # start each cooling from the bound's paths and prices
     crowding: bool = True  # correct the estimate by what the run learns
-    mending: tuple[str, ...] = ("sequencing", "feedback", "iterated")  # the searches that take turns at last
+    mending: tuple[str, ...] = ("sequencing", "iterated", "feedback")  # the searches that take turns at last
     first_seconds: float = 3e-4  # of the first round, for each treatment
-    growth: float = 1.2  # of each further round
-    rounds_share: float = 0.7
-    annealing_share: float = 0.3  # of a round
-    feedback_share: float = 0.3  # of a round, after its annealing
-    branch_gain: float = 0.001  # the part by which a turn must raise the bound for another to follow
+    growth: float = 1.4  # of each further round
+    rounds_share: float = 0.35
+    long_share: float = 0.6  # in its place for a long plan, where a step of feedback takes as long as a round
+    annealing_share: float = 0.35  # of a round
+    branch_gain: float = 0.001  # the least part by which the bound must rise, to count as a gain
+    feedback_first: float = 0.4  # of mending, before the turns
     turns: int = 12  # of mending
     heat: float = 0.03  # a factor on the iterated greedy's temperatures, for mending
     small_heat: float = 0.6  # the same on a small instance
@@ -81,9 +90,15 @@ class Hybrid:
 class Feedback:
     """Descending on an estimate that agrees with each day's sequence."""
 
-    steps: int = 15  # of a descent, for each treatment
-    probing: float = 0.5  # minutes by which every bias falls before each descent
-    least_bias: float = -20.0  # to which it falls
+    steps: int = 25  # of a cooling, for each treatment
+    hot: float = 0.02  # days of delay
+    inertia: float = 0.15  # days of delay, for each treatment that is moved
+    efforts: tuple[int, ...] = (2, 8)  # for the days that have changed
+    further_efforts: tuple[int, ...] = (30, 100)  # for those that are still late
+    further_share: float = 0.03  # of the whole run: the most that these may take in a step
+    probing: float = 0.4  # minutes by which every bias falls before each descent
+    full: float = 20.0  # minutes from its hours within which a day is probed
+    daring: float = 1.7  # a factor on the boldness of a cooling, for each of the last few that gained nothing
     widest_bias: float = 120.0
     patience: int = 6  # descents without a better plan, before going back to the best
 
@@ -96,14 +111,16 @@ class DaySearch:
     effort: int = 40  # of the first restart
     effort_growth: float = 0.25
     most_effort: int = 450
-    hot: tuple[float, ...] = (0.45, 0.55, 0.6, 0.7, 0.7, 1.5)  # extended minutes; a restart draws one
-    rough_heat: tuple[float, float] = (14.0, 2.0)  # factors on hot and cold, with many breaks or much shared staff
+    far: int = 60  # minutes above the bound. The share of hot restarts grows in proportion up to there
+    most_hot: float = 0.8  # that share, at most
+    warm: tuple[float, ...] = (0.022, 0.027, 0.03, 0.035, 0.035, 0.075)  # the heat of another restart is one of these
     tail_effort: int = 100  # up to this effort every restart takes an end that the bound likes, and then ever fewer
     longest_tail: int = 7  # treatments
     tail_slack: int = 30  # minutes above the bound, at most
     tail_nodes: int = 25_000  # of the search for an end, and of the first bound by tails
     deep_nodes: int = 500_000  # of the second bound by tails
-    search_share: float = 0.85  # for the flow bound, and on a full day for the search before CP-SAT
+    rough_flow: float = 0.2  # a factor on the flow bound's share, on a day with breaks or staff
+    search_share: float = 0.85  # for the walks, for the flow bound, and on a full day for the search before CP-SAT
 
 
 @dataclass(frozen=True)
@@ -128,7 +145,9 @@ class MipCp:
     one_model: int = 60  # treatments; up to here, the Pyomo model in its exact form covers all days
     therapies: int = 120  # freed at a time
     paths: int = 250  # that a MIP chooses from
-    solves: int = 12  # of one model, before its pool and rows are renewed
+    probing: int = 6  # steps of feedback's probing, before each solve
+    turns: int = 12  # of the MIP and the iterated greedy together
+    heat: float = 0.15  # a factor on the iterated greedy's temperatures, in its turns
     solve_seconds: float = 1.0
     refinements: int = 1  # solves for one proposal, while the estimate is above its rows; 0 leaves the MIP out
     descent: int = 20  # steps for each treatment, if it is higher even then
@@ -139,6 +158,7 @@ class Tuning(PlanTuning):
     greedy: Greedy = field(default_factory=Greedy)
     bounding: Bounding = field(default_factory=Bounding)
     sweeps: Sweeps = field(default_factory=Sweeps)
+    guided: Guided = field(default_factory=Guided)
     annealing: Annealing = field(default_factory=Annealing)
     hybrid: Hybrid = field(default_factory=Hybrid)
     feedback: Feedback = field(default_factory=Feedback)

@@ -16,11 +16,11 @@ def _suite(*parts: object) -> list[str]:
 _CLINICS = _cases("clinic")
 _NEW_CLINICS = ["clinic:100:11", "clinic:150:12", "clinic:200:13", "clinic:300:14", "clinic:150:15:1.4"]
 _UNSEEN_CLINICS = [f"clinic:{size}:{seed}" for seed, size in enumerate((100, 150, 200, 250, 300), start=101)]
-_FACILITIES = _cases("staff", "breaks", "shifts", "tworoom", "fiveroom", "mixed")
+_FACILITIES = _cases("staff", "breaks", "shifts", "tworoom", "fiveroom", "mixed", "reviews", "carbon")
 _RANDOM = [f"random:100:{seed}" for seed in range(101, 121)]
 _ROUGH_DAYS = [f"{family}:60:{seed}" for family in ("breakday", "staffday") for seed in range(101, 106)]
 _FOR_MIP = [*_UNSEEN_CLINICS[::2], "staff:100:101"]
-_FOR_PARTS = ["clinic:150:301", "random:100:301", "random:100:302"]
+_FOR_PARTS = ["clinic:100:401", "breaks:100:401", "random:100:401"]
 _DAYS = _suite("day", "skewday")
 _TABLE_1 = _suite(100, 150, 200, 300)
 _CALIBRATED = _suite("calibrated")

@@ -39,7 +39,9 @@ HYBRID_PARTS = {
     "hybrid-no-crowding": "hybrid+hybrid.crowding=0",
     "hybrid-no-spare": "hybrid+sweeps.spare=0",
     "hybrid-no-rebuilds": "hybrid+day_moves.rebuild_period=1000000000",
-    "hybrid-no-round-feedback": "hybrid+hybrid.feedback_share=0",
+    "hybrid-no-inertia": "hybrid+feedback.inertia=0",
+    "hybrid-no-squeeze": "hybrid+order_moves.squeeze=0",
+    "hybrid-no-walk-cuts": "hybrid+bounding.walks=0",
     "hybrid-no-sequencing": "hybrid+hybrid.mending=feedback,iterated",
     "hybrid-no-feedback": "hybrid+hybrid.mending=sequencing,iterated",
     "hybrid-no-ig": "hybrid+hybrid.mending=sequencing,feedback",
@@ -49,6 +51,7 @@ MIP_CP_PARTS = {
     "mip-cp-no-descent": "mip-cp+mip_cp.descent=0",
 }
 _RETIRED_PARTS = {  # these run the plain method, with a notice
+    "hybrid-no-round-feedback": "hybrid+hybrid.feedback_share=0",
     "hybrid-no-repair": "hybrid+hybrid.repair=0",
     "hybrid-with-day-solver": "hybrid+hybrid.day_solver=1",
     "hybrid-with-mip-windows": "hybrid+hybrid.mip_windows=1",
@@ -135,7 +138,7 @@ def load_kernels() -> None:
     """Load or compile all kernels, so that a worker's first run has the same conditions as its others."""
     from ptpsp_exact.kernels.compiled import load_imported_kernels
 
-    for name in ("methods.hybrid", "steps.steady_days", "steps.keeping", "day.flow"):
+    for name in ("methods.hybrid", "steps.steady_days", "steps.keeping", "day.flow", "day.walks"):
         import_module(f"ptpsp_exact.solvers.{name}")
     load_imported_kernels()
 

@@ -14,7 +14,8 @@ from ptpsp_exact.kernels.chance import seeded
 from ptpsp_exact.prepared.calendar import calendar_of
 from ptpsp_exact.prepared.problem import Problem
 from ptpsp_exact.prepared.shapes import shapes_of
-from ptpsp_exact.solvers.steps.feedback import calibrate
+from ptpsp_exact.solvers.steps.feedback import probe
+from ptpsp_exact.solvers.tuning import Feedback
 
 
 def sequenced(name):
@@ -60,7 +61,7 @@ def test_a_loss_of_staff_is_found_although_the_usual_one_gives_no_slope():
 def test_calibrating_lifts_every_day_to_its_sequence():
     plan = sequenced("breaks-100-1")
     short = plan.estimated_minutes() < plan.minutes
-    calibrate(plan, 200)
+    probe(plan, Feedback(widest_bias=200), steps=0)
     assert short.any() and set((plan.estimated_minutes() - plan.minutes)[short]) <= {0, 1, 2, 3}
 
 

@@ -40,7 +40,7 @@ def test_a_raised_claim_or_another_instance_fails(cli, put, written):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"version": 2}, "version"), ({"lower_bound": math.nan}, "finite"), ({"tree": [[1]]}, r"tree\[0\]"),
+    [({"version": 3}, "version"), ({"lower_bound": math.nan}, "finite"), ({"tree": [[1]]}, r"tree\[0\]"),
      ({"multipliers": [[[0, 0.5]]]}, r"multipliers\[0\]\[0\]\[1\]"), ({"tree": [0] * 3000}, "limit"),
      ({"cuts": 1}, "cuts")],
 )  # fmt: skip
@@ -65,7 +65,7 @@ def test_the_checker_rebuilds_the_solvers_cuts(seed):
     for place, day in enumerate(instance.working_days):
         kinds = [problem.kinds[kind] for kind in problem.graph.slot_kind[problem.slots_by_day[place]]]
         for cut in day_cuts(problem, place):
-            own = checker.cut(None, CutName(day, cut.rule, instance.resources[cut.about].id, cut.number))
+            own = checker.cut(None, None, CutName(day, cut.rule, instance.resources[cut.about].id, cut.number))
             usage = {t.as_kind(): float(amount) for t, amount in own.usage.items()}
             assert [usage.get(kind, 0) for kind in kinds] == pytest.approx(cut.usage)
             assert [float(own.charges.get(r.id, 0)) for r in instance.resources] == pytest.approx(cut.extended)

@@ -33,7 +33,7 @@ def with_potential(seed):
 def rebuilt(problem, table, place, rule):
     """The checker's cut, with its usage in the order of the day's slots."""
     instance = problem.instance
-    cut = Checker(instance).cut(FlowPrices(table), CutName(instance.working_days[place], rule, "beam", 0))
+    cut = Checker(instance).cut(FlowPrices(table), None, CutName(instance.working_days[place], rule, "beam", 0))
     usage = {(t.duration, tuple(sorted(t.uses))): amount for t, amount in cut.usage.items()}
     kinds = (problem.kinds[kind] for kind in problem.graph.slot_kind[problem.slots_by_day[place]])
     charges = [cut.charges.get(r.id, 0) for r in instance.resources]
@@ -81,7 +81,7 @@ def test_the_beam_loses_a_break_that_all_rooms_share():
         for _ in range(4):
             model.add_therapy(room, 1, preparation=10, beam=10, exit=2)
     instance = model.instance()
-    load = Checker(instance).cut(None, CutName(0, "load", "beam", 10))
+    load = Checker(instance).cut(None, None, CutName(0, "load", "beam", 10))
     assert load.allowance == 200 - 10 - (2 + 40 + 10)
     assert px.solve(instance, method="greedy").lower_bound >= 0.022  # 160 minutes of beam where 138 fit, at 0.01 for 10
     assert (

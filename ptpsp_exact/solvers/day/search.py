@@ -1,5 +1,8 @@
 """The day solver's search: anneal the best order again and again, for longer each time.
 
+Far from the bound, most restarts are hot enough to find another order altogether. Near it they only stir this one.
+On a day with breaks or staff, the bound by walks leaves a guide, and many restarts then begin with the guided search.
+
 A good end of the day needs several particular treatments at once, which single moves rarely hit. So some restarts first
 ask the bound by tails for an end that could beat the best value. They anneal the rest with that end frozen, and then
 briefly with everything free.
@@ -14,17 +17,19 @@ from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day, DayObjective
 from ptpsp_exact.heuristics.sequencing.annealing import Cooling, anneal
 from ptpsp_exact.heuristics.sequencing.orders import OVERRUN, lay, sequencer_for
-from ptpsp_exact.kernels.arrays import Ints, as_ints
+from ptpsp_exact.kernels.arrays import NEVER, Ints, as_ints
 from ptpsp_exact.kernels.chance import Random, generator_from
 from ptpsp_exact.models.day.ordered import ordered
 from ptpsp_exact.models.day.tail_search import REACHED, search_tails, tails_for
+from ptpsp_exact.models.walks.guided import WalkGuide, guided_order
 from ptpsp_exact.prepared.calendar import calendar_of
-from ptpsp_exact.prepared.shapes import anchors, roughness, shapes_of
+from ptpsp_exact.prepared.shapes import anchors, shapes_of
 from ptpsp_exact.solvers.tuning import Tuning
 
 _DAY = 0  # the calendar holds this day alone
 _STEPS_PER_SECOND = 3e6  # on a slow machine, so that the last cooling ends in time
 _WORK_PER_CALL = 15_000_000  # steps times treatments: a few hundredths of a second
+_WIDEST = 150_000  # beginnings times treatments in a guided search, which cannot be stopped
 _LOOKAHEAD = 3  # treatments before a frozen end that must suit it too
 _THAWING = 6  # the steps with a frozen end are this many times those after it
 
@@ -44,6 +49,7 @@ class Incumbent(Protocol):
     """What the searches of all workers share."""
 
     latest_starts: list[int] | None
+    guide: WalkGuide | None
     value: int
     bound: int
 
@@ -60,6 +66,8 @@ class OrderSearch:
         self._budget = budget
         self._tuning = tuning.day
         self._gentle, self._cold = tuning.polishing.gentle
+        self._guided = tuning.guided
+        self._polishing = tuning.polishing
         self._effort = tuning.day.effort
         self._draw = generator_from(random)
         self._size = len(arrays.day.treatments)
@@ -68,28 +76,41 @@ class OrderSearch:
         self._sequencer = sequencer_for(
             arrays.shapes, arrays.calendar, self._size, tuning.order_moves, arrays.is_makespan
         )
-        self._heat_factors = np.power(tuning.day.rough_heat, roughness(arrays.shapes, self._unfit_order, arrays.day))
-        if arrays.is_makespan:  # a delay then costs once, and not on the beam and a room
-            self._heat_factors /= np.sqrt(2)
+        self._heat_factor = 1 / np.sqrt(2) if arrays.is_makespan else 1.0  # a delay then costs once, and not twice
 
     def anneal_briefly(self, effort: int) -> None:
         """A hot start. Until there are some starts, it makes a first try even if the time is up."""
         if not self._budget.expired or (self._best.latest_starts is None and self._best.bound < OVERRUN):
-            self._anneal(self._best_order(), self._steps(effort, self._budget), 2 * self._gentle)
+            self._anneal(self._best_order(), self._steps(effort, self._budget), 2 * self._gentle, self._cold)
 
     def restart_until(self, budget: Budget) -> None:
         tuning = self._tuning
         while not budget.expired:
             order = self._best_order()
             steps = self._steps(self._effort, budget)
-            end = self._promising_end() if self._draw.random() < tuning.tail_effort / self._effort else None
-            if end is None:
-                self._anneal(order, steps, float(self._draw.choice(tuning.hot)))
-            else:
+            if self._best.guide and self._draw.random() < self._guided.share:
+                self.follow_guide(self._effort)
+            elif self._draw.random() < min(tuning.most_hot, (self._best.value - self._best.bound) / tuning.far):
+                self._anneal(order, steps, self._polishing.hot * self._draw.uniform(0.3, 1), self._polishing.cold)
+            elif self._draw.random() < tuning.tail_effort / self._effort and (end := self._promising_end()) is not None:
                 order = np.append(order[~np.isin(order, end)], end)
-                order = self._anneal(order, steps, self._gentle, frozen=len(end))
-                self._anneal(order, steps // _THAWING, min(tuning.hot))
+                order = self._anneal(order, steps, self._gentle, self._cold, frozen=len(end))
+                self._anneal(order, steps // _THAWING, min(tuning.warm), self._cold)
+            else:
+                self._anneal(order, steps, float(self._draw.choice(tuning.warm)), self._cold)
             self._effort = min(tuning.most_effort, self._effort + int(self._effort * tuning.effort_growth))
+
+    def follow_guide(self, effort: int) -> None:
+        """Once the walks have given one: build an order by the guided search, and stir it."""
+        guide = self._best.guide
+        width = min(
+            self._guided.width * effort, self._steps(NEVER, self._budget) // self._size**2, _WIDEST // self._size
+        )
+        if guide and width and not self._budget.expired:
+            sequencer = self._sequencer
+            balance = self._draw.uniform(*self._guided.balance)
+            order = guided_order(guide, sequencer.shapes, sequencer.calendar, width, balance)
+            self._anneal(order, self._steps(effort // _THAWING, self._budget), self._gentle, self._cold)
 
     def offer(self, order: Ints) -> None:
         """Hand on an order's starts, if it fits and is no worse than the best."""
@@ -117,10 +138,10 @@ class OrderSearch:
         outcome = search_tails(self.tails, target, min(self._size, length + _LOOKAHEAD), tuning.tail_nodes, self.random)
         return self.tails.order[-length:] if outcome == REACHED else None
 
-    def _anneal(self, order: Ints, steps: int, hot: float, frozen: int = 0) -> Ints:
+    def _anneal(self, order: Ints, steps: int, hot: float, cold: float, frozen: int = 0) -> Ints:
         """Cool from `hot`, in calls short enough to stop in time, and return the last call's best order."""
         calls = 1 + steps * self._size // _WORK_PER_CALL
-        first, last = self._heat_factors * (hot, self._cold)
+        first, last = self._heat_factor * np.array([hot, cold])
         temperatures = np.geomspace(first, last, calls + 1)
         for call in range(calls):
             if call:

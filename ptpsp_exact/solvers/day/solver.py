@@ -16,6 +16,7 @@ from ptpsp_exact.kernels.chance import seeded
 from ptpsp_exact.models.day import subset_search
 from ptpsp_exact.models.day.load_bound import least_ends, load_bound
 from ptpsp_exact.models.day.tail_search import EXHAUSTED, search_tails
+from ptpsp_exact.models.walks.guided import WalkGuide
 from ptpsp_exact.prepared.shapes import orders_suffice
 from ptpsp_exact.solvers.day.search import DayArrays, OrderSearch
 from ptpsp_exact.solvers.runtime.supervision import in_parallel
@@ -43,6 +44,7 @@ class DaySolver:
         self.objective = objective
         self.starts: list[int] | None = None
         self.latest_starts: list[int] | None = None  # the last that were found with the best value
+        self.guide: WalkGuide | None = None
         self.value = NEVER
         self._least_ends = least_ends(day)
         self.bound = load_bound(day, objective, self._least_ends)
@@ -98,14 +100,28 @@ class DaySolver:
         search.restart_until(budget.part(0.05, at_most=0.3))
         self._bound_by_tails(search, tuning.deep_nodes)
         search.restart_until(budget.part(0.1, at_most=1.0))
-        if not budget.expired and self.value < NEVER:
-            from ptpsp_exact.solvers.day.flow import flow_bound
-
-            self._raise(flow_bound(self.day, self.objective, self.bound, self.value, budget.part(tuning.search_share)))
+        self._bound_by_walks(search)
         is_small = len(self.day.treatments) <= 2 * tuning.few
         needs_cp_sat = is_small or self.value == NEVER or not orders_suffice(self._arrays.shapes)
         search.restart_until(budget.part(0.1, at_most=1.0) if needs_cp_sat else budget.part(tuning.search_share))
         self._run_cp_sat(seed, budget)
+
+    def _bound_by_walks(self, search: OrderSearch) -> None:
+        """Walks on the clock see breaks and staff. Those of the flow bound do not, but their prices settle exactly."""
+        if self._budget.expired or self.value == NEVER:
+            return
+        from ptpsp_exact.solvers.day.flow import flow_bound
+        from ptpsp_exact.solvers.day.walks import is_rough, walk_bounds
+
+        share = self._tuning.day.search_share
+        if self.objective == "extended" and is_rough(self.day):
+            for bound in walk_bounds(self.day, self.value, self._budget.part(share)):
+                self._raise(bound.minutes)
+                self.guide = bound.guide
+                search.follow_guide(self._tuning.day.effort)
+            share *= self._tuning.day.rough_flow
+        if not self._budget.expired:
+            self._raise(flow_bound(self.day, self.objective, self.bound, self.value, self._budget.part(share)))
 
     def offer(self, starts: Sequence[int]) -> None:
         """Take note of valid starts."""

@@ -1,17 +1,15 @@
 """The method `hybrid`: the bound shows roughly where the therapies belong, and searches turn that into a plan.
 
-It works in *rounds* of growing length. A round anneals the day assignment, starting from the bound's paths and prices.
-It sequences the days, and learns from them how much really fits, so that the next round plans on a better estimate.
-Last, feedback takes work off the days that did not fit, so that rounds are compared by what they can really reach.
-Meanwhile the bound is raised, for as long as that pays. The rest of the time goes to *mending* the best plan on its
-true cost.
+It begins with a few *rounds* of growing length. A round anneals the day assignment, starting from the bound's paths
+and prices. It sequences the days, and learns from them how much really fits, so that the next round plans on a better
+estimate. Meanwhile one worker raises the bound, for as long as that pays. Most of the time then goes to *mending* the
+plan on its true cost, above all by feedback.
 
 Where rooms share nothing and all courses are unbroken, packing them takes the place of the rounds.
 """
 
-import math
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,11 +17,12 @@ from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import check_choice
 from ptpsp_exact.heuristics.assignment.packing import Placements, can_pack, placements_of
 from ptpsp_exact.heuristics.plan import Plan
+from ptpsp_exact.kernels.arrays import as_ints
 from ptpsp_exact.models.paths.tree import PathTree
 from ptpsp_exact.prepared.shapes import orders_suffice
 from ptpsp_exact.solvers.runtime.run import Run
 from ptpsp_exact.solvers.runtime.supervision import in_parallel
-from ptpsp_exact.solvers.steps.annealing import anneal
+from ptpsp_exact.solvers.steps.annealing import best_annealed
 from ptpsp_exact.solvers.steps.bounding import with_bound
 from ptpsp_exact.solvers.steps.decomposition import Decomposition, is_small
 from ptpsp_exact.solvers.steps.feedback import feed_back
@@ -31,9 +30,10 @@ from ptpsp_exact.solvers.steps.greedy import capacity_for, first_plan, for_all_w
 from ptpsp_exact.solvers.steps.packing import pack_courses
 from ptpsp_exact.solvers.steps.resequencing import resequence
 from ptpsp_exact.solvers.steps.solving_days import sequence_days
+from ptpsp_exact.solvers.steps.turns import take_turns
 
 _SHORTEST_ROUND = 0.1  # seconds
-_LEAST_ROUNDS = 6  # first rounds' time that they get in any case, since mending cannot make up for a hasty assignment
+_SAMPLED_DAYS = 60
 _PACKING_SHARE = 0.95  # mending is needed only where breaks or hours keep a room from being filled
 _LEAST_PROOF = 1.0  # seconds; with less left the proof gets all, since loading CP-SAT takes up to half of that
 
@@ -47,15 +47,17 @@ class Hybrid:
         self._plans = [first_plan(run)]  # one for each worker
         if self._tuning.crowding and not is_small(run):
             run.capacity = capacity_for(run, self._plans[0])
+        self._returning: list[Plan] = []  # of a worker that has done with the bound
         self._tree: PathTree | None = None
         self._placements = placements_of(run.problem) if can_pack(run.problem) and not is_small(run) else None
         if self._placements:
             self._pack(self._placements)
             return
         with run.stage("bound"):
-            bounding = run.budget.part(run.tuning.bounding.share)
+            shares = run.tuning.bounding
+            bounding = run.budget.part(shares.long_share if run.problem.is_long else shares.share)
             beside = bounding.part(at_most=self._first_round if run.options.workers > 1 else 0)
-            self._tree = with_bound(run, bounding, lambda: self._round(beside))
+            self._tree = with_bound(run, bounding, lambda: self._round(beside, is_trial=True))
         self._plans = for_all_workers(run, self._plans[0])
 
     def prove(self, share: float) -> bool:
@@ -67,18 +69,40 @@ class Hybrid:
         with run.stage("first search"):
             first = run.budget.part(run.tuning.bounding.share, at_most=3 * self._first_round)
             self._round(first.part(0.5))
+            self._take_best()
             self._iterate(first)
         proof = run.budget.part(1.0 if run.budget.remaining < _LEAST_PROOF else share)
         with run.stage("decomposition"):
             return run.budget.expired or Decomposition(run, prices).prove(proof)
 
     def search(self) -> None:
-        """Rounds of growing length, the last of which takes what is left of their share. Then mending."""
+        """Rounds, and then mending. The last worker first raises the bound, and joins in when that stops paying."""
         run = self.run
+        if self._placements or self._tree is None or run.problem.is_long:
+            self._search()
+        elif len(self._plans) == 1:
+            self._raise_bound(self._tree, run.budget.part(run.tuning.bounding.share))
+            self._search()
+        else:
+            bounding = partial(self._bound_then_join, self._tree, self._plans.pop())
+            jobs: list[Callable[[], None]] = [bounding, self._search]
+            in_parallel(lambda job: job(), jobs, len(jobs))
+
+    def _search(self) -> None:
         if not self._placements:
             self._do_rounds()
-        with run.stage("mending"):
-            self._mend(run.budget)
+        with self.run.stage("improving"):
+            self._mend(self.run.budget)
+
+    def _bound_then_join(self, tree: PathTree, plan: Plan) -> None:
+        self._raise_bound(tree, self.run.budget.part(self.run.tuning.bounding.helper_share))
+        self._returning.append(plan)
+
+    def _gather(self) -> None:
+        """Call this between two searches only, since each expects its workers to stay the same."""
+        while self._returning:
+            self._plans.append(self._returning.pop())
+            self._plans[-1].adjustments.take(self._plans[0].adjustments)
 
     def _pack(self, placements: Placements) -> None:
         """In place of the rounds. The last worker computes the bound first, and then packs too."""
@@ -100,48 +124,39 @@ class Hybrid:
         run = self.run
         tuning = self._tuning
         with run.stage("search"):
-            least = _LEAST_ROUNDS * self._first_round
-            rounds = run.budget.part(at_most=max(tuning.rounds_share * run.budget.remaining, least))
+            rounds = run.budget.part(tuning.long_share if run.problem.is_long else tuning.rounds_share)
             seconds = self._first_round
             while rounds.remaining > (1 + tuning.growth) * seconds:
-                self._round(rounds.part(at_most=seconds))
+                self._round(rounds.part(at_most=seconds), is_trial=True)
                 seconds *= tuning.growth
             self._round(rounds)
 
-    def _round(self, budget: Budget) -> None:
+    def _round(self, budget: Budget, is_trial: bool = False) -> None:
+        """A trial is there to learn from, so of a long plan it sequences only some days with care."""
         if budget.expired:
             return
         run = self.run
+        self._gather()
         plan = self._assign_days(budget.part(self._tuning.annealing_share))
-        spare = resequence(self._plans, plan, budget.part(1 - self._tuning.feedback_share), run.tuning.sweeps)
+        sweeps = run.tuning.sweeps
+        sample = None
+        if is_trial and run.problem.is_long:
+            plan.follow()
+            sample = as_ints(np.arange(0, len(plan.minutes), len(plan.minutes) // _SAMPLED_DAYS))
+        needed = resequence(self._plans, plan, budget, sweeps.efforts, sample)
         run.offer_plan(plan)
         if run.capacity and not run.budget.expired:
-            run.capacity.learn(plan, spare=np.clip(plan.leeway(), 0, spare[:, None]))
+            spare = np.pad(sweeps.spare, (0, len(sweeps.efforts)))[needed - 1] * (plan.minutes == 0)
+            run.capacity.learn(plan, spare=np.clip(plan.leeway(), 0, spare[:, None]), is_known=needed > 0)
         if is_small(run):
             self._each(lambda each: improve(run, each, budget.part(0.8), heat=self._tuning.small_heat))
-        elif self._tuning.feedback_share:
-            self._apply_lessons()
-            self._each(lambda each: feed_back(run, each, budget))
-            for each in self._plans:
-                each.adjustments.bias[:] = 0  # it speaks of these days' orders, which the next round does not keep
         self._solve_days_if_needed(budget)
 
     def _assign_days(self, budget: Budget) -> Plan:
-        """The best of the workers' annealed assignments. The last worker raises the bound first."""
-        plans = self._plans
-        tuning = self._tuning
+        """The best of the workers' annealed assignments."""
         self._apply_lessons()
-        guide = self._tree.guide if self._tree and tuning.lp_start else None
-
-        def work(plan: Plan) -> float:
-            if plan is plans[-1] and self._tree:
-                is_alone = len(plans) == 1
-                self._raise_bound(self._tree, budget.part(self.run.tuning.bounding.share if is_alone else 1.0))
-                if not is_alone and budget.remaining < budget.elapsed:
-                    return math.inf  # what is left would not make a cooling as good as the others'
-            return anneal(plan, guide, budget, self.run.tuning.annealing)
-
-        return plans[int(np.argmin(in_parallel(work, plans, len(plans))))]
+        guide = self._tree.guide if self._tree and self._tuning.lp_start else None
+        return best_annealed(self._plans, guide, budget, self.run.tuning.annealing)
 
     def _apply_lessons(self) -> None:
         if self.run.capacity:
@@ -150,38 +165,35 @@ class Hybrid:
 
     def _raise_bound(self, tree: PathTree, budget: Budget) -> None:
         """In short turns, as long as they pay."""
-        while not budget.expired and not tree.finished:
-            before = tree.bound
-            tree.grow(budget.part(at_most=self._first_round), self.run.raise_bound)
-            if not tree.is_cutting and tree.bound - before < self._tuning.branch_gain * before:
-                return
+        patience = self.run.tuning.bounding.patience * budget.remaining
+        waiting = budget.part(at_most=patience)
+        gained = tree.bound
+        while not waiting.expired and not tree.finished:
+            tree.grow(budget.part(at_most=self._first_round), self.run.raise_bound, budget)
+            if tree.is_cutting or tree.bound > (1 + self._tuning.branch_gain) * gained:
+                waiting = budget.part(at_most=patience)
+                gained = tree.bound
 
     def _mend(self, budget: Budget) -> None:
-        """Work on the best plan in turns.
-
-        Each search gets one turn. After that a turn goes to the one that has lately gained most for its time, where a
-        search's claim doubles with each turn that it has waited.
-        """
+        """Feedback goes on from the last round, which has learned the most. Then searches take turns."""
         run = self.run
         tuning = self._tuning
-        self._apply_lessons()
         known = {"sequencing": self._sequence, "feedback": self._feed_back, "iterated": self._iterate}
         for name in tuning.mending:
             check_choice("search in hybrid.mending", name, known)
-        searches = [known[name] for name in tuning.mending]
         seconds = max(self._first_round, budget.remaining / tuning.turns)
-        rates = np.full(len(searches), math.inf)
-        waited = np.zeros(len(searches))
-        while not budget.expired:
-            choice = int(np.argmax((rates + 1e-9) * 2**waited))
-            waited += 1
-            waited[choice] = 0
-            before = run.cost
-            turn = budget.part(at_most=seconds)
-            searches[choice](turn)
+        self._gather()
+        self._apply_lessons()
+        if "feedback" in tuning.mending and not self._placements:
+            feed_back(run, self._plans, budget.part(tuning.feedback_first))
+
+        def on_best(search: Callable[[Budget], None], turn: Budget) -> None:
+            self._gather()
+            self._take_best()
+            search(turn)
             self._solve_days_if_needed(budget.part(at_most=seconds / 4))
-            rate = (before - run.cost if before < math.inf else 0.0) / (turn.elapsed + 1e-9)
-            rates[choice] = rate if rates[choice] == math.inf else (rate + rates[choice]) / 2
+
+        take_turns([partial(on_best, known[name]) for name in tuning.mending], lambda: run.cost, budget, seconds)
 
     def _take_best(self) -> None:
         if (best := self.run.best) is not None:
@@ -192,26 +204,21 @@ class Hybrid:
         in_parallel(search, self._plans, len(self._plans))
 
     def _sequence(self, budget: Budget) -> None:
-        self._take_best()
-        sweeps = self.run.tuning.sweeps
-        upper_half = sweeps.efforts[len(sweeps.efforts) // 2 :]  # these days have had the small efforts
-        resequence(self._plans, self._plans[0], budget, replace(sweeps, efforts=upper_half))
+        resequence(self._plans, self._plans[0], budget, self.run.tuning.sweeps.last_efforts)
         self.run.offer_plan(self._plans[0])
 
     def _feed_back(self, budget: Budget) -> None:
-        self._take_best()
-        self._each(lambda plan: feed_back(self.run, plan, budget))
+        feed_back(self.run, self._plans, budget)
 
     def _iterate(self, budget: Budget) -> None:
         """A few treatments a day are cheap to sequence and hard to estimate, so on a small instance this runs hot."""
-        self._take_best()
         heat = self._tuning.small_heat if is_small(self.run) else self._tuning.heat
         self._each(lambda plan: improve(self.run, plan, budget, heat=heat))
 
     def _solve_days_if_needed(self, budget: Budget) -> None:
         """Orders may miss the optimum, or every schedule, where a treatment's uses share no minute."""
         run = self.run
-        if run.best is None or not orders_suffice(run.problem.shapes):
+        if run.best is None or (is_small(run) and not orders_suffice(run.problem.shapes)):
             sequence_days(run, run.best or self._plans[0].timetable(), budget)
 
 

@@ -24,7 +24,7 @@ from ptpsp_exact.solvers.tuning import Tuning
 
 if TYPE_CHECKING:
     from ptpsp_exact.heuristics.assignment.capacity import Capacity
-    from ptpsp_exact.heuristics.plan import Plan
+    from ptpsp_exact.heuristics.plan import Plan, Snapshot
     from ptpsp_exact.models.paths.tree import PathTree
     from ptpsp_exact.prepared.problem import Problem, Timetable
 
@@ -166,10 +166,13 @@ class Run:
                 self._note()
             self._stop_if_proven()
 
-    def offer_plan(self, plan: Plan) -> None:
-        """Where weights are so odd that floats cannot rank two plans, the exact methods decide between them."""
-        if plan.cost < self.cost - 1e-9:
-            self.offer(plan.timetable())
+    def offer_plan(self, plan: Plan, snapshot: Snapshot | None = None) -> None:
+        """Offer a plan, or a state that it could take.
+
+        Where weights are so odd that floats cannot rank two plans, the exact methods decide between them.
+        """
+        if (snapshot or plan).cost < self.cost - 1e-9:
+            self.offer(plan.timetable(snapshot))
 
     def raise_bound(self, cost: float) -> None:
         """No plan costs less than `cost`, taken as the exact number that it is: any margin is the caller's duty."""

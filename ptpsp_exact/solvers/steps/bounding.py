@@ -14,10 +14,12 @@ def with_bound(run: Run, budget: Budget, search: Callable[[], object] = lambda: 
     """Compute the path bound within `budget`: beside `search`, or before it if there is only one worker."""
     tuning = run.tuning.bounding
     ascent_share = tuning.ascent_share if run.problem.step_count > tuning.cold_start else 0.0
+    if run.problem.is_long:  # its linear program gets only the time that the ascent leaves
+        ascent_share = 1.0
 
     def compute() -> None:
         try:
-            run.tree = PathTree(PathMaster(run.problem, budget), Tightening(tuning.potentials))
+            run.tree = PathTree(PathMaster(run.problem, budget), Tightening(tuning.potentials, tuning.walks))
             run.tree.bound_root(ascent_share, budget, run.raise_bound)
             if branch:
                 run.tree.grow(budget, run.raise_bound)

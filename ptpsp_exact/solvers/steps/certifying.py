@@ -7,12 +7,14 @@ from ptpsp_exact.core.cost import Amounts
 from ptpsp_exact.core.course import promises_settled
 from ptpsp_exact.core.day import open_days
 from ptpsp_exact.core.errors import as_float
-from ptpsp_exact.judge.certificate import UNIT, Certificate, CutName, Flow, Split
+from ptpsp_exact.judge.certificate import UNIT, Certificate, CutName, Flow, Split, WalkTable
 from ptpsp_exact.judge.checker import round_up
 from ptpsp_exact.judge.cuts import FLOW_CUTS
+from ptpsp_exact.judge.walks import WALK_CUT, signature
 from ptpsp_exact.models.paths.flow_cuts import FlowCuts
 from ptpsp_exact.models.paths.lagrangian import Evidence
 from ptpsp_exact.models.paths.tree import PathTree
+from ptpsp_exact.models.paths.walk_cuts import PricedWalks
 from ptpsp_exact.solvers.runtime.run import Run
 
 _ARCS_TO_CHECK = 15_000_000  # over all leaves; the checker takes about a second for two million
@@ -38,7 +40,8 @@ def certificate_of(run: Run) -> tuple[Certificate, Fraction]:
     branches = writer.branches(bound)
     flow = tree.tightening.flow if tree.tightening else None
     table = flow_table(flow, writer.potentials) if flow and writer.potentials else Flow()
-    return Certificate(as_float(claim), writer.cuts, writer.multipliers, branches, table), claim
+    walks = tuple(walk_table(tree.tightening.walks[number]) for number in writer.walks) if tree.tightening else ()
+    return Certificate(as_float(claim), writer.cuts, writer.multipliers, branches, table, walks), claim
 
 
 def _all_booked_claim(run: Run) -> Fraction:
@@ -56,6 +59,7 @@ class _Writer:
         self.cuts: list[CutName] = []
         self.multipliers: list[list[tuple[int, int]]] = []
         self.potentials: dict[int, int] = {}  # from the run's numbers to the certificate's
+        self.walks: dict[int, int] = {}  # likewise
         self._cut_places: dict[int, int] = {}
         self._evidence_places: dict[int, int] = {}
 
@@ -90,6 +94,8 @@ class _Writer:
             day, rule, resource, number = self._tree.master.pool.names[cut]
             if rule in FLOW_CUTS:
                 number = self.potentials.setdefault(number, len(self.potentials))
+            elif rule == WALK_CUT:
+                number = self.walks.setdefault(number, len(self.walks))
             self.cuts.append(CutName(instance.working_days[day], rule, instance.resources[resource].id, number))
         return self._cut_places[cut]
 
@@ -102,4 +108,13 @@ def flow_table(flow: FlowCuts, potentials: Iterable[int]) -> Flow:
         floors=tuple(flow.floors.tolist()),
         states=tuple(map(tuple, flow.graph.states.tolist())),
         potentials=tuple(tuple(flow.potentials[number].tolist()) for number in potentials),
+    )
+
+
+def walk_table(walks: PricedWalks) -> WalkTable:
+    return WalkTable(
+        resources=tuple(walks.floors),
+        floors=tuple(walks.floors.values()),
+        memory=walks.memory,
+        prices=tuple((*signature(treatment), price) for treatment, price in walks.prices.items()),
     )

@@ -86,7 +86,7 @@ class Decomposition:
             plan = new_plan(run)
             plan.assign(path)
             plan.follow()
-            plan.polish_all(run.tuning.sweeps.efforts[-1], budget)
+            plan.polish_all(run.tuning.sweeps.last_efforts[-1], budget)
             run.offer_plan(plan)
             sequence_days(run, plan.timetable(), budget.part(at_most=min(1.0, seconds)))
 

@@ -1,9 +1,11 @@
 """Improving a plan's days by a MIP: the Pyomo model where it is small, else a choice among paths.
 
 The choice among paths (models/assignment/path_choice.py) works in neighbourhoods. Each solve frees the therapies that
-are under way around one day. The days that change are sequenced, and each that does not fit comes back as new rows.
+are under way around one day. Its rows are the estimate, shifted as in feedback.py to what each day really
+costs. The days that change are sequenced, which corrects the shifts for the next solve.
 """
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -11,13 +13,15 @@ import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.assignment.state import recost, tabulate_slopes
-from ptpsp_exact.heuristics.plan import Plan
+from ptpsp_exact.heuristics.merging import merged
+from ptpsp_exact.heuristics.plan import Plan, Snapshot, inertia
 from ptpsp_exact.kernels.arrays import FloatTable, Ints, as_ints
 from ptpsp_exact.kernels.chance import generator_from
 from ptpsp_exact.solvers.runtime.run import Run
 from ptpsp_exact.solvers.runtime.supervision import in_parallel
-from ptpsp_exact.solvers.steps.greedy import capacity_for
-from ptpsp_exact.solvers.steps.resequencing import resequence_changed
+from ptpsp_exact.solvers.steps.feedback import probe, sequence_changes
+from ptpsp_exact.solvers.steps.greedy import capacity_for, improve
+from ptpsp_exact.solvers.steps.turns import take_turns
 
 if TYPE_CHECKING:
     from ptpsp_exact.models.assignment.path_choice import PathChoice
@@ -33,12 +37,8 @@ def reassign(run: Run, plans: Sequence[Plan], budget: Budget) -> None:
         _reassign_all(run, plans[0], budget)
         return
 
-    def work(plan: Plan) -> None:
-        search = _Neighbourhoods(run, plan)
-        while not budget.expired:
-            search.work_on_one_model(budget)
-
-    in_parallel(work, plans, len(plans))
+    seconds = budget.remaining / run.tuning.mip_cp.turns
+    in_parallel(lambda plan: _Neighbourhoods(run, plan).search(budget, seconds), plans, len(plans))
 
 
 def _reassign_all(run: Run, plan: Plan, budget: Budget) -> None:
@@ -53,7 +53,7 @@ def _reassign_all(run: Run, plan: Plan, budget: Budget) -> None:
         plan.assign(model.path())
         if recost(plan.assignment) < estimate - 1e-9:
             plan.follow()
-            plan.polish_all(run.tuning.sweeps.quick_efforts[-1], budget)
+            plan.polish_all(run.tuning.sweeps.last_efforts[0], budget)
             run.offer_plan(plan)
         else:
             plan.restore(before)
@@ -68,42 +68,57 @@ class _Neighbourhoods:
         self._tuning = run.tuning.mip_cp
         self._draw = generator_from(plan.random)
         self._capacity = capacity_for(run, plan)
+        self._gained = 0.0  # by this worker's own searches
 
-    def work_on_one_model(self, budget: Budget) -> None:
-        """Solve several times. A proposal that is worse once sequenced is taken back, but its rows stay."""
+    def search(self, budget: Budget, seconds: float) -> None:
+        """Where the estimator misleads the MIP, the iterated greedy gains more, since it judges by the truth."""
+        take_turns([self._solve, self._iterate], lambda: -self._gained, budget, seconds)
+
+    def _solve(self, budget: Budget) -> None:
+        """Of each proposal, only the parts are kept that are better once sequenced."""
         run = self.run
         plan = self.plan
-        model = self._new_model()
-        for _ in range(self._tuning.solves):
-            if budget.expired:
-                return
-            if run.best is not None and run.cost < plan.cost - 1e-9:  # another worker is ahead
-                plan.adopt(run.best)
-                model.add_plan(plan.path)
-            before = plan.snapshot()
-            changed = self._propose(model, budget)
+        while not budget.expired:
+            before = self._refreshed()
+            changed = self._propose(self._new_model(), run.budget)
             hoped = plan.hoped_minutes() * bool(run.estimator and run.estimator.built_in in _SELDOM_TOO_HIGH)
-            resequence_changed(plan, changed, hoped, budget, run.tuning.sweeps)
-            missed = changed[plan.minutes[changed] > before.orders.minutes[changed]]
-            if len(missed):
-                model.add_days(missed, plan.path, self._true_excess(), self._slopes())
-                if self._capacity:
-                    self._capacity.learn(plan)
-            run.offer_plan(plan)
-            if plan.cost > before.cost:
-                plan.restore(before)
+            sequence_changes(run, [plan], changed, hoped)
+            probe(plan, run.tuning.feedback, steps=0)  # so that the days which did not fit leave their lesson
+            self._keep_gains(before)
+
+    def _iterate(self, budget: Budget) -> None:
+        before = self._refreshed()
+        improve(self.run, self.plan, budget, heat=self._tuning.heat)
+        self._keep_gains(before)
+
+    def _refreshed(self) -> Snapshot:
+        """Go on from the best plan of any worker, with the estimate shifted to what its days really cost."""
+        run = self.run
+        plan = self.plan
+        if run.best is not None and run.cost < plan.cost - 1e-9:
+            plan.adopt(run.best)
+        if self._capacity:
+            self._capacity.learn(plan)
+            self._capacity.apply(plan.adjustments)
+        probe(plan, run.tuning.feedback, steps=self._tuning.probing)
+        return plan.snapshot()
+
+    def _keep_gains(self, before: Snapshot) -> None:
+        plan = self.plan
+        plan.restore(merged(plan.problem, before, plan.snapshot()))
+        self.run.offer_plan(plan)
+        if before.cost < math.inf:
+            self._gained += before.cost - plan.cost
 
     def _new_model(self) -> "PathChoice":
         """With the bound's paths, and the estimate made linear around every day of the plan."""
         from ptpsp_exact.models.assignment.path_choice import PathChoice
 
         plan = self.plan
-        if self._capacity:
-            self._capacity.apply(plan.adjustments)
         model = PathChoice(plan.problem, plan.path, self._draw)
         if self.run.tree:
             model.add_paths(nodes for nodes, _ in self.run.tree.master.used_paths())
-        model.add_days(as_ints(np.arange(len(plan.minutes))), plan.path, self._true_excess(), self._slopes())
+        model.add_days(as_ints(np.arange(len(plan.minutes))), plan.path, plan.excess(), self._slopes())
         return model
 
     def _propose(self, model: "PathChoice", budget: Budget) -> Ints:
@@ -121,8 +136,8 @@ class _Neighbourhoods:
                 break
             model.add_days(dearer, plan.path, plan.excess(), self._slopes())
         else:  # the rows still miss something, and single moves take the excess off sooner than further solves would
-            plan.anneal_days(tuning.descent * len(start))
-            model.add_plan(plan.path)
+            with inertia([plan], self.run.problem.temperature * self.run.tuning.feedback.inertia):
+                plan.anneal_days(tuning.descent * len(start))
         return plan.problem.days_that_differ(start, plan.path)
 
     def _therapies(self) -> Ints:
@@ -141,14 +156,3 @@ class _Neighbourhoods:
         slopes = np.zeros((len(problem.graph.slot_day), len(problem.instance.resources)))
         tabulate_slopes(self.plan.assignment, slopes)
         return slopes
-
-    def _true_excess(self) -> FloatTable:
-        """Each resource's estimated excess, shifted alike within a day so that the day costs what its order does.
-
-        If the k largest are the late ones, the shift is their shortfall divided by k. The right k gives the least.
-        """
-        excess = self.plan.excess()
-        minutes = self.plan.finite_minutes
-        sums_of_largest = np.cumsum(-np.sort(-excess, axis=1), axis=1)
-        shift = ((minutes[:, None] - sums_of_largest) / np.arange(1, excess.shape[1] + 1)).min(axis=1)
-        return np.asarray(excess + np.where(minutes > 0, shift, np.minimum(shift, 0))[:, None])

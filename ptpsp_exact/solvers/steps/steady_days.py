@@ -74,5 +74,5 @@ def _planned(run: Run, plans: list[Plan], guide: Guide, margin: float, budget: B
 
     costs = in_parallel(work, plans, len(plans))
     best = plans[costs.index(min(costs))]
-    resequence(plans, best, budget, run.tuning.sweeps)
+    resequence(plans, best, budget, (*run.tuning.sweeps.efforts, *run.tuning.sweeps.last_efforts))
     return best
