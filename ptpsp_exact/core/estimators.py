@@ -146,7 +146,7 @@ def rooms_by_load(day: Day) -> list[str]:
 
 
 def tight(day: Day) -> Estimate:
-    """Loads with their lead-in, coupled through the beam; docs/methods.md gives the reasoning."""
+    """Loads with their lead-in, coupled through the beam; docs/methods/assignment.md has the reasons."""
     origin = {r: hours.regular[1] - hours.regular_minutes for r, hours in day.hours.items()}
     margins = {r: found for r in day.hours if (found := margins_of(day, r))}
     end = dict[str, float]()

@@ -1,4 +1,4 @@
-"""The largest input that is accepted. docs/problem.md lists the same figures."""
+"""The largest input that is accepted. docs/files.md lists the same figures."""
 
 from ptpsp_exact.core.errors import InputError
 

@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
 from ptpsp_exact.core.cost import bound_text, gap_percent, relative_gap
+from ptpsp_exact.core.parts import Weights
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.core.text import aligned, counted, html_table
 
@@ -38,7 +39,8 @@ class Result:
     `steady_jump_share` that of the jumps between weeks that cost nothing.
     `exact_bound` is the bound as a fraction. `runtime` is in seconds. `method`, `estimator`
     and `seed` are those used; the method cp uses no estimator. `notices` are remarks on the run. `stages` and `history`
-    tell how the run went, and `explanation` why there is no schedule.
+    tell how the run went, and `explanation` why there is no schedule. `weights` are the instance's; the summary
+    leaves out drift and jumps where they have no price.
     """
 
     status: Status
@@ -64,6 +66,7 @@ class Result:
     explanation: str | None = None
     certified_bound: float | None = None
     exact_bound: Fraction = field(default=Fraction(0), repr=False)
+    weights: Weights = field(default_factory=Weights, repr=False)
 
     @property
     def gap(self) -> float | None:
@@ -101,9 +104,9 @@ class Result:
             rows.append(("room changes", f"{self.room_changes:,}"))
         if self.promises_broken:
             rows.append(("broken promises", f"{self.promises_broken:,}"))
-        if self.steady_share is not None:
+        if self.steady_share is not None and self.weights.drift_hour:
             rows.append(("steady weeks", steadiness_text(self.steady_share, self.drift_minutes or 0)))
-        if self.steady_jump_share is not None:
+        if self.steady_jump_share is not None and self.weights.jump_hour:
             rows.append(("week to week", jumps_text(self.steady_jump_share, self.jump_minutes or 0)))
         if self.certified_bound is not None:
             rows.append(("certificate", certified_text(self.certified_bound, self.lower_bound, self.objective)))

@@ -80,7 +80,8 @@ class Hybrid:
     long_share: float = 0.6  # in its place for a long plan, where a step of feedback takes as long as a round
     annealing_share: float = 0.35  # of a round
     branch_gain: float = 0.001  # the least part by which the bound must rise, to count as a gain
-    feedback_first: float = 0.4  # of mending, before the turns
+    attempt: float = 17.0  # first rounds' time: the most for all early rounds, and the least for a further attempt
+    attempts_share: float = 0.75  # of mending, before the turns
     turns: int = 12  # of mending
     heat: float = 0.03  # a factor on the iterated greedy's temperatures, for mending
     small_heat: float = 0.6  # the same on a small instance

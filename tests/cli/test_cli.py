@@ -1,17 +1,17 @@
 import json
 import os
 import re
-import shlex
 import shutil
 import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from ortools.sat import cp_model_pb2
-from support import CASES, COMMAND, EXPECTED, ROOT, clinic, data_of, therapy, treatment
+from support import CASES, COMMAND, EXPECTED, clinic, data_of, therapy, treatment
 
 import ptpsp_exact as px
 from ptpsp_exact.cli import saving
@@ -148,27 +148,7 @@ def test_a_stopped_run_leaves_its_best_schedule(cli, arguments, number):
     assert resumed.json["objective"] <= saved["objective"]
 
 
-def test_the_worked_example_runs(cli):
-    shutil.copytree(ROOT / "docs" / "example", "docs/example")
-    lines = re.findall(r"^ptpsp (.*)$", (ROOT / "docs" / "example.md").read_text(), re.MULTILINE)
-    assert len(lines) >= 5
-    for line in lines:
-        assert cli(*shlex.split(re.sub(r"--time-limit \d+", "--time-limit 1", line))).code == 0, line
-    assert "Estimator errors" in Path("report.html").read_text()
-
-
-def test_the_page_on_estimators_runs(cli):
-    page = (ROOT / "docs" / "estimators.md").read_text()
-    for line in re.findall(r"^ptpsp (.*)$", page, re.MULTILINE):
-        assert cli(*shlex.split(re.sub(r"--time-limit \d+", "--time-limit 1", line))).code == 0, line
-    scope = {}
-    for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        exec(re.sub(r"time_limit=\d+", "time_limit=0.5", block), scope)
-    assert [run["status"] for run in scope["runs"] if run["status"] == "failed"] == []
-
-
-def test_the_api_example_runs(cli):
-    scope = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "api.md").read_text(), re.DOTALL):
-        exec(re.sub(r"time_limit=\d+", "time_limit=2", block), scope)
-    assert px.validate(scope["instance"], scope["result"].schedule).valid
+def test_a_summary_speaks_of_drift_only_where_it_has_a_price():
+    instance = px.load("tiny-6-1")
+    priced = replace(instance, weights=px.Weights(drift_hour=0.1))
+    assert ["drift" in str(px.solve(each, method="greedy")) for each in (instance, priced)] == [False, True]

@@ -124,7 +124,8 @@ class Hybrid:
         run = self.run
         tuning = self._tuning
         with run.stage("search"):
-            rounds = run.budget.part(tuning.long_share if run.problem.is_long else tuning.rounds_share)
+            share = tuning.long_share if run.problem.is_long else tuning.rounds_share
+            rounds = run.budget.part(share, at_most=tuning.attempt * self._first_round)
             seconds = self._first_round
             while rounds.remaining > (1 + tuning.growth) * seconds:
                 self._round(rounds.part(at_most=seconds), is_trial=True)
@@ -175,7 +176,7 @@ class Hybrid:
                 gained = tree.bound
 
     def _mend(self, budget: Budget) -> None:
-        """Feedback goes on from the last round, which has learned the most. Then searches take turns."""
+        """Feedback goes on from the last round, which has learned the most. Then searches take turns on the best."""
         run = self.run
         tuning = self._tuning
         known = {"sequencing": self._sequence, "feedback": self._feed_back, "iterated": self._iterate}
@@ -185,7 +186,7 @@ class Hybrid:
         self._gather()
         self._apply_lessons()
         if "feedback" in tuning.mending and not self._placements:
-            feed_back(run, self._plans, budget.part(tuning.feedback_first))
+            self._make_attempts(budget.part(tuning.attempts_share))
 
         def on_best(search: Callable[[Budget], None], turn: Budget) -> None:
             self._gather()
@@ -194,6 +195,19 @@ class Hybrid:
             self._solve_days_if_needed(budget.part(at_most=seconds / 4))
 
         take_turns([partial(on_best, known[name]) for name in tuning.mending], lambda: run.cost, budget, seconds)
+
+    def _make_attempts(self, budget: Budget) -> None:
+        """Feedback seldom leaves the valley of the round that it starts from. So a long run tries several rounds."""
+        attempts = max(1, int(budget.remaining / (self._tuning.attempt * self._first_round)))
+        for done in range(attempts):
+            attempt = budget.part(1 / (attempts - done))
+            if done:
+                if self.run.capacity:
+                    self.run.capacity.learn(self._plans[0])
+                for plan in self._plans:
+                    plan.adjustments.bias[:] = 0  # it speaks of orders that a new round does not keep
+                self._round(attempt.part(self._tuning.rounds_share))
+            feed_back(self.run, self._plans, attempt)
 
     def _take_best(self) -> None:
         if (best := self.run.best) is not None:

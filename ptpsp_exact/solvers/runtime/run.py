@@ -276,6 +276,7 @@ class Run:
             jump_minutes=cost.jump_minutes if cost else None,
             steady_jump_share=cost.steady_jump_share if cost else None,
             exact_bound=proven,
+            weights=self.instance.weights,
             runtime=self._whole.elapsed,
             method=self.options.method,
             estimator=self.estimator.name if self.estimator else None,
