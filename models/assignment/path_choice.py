@@ -1,4 +1,4 @@
-"""The day assignment of a large instance as a MIP that stays alive: each therapy chooses one path from a pool.
+"""The day assignment of a large instance as a small MIP: each therapy chooses one path from a pool.
 
 The Pyomo model has a binary for each treatment and day, which is too many here. A binary for each path holds the day
 rules by itself. The rows are then only the estimator, made linear around days that were sequenced, and shifted to what

@@ -15,6 +15,7 @@ from ptpsp_exact.models.walks.clock import Clock, Group, clock_for, earnings_at,
 from ptpsp_exact.models.walks.guided import NO_GROUP, WalkGuide
 from ptpsp_exact.models.walks.states import NOT_FOLLOWED, Job, States, floor_for, job_of, states_for
 
+_MOST_STARTS = 3_000_000  # minutes times jobs
 _BUSY = 0.45  # of the beam's load: staff with less seldom hold it up
 
 
@@ -35,6 +36,8 @@ class Layout(NamedTuple):
 
 def layout_of(day: Day, counts: Floats, memory: int, most_work: int) -> Layout | None:
     """For a day that has each of its irradiations so often. A minute takes at most `most_work` steps, or it is None."""
+    if day.opening[1] * len(day.irradiations) > _MOST_STARTS:
+        return None
     rooms = [room for room in day.rooms if any(each.room.resource == room for each in day.irradiations)]
     followed: list[str] = []
     layout = None

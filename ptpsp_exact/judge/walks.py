@@ -60,10 +60,12 @@ class WalkCuts:
         if not 0 <= number < len(self._tables) or floor.beam is None:
             return NO_CUT
         table = self._tables[number]
+        if not len(table.floors) == len(table.resources) == len(floor.due.keys() & table.resources):
+            return NO_CUT
         prices = {(duration, hours, uses): price for duration, hours, uses, price in table.prices}
         priced = ((self._named[name], price) for name, price in prices.items() if name in self._named)
         jobs = [job for treatment, price in priced if (job := _job_of(floor, table, treatment, price))]
-        if not jobs or not len(table.floors) == len(table.resources) == len(set(table.resources)):
+        if not jobs:
             return NO_CUT
         key = number, floor.opens, floor.closes, tuple(floor.due.values()), tuple(map(tuple, floor.blocked.values()))
         if key not in self._best:
@@ -147,6 +149,8 @@ class _Walks:
         self._states: list[_State] = [(0,) * len(table.floors)]
         self._places = {self._states[0]: 0}
         self._aged: list[int] = []  # by state: the state a minute later
+        self._allowed = {family: list(map(self._allowed_minutes, family.jobs)) for family in self._families}
+        self._earnings: dict[tuple[int, int], list[int]] = {}  # by open groups and minute: the most, for each state
 
     def _group(self, rooms: set[str]) -> _Group:
         exits = [job.room.end - job.beam.end for job in self._jobs if job.room.resource in rooms]
@@ -192,7 +196,6 @@ class _Walks:
             return None
         floor = self._floor
         groups = self._groups
-        allowed = {family: list(map(self._allowed_minutes, family.jobs)) for family in self._families}
         tails = list(map(self._tails, groups))
         longest = max(job.beam.minutes for job in self._jobs)
         beam_due = floor.due[self._jobs[0].beam.resource]
@@ -200,45 +203,47 @@ class _Walks:
         free_until = min(beam_due, *(group.due - group.longest_exit for group in groups))
         first_closing = min(free_until - longest, floor.closes)
         everything = 2 ** len(groups) - 1
-        earnings: dict[tuple[int, int], list[int]] = {}  # by open groups and minute, for each state
+        earnings = self._earnings
         for minute in range(floor.closes, floor.opens - 1, -1):
             self._deadline.check()
+            can_close = minute >= first_closing
             earnings[0, minute] = [-FLOW_UNIT * max(0, minute - beam_due)] * len(self._states)
-            for open_groups in range(1 if minute >= first_closing else everything, everything + 1):
-                later = earnings.get((open_groups, minute + 1))
-                best = [later[state] for state in self._aged] if later else [_NO_WALK] * len(self._states)
+            for open_groups in range(1 if can_close else everything, everything + 1):
+                best = self._by_waiting(open_groups, minute)
                 for number, group in enumerate(groups):
-                    if not open_groups >> number & 1:
-                        continue
-                    if minute >= first_closing:
-                        closed = zip(earnings[open_groups ^ 1 << number, minute], tails[number], strict=True)
-                        best = _larger(
-                            best, [value - FLOW_UNIT * max(0, minute + tail - group.due) for value, tail in closed]
-                        )
-                    for family in self._families:
-                        if family.jobs[0].room.resource in group.rooms:
-                            onward = [
-                                earnings[open_groups, minute + job.beam.minutes] if minute in minutes else None
-                                for job, minutes in zip(family.jobs, allowed[family], strict=True)
-                            ]
-                            best = _larger(best, _by_jobs(family, onward))
+                    if open_groups >> number & 1:
+                        for family in self._families:
+                            if family.jobs[0].room.resource in group.rooms:
+                                best = _larger(best, self._by_jobs(family, open_groups, minute))
+                        if can_close:
+                            closed = earnings[open_groups ^ 1 << number, minute]
+                            best = _larger(best, _less_overtime(closed, tails[number], minute - group.due))
                 earnings[open_groups, minute] = best
             for open_groups in range(everything + 1):
                 earnings.pop((open_groups, minute + longest + 1), None)
         # A group that is overdue at the opening may be closed from the start, since it might not be used at all.
         return max(0, *(values[0] for (_, minute), values in earnings.items() if minute == floor.opens))
 
+    def _by_waiting(self, open_groups: int, minute: int) -> list[int]:
+        later = self._earnings.get((open_groups, minute + 1))
+        return [later[state] for state in self._aged] if later else [_NO_WALK] * len(self._states)
 
-def _by_jobs(family: _Family, onward: list[list[int] | None]) -> list[int]:
-    """By state, the most that one of the ready jobs leads to. `onward` is by job: the earnings after it, if allowed."""
-    offers = [[_NO_WALK] * len(family.rests)]  # by the number of ready jobs, and by rest
-    for job, heads, after in zip(family.jobs, family.heads, onward, strict=True):
-        price = job.price
-        best = offers[-1]
-        if after:
-            best = [own if (own := price + after[head]) > old else old for head, old in zip(heads, best, strict=True)]
-        offers.append(best)
-    return [offers[ready][rest] for ready, rest in family.choices]
+    def _by_jobs(self, family: _Family, open_groups: int, minute: int) -> list[int]:
+        """By state, the most that one of the family's ready jobs leads to."""
+        offers = [[_NO_WALK] * len(family.rests)]  # by the number of ready jobs, and by rest
+        for job, heads, allowed in zip(family.jobs, family.heads, self._allowed[family], strict=True):
+            best = offers[-1]
+            if minute in allowed:
+                price = job.price
+                after = self._earnings[open_groups, minute + job.beam.minutes]
+                pairs = zip(heads, best, strict=True)
+                best = [own if (own := price + after[head]) > other else other for head, other in pairs]
+            offers.append(best)
+        return [offers[ready][rest] for ready, rest in family.choices]
+
+
+def _less_overtime(earnings: list[int], tails: list[int], minutes_late: int) -> list[int]:
+    return [value - FLOW_UNIT * max(0, minutes_late + tail) for value, tail in zip(earnings, tails, strict=True)]
 
 
 def _larger(first: list[int], second: list[int]) -> list[int]:

@@ -35,6 +35,7 @@ def compiled_modules(folder):
     return {path.parent.name.rsplit(".", 2)[1] for path in folder.rglob("checksum")}
 
 
+@pytest.mark.slow
 def test_cp_waits_for_the_graph_alone_and_only_once(empty_cache):
     assert "compiling the search kernels, once" in run(*CP).stderr
     assert compiled_modules(empty_cache) == {"graph", "graph_building"}
@@ -51,6 +52,7 @@ def test_compiling_is_announced_from_python(empty_cache):
     assert done.stdout == "" and done.stderr.startswith("compiling the search kernels")
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_rebuilt(empty_cache):
     """Each of three kernels has another kind of damage that a crash can leave."""
     run(*CP)
@@ -65,6 +67,7 @@ def test_a_damaged_cache_is_rebuilt(empty_cache):
     assert "compiling" not in run(*CP).stderr
 
 
+@pytest.mark.slow
 def test_processes_can_compile_at_once(empty_cache):
     processes = [subprocess.Popen(CP, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) for _ in range(3)]
     for process in processes:

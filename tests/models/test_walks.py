@@ -158,3 +158,7 @@ def test_the_guided_search_beats_a_long_annealing_on_a_day_with_two_full_rooms_a
     guides = (bound.guide for bound in walk_bounds(day, annealed, Budget(600)) if bound.guide)
     order = guided_order(next(islice(guides, 1, None)), shapes, sequencer.calendar, 1000, 2.0)
     assert lay(sequencer, 0, order) < annealed
+
+
+def test_a_huge_day_gets_no_walks():
+    assert list(walk_bounds(only_day(px.load("breakday:400:1")), 1000, Budget(60))) == []

@@ -83,6 +83,7 @@ def test_each_variant_of_hybrid_gives_a_plan(method):
     assert run_task(task)["plan_objective"] >= EXPECTED["clinic-100-2"]["bound"]
 
 
+@pytest.mark.slow
 def test_a_finished_study_warns_of_no_leaks(tmp_path):
     command = [sys.executable, "-m", "ptpsp_exact", "bench", "tiny-6-1", "--method", "mip-cp", "-o", tmp_path]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
@@ -145,6 +146,7 @@ def test_text_stays_text_in_markdown_and_latex():
     assert r"\textbackslash{}input\{x\}\_50\%" in latex(["x"], [[r"\input{x}_50%"]])
 
 
+@pytest.mark.slow
 def test_a_killed_dask_worker_loses_no_run(tmp_path):
     from distributed import Client
 

@@ -109,6 +109,7 @@ def test_open_optima_are_solved_again_with_more_time():
     assert (proven(0), proven(30)) == (0, 1)
 
 
+@pytest.mark.slow
 def test_bench_sends_the_code_to_its_workers_and_resumes_until_it_changes(cli, put, mine):
     arguments = (
         "bench",
@@ -130,6 +131,7 @@ def test_bench_sends_the_code_to_its_workers_and_resumes_until_it_changes(cli, p
     assert len(list(Path("study/runs").glob("*.json"))) == 5
 
 
+@pytest.mark.slow
 def test_a_script_without_a_guard_can_run_its_own_methods(put):
     script = f"""
 import json

@@ -1,8 +1,8 @@
 """Improving a plan's days by a MIP: the Pyomo model where it is small, else a choice among paths.
 
 The choice among paths (models/assignment/path_choice.py) works in neighbourhoods. Each solve frees the therapies that
-are under way around one day. Its rows are the estimate, shifted as in feedback.py to what each day really
-costs. The days that change are sequenced, which corrects the shifts for the next solve.
+are under way around one day. Its rows are the estimate, shifted as in feedback.py to what each day really costs. The
+days that change are sequenced, which corrects the shifts for the next solve.
 """
 
 import math
