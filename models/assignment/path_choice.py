@@ -39,11 +39,8 @@ class PathChoice:
         self._program = Program(**_OPTIONS)
         self._program.add_rows(np.ones(len(problem.chains)), 1.0)
         self._program.add_columns([problem.minute_weight] * self._etas, csc_array((self._program.rows, self._etas)))
-        self.add_plan(path)
-        self._add_loads()
-
-    def add_plan(self, path: Ints) -> None:
         self.add_paths(self._by_therapy(path))
+        self._add_loads()
 
     def _by_therapy(self, path: Ints) -> list[Ints]:
         return np.split(path, self.problem.graph.first_step[1:-1])

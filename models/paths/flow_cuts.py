@@ -11,6 +11,7 @@ import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.kernels.arrays import Flags, Floats, Ints, as_ints, ints
+from ptpsp_exact.models.following import BUSY, USUAL_LEAD
 from ptpsp_exact.models.paths.cuts import Cut
 from ptpsp_exact.models.paths.potentials import NOT_HELD, UNIT, Jobs, StateGraph, explore, potential_for, surcharges
 from ptpsp_exact.prepared.problem import Problem
@@ -19,9 +20,7 @@ from ptpsp_exact.prepared.shapes import NO_ROOM
 _MOST_STATES = 16_000
 _MOST_ARCS = 7_000_000
 _MOST_RESOURCES = 4
-_BUSY = 0.45  # of the beam's load: a resource with less seldom holds it up
 _LEAST_PRESENCE = 0.02  # of a slot in the linear program, from which it counts in a day's mix
-_USUAL_LEAD = 0.93  # the quantile of the leads up to which waits are counted
 _NO_JOB = -1
 
 
@@ -48,7 +47,7 @@ class FlowCuts:
         )
         kind_presence = np.bincount(problem.graph.slot_kind, presence, len(counts))
         loads = kind_presence @ ((shapes.end - shapes.begin) * counts)
-        busy = [each for each in np.argsort(-loads).tolist() if each != beam and loads[each] > _BUSY * loads[beam]]
+        busy = [each for each in np.argsort(-loads).tolist() if each != beam and loads[each] > BUSY * loads[beam]]
         for count in range(min(_MOST_RESOURCES, len(busy)), 0, -1):
             self.resources: list[int] = busy[:count]
             self._list_jobs(as_ints(np.flatnonzero(is_irradiation)), counts[is_irradiation])
@@ -78,7 +77,7 @@ class FlowCuts:
         self._job_of_kind[kinds] = job_of_row[: len(kinds)]
         self._job_of_pause = dict(zip(pauses, job_of_row[len(kinds) :], strict=True))
         frequency = problem.kind_frequency[kinds]
-        usual_leads = [np.quantile(np.repeat(own, frequency * (own != NOT_HELD)), _USUAL_LEAD) for own in lead.T]
+        usual_leads = [np.quantile(np.repeat(own, frequency * (own != NOT_HELD)), USUAL_LEAD) for own in lead.T]
         self.floors = -as_ints(usual_leads)
 
     def add_potential(self, day: int, presence: Floats, budget: Budget) -> int:

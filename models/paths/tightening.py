@@ -34,7 +34,7 @@ class Tightening:
         self.flow: FlowCuts | None = None
         self.walks: list[PricedWalks] = []
         self._potentials_left = most_potentials
-        self._walks_left = most_walks
+        self._most_walks = most_walks
         self._patience = _FIRST_PATIENCE
         self._walk_patience = _FIRST_PATIENCE
         self._tries: Floats = np.zeros(0)  # by day
@@ -42,7 +42,7 @@ class Tightening:
     @property
     def is_spent(self) -> bool:
         """Whether the search has stopped paying."""
-        return self._is_flow_spent and min(self._walks_left, self._walk_patience) <= 0
+        return self._is_flow_spent and (len(self.walks) >= self._most_walks or self._walk_patience <= 0)
 
     @property
     def _is_flow_spent(self) -> bool:
@@ -91,7 +91,6 @@ class Tightening:
         self._walk_patience -= 1
         if found and _add_if_violated(master, found.cuts):
             self.walks.append(found.walks)
-            self._walks_left -= 1
             self._walk_patience = _FIRST_PATIENCE
 
     def _next_day(self, day_price: Floats) -> int:

@@ -11,12 +11,12 @@ import numpy as np
 
 from ptpsp_exact.core.day import Day, Irradiation
 from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, as_ints, ints
+from ptpsp_exact.models.following import BUSY
 from ptpsp_exact.models.walks.clock import Clock, Group, clock_for, earnings_at, whole_prices
 from ptpsp_exact.models.walks.guided import NO_GROUP, WalkGuide
 from ptpsp_exact.models.walks.states import NOT_FOLLOWED, Job, States, floor_for, job_of, states_for
 
 _MOST_STARTS = 3_000_000  # minutes times jobs
-_BUSY = 0.45  # of the beam's load: staff with less seldom hold it up
 
 
 class Layout(NamedTuple):
@@ -67,7 +67,7 @@ def tightest_first(day: Day, counts: Floats) -> list[str]:
     beam = day.hours[day.beam]
     rooms = [room for room in day.rooms if loads[room]]
     others = (hours for hours in day.resources if hours.kind == "other")
-    staff = [own.id for own in others if loads[own.id] > _BUSY * loads[beam.id] and own.regular[1] >= beam.regular[1]]
+    staff = [own.id for own in others if loads[own.id] > BUSY * loads[beam.id] and own.regular[1] >= beam.regular[1]]
     return sorted(rooms + staff, key=lambda resource: day.hours[resource].regular_minutes - loads[resource])
 
 

@@ -20,10 +20,9 @@ import numpy as np
 from ptpsp_exact.core.day import Irradiation
 from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, IntTable, SmallInts, SmallIntTable, as_ints, ints
 from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.models.following import USUAL_LEAD
 
 NOT_FOLLOWED = NEVER  # as a floor: the resource counts as free at all times
-
-_USUAL_LEAD = 0.93  # the quantile of the leads up to which waits are counted
 
 
 class Job(NamedTuple):
@@ -57,7 +56,7 @@ def floor_for(jobs: Sequence[Job], counts: Floats, resource: int) -> int:
         if place == resource
     ]
     leads, tails, weights = np.transpose(uses)
-    return int(min(-np.quantile(leads, _USUAL_LEAD, method="inverted_cdf", weights=weights), tails.min() - 1))
+    return int(min(-np.quantile(leads, USUAL_LEAD, method="inverted_cdf", weights=weights), tails.min() - 1))
 
 
 class States(Record):

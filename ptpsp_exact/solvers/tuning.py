@@ -73,7 +73,7 @@ class Hybrid:
 
     lp_start: bool = True  # start each cooling from the bound's paths and prices
     crowding: bool = True  # correct the estimate by what the run learns
-    mending: tuple[str, ...] = ("sequencing", "iterated", "feedback")  # the searches that take turns at last
+    mending: tuple[str, ...] = ("sequencing", "iterated", "feedback")  # the searches that take turns in improving
     first_seconds: float = 3e-4  # of the first round, for each treatment
     growth: float = 1.4  # of each further round
     rounds_share: float = 0.35
@@ -81,9 +81,9 @@ class Hybrid:
     annealing_share: float = 0.35  # of a round
     branch_gain: float = 0.001  # the least part by which the bound must rise, to count as a gain
     attempt: float = 17.0  # first rounds' time: the most for all early rounds, and the least for a further attempt
-    attempts_share: float = 0.75  # of mending, before the turns
-    turns: int = 12  # of mending
-    heat: float = 0.03  # a factor on the iterated greedy's temperatures, for mending
+    attempts_share: float = 0.75  # of improving, before the turns
+    turns: int = 12  # of improving
+    heat: float = 0.03  # a factor on the iterated greedy's temperatures, while improving
     small_heat: float = 0.6  # the same on a small instance
 
 

@@ -65,7 +65,6 @@ class OrderSearch:
         self._best = best
         self._budget = budget
         self._tuning = tuning.day
-        self._gentle, self._cold = tuning.polishing.gentle
         self._guided = tuning.guided
         self._polishing = tuning.polishing
         self._effort = tuning.day.effort
@@ -81,10 +80,12 @@ class OrderSearch:
     def anneal_briefly(self, effort: int) -> None:
         """A hot start. Until there are some starts, it makes a first try even if the time is up."""
         if not self._budget.expired or (self._best.latest_starts is None and self._best.bound < OVERRUN):
-            self._anneal(self._best_order(), self._steps(effort, self._budget), 2 * self._gentle, self._cold)
+            mild, cold = self._polishing.gentle
+            self._anneal(self._best_order(), self._steps(effort, self._budget), 2 * mild, cold)
 
     def restart_until(self, budget: Budget) -> None:
         tuning = self._tuning
+        mild, cold = self._polishing.gentle
         while not budget.expired:
             order = self._best_order()
             steps = self._steps(self._effort, budget)
@@ -94,10 +95,10 @@ class OrderSearch:
                 self._anneal(order, steps, self._polishing.hot * self._draw.uniform(0.3, 1), self._polishing.cold)
             elif self._draw.random() < tuning.tail_effort / self._effort and (end := self._promising_end()) is not None:
                 order = np.append(order[~np.isin(order, end)], end)
-                order = self._anneal(order, steps, self._gentle, self._cold, frozen=len(end))
-                self._anneal(order, steps // _THAWING, min(tuning.warm), self._cold)
+                order = self._anneal(order, steps, mild, cold, frozen=len(end))
+                self._anneal(order, steps // _THAWING, min(tuning.warm), cold)
             else:
-                self._anneal(order, steps, float(self._draw.choice(tuning.warm)), self._cold)
+                self._anneal(order, steps, float(self._draw.choice(tuning.warm)), cold)
             self._effort = min(tuning.most_effort, self._effort + int(self._effort * tuning.effort_growth))
 
     def follow_guide(self, effort: int) -> None:
@@ -110,7 +111,7 @@ class OrderSearch:
             sequencer = self._sequencer
             balance = self._draw.uniform(*self._guided.balance)
             order = guided_order(guide, sequencer.shapes, sequencer.calendar, width, balance)
-            self._anneal(order, self._steps(effort // _THAWING, self._budget), self._gentle, self._cold)
+            self._anneal(order, self._steps(effort // _THAWING, self._budget), *self._polishing.gentle)
 
     def offer(self, order: Ints) -> None:
         """Hand on an order's starts, if it fits and is no worse than the best."""

@@ -2,7 +2,7 @@
 
 It begins with a few *rounds* of growing length. A round anneals the day assignment, starting from the bound's paths
 and prices. It sequences the days, and learns from them how much really fits, so that the next round plans on a better
-estimate. Meanwhile one worker raises the bound, for as long as that pays. Most of the time then goes to *mending* the
+estimate. Meanwhile one worker raises the bound, for as long as that pays. Most of the time then goes to *improving* the
 plan on its true cost, above all by feedback.
 
 Where rooms share nothing and all courses are unbroken, packing them takes the place of the rounds.
@@ -21,7 +21,7 @@ from ptpsp_exact.kernels.arrays import as_ints
 from ptpsp_exact.models.paths.tree import PathTree
 from ptpsp_exact.prepared.shapes import orders_suffice
 from ptpsp_exact.solvers.runtime.run import Run
-from ptpsp_exact.solvers.runtime.supervision import in_parallel
+from ptpsp_exact.solvers.runtime.supervision import in_parallel, side_by_side
 from ptpsp_exact.solvers.steps.annealing import best_annealed
 from ptpsp_exact.solvers.steps.bounding import with_bound
 from ptpsp_exact.solvers.steps.decomposition import Decomposition, is_small
@@ -34,7 +34,7 @@ from ptpsp_exact.solvers.steps.turns import take_turns
 
 _SHORTEST_ROUND = 0.1  # seconds
 _SAMPLED_DAYS = 60
-_PACKING_SHARE = 0.95  # mending is needed only where breaks or hours keep a room from being filled
+_PACKING_SHARE = 0.95  # improving is needed only where breaks or hours keep a room from being filled
 _LEAST_PROOF = 1.0  # seconds; with less left the proof gets all, since loading CP-SAT takes up to half of that
 
 
@@ -76,7 +76,7 @@ class Hybrid:
             return run.budget.expired or Decomposition(run, prices).prove(proof)
 
     def search(self) -> None:
-        """Rounds, and then mending. The last worker first raises the bound, and joins in when that stops paying."""
+        """Rounds, and then improving. The last worker first raises the bound, and joins in when that stops paying."""
         run = self.run
         if self._placements or self._tree is None or run.problem.is_long:
             self._search()
@@ -85,14 +85,13 @@ class Hybrid:
             self._search()
         else:
             bounding = partial(self._bound_then_join, self._tree, self._plans.pop())
-            jobs: list[Callable[[], None]] = [bounding, self._search]
-            in_parallel(lambda job: job(), jobs, len(jobs))
+            side_by_side([bounding, self._search], run.options.workers)
 
     def _search(self) -> None:
         if not self._placements:
             self._do_rounds()
         with self.run.stage("improving"):
-            self._mend(self.run.budget)
+            self._improve(self.run.budget)
 
     def _bound_then_join(self, tree: PathTree, plan: Plan) -> None:
         self._raise_bound(tree, self.run.budget.part(self.run.tuning.bounding.helper_share))
@@ -175,7 +174,7 @@ class Hybrid:
                 waiting = budget.part(at_most=patience)
                 gained = tree.bound
 
-    def _mend(self, budget: Budget) -> None:
+    def _improve(self, budget: Budget) -> None:
         """Feedback goes on from the last round, which has learned the most. Then searches take turns on the best."""
         run = self.run
         tuning = self._tuning

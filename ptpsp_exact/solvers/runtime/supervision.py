@@ -50,6 +50,11 @@ def in_parallel(function: Callable[[Item], Value], items: Sequence[Item], worker
         return list(pool.map(function, items))
 
 
+def side_by_side(jobs: Sequence[Callable[[], object]], workers: int) -> None:
+    """Do the jobs at the same time, or in their order if there is only one worker."""
+    in_parallel(lambda job: job(), jobs, workers)
+
+
 def supervise(
     work: Callable[[], object],
     budget: Budget,

@@ -30,13 +30,13 @@ def best_annealed(team: Sequence[Plan], guide: Guide | None, budget: Budget, tun
 
 
 def move_together(team: Sequence[Plan], moves: int, temperature: float) -> None:
-    """Anneal the assignment of the first plan, with each worker on a stretch of its weeks.
+    """Anneal the assignment of the first plan, with each worker on a stretch of its weeks if the plan is long.
 
     Weeks far apart hardly interact. Near a seam two workers may fill the same day, or move the same therapy, of which
     one move is then dropped. The seams lie elsewhere each time, so the next call mends that.
     """
     plan, *helpers = team
-    if not helpers:
+    if not helpers or not plan.problem.is_long:
         plan.anneal_days(moves, temperature)
         return
     before = plan.path.copy()

@@ -7,7 +7,7 @@ from ptpsp_exact.models.paths.master import PathMaster
 from ptpsp_exact.models.paths.tightening import Tightening
 from ptpsp_exact.models.paths.tree import PathTree
 from ptpsp_exact.solvers.runtime.run import Run
-from ptpsp_exact.solvers.runtime.supervision import in_parallel
+from ptpsp_exact.solvers.runtime.supervision import side_by_side
 
 
 def with_bound(run: Run, budget: Budget, search: Callable[[], object] = lambda: None, branch: bool = False) -> PathTree:
@@ -27,6 +27,6 @@ def with_bound(run: Run, budget: Budget, search: Callable[[], object] = lambda: 
             run.budget.stop()  # so that the search ends too
             raise
 
-    in_parallel(lambda job: job(), [compute, search], run.options.workers)
+    side_by_side([compute, search], run.options.workers)
     assert run.tree is not None
     return run.tree

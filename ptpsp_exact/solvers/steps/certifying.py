@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from ptpsp_exact.core.cost import Amounts
 from ptpsp_exact.core.course import promises_settled
@@ -14,8 +15,10 @@ from ptpsp_exact.judge.walks import WALK_CUT, signature
 from ptpsp_exact.models.paths.flow_cuts import FlowCuts
 from ptpsp_exact.models.paths.lagrangian import Evidence
 from ptpsp_exact.models.paths.tree import PathTree
-from ptpsp_exact.models.paths.walk_cuts import PricedWalks
 from ptpsp_exact.solvers.runtime.run import Run
+
+if TYPE_CHECKING:
+    from ptpsp_exact.models.paths.walk_cuts import PricedWalks
 
 _ARCS_TO_CHECK = 15_000_000  # over all leaves; the checker takes about a second for two million
 _MOST_LEAVES = 300
@@ -111,7 +114,7 @@ def flow_table(flow: FlowCuts, potentials: Iterable[int]) -> Flow:
     )
 
 
-def walk_table(walks: PricedWalks) -> WalkTable:
+def walk_table(walks: "PricedWalks") -> WalkTable:
     return WalkTable(
         resources=tuple(walks.floors),
         floors=tuple(walks.floors.values()),

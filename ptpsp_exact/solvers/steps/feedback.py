@@ -42,7 +42,7 @@ def feed_back(run: Run, team: Sequence[Plan], budget: Budget) -> None:
     while not budget.expired:
         probe(plan, tuning)
         before = plan.path.copy()
-        _reassign(run, team if run.problem.is_long else team[:1], boldness=tuning.daring ** min(fruitless, 3))
+        _reassign(run, team, boldness=tuning.daring ** min(fruitless, 3))
         sequence_changes(run, team, run.problem.days_that_differ(before, plan.path), plan.hoped_minutes())
         fruitless += 1
         better = merged(run.problem, best, plan.snapshot())
@@ -61,8 +61,10 @@ def sequence_changes(run: Run, team: Sequence[Plan], days: Ints, hoped: Ints) ->
     tuning = run.tuning.feedback
     plan = team[0]
     resequence(team, plan, run.budget, tuning.efforts, days, hoped)
-    further = run.budget.part(at_most=tuning.further_share * run.budget.limit)
-    resequence(team, plan, further, tuning.further_efforts, days[plan.minutes[days] > hoped[days]], hoped)
+    late = days[plan.minutes[days] > hoped[days]]
+    if len(late):
+        further = run.budget.part(at_most=tuning.further_share * run.budget.limit)
+        resequence(team, plan, further, tuning.further_efforts, late, hoped)
 
 
 def _reassign(run: Run, team: Sequence[Plan], boldness: float) -> None:
