@@ -15,7 +15,7 @@ from ptpsp_exact.core.cost import bound_text
 from ptpsp_exact.core.day import DayObjective
 from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.core.instance import Instance
-from ptpsp_exact.core.result import DayResult, Interrupted, Result, certified_text
+from ptpsp_exact.core.result import DayResult, Interrupted, Result, certified_text, stage_words
 from ptpsp_exact.files.schedules import is_table
 from ptpsp_exact.files.text import check_distinct, check_output
 from ptpsp_exact.instances.catalogue import read_or_load
@@ -92,7 +92,8 @@ def solve(
 
 def show_progress(show: Callable[[str, float, float], None], state: Progress, time_limit: float) -> None:
     best = "no schedule yet" if state.objective is None else f"best {state.objective:.4f}"
-    show(f"{state.stage}: {best}, bound {bound_text(state.lower_bound, state.objective)}", state.seconds, time_limit)
+    bound = bound_text(state.lower_bound, state.objective)
+    show(f"{stage_words(state.stage)}: {best}, bound {bound}", state.seconds, time_limit)
 
 
 def print_result(instance: Instance, result: Result, as_json: bool, more: Mapping[str, Any] | None = None) -> None:

@@ -20,6 +20,31 @@ class Point(NamedTuple):
     lower_bound: float
 
 
+_STATUS_WORDS = {
+    "optimal": "it is proven that no plan is better",
+    "feasible": "the plan keeps every rule, and a better one may exist",
+    "infeasible": "it is proven that no plan keeps every rule",
+    "unknown": "no plan was found in time, though one may exist",
+}
+
+# Programs read the stages' names, and people these words. A name that is not here says enough by itself.
+_STAGE_WORDS = {
+    "greedy": "making a first plan",
+    "bound": "finding a bound",
+    "search": "choosing days",
+    "first search": "choosing days",
+    "decomposition": "trying to prove",
+    "packing": "placing courses",
+    "keeping": "keeping promises",
+    "steadying": "steadying starts",
+    "single moves": "moving single visits",
+}
+
+
+def stage_words(name: str) -> str:
+    return _STAGE_WORDS.get(name, name)
+
+
 class Stage(NamedTuple):
     """A stage of a method, with the best objective at its end."""
 
@@ -86,17 +111,14 @@ class Result:
         return html_table(self._rows())
 
     def _rows(self) -> list[tuple[str, str]]:
-        how = f"{self.method}, {self.estimator} estimator" if self.estimator else self.method
-        rows = [("status", f"{self.status} ({how}, {self.runtime:.1f} s)")]
+        rows = [("status", f"{self.status}: {_STATUS_WORDS[self.status]}")]
         if self.objective is not None:
+            bound = bound_text(self.lower_bound or 0, self.objective)
             rows += [
-                ("objective", f"{self.objective:.4f}"),
-                (
-                    "lower bound",
-                    f"{bound_text(self.lower_bound or 0, self.objective)} (gap {gap_percent(self.gap or 0)}%)",
-                ),
-                ("extended time", counted(self.extended_minutes or 0, "minute")),
-                ("finish delay", counted(self.finish_delay_days or 0, "day")),
+                ("objective", f"{self.objective:.4f}, which is this plan's cost"),
+                ("lower bound", f"{bound} (gap {gap_percent(self.gap or 0)}%); no plan can cost less than that"),
+                ("extended time", f"{counted(self.extended_minutes or 0, 'minute')} of overtime"),
+                ("finish delay", f"{counted(self.finish_delay_days or 0, 'day')} past the earliest finishes, in all"),
             ]
         if self.late_days:
             rows.append(("late starts", counted(self.late_days, "day")))
@@ -112,11 +134,13 @@ class Result:
             rows.append(("certificate", certified_text(self.certified_bound, self.lower_bound, self.objective)))
         if self.explanation:
             rows.append(("reason", self.explanation))
+        estimator = f" with the estimator {self.estimator}" if self.estimator else ""
+        rows.append(("method", f"{self.method}{estimator}, in {self.runtime:.1f} s"))
         before = None
         for name, seconds, objective in self.stages:
             reached = "no schedule" if objective is None else f"{objective:.4f}"
             gain = "" if before is None or objective is None else f", gained {before - objective:.4f}"
-            rows.append((f"after {name}", f"{reached} ({seconds:.1f} s{gain})"))
+            rows.append((f"  {stage_words(name)}", f"{reached} ({seconds:.1f} s{gain})"))
             before = objective
         return rows
 
