@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from itertools import islice
 from weakref import WeakKeyDictionary
 
@@ -129,12 +130,18 @@ def changes_room(room_before: str | None, treatment: Treatment, way: Treatment) 
 
 
 def rules_by_therapy(instance: Instance) -> dict[str, DayRules]:
-    """Therapies with the same rules share one object, and with it the moves that it has worked out."""
-    shared: dict[object, DayRules] = {}
+    """Therapies with the same rules share one object, and with it the moves that it has worked out.
+
+    They are compared without the fields that `DayRules` does not read. So a new field keeps them apart by default.
+    """
+    shared: dict[Therapy, DayRules] = {}
     found = {}
-    for t in instance.therapies:
-        key = (t.min_per_week, t.min_first_week, t.max_per_week, t.min_gap, t.max_gap, t.weekly_break, t.unbroken)
-        found[t.id] = shared.setdefault((key, t.excused, t.booked), DayRules(instance, t))
+    for therapy in instance.therapies:
+        key = replace(therapy, id="", entries=(), weight=1, target=None, hours=None, follows=None)
+        key = replace(key, promised=(), fixed=(), given_before=0)
+        if key not in shared:
+            shared[key] = DayRules(instance, therapy)
+        found[therapy.id] = shared[key]
     return found
 
 
