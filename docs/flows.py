@@ -1,4 +1,4 @@
-"""The offline benchmark of Pham et al. (archive INFORMSJoC/2021.0342): convert a list, and measure a plan for it.
+"""The patient lists of Pham et al. (archive INFORMSJoC/2021.0342): convert them to our tables, and measure a plan.
 
 A source file has semicolons. Nine lines of settings and a header are followed by a row for each patient, two more
 lines, and a row for each booking. Its days are working days from a Monday, and its times are blocks of five minutes.
@@ -7,10 +7,11 @@ Ours are the dates, the clock, the latest start and all weights. Run this with -
 
 import csv
 from collections import Counter
+from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from statistics import fmean
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import typer
 
@@ -22,28 +23,78 @@ _MONDAY = date(2027, 1, 4)
 _OPENS = timedelta(hours=8)
 _BLOCK = 5  # minutes
 _SETTINGS = 9  # lines
-_LONGEST_WAIT = timedelta(weeks=16)
 _UNDER_WAY = -1  # as a day of admission
-_HEADER = "id room fractions duration priority unbroken admitted earliest_start target_start latest_start"
-_FACILITY = """\
+
+_FLOW_WAIT = timedelta(weeks=16)  # from the earliest start to the latest
+_FLOW_HEADER = "id room fractions duration priority unbroken admitted earliest_start target_start latest_start"
+_FLOW_FACILITY = """\
 name = "flow"
 rooms = {rooms}
 shared_beam = false
 opens = "08:00"
-regular_end = "{closes}"
-closes = "{closes}"
+regular_end = "{regular_end}"
+closes = "{regular_end}"
 start_date = {monday}
 weights = {{ extended_hour = 1.0, finish_day = 0.01, late_day = 0.1 }}
 priorities = {{ P1 = 100, P2 = 100, P3 = 1, P4 = 1 }}
 """
 
+_REAL_DAYS = 60  # working days whose admissions are taken
+_REAL_WAIT = timedelta(weeks=8)
+_REAL_HEADER = "id room fractions duration priority earliest_start target_start latest_start"
+_REAL_FACILITY = """\
+name = "CHUM"
+rooms = {rooms}
+shared_beam = false
+opens = "08:00"
+regular_end = "{regular_end}"
+closes = "20:00"
+start_date = {monday}
+weights = {{ extended_hour = 1.0, finish_day = 0.01, late_day = 0.01 }}
+priorities = {{ P1 = 10, P2 = 5, P3 = 2, P4 = 1 }}
+"""
+_VISIT_HEADER = "therapy treatment start room"
 
-class _Booking(NamedTuple):
+
+class _Patient(NamedTuple):
+    number: int
+    priority: str
+    fractions: int
+    admitted: int
+    ready: int
+    due: int
+    minutes: int
+
+
+class _Visit(NamedTuple):
     day: int
     room: int
     patient: int
-    first_block: int
-    last_block: int
+    minutes: int
+
+
+class _Source(NamedTuple):
+    rooms: int
+    regular_minutes: int
+    patients: list[_Patient]
+    bookings: list[_Visit]  # by day, and then by their time in the source
+
+
+def _read(path: Path) -> _Source:
+    lines = [line.split(";") for line in path.read_text(errors="replace").splitlines() if line.strip()]
+    settings = {key: value for key, value, *_ in lines[:_SETTINGS]}
+    end_of_patients = _SETTINGS + 1 + int(settings["no patients"])
+    patients = []
+    for number, _, _, _, priority, *numbers in lines[_SETTINGS + 1 : end_of_patients]:
+        fractions, admitted, ready, due, blocks = map(int, numbers[:5])
+        priority = "P" + priority.removeprefix("P")  # the real list has only the digit
+        patients.append(_Patient(int(number), priority, fractions, admitted, ready, due, _BLOCK * blocks))
+    timed = []
+    for cells in lines[end_of_patients + 2 :]:
+        day, room, patient, first_block, last_block = map(int, cells[:5])
+        timed.append((day, first_block, _Visit(day, room, patient, _BLOCK * (last_block - first_block + 1))))
+    bookings = [visit for _, _, visit in sorted(timed)]
+    return _Source(int(settings["K"]), _BLOCK * int(settings["S"]), patients, bookings)
 
 
 def _date(working_day: int) -> date:
@@ -51,27 +102,21 @@ def _date(working_day: int) -> date:
     return _MONDAY + timedelta(weeks=weeks, days=weekday)
 
 
-def _patient_row(cells: list[str], booked: Counter[int]) -> list[object]:
-    index, _, _, _, priority, *numbers = cells[:10]
-    fractions, admitted, ready, due, blocks = map(int, numbers)
-    name = f"F{int(index):03}"
-    if admitted == _UNDER_WAY:
-        return [name, "any", booked[int(index)], blocks * _BLOCK, priority, "", "", _date(ready), "", ""]
-    dates = _date(admitted), _date(ready), _date(due), _date(ready) + _LONGEST_WAIT
-    return [name, "any", fractions, blocks * _BLOCK, priority, "yes", *dates]
+def _room_name(room: int) -> str:
+    return f"Linac {room + 1}"
 
 
-def _booking_rows(bookings: list[_Booking]) -> list[list[object]]:
-    """The source's model has no clock, so each room's bookings of a day are packed from its opening."""
+def _visit_rows(visits: Iterable[_Visit], id_form: str) -> list[list[object]]:
+    """The source's model has no clock, so each room's visits of a day are packed from its opening, in this order."""
     used = Counter[tuple[int, int]]()  # minutes, by day and room
     given = Counter[int]()
     rows = []
-    for booking in sorted(bookings, key=lambda booking: (booking.day, booking.first_block)):
-        cell = booking.day, booking.room
-        start = datetime.combine(_date(booking.day), time()) + _OPENS + timedelta(minutes=used[cell])
-        used[cell] += _BLOCK * (booking.last_block - booking.first_block + 1)
-        given[booking.patient] += 1
-        rows.append([f"F{booking.patient:03}", given[booking.patient], start, f"Linac {booking.room + 1}"])
+    for visit in visits:
+        cell = visit.day, visit.room
+        start = datetime.combine(_date(visit.day), time()) + _OPENS + timedelta(minutes=used[cell])
+        used[cell] += visit.minutes
+        given[visit.patient] += 1
+        rows.append([id_form.format(visit.patient), given[visit.patient], start, _room_name(visit.room)])
     return rows
 
 
@@ -80,26 +125,76 @@ def _write(path: Path, header: str, rows: list[list[object]]) -> None:
         csv.writer(file).writerows([header.split(), *rows])
 
 
+def _write_facility(folder: Path, template: str, source: _Source) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    regular_end = _OPENS + timedelta(minutes=source.regular_minutes)
+    rooms = [_room_name(room) for room in range(source.rooms)]
+    (folder / "facility.toml").write_text(template.format(rooms=rooms, regular_end=regular_end, monday=_MONDAY))
+
+
 @app.command()
 def convert(source: Path, folder: Path) -> None:
-    """Write patients.csv, booked.csv and facility.toml into a folder."""
-    lines = [line.split(";") for line in source.read_text(errors="replace").splitlines() if line.strip()]
-    settings = {key: value for key, value, *_ in lines[:_SETTINGS]}
-    end_of_patients = _SETTINGS + 1 + int(settings["no patients"])
-    bookings = [_Booking(*map(int, cells[:5])) for cells in lines[end_of_patients + 2 :]]
-    booked = Counter(booking.patient for booking in bookings)
-    patients = [_patient_row(cells, booked) for cells in lines[_SETTINGS + 1 : end_of_patients]]
-    folder.mkdir(parents=True, exist_ok=True)
-    _write(folder / "patients.csv", _HEADER, [row for row in patients if row[_HEADER.split().index("fractions")]])
-    _write(folder / "booked.csv", "therapy treatment start room", _booking_rows(bookings))
-    closes = _OPENS + timedelta(minutes=_BLOCK * int(settings["S"]))
-    rooms = [f"Linac {room + 1}" for room in range(int(settings["K"]))]
-    (folder / "facility.toml").write_text(_FACILITY.format(rooms=rooms, closes=closes, monday=_MONDAY))
+    """Write patients.csv, booked.csv and facility.toml into a folder, for one of the generated lists."""
+    flow = _read(source)
+    id_form = "F{:03}"
+    booked = Counter(visit.patient for visit in flow.bookings)
+    rows = []
+    for patient in flow.patients:
+        name = id_form.format(patient.number)
+        ready = _date(patient.ready)
+        if patient.admitted != _UNDER_WAY:
+            dates = _date(patient.admitted), ready, _date(patient.due), ready + _FLOW_WAIT
+            rows.append([name, "any", patient.fractions, patient.minutes, patient.priority, "yes", *dates])
+        elif booked[patient.number]:
+            rows.append([name, "any", booked[patient.number], patient.minutes, patient.priority, "", "", ready, "", ""])
+    _write_facility(folder, _FLOW_FACILITY, flow)
+    _write(folder / "patients.csv", _FLOW_HEADER, rows)
+    _write(folder / "booked.csv", _VISIT_HEADER, _visit_rows(flow.bookings, id_form))
+
+
+@app.command()
+def convert_real(
+    source: Path,
+    greedy: Path,
+    folder: Path,
+    any_room: Annotated[bool, typer.Option("--any-room", help="Let every new patient use any room.")] = False,
+) -> None:
+    """The same for the first twelve weeks of the real list. The authors' greedy plan becomes published.csv.
+
+    The list names no rooms, so each patient gets the first room that the bookings or the greedy plan give them.
+    """
+    real = _read(source)
+    id_form = "C{:04}"
+    patients = {patient.number: patient for patient in real.patients if patient.admitted < _REAL_DAYS}
+    planned = []
+    for line in greedy.read_text().splitlines():
+        if line.strip() and not line.startswith("#"):
+            day, room, number = map(int, line.split(","))
+            if number in patients:
+                planned.append(_Visit(day, room, number, patients[number].minutes))
+    first_room = {visit.patient: visit.room for visit in reversed(real.bookings + planned)}
+    booked = Counter(visit.patient for visit in real.bookings)
+    rows = []
+    for patient in patients.values():
+        name = id_form.format(patient.number)
+        room_name = _room_name(first_room[patient.number])
+        ready = _date(patient.ready)
+        if patient.admitted == _UNDER_WAY:
+            rows.append([name, room_name, booked[patient.number], patient.minutes, patient.priority, ready, "", ""])
+        else:
+            dates = ready, _date(patient.due), ready + _REAL_WAIT
+            rows.append(
+                [name, "any" if any_room else room_name, patient.fractions, patient.minutes, patient.priority, *dates]
+            )
+    _write_facility(folder, _REAL_FACILITY, real)
+    _write(folder / "patients.csv", _REAL_HEADER, rows)
+    _write(folder / "booked.csv", _VISIT_HEADER, _visit_rows(real.bookings, id_form))
+    _write(folder / "published.csv", _VISIT_HEADER, _visit_rows(real.bookings + planned, id_form))
 
 
 @app.command()
 def measure(folder: Path, seconds: float = 60, seed: int = 0) -> None:
-    """Plan a converted list. Wait and lateness are mean calendar days over the new patients."""
+    """Plan a generated list that has been converted. Wait and lateness are mean calendar days over the new patients."""
     instance = px.import_instance(folder / "patients.csv", folder / "facility.toml", booked=folder / "booked.csv")
     result = px.solve(instance, time_limit=seconds, seed=seed, certificate=folder / "certificate.json")
     assert result.schedule is not None
