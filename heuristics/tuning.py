@@ -1,4 +1,4 @@
-"""The tuning numbers of the heuristics. Those that kernels read are records; solvers/tuning.py has the methods' own.
+"""The numbers of the heuristics that a study can vary. Those that kernels read are records. See solvers/tuning.py.
 
 An *effort* is a number of annealing steps for each pair of a day's treatments. A *share* is a part of the time that is
 left.

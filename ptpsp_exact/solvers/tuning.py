@@ -1,9 +1,9 @@
-"""The tuning numbers of the methods, with those of heuristics/tuning.py. A study can vary each of them:
+"""The numbers of the methods that a study can vary, with those of heuristics/tuning.py. It does so like this:
 
     ptpsp bench clinic-100-1 --method hybrid+annealing.hot=0.5
 
 A *share* is a part of the time that is left. An *effort* is a number of annealing steps for each pair of a day's
-treatments. Limits on memory, tolerances and the inner workings of the bounds are named constants in their own files.
+treatments. A number that no study has had reason to vary is not here, but a named constant at the top of its own file.
 """
 
 from collections.abc import Callable, Iterable
