@@ -19,7 +19,7 @@ from ptpsp_exact.studies.best_known import record_best
 from ptpsp_exact.studies.estimator_map import Effect
 from ptpsp_exact.studies.presets import PRESETS
 from ptpsp_exact.studies.tables import Table, grouped, tables_of
-from ptpsp_exact.studies.tasks import OwnMethod, Record, label_of, settings_of
+from ptpsp_exact.studies.tasks import OwnMethod, Record, base_of, label_of, settings_of
 
 
 def bench(
@@ -117,7 +117,9 @@ def _write(folder: Path, tables: list[Table], records: list[Record]) -> None:
     if effects := [row for table in tables for row in table.rows if isinstance(row, Effect)]:
         cells = {effect[1:4]: effect[5:] for effect in effects if effect.method == effects[0].method}
         figures.save(study_plots.plot_map(effects[0].method, cells), folder / "map.png")
-    timed = grouped([record for record in records if record.get("history") and record["method"] != "day-makespan"])
+    timed = grouped(
+        [record for record in records if record.get("history") and base_of(record["method"]) != "day-makespan"]
+    )
     histories = {name: {label: [r["history"] for r in runs] for label, runs in g.items()} for name, g in timed.items()}
     if histories:
         figures.save(study_plots.plot_study(dict(list(histories.items())[:100])), folder / "convergence.png")

@@ -20,7 +20,7 @@ from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.solvers.methods import METHODS
 from ptpsp_exact.solvers.runtime.supervision import check_effort
 from ptpsp_exact.studies.executors import run_locally, run_on_dask
-from ptpsp_exact.studies.tasks import BENCH_METHODS, OwnMethod, Parcel, Record, Task, failure, settings_of
+from ptpsp_exact.studies.tasks import BENCH_METHODS, OwnMethod, Parcel, Record, Task, base_of, failure, settings_of
 
 
 class Grid(NamedTuple):
@@ -54,7 +54,7 @@ def tasks_of(grids: Sequence[Grid], outside: Mapping[str, Path]) -> tuple[list[T
                 if seed == 0 or method != "bound" or "bound" in grid.methods:
                     tasks.append(task)
     for (method, folder), instance in product(outside.items(), instances.values()):
-        if method in BENCH_METHODS or not folder.is_dir():
+        if base_of(method) in BENCH_METHODS or not folder.is_dir():
             raise InputError(f"--outside {method}={folder}: needs a name that is not one of ours, and a folder")
         for seed, path in enumerate(_outside_files(folder, instance) or [folder / f"{instance.name}.json"]):
             head = (instance.name, method, None, seed, 0.0, 1, texts[instance.name])
@@ -70,7 +70,7 @@ def _methods(grid: Grid) -> list[tuple[str, str | None, Parcel | None]]:
     given = {each.name: each for each in all_named(grid.estimators)}
     own_methods = [method for method in grid.methods if isinstance(method, OwnMethod)]
     names = [method.name for method in own_methods]
-    if clash := [name for name in names if name in BENCH_METHODS or names.count(name) > 1]:
+    if clash := [name for name in names if base_of(name) in BENCH_METHODS or names.count(name) > 1]:
         raise InputError(f"the name {clash[0]!r} is another method's already; rename yours")
     found: list[tuple[str, str | None, Parcel | None]] = [(own.name, None, Parcel.of(own)) for own in own_methods]
     found += [("bound", None, None)] * bool(own_methods)

@@ -13,7 +13,7 @@ from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.files.text import FilePath
 from ptpsp_exact.studies.bench import Grid, run_study, tasks_of
 from ptpsp_exact.studies.tables import best_bounds, tables_of
-from ptpsp_exact.studies.tasks import DAY_METHODS, OwnMethod, Record, label_of, settings_of
+from ptpsp_exact.studies.tasks import DAY_METHODS, OwnMethod, Record, base_of, label_of, settings_of
 
 Method = str | Callable[..., Any]
 
@@ -38,12 +38,12 @@ class Benchmark(list[Record]):
     """
 
     def __init__(self, runs: list[Record]) -> None:
-        of_plans = best_bounds(run for run in runs if run["method"] not in DAY_METHODS)
+        of_plans = best_bounds(run for run in runs if base_of(run["method"]) not in DAY_METHODS)
         super().__init__({key: run.get(key) for key in (*_COLUMNS, "error")} for run in runs)
         for record in self:
             objective = record["objective"]
             bound = of_plans[record["instance"]]
-            if record["method"] in DAY_METHODS:  # it counts minutes
+            if base_of(record["method"]) in DAY_METHODS:  # it counts minutes
                 bound = record["lower_bound"]
             record["gap"] = None if objective is None else relative_gap(objective, bound)
         self._tables = {table.name: table for table in tables_of(runs)}

@@ -12,7 +12,7 @@ from ptpsp_exact.files.text import naming, write_atomically
 from ptpsp_exact.instances.catalogue import SUITE, BestKnown, best_known, checksum, load
 from ptpsp_exact.judge.validator import require_valid
 from ptpsp_exact.studies.bench import read_record, schedule_path
-from ptpsp_exact.studies.tasks import DAY_METHODS
+from ptpsp_exact.studies.tasks import DAY_METHODS, base_of
 
 
 def record_best(study: Path, table: Path) -> list[str]:
@@ -30,9 +30,9 @@ def record_best(study: Path, table: Path) -> list[str]:
             continue
         minute = instance.weights.total(1, 0)
         bounds = [
-            r.get("lower_bound", 0) * (minute if r["method"] in DAY_METHODS else 1)
+            r.get("lower_bound", 0) * (minute if base_of(r["method"]) in DAY_METHODS else 1)
             for _, r in own
-            if r["method"] != "day-makespan"
+            if base_of(r["method"]) != "day-makespan"
         ]
         text = lzma.decompress(schedule_path(min(own, key=lambda run: run[1]["plan_objective"])[0]).read_bytes())
         objective = require_valid(instance, schedule_from(json.loads(text)), f"the schedule for {name}").objective

@@ -11,7 +11,7 @@ from ptpsp_exact.instances.catalogue import SUITE, best_known
 from ptpsp_exact.studies.errors import Sample, summarise
 from ptpsp_exact.studies.estimator_map import effects_of
 from ptpsp_exact.studies.significance import rank_sum
-from ptpsp_exact.studies.tasks import DAY_METHODS, Record, label_of
+from ptpsp_exact.studies.tasks import DAY_METHODS, Record, base_of, label_of
 
 Groups = dict[str, dict[str, list[Record]]]  # by instance and label
 
@@ -39,8 +39,8 @@ def grouped(records: Sequence[Record]) -> Groups:
 
 def tables_of(records: Sequence[Record]) -> list[Table]:
     done = [r for r in records if r["status"] != "failed"]
-    plans = grouped([r for r in done if r["method"] not in DAY_METHODS])
-    days = grouped([r for r in done if r["method"] in DAY_METHODS])
+    plans = grouped([r for r in done if base_of(r["method"]) not in DAY_METHODS])
+    days = grouped([r for r in done if base_of(r["method"]) in DAY_METHODS])
     failed = [(r["instance"], label_of(r), r["seed"], r["error"]) for r in records if r["status"] == "failed"]
     tables = [
         _objectives(plans),

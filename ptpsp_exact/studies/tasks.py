@@ -32,7 +32,8 @@ from ptpsp_exact.studies.errors import focus_resources, time_until
 
 Record = dict[str, Any]
 
-DAY_METHODS = ("day", "day-makespan", "day-cp-sat", "day-pyjobshop")
+_OUR_DAY_METHODS = ("day", "day-makespan")
+DAY_METHODS = (*_OUR_DAY_METHODS, "day-cp-sat", "day-pyjobshop")
 HYBRID_PARTS = {
     "hybrid-no-lp-start": "hybrid+hybrid.lp_start=0",
     "hybrid-no-soft-capacity": "hybrid+annealing.soft_share=0",
@@ -121,8 +122,13 @@ def settings_of(method: str, notify: Callable[[str], None] | None = None) -> tup
     """A method's own name, and its tuning with any settings that follow it, as in `hybrid+annealing.hot=0.5`."""
     name, *settings = VARIANTS.get(method, method).split("+")
     if settings:
-        check_choice("method to tune", name, METHODS)
+        check_choice("method to tune", name, [*METHODS, *_OUR_DAY_METHODS])
     return name, Tuning().changed(settings, notify)
+
+
+def base_of(method: str) -> str:
+    """A method's name without any settings that follow it."""
+    return method.partition("+")[0]
 
 
 def label_of(record: Record) -> str:
@@ -195,7 +201,7 @@ def _outcome(task: Task, instance: Instance, wanted: NamedEstimator | str | None
             "status": "feasible",
             "objective": require_valid(instance, schedule, "its schedule").objective,
         }, schedule
-    if task.method in DAY_METHODS:
+    if base_of(task.method) in DAY_METHODS:
         return _day_outcome(task, instance)
     if task.method == "bound":
         began = monotonic()
@@ -225,15 +231,17 @@ def _day_outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | Non
     number, booked = select_day(instance, None, None)
     day = Day.holding(instance, number, booked)
     budget = Budget(task.time_limit)
-    objective: DayObjective = "makespan" if task.method == "day-makespan" else "extended"
+    method, tuning = settings_of(task.method)
+    objective: DayObjective = "makespan" if method == "day-makespan" else "extended"
     found: list[tuple[float, int, list[int]]] = []
 
     def note(starts: list[int]) -> None:
         if not found or day.value(starts, objective) < found[-1][1]:
             found.append((budget.elapsed, day.value(starts, objective), starts))
 
-    if task.method in ("day", "day-makespan"):
-        lower_bound = PinnedDaySolver(day, objective, found=note).solve(budget, task.workers, task.seed).bound
+    if method in _OUR_DAY_METHODS:
+        solver = PinnedDaySolver(day, objective, found=note, tuning=tuning)
+        lower_bound = solver.solve(budget, task.workers, task.seed).bound
     else:
         baseline = baselines.plain_cp_sat if task.method == "day-cp-sat" else baselines.pyjobshop
         lower_bound = baseline(day, budget, task.workers, task.seed, note)

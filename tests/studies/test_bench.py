@@ -15,6 +15,7 @@ from support import CASES, EXPECTED
 import ptpsp_exact as px
 from ptpsp_exact.instances.catalogue import best_known
 from ptpsp_exact.report.text_tables import latex, markdown
+from ptpsp_exact.solvers.day import pinned
 from ptpsp_exact.studies.bench import Grid, run_study, tasks_of
 from ptpsp_exact.studies.presets import PRESETS
 from ptpsp_exact.studies.significance import rank_sum
@@ -26,7 +27,7 @@ def stored(folder):
     return {path.name: path.stat().st_mtime_ns for path in Path(folder).glob("runs/*.json")}
 
 
-def test_a_study_stores_resumes_and_survives_failures(cli):
+def test_a_study_stores_resumes_and_survives_failures(cli, in_this_process):
     arguments = ["bench", "tiny-6-1", "odd-6-2", "--method", "greedy", "--estimator", "paper", "--estimator", "tight"]
     first = cli(*arguments, "--json").json
     assert (first["runs"], first["failed"]) == (4, 1) and "three rooms" in first["tables"]["failures"][0]["error"]
@@ -40,7 +41,7 @@ def test_a_study_stores_resumes_and_survives_failures(cli):
     }
 
 
-def test_outside_schedules_enter_as_a_method(cli):
+def test_outside_schedules_enter_as_a_method(cli, in_this_process):
     Path("theirs").mkdir()
     shutil.copy(CASES / "tiny-6-1.schedule.json", "theirs/tiny-6-1.json")
     shutil.copy(CASES / "tiny-6-1.schedule.json", "theirs/tiny-6-2.1.json")
@@ -52,11 +53,12 @@ def test_outside_schedules_enter_as_a_method(cli):
     assert {row["instance"] for row in tables["failures"]} == {"tiny-6-2", "tiny-8-1"}
 
 
-def test_best_known_values_are_recorded(cli):
+def test_best_known_values_are_recorded(cli, in_this_process):
     assert cli("bench", "suite-day-60-02", "--method", "day", "--record-best", "best").code == 0
     assert best_known(Path("best")) == {"suite-day-60-02": (0, 0)}
 
 
+@pytest.mark.slow
 def test_a_dead_process_fails_one_run_only(tmp_path):
     def kill_the_first():
         while not multiprocessing.active_children():
@@ -77,9 +79,10 @@ def test_the_day_baselines_model_the_same_problem(method):
     assert (record["status"], record["objective"]) == ("optimal", px.solve_day(px.load("day:6:1")).objective)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", VARIANTS)
 def test_each_variant_of_hybrid_gives_a_plan(method):
-    (task,), _ = tasks_of([Grid(["clinic-100-2"], [method], 1, 2)], {})
+    (task,), _ = tasks_of([Grid(["clinic-100-2"], [method], 0.4, 2)], {})
     assert run_task(task)["plan_objective"] >= EXPECTED["clinic-100-2"]["bound"]
 
 
@@ -90,6 +93,23 @@ def test_a_finished_study_warns_of_no_leaks(tmp_path):
     (record,) = (json.loads(path.read_text()) for path in tmp_path.glob("runs/*.json"))
     assert record["status"] != "failed"
     assert "Warning" not in done.stderr
+
+
+def test_the_day_solver_can_be_tuned_and_still_counts_in_minutes(cli, in_this_process, monkeypatch):
+    """A makespan that was taken for an objective would be recorded as a false bound."""
+    widths = []
+
+    class Watched(pinned.PinnedDaySolver):
+        def __init__(self, *arguments, tuning, **options):
+            widths.append(tuning.guided.width)
+            super().__init__(*arguments, tuning=tuning, **options)
+
+    monkeypatch.setattr(pinned, "PinnedDaySolver", Watched)
+    methods = ["--method", "day+guided.width=0", "--method", "day-makespan+guided.width=1"]
+    answer = cli("bench", "suite-day-60-02", *methods, "--time-limit", 5, "--record-best", "best", "--json").json
+    assert widths == [0, 1]
+    assert len(answer["tables"]["days"]) == 2 and "objectives" not in answer["tables"]
+    assert best_known(Path("best"))["suite-day-60-02"].lower_bound == 0
 
 
 def test_the_papers_study_has_its_shape():
