@@ -1,4 +1,7 @@
+import gc
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,7 +9,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 from ptpsp_exact.cli.main import run
 from ptpsp_exact.solvers.runtime import supervision
-from ptpsp_exact.studies.tasks import load_kernels
+from ptpsp_exact.studies.tasks import load_kernels, run_task
 
 # Examples are seeds, which shrinking would not make any simpler.
 settings.register_profile(
@@ -21,11 +24,24 @@ settings.register_profile(
 settings.register_profile("thorough", settings.get_profile("seeded"), max_examples=600)
 settings.load_profile("seeded")
 
+COMPILE_THE_WALKS = """
+import ptpsp_exact.solvers.day.flow, ptpsp_exact.solvers.day.walks
+from ptpsp_exact.kernels.compiled import load_imported_kernels
+load_imported_kernels()
+"""
+
 
 def pytest_configure(config):
-    """Compile once, before the test processes start. Tests are not timed, so a slow machine may overrun a limit."""
-    load_kernels()
+    """Compile once, on two cores, before the test processes start. Tests are not timed, so they may overrun a limit."""
+    if not hasattr(config, "workerinput"):
+        with subprocess.Popen([sys.executable, "-c", COMPILE_THE_WALKS]):
+            load_kernels()
     supervision._GRACE = 120
+
+
+def pytest_collection_finish():
+    """The solvers' libraries hold millions of objects, which each collection of garbage would go through."""
+    gc.freeze()
 
 
 class Answer:
@@ -58,3 +74,11 @@ def put(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """A study does its runs here, which saves the seconds that each of its workers takes to start."""
+    monkeypatch.setattr(
+        "ptpsp_exact.studies.bench.run_locally", lambda tasks, jobs: ((task, run_task(task)) for task in tasks)
+    )

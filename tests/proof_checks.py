@@ -23,9 +23,12 @@ from ptpsp_exact.models.paths.tightening import Tightening
 from ptpsp_exact.models.paths.tree import PathTree
 from ptpsp_exact.models.paths.walk_cuts import walk_cuts
 from ptpsp_exact.solvers.day.walks import walk_bounds
+from ptpsp_exact.solvers.methods import METHODS
 from ptpsp_exact.solvers.runtime.run import Options, Run
 from ptpsp_exact.solvers.solve import exact_bound, execute
 from ptpsp_exact.solvers.steps.decomposition import Decomposition
+
+SEARCHES = [name for name, method in METHODS.items() if method.has_path_bound]
 
 
 def check(instance, result, optimum, must_prove=False):
@@ -76,7 +79,7 @@ def check_searches(instance, optimum, seed, seconds):
     statuses = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "certificate.json")
-        for method in ("greedy", "ig", "mip-cp", "hybrid", "exact"):
+        for method in SEARCHES:
             wanted = path if method in ("greedy", "hybrid") else None
             result = px.solve(instance, method=method, time_limit=seconds, workers=1 + seed % 2, certificate=wanted)
             check(instance, result, optimum)

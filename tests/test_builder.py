@@ -32,7 +32,7 @@ def test_a_mistake_is_named(room, fractions, rules, message):
         model.instance()
 
 
-def test_a_study_can_vary_any_tuning_number(cli):
+def test_a_study_can_vary_any_tuning_number(cli, in_this_process):
     tuning = Tuning().changed(["sweeps.efforts=1,2", "order_moves.block=5", "hybrid.lp_start=0"])
     assert (tuning.sweeps.efforts, tuning.order_moves.block, tuning.hybrid.lp_start) == ((1, 2), 5, False)
     assert cli("bench", "tiny-6-1", "--method", "ig+greedy.hot=2", "--time-limit", 0.2, "--json").json["failed"] == 0
@@ -50,6 +50,6 @@ def test_gap_says_when_its_time_was_too_short():
 
 
 @pytest.mark.parametrize("method", ["hybrid+repair.weeks=2", "hybrid+order_moves.swap=5", "hybrid-no-repair"])
-def test_a_retired_tuning_number_gets_a_notice(cli, method):
+def test_a_retired_tuning_number_gets_a_notice(cli, in_this_process, method):
     answer = cli("bench", "tiny-6-1", "--method", method, "--time-limit", 0.2, "--json")
     assert (answer.code, answer.json["failed"]) == (0, 0) and "is retired" in answer.err

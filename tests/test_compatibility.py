@@ -13,16 +13,21 @@ from ptpsp_exact.studies.presets import PRESETS
 from ptpsp_exact.studies.tasks import BENCH_METHODS
 
 RELEASED = ROOT / "tests" / "released"
+VERSIONS = ["0.1.0", "0.2.0"]
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0"])
+def surface_of(release):
+    return json.loads((release / "surface.json").read_text())
+
+
+@pytest.fixture(params=VERSIONS)
 def release(request):
     return RELEASED / request.param
 
 
 @pytest.fixture
 def then(release):
-    return json.loads((release / "surface.json").read_text())
+    return surface_of(release)
 
 
 def test_every_name_and_argument_is_still_there(then):
@@ -42,10 +47,12 @@ def test_every_command_flag_preset_and_method_is_still_there(then):
     assert set(then["presets"]) <= set(PRESETS) and set(then["methods"]) <= set(BENCH_METHODS)
 
 
-def test_every_json_key_is_still_there(cli, then):
+@pytest.mark.slow
+def test_every_json_key_is_still_there(cli):
     now = surface.json_keys()
-    for line, keys in then["json"].items():
-        assert set(keys) <= set(now[line]), line
+    for version in VERSIONS:
+        for line, keys in surface_of(RELEASED / version)["json"].items():
+            assert set(keys) <= set(now[line]), (version, line)
 
 
 @pytest.fixture
@@ -76,7 +83,7 @@ def test_its_gap_rows_reach_the_report(cli, files):
     assert "Estimator errors" in Path("report.html").read_text()
 
 
-def test_its_half_finished_study_resumes_with_a_notice(cli, files, release):
+def test_its_half_finished_study_resumes_with_a_notice(cli, files, release, in_this_process):
     (done,) = Path("study/runs").glob("*.json")
     before, answer = done.read_bytes(), cli(*surface.STUDY.split(), "--json")
     assert (answer.json["runs"], answer.json["failed"]) == (2, 0) and done.read_bytes() == before

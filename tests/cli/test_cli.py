@@ -123,11 +123,11 @@ def test_generate_prints_an_instance(cli, put):
 @pytest.mark.parametrize(
     ("arguments", "number"),
     [
-        ("solve clinic-200-1", signal.SIGINT),
-        ("solve clinic-100-1 --method mip-cp --iterations 1", signal.SIGTERM),
+        pytest.param("solve clinic-200-1", signal.SIGINT, marks=pytest.mark.slow),
+        pytest.param("solve clinic-100-1 --method mip-cp --iterations 1", signal.SIGTERM, marks=pytest.mark.slow),
         ("solve clinic-100-1 --method ig", signal.SIGKILL),
-        ("solve small-20-1 --method exact", signal.SIGINT),
-        ("solve small-16-1 --method cp", signal.SIGINT),
+        pytest.param("solve small-20-1 --method exact", signal.SIGINT, marks=pytest.mark.slow),
+        pytest.param("solve small-16-1 --method cp", signal.SIGINT, marks=pytest.mark.slow),
         ("day skewday-60-4", signal.SIGTERM),
     ],
 )
@@ -152,3 +152,9 @@ def test_a_summary_speaks_of_drift_only_where_it_has_a_price():
     instance = px.load("tiny-6-1")
     priced = replace(instance, weights=px.Weights(drift_hour=0.1))
     assert ["drift" in str(px.solve(each, method="greedy")) for each in (instance, priced)] == [False, True]
+
+
+def test_a_summary_explains_its_status_and_stages(cli):
+    lines = cli("solve", "tiny-6-1").out.splitlines()
+    assert lines[1].split(maxsplit=1) == ["status", "optimal: it is proven that no plan is better"]
+    assert any(line.startswith("  making a first plan") for line in lines)

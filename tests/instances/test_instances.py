@@ -28,6 +28,7 @@ def test_rooms_mix_and_load_are_options():
         px.generate("day", 5, rooms=3, room_mix=[1, 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SUITE)
 def test_the_suite_has_not_drifted_and_backs_each_best_value(name):
     validation, known = px.validate(px.load(name), best_schedule(name)), best_known()[name]

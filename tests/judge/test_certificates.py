@@ -4,6 +4,7 @@ import random
 import subprocess
 import sys
 from fractions import Fraction
+from pathlib import Path
 
 import pytest
 from brute_force import plan_optimum
@@ -32,10 +33,11 @@ def test_a_clinics_bound_is_verified(cli, written):
 
 
 def test_a_raised_claim_or_another_instance_fails(cli, put, written):
-    raised = put("raised.json", json.loads(written[0].read_text()) | {"lower_bound": 9})
-    for name, path in (("clinic-100-2", raised), ("tiny-6-2", written[0])):
+    cli("bound", "tiny-6-1", "--certificate", "c.json")
+    raised = put("raised.json", json.loads(Path("c.json").read_text()) | {"lower_bound": 9})
+    for name, path in (("tiny-6-1", raised), ("tiny-6-2", written[0])):
         answer = cli("verify", name, path, "--json")
-        assert answer.code == 1 and answer.json["lower_bound"] <= EXPECTED[name]["best"] and "only" in answer.err
+        assert answer.code == 1 and answer.json["lower_bound"] <= EXPECTED[name]["best"] + 1e-6 and "only" in answer.err
 
 
 @pytest.mark.parametrize(

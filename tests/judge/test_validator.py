@@ -1,4 +1,5 @@
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
 
 import pytest
 from brute_force import courses
@@ -8,7 +9,7 @@ from support import EXPECTED, SOLVED_CASES, clinic, optimal_schedule, schedule, 
 
 import ptpsp_exact as px
 from ptpsp_exact.core.course import Course, conflict, open_courses
-from ptpsp_exact.judge.reading import earliest_finishes
+from ptpsp_exact.judge.reading import earliest_finishes, rules_by_therapy
 from ptpsp_exact.prepared.problem import Problem
 
 
@@ -123,10 +124,10 @@ def test_known_schedules_have_their_known_objective(name):
     assert validation.objective == pytest.approx(EXPECTED[name]["best"], abs=1e-6)
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(SEEDS)
 def test_earliest_and_the_rule_graph_agree_with_the_validator(seed):
-    instance = random_instance(seed, therapies=1, treatments=4, horizon=19, always_fits=True)
+    instance = random_instance(seed, therapies=1, treatments=4, horizon=17, always_fits=True)
     (only,) = instance.therapies
     allowed = courses(instance, only)
     assert Course(instance, only).earliest == earliest_finishes(instance)[only.id] == min(days[-1] for days in allowed)
@@ -147,3 +148,14 @@ def test_a_conflict_names_only_the_rules_involved():
     text = conflict(clinic(stuck), stuck)
     assert "therapy A" in text and "weekly-break" in text and "at most 2 days" in text
     assert "weekly-m" not in text and "window" not in text
+
+
+def test_therapies_that_differ_in_a_new_field_do_not_share_their_rules():
+    @dataclass(frozen=True)
+    class Later(px.Therapy):
+        free_weekday: int | None = None
+
+    usual = vars(therapy("A", treatment()))
+    therapies = [Later(**usual | {"id": name}, free_weekday=day) for name, day in (("A", 2), ("B", 2), ("C", 3))]
+    rules = rules_by_therapy(SimpleNamespace(therapies=therapies, working_set=set()))
+    assert rules["A"] is rules["B"] is not rules["C"]

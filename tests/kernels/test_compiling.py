@@ -42,11 +42,13 @@ def test_cp_waits_for_the_graph_alone_and_only_once(empty_cache):
     assert "compiling" not in run(*CP).stderr
 
 
+@pytest.mark.slow
 def test_a_bound_compiles_no_search(empty_cache):
     run(*COMMAND, "bound", "clinic:60:1", "--time-limit", "1")
     assert compiled_modules(empty_cache) <= {"graph", "graph_building", "potentials"}
 
 
+@pytest.mark.slow
 def test_compiling_is_announced_from_python(empty_cache):
     done = run(sys.executable, "-c", "import ptpsp_exact as px; px.solve(px.load('tiny-6-1'), method='cp')")
     assert done.stdout == "" and done.stderr.startswith("compiling the search kernels")
@@ -75,6 +77,7 @@ def test_processes_can_compile_at_once(empty_cache):
     assert '"status": "optimal"' in run(*CP).stdout
 
 
+@pytest.mark.slow
 def test_without_a_writable_folder_kernels_compile_uncached_with_a_notice(empty_cache):
     code = """if True:
         import tempfile

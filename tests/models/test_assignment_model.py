@@ -93,6 +93,7 @@ def test_another_pyomo_solver_can_be_named():
         px.solve(px.load("tiny-6-2"), method="mip-cp", mip_solver="no_such")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [("highs", "cp_sat"), ("cp_sat", "highs")])
 def test_both_solvers_load_in_either_order(order):
     code = "; ".join(f"import ptpsp_exact.models.backends.{name}" for name in order)

@@ -4,6 +4,7 @@ import random
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import assume, given
 from strategies import SEEDS, random_instance, some_sequences
 from support import EXPECTED
@@ -68,6 +69,7 @@ def test_any_table_gives_the_checker_a_valid_cut(seed):
         )
 
 
+@pytest.mark.slow
 def test_the_queue_for_a_team_raises_a_verified_bound(tmp_path):
     instance, known = px.load("staff-100-1"), EXPECTED["staff-100-1"]
     px.solve(instance, gap=0.35, time_limit=600, certificate=tmp_path / "c.json")

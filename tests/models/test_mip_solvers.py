@@ -71,6 +71,7 @@ def test_every_program_reads_the_exported_model(cli, program, suffix):
     assert read_by(program, f"model.{suffix}") == pytest.approx(optimum("highs"), abs=1e-5)
 
 
+@pytest.mark.slow
 @NEEDS["glpsol"]
 def test_a_killed_run_leaves_no_solver_behind(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))

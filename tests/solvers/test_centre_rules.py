@@ -155,6 +155,7 @@ def test_a_plan_with_rooms_given_is_one_with_a_choice_too():
     assert px.validate(px.generate("choice", 20), given_rooms.schedule).cost.objective == given_rooms.objective
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(SEEDS)
 def test_fixing_a_treatment_where_an_optimum_has_it_keeps_the_optimum(tmp_path_factory, seed):

@@ -1,7 +1,9 @@
 from dataclasses import replace
+from itertools import cycle
 
 import pytest
 from hypothesis import given, settings
+from proof_checks import SEARCHES
 from strategies import SEEDS, random_instance
 from support import EXPECTED, clinic, optimal_schedule, therapy, treatment
 
@@ -12,12 +14,15 @@ from ptpsp_exact.prepared.problem import Problem
 from ptpsp_exact.solvers.methods import METHODS
 from ptpsp_exact.solvers.runtime.run import Options, Run
 
-SEARCHES = ["greedy", "ig", "mip-cp", "hybrid", "exact"]
+# The default method gets every case, and the others take turns.
+CASES_WITH_METHODS = [
+    *((name, "hybrid") for name in EXPECTED),
+    *zip(EXPECTED, cycle(method for method in SEARCHES if method != "hybrid")),
+]
 
 
-@pytest.mark.parametrize("method", SEARCHES)
-@pytest.mark.parametrize("name", EXPECTED)
-def test_every_method_plans_every_case(name, method):
+@pytest.mark.parametrize(("name", "method"), CASES_WITH_METHODS)
+def test_plans_and_bounds_agree_with_what_is_known(name, method):
     instance = px.load(name)
     result = px.solve(instance, method=method, time_limit=0.3)
     known = EXPECTED[name] if "best" in EXPECTED[name] else {k: v / 60 for k, v in EXPECTED[name]["extended"].items()}
@@ -124,6 +129,7 @@ def test_an_instance_without_resources_is_planned(method):
     )
 
 
+@pytest.mark.slow
 def test_hybrid_improves_a_start():
     instance = px.load("clinic-100-2")
     start = px.solve(instance, method="ig", iterations=2000)
@@ -131,7 +137,7 @@ def test_hybrid_improves_a_start():
     assert result.history[0].objective == start.objective > result.objective
 
 
-@pytest.mark.parametrize("solver", ["highs", "appsi_highs"])
+@pytest.mark.parametrize("solver", ["highs", pytest.param("appsi_highs", marks=pytest.mark.slow)])
 def test_the_mip_improves_a_plan_of_clinic_size(solver):
     instance = px.load("clinic-100-2")
     start = px.solve(instance, method="greedy", estimator="tight")

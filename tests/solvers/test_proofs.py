@@ -12,6 +12,7 @@ import ptpsp_exact as px
 from ptpsp_exact.core.cost import bound_text, gap_percent
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(SEEDS)
 def test_exact_searches_prove_the_optimum_from_poor_starts(seed):

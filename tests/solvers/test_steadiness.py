@@ -75,7 +75,7 @@ def test_the_bound_is_that_without_drift(seed, weight, method):
 def test_a_patient_comes_on_monday_near_fridays_time():
     course = replace(therapy("A", treatment(count=6)), booked=((3, 360), (4, 440)), excused=(5,))
     instance = clinic(course, weights=px.Weights(drift_hour=0.6, jump_hour=0.6), steady_minutes=10)
-    result = px.solve(instance, time_limit=30, workers=1)
+    result = px.solve(instance, time_limit=8, workers=1)
     assert (result.status, result.jump_minutes, result.steady_jump_share) == ("optimal", 0, 1)
 
 

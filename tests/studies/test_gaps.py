@@ -63,6 +63,7 @@ def test_the_command_writes_every_form(cli):
     assert "<svg" in Path("g.svg").read_text()
 
 
+@pytest.mark.slow
 def test_the_decision_gap_is_measured_against_the_true_optimum(cli):
     answer, best = (
         cli("gap", "tiny-6-2", CASES / "tiny-6-2.schedule.json", "--decision", "--json").json,

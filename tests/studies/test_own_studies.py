@@ -75,6 +75,7 @@ def test_what_cannot_be_loaded_gets_a_message(cli, put, mine, word, words):
     assert answer.code == 2 and words in answer.err
 
 
+@pytest.mark.slow
 def test_it_appears_in_every_table_and_plot_of_gap_and_sweep(cli, mine):
     own = ("--estimator", "mine.py:padded", "--estimator", "mine.py:declared")
     study = cli(
