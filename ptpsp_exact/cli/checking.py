@@ -80,8 +80,10 @@ def _print_cost(instance: Instance, cost: Cost) -> None:
         say(f"\nchanges of room: {cost.room_changes:,}")
     if cost.promises_broken:
         say(f"\npromises not kept: {cost.promises_broken:,}")
-    say(f"\nstarts within {instance.steady_minutes} minutes: {steadiness_text(cost.steady_share, cost.drift_minutes)}")
-    say(f"from week to week: {jumps_text(cost.steady_jump_share, cost.jump_minutes)}\n")
+    drift = cost.drift_minutes if instance.weights.drift_hour else None  # without a price, it would read like a cost
+    jumps = cost.jump_minutes if instance.weights.jump_hour else None
+    say(f"\nstarts within {instance.steady_minutes} minutes: {steadiness_text(cost.steady_share, drift)}")
+    say(f"from week to week: {jumps_text(cost.steady_jump_share, jumps)}\n")
 
 
 def _print_days(title: str, by_therapy: Mapping[str, int], weighted: int) -> None:

@@ -169,12 +169,14 @@ class DayResult:
         return html_table([("day", str(self))])
 
 
-def steadiness_text(share: float, drift_minutes: int) -> str:
-    return f"{share:.0%} of patient-weeks; {counted(drift_minutes, 'minute')} of drift"
+def steadiness_text(share: float, drift_minutes: int | None) -> str:
+    drift = "" if drift_minutes is None else f"; {counted(drift_minutes, 'minute')} of drift"
+    return f"{share:.0%} of patient-weeks{drift}"
 
 
-def jumps_text(share: float, jump_minutes: int) -> str:
-    return f"{share:.0%} of changes of week are steady; {counted(jump_minutes, 'minute')} of jumps"
+def jumps_text(share: float, jump_minutes: int | None) -> str:
+    jumps = "" if jump_minutes is None else f"; {counted(jump_minutes, 'minute')} of jumps"
+    return f"{share:.0%} of changes of week are steady{jumps}"
 
 
 def certified_text(certified: float, lower_bound: float | None, objective: float | None = None) -> str:

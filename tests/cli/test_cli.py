@@ -154,6 +154,11 @@ def test_a_summary_speaks_of_drift_only_where_it_has_a_price():
     assert ["drift" in str(px.solve(each, method="greedy")) for each in (instance, priced)] == [False, True]
 
 
+def test_validate_speaks_of_drift_only_where_it_has_a_price(cli):
+    px.write(replace(px.load("tiny-6-1"), weights=px.Weights(drift_hour=0.1)), "priced.json")
+    assert ["drift" in cli("validate", name, GOOD).out for name in ("tiny-6-1", "priced.json")] == [False, True]
+
+
 def test_a_summary_explains_its_status_and_stages(cli):
     lines = cli("solve", "tiny-6-1").out.splitlines()
     assert lines[1].split(maxsplit=1) == ["status", "optimal: it is proven that no plan is better"]
