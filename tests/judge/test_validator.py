@@ -153,9 +153,9 @@ def test_a_conflict_names_only_the_rules_involved():
 def test_therapies_that_differ_in_a_new_field_do_not_share_their_rules():
     @dataclass(frozen=True)
     class Later(px.Therapy):
-        free_weekday: int | None = None
+        later_rule: int | None = None
 
     usual = vars(therapy("A", treatment()))
-    therapies = [Later(**usual | {"id": name}, free_weekday=day) for name, day in (("A", 2), ("B", 2), ("C", 3))]
+    therapies = [Later(**usual | {"id": name}, later_rule=day) for name, day in (("A", 2), ("B", 2), ("C", 3))]
     rules = rules_by_therapy(SimpleNamespace(therapies=therapies, working_set=set()))
     assert rules["A"] is rules["B"] is not rules["C"]
