@@ -21,6 +21,8 @@ from ptpsp_exact.studies.presets import PRESETS
 from ptpsp_exact.studies.tables import Table, grouped, tables_of
 from ptpsp_exact.studies.tasks import OwnMethod, Record, base_of, label_of, settings_of
 
+_MOST_PRINTED_RUNS = 40
+
 
 def bench(
     instances: Annotated[list[str] | None, Argument(help="Files or names, in place of a preset's.")] = None,
@@ -94,14 +96,21 @@ def bench(
         rows = {table.name: [dict(zip(table.header, row, strict=True)) for row in table.rows] for table in tables}
         print_json({"runs": len(records), "failed": failed, "tables": rows})
     else:
-        for table in tables:
-            if table.name in ("overview", "wins", "map", "days", "failures") or (
-                table.name.endswith("runs") and len(table.rows) <= 40
-            ):
-                say(f"\n{table.caption}")
-                print_table(table.header, table.rows)
+        for table in filter(_is_worth_printing, tables):
+            say(f"\n{table.caption}")
+            print_table(table.header, table.rows)
         say(f"\n{counted(len(records), 'run')}, {failed} failed; all tables are in {folder / 'tables.md'}")
     raise Exit(int(failed == len(records)))
+
+
+def _is_worth_printing(table: Table) -> bool:
+    """The terminal gets the summaries, and no tests that lacked the runs to decide anything. The folder has all."""
+    if table.name == "wins":
+        rows = [dict(zip(table.header, row, strict=True)) for row in table.rows]
+        return any(row["first lower"] or row["second lower"] or row["neither"] for row in rows)
+    if table.name.endswith("runs"):
+        return len(table.rows) <= _MOST_PRINTED_RUNS
+    return table.name in ("overview", "map", "days", "failures")
 
 
 def _write(folder: Path, tables: list[Table], records: list[Record]) -> None:

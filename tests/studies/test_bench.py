@@ -53,6 +53,14 @@ def test_outside_schedules_enter_as_a_method(cli, in_this_process):
     assert {row["instance"] for row in tables["failures"]} == {"tiny-6-2", "tiny-8-1"}
 
 
+@pytest.mark.parametrize(("seeds", "is_printed"), [(3, False), (4, True)])
+def test_the_rank_sum_test_is_printed_only_if_it_has_enough_runs(cli, in_this_process, seeds, is_printed):
+    estimators = ["--estimator", "trivial", "--estimator", "tight"]
+    answer = cli("bench", "tiny-6-1", "--method", "greedy", *estimators, "--seeds", seeds, "-o", "study")
+    assert ("Wilcoxon" in answer.out) == is_printed
+    assert "Wilcoxon" in Path("study/tables.md").read_text()
+
+
 def test_best_known_values_are_recorded(cli, in_this_process):
     assert cli("bench", "suite-day-60-02", "--method", "day", "--record-best", "best").code == 0
     assert best_known(Path("best")) == {"suite-day-60-02": (0, 0)}
