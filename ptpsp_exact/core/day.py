@@ -63,7 +63,7 @@ class Day:
 
     @property
     def last_minute(self) -> int:
-        """No treatment ends later: the closing, unless a pinned one runs past it."""
+        """No treatment ends later than this. It is the closing, unless a pinned one runs past it."""
         return max([self.opening[1], *(start + self.treatments[place].duration for place, start in self.pins)])
 
     def pinned_value(self, objective: DayObjective = "extended") -> int:

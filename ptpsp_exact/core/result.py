@@ -138,7 +138,7 @@ class Result:
         rows.append(("method", f"{self.method}{estimator}, in {self.runtime:.1f} s"))
         before = None
         for name, seconds, objective in self.stages:
-            reached = "no schedule" if objective is None else f"{objective:.4f}"
+            reached = "no schedule" if objective is None else f"cost {objective:.4f}"
             gain = "" if before is None or objective is None else f", gained {before - objective:.4f}"
             rows.append((f"  {stage_words(name)}", f"{reached} ({seconds:.1f} s{gain})"))
             before = objective

@@ -42,5 +42,5 @@ def aligned(rows: Sequence[tuple[str, str]]) -> str:
 
 def html_table(rows: Iterable[tuple[str, str]]) -> str:
     """How a notebook shows labelled values."""
-    line = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
+    line = '<tr><th style="text-align:left;white-space:pre">{}</th><td style="text-align:left">{}</td></tr>'
     return f"<table>{''.join(line.format(*map(escape, row)) for row in rows)}</table>"

@@ -46,7 +46,7 @@ class Verification:
 
     @property
     def holds(self) -> bool:
-        """Whether the claim is proven: it is at most the exact bound, or the float nearest to it."""
+        """Whether the claim is proven, which means that it is at most the exact bound, or the float nearest to it."""
         return self.lower_bound is None or self.claimed <= self.lower_bound
 
 

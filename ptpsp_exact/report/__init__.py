@@ -1,4 +1,4 @@
-"""Plots and the HTML page. The names in `__all__` are public; matplotlib is loaded with them."""
+"""Plots and the HTML page. Only the plot functions are public. The first use of one loads matplotlib."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -14,3 +14,8 @@ def __getattr__(name: str) -> Any:
     from ptpsp_exact.report import plots
 
     return getattr(plots, name)
+
+
+def __dir__() -> list[str]:
+    """So that `help`, tab completion and the manual see the names before they are loaded."""
+    return sorted({*globals(), *__all__})
