@@ -97,7 +97,9 @@ def _without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _certificate(data: Any, deadline: Deadline) -> Certificate:
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f"expected a JSON object with format {FORMAT!r}")
-    if type(data.get("version")) is not int or not 1 <= data["version"] <= VERSION:
+    if type(data.get("version")) is not int or data["version"] < 1:
+        raise InputError(f"version: should be a whole number from 1 to {VERSION}, without quotes or a decimal point")
+    if data["version"] > VERSION:
         raise InputError(f"version: this program reads versions 1 to {VERSION}; upgrade ptpsp-exact")
     claim: Any = data.get("lower_bound")
     if type(claim) not in (int, float) or not abs(claim) <= sys.float_info.max:

@@ -42,7 +42,8 @@ def test_a_raised_claim_or_another_instance_fails(cli, put, written):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"version": 3}, "version"), ({"lower_bound": math.nan}, "finite"), ({"tree": [[1]]}, r"tree\[0\]"),
+    [({"version": 3}, "version.*upgrade"), ({"version": "1"}, "whole number"), ({"version": 1.0}, "whole number"),
+     ({"lower_bound": math.nan}, "finite"), ({"tree": [[1]]}, r"tree\[0\]"),
      ({"multipliers": [[[0, 0.5]]]}, r"multipliers\[0\]\[0\]\[1\]"), ({"tree": [0] * 3000}, "limit"),
      ({"cuts": 1}, "cuts")],
 )  # fmt: skip
