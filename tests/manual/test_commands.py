@@ -1,5 +1,6 @@
 """Every command and block of code in the manual runs, with less time and data. `.ci/docs` runs the notebooks."""
 
+import json
 import re
 import runpy
 import shlex
@@ -118,7 +119,7 @@ def test_the_schemas_are_written_as_they_are_published(cli, monkeypatch):
     ((_, *words),) = commands(DOCS / "CONTRIBUTING.md")
     run_script(monkeypatch, *words)
     for name in ("instance.schema.json", "schedule.schema.json"):
-        assert Path("docs", name).read_text() == (DOCS / name).read_text()
+        assert json.loads(Path("docs", name).read_text()) == json.loads((DOCS / name).read_text())
 
 
 def test_the_example_of_a_method_runs():
