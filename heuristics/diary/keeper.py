@@ -208,7 +208,7 @@ def _empty_rows(problem: Problem) -> Rows:
     for day, releases in zip(problem.days, problem.calendar.release.tolist(), strict=True):
         for hours, release in zip(day.resources, releases, strict=True):
             lists.append([*merged([(-NEVER, release), *hours.unavailable]), (NEVER, NEVER)])
-    width = problem.width + max(map(len, lists))
+    width = problem.width + max(map(len, lists), default=0)  # an instance may have no resources
     rows = Rows(
         resources=len(problem.days[0].resources),
         size=as_ints(list(map(len, lists))),

@@ -61,7 +61,7 @@ def _any_use(diary: Diary, kind: int, random: Random) -> Held:
 def _draw_step(diary: Diary, random: Random) -> int:
     """One of the last two in a row with overtime, or else one that is not at its promised start, if such are found."""
     rows = diary.rows
-    wants_overtime = below(random, 2)
+    wants_overtime = below(random, 2) > 0 and rows.resources > 0
     step = 0
     for _ in range(_DRAWS):
         step = below(random, len(diary.path))

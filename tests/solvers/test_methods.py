@@ -118,6 +118,14 @@ def test_a_solver_cannot_hand_out_a_wrong_schedule_or_bound():
 
 
 @pytest.mark.parametrize("method", METHODS)
+def test_promises_are_priced_without_resources(method):
+    """One treatment can keep only one of two promises."""
+    promised_twice = replace(therapy("A", px.Treatment(5, ())), promised=((0, 400), (1, 420)))
+    instance = clinic(promised_twice, resources=(), weights=px.Weights(move=0.5))
+    assert px.solve(instance, method=method, time_limit=0.5).objective == 0.5
+
+
+@pytest.mark.parametrize("method", METHODS)
 def test_an_instance_without_resources_is_planned(method):
     instance = clinic(therapy("A", px.Treatment(5, (), count=2)), resources=())
     assert px.solve(instance, method=method).status == "optimal"
