@@ -93,7 +93,7 @@ def bench(
         notify(f"new best known values or bounds: {', '.join(record_best(folder, best)) or 'none'}")
     failed = sum(record["status"] == "failed" for record in records)
     if as_json:
-        rows = {table.name: [dict(zip(table.header, row, strict=True)) for row in table.rows] for table in tables}
+        rows = {table.name: table.records() for table in tables}
         print_json({"runs": len(records), "failed": failed, "tables": rows})
     else:
         for table in filter(_is_worth_printing, tables):
@@ -106,8 +106,7 @@ def bench(
 def _is_worth_printing(table: Table) -> bool:
     """The terminal gets the summaries, and no tests that lacked the runs to decide anything. The folder has all."""
     if table.name == "wins":
-        rows = [dict(zip(table.header, row, strict=True)) for row in table.rows]
-        return any(row["first lower"] or row["second lower"] or row["neither"] for row in rows)
+        return any(row["first lower"] or row["second lower"] or row["neither"] for row in table.records())
     if table.name.endswith("runs"):
         return len(table.rows) <= _MOST_PRINTED_RUNS
     return table.name in ("overview", "map", "days", "failures")

@@ -55,7 +55,7 @@ class Benchmark(list[Record]):
     def table(self, name: str) -> list[Record]:
         """The rows of one of the tables of `ptpsp bench`, such as overview, wilcoxon or estimator-errors."""
         check_choice("table of this study", name, self._tables)
-        return [dict(zip(self._tables[name].header, row, strict=True)) for row in self._tables[name].rows]
+        return self._tables[name].records()
 
 
 def bench(

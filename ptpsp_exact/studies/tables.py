@@ -22,6 +22,10 @@ class Table(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
 
+    def records(self) -> list[Record]:
+        """Each row by the names of its columns."""
+        return [dict(zip(self.header, row, strict=True)) for row in self.rows]
+
 
 def grouped(records: Sequence[Record]) -> Groups:
     """A label names the time limit or the workers only if the method ran with several."""
