@@ -27,32 +27,20 @@ _UNDER_WAY = -1  # as a day of admission
 
 _FLOW_WAIT = timedelta(weeks=16)  # from the earliest start to the latest
 _FLOW_HEADER = "id room fractions duration priority unbroken admitted earliest_start target_start latest_start"
-_FLOW_FACILITY = """\
-name = "flow"
-rooms = {rooms}
-shared_beam = false
-opens = "08:00"
-regular_end = "{regular_end}"
-closes = "{regular_end}"
-start_date = {monday}
-weights = {{ extended_hour = 1.0, finish_day = 0.01, late_day = 0.1 }}
-priorities = {{ P1 = 100, P2 = 100, P3 = 1, P4 = 1 }}
+_FLOW_PRICES = """\
+weights = { extended_hour = 1.0, finish_day = 0.01, late_day = 0.1 }
+priorities = { P1 = 100, P2 = 100, P3 = 1, P4 = 1 }
 """
 
 _REAL_DAYS = 60  # working days whose admissions are taken
 _REAL_WAIT = timedelta(weeks=8)
 _REAL_HEADER = "id room fractions duration priority earliest_start target_start latest_start"
-_REAL_FACILITY = """\
-name = "CHUM"
-rooms = {rooms}
-shared_beam = false
-opens = "08:00"
-regular_end = "{regular_end}"
-closes = "20:00"
-start_date = {monday}
-weights = {{ extended_hour = 1.0, finish_day = 0.01, late_day = 0.01 }}
-priorities = {{ P1 = 10, P2 = 5, P3 = 2, P4 = 1 }}
+_REAL_CLOSES = "20:00"
+_REAL_PRICES = """\
+weights = { extended_hour = 1.0, finish_day = 0.01, late_day = 0.01 }
+priorities = { P1 = 10, P2 = 5, P3 = 2, P4 = 1 }
 """
+
 _VISIT_HEADER = "therapy treatment start room"
 
 
@@ -125,11 +113,21 @@ def _write(path: Path, header: str, rows: list[list[object]]) -> None:
         csv.writer(file).writerows([header.split(), *rows])
 
 
-def _write_facility(folder: Path, template: str, source: _Source) -> None:
+def _write_facility(folder: Path, name: str, source: _Source, prices: str, closes: str | None = None) -> None:
+    """Without a time at which it `closes`, the facility works no overtime."""
     folder.mkdir(parents=True, exist_ok=True)
     regular_end = _OPENS + timedelta(minutes=source.regular_minutes)
     rooms = [_room_name(room) for room in range(source.rooms)]
-    (folder / "facility.toml").write_text(template.format(rooms=rooms, regular_end=regular_end, monday=_MONDAY))
+    (folder / "facility.toml").write_text(
+        f'name = "{name}"\n'
+        f"rooms = {rooms}\n"
+        "shared_beam = false\n"
+        'opens = "08:00"\n'
+        f'regular_end = "{regular_end}"\n'
+        f'closes = "{closes or regular_end}"\n'
+        f"start_date = {_MONDAY}\n"
+        f"{prices}"
+    )
 
 
 @app.command()
@@ -147,7 +145,7 @@ def convert(source: Path, folder: Path) -> None:
             rows.append([name, "any", patient.fractions, patient.minutes, patient.priority, "yes", *dates])
         elif booked[patient.number]:
             rows.append([name, "any", booked[patient.number], patient.minutes, patient.priority, "", "", ready, "", ""])
-    _write_facility(folder, _FLOW_FACILITY, flow)
+    _write_facility(folder, "flow", flow, _FLOW_PRICES)
     _write(folder / "patients.csv", _FLOW_HEADER, rows)
     _write(folder / "booked.csv", _VISIT_HEADER, _visit_rows(flow.bookings, id_form))
 
@@ -186,7 +184,7 @@ def convert_real(
             rows.append(
                 [name, "any" if any_room else room_name, patient.fractions, patient.minutes, patient.priority, *dates]
             )
-    _write_facility(folder, _REAL_FACILITY, real)
+    _write_facility(folder, "CHUM", real, _REAL_PRICES, _REAL_CLOSES)
     _write(folder / "patients.csv", _REAL_HEADER, rows)
     _write(folder / "booked.csv", _VISIT_HEADER, _visit_rows(real.bookings, id_form))
     _write(folder / "published.csv", _VISIT_HEADER, _visit_rows(real.bookings + planned, id_form))
