@@ -37,7 +37,7 @@ def test_a_raised_claim_or_another_instance_fails(cli, put, written):
     raised = put("raised.json", json.loads(Path("c.json").read_text()) | {"lower_bound": 9})
     for name, path in (("tiny-6-1", raised), ("tiny-6-2", written[0])):
         answer = cli("verify", name, path, "--json")
-        assert answer.code == 1 and answer.json["lower_bound"] <= EXPECTED[name]["best"] + 1e-6 and "only" in answer.err
+        assert answer.code == 1 and answer.json["lower_bound"] <= EXPECTED[name]["best"] and "only" in answer.err
 
 
 @pytest.mark.parametrize(
