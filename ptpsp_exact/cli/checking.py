@@ -12,6 +12,7 @@ from ptpsp_exact.cli.output import complain, notify, print_json, print_table, sa
 from ptpsp_exact.cli.own_code import estimator_if_given
 from ptpsp_exact.core import estimating
 from ptpsp_exact.core.cost import bound_text
+from ptpsp_exact.core.day import select_day, with_choice_of_room
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.limits import VERIFY_SECONDS
 from ptpsp_exact.core.result import jumps_text, steadiness_text
@@ -135,6 +136,8 @@ def estimate(
     chosen = estimating.choose_estimator(instance, estimator_if_given(estimator), notify)
     name = chosen.name
     result = estimating.estimate(instance, given, opt.day_if_given(instance, when), chosen)
+    if given is None and with_choice_of_room(instance, select_day(instance, None, None)[1]):
+        notify("a treatment that can use several rooms is counted in its first; give --schedule FILE to choose others")
     if as_json:
         print_json({"estimator": name, **asdict(result)})
         return

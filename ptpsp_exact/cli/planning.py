@@ -181,7 +181,9 @@ def day(
     if saver:
         saver.finish(result)
     if as_json:
-        print_json({key: getattr(result, key) for key in ("status", "objective", "lower_bound", "runtime")})
+        print_json(
+            {key: getattr(result, key) for key in ("status", "objective", "lower_bound", "runtime", "rooms_are_given")}
+        )
     else:
         say(result)
     if result.schedule is None:

@@ -9,7 +9,8 @@ from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.errors import InputError, InvalidScheduleError
 from ptpsp_exact.core.instance import Hours, Instance, Interval, Therapy, Treatment, Use, merged
 from ptpsp_exact.core.parts import Booking
-from ptpsp_exact.core.schedule import Appointment, Schedule, treatment_of
+from ptpsp_exact.core.schedule import Appointment, Schedule, is_booked, treatment_of
+from ptpsp_exact.core.text import first_few
 
 DayObjective = Literal["extended", "makespan"]
 
@@ -240,3 +241,21 @@ def select_day(instance: Instance, schedule: Schedule | None, day: int | None) -
         unbooked = [Booking(day, instance.opening_on(day)[0])] * (len(therapy.treatments) - len(therapy.booked))
         appointments += [Appointment(therapy.id, n, *when) for n, when in enumerate([*therapy.bookings, *unbooked], 1)]
     return day, appointments
+
+
+def day_to_sequence(instance: Instance, schedule: Schedule | None, day: int | None) -> tuple[int, list[Appointment]]:
+    """As `select_day`. Sequencing chooses no rooms, so it refuses a choice that no schedule has made."""
+    day, appointments = select_day(instance, schedule, day)
+    if schedule is None and (undecided := with_choice_of_room(instance, appointments)):
+        raise InputError(
+            f"{instance.name}: {first_few(undecided)} can use several rooms, and sequencing a day chooses none: "
+            "give a schedule that does (--schedule FILE), or let `solve --method exact` choose rooms and times together"
+        )
+    return day, appointments
+
+
+def with_choice_of_room(instance: Instance, appointments: Iterable[Appointment]) -> list[str]:
+    """The therapies that could have one of these appointments in another room."""
+    movable = (each for each in appointments if not is_booked(instance, each))
+    by_id = instance.therapy_by_id
+    return sorted({each.therapy for each in movable if by_id[each.therapy].treatments[each.treatment - 1].alternatives})

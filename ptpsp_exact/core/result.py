@@ -149,7 +149,8 @@ class Result:
 class DayResult:
     """One day's sequencing. `objective` and its proven `lower_bound` are in minutes, and `runtime` in seconds.
 
-    `schedule` is the given schedule with that day's new starts. `status` is as in `Result`.
+    `schedule` is the given schedule with that day's new starts. `status` is as in `Result`. If `rooms_are_given`, some
+    treatments could use other rooms than the schedule's, and status and bound hold only for the schedule's rooms.
     """
 
     status: Status
@@ -157,13 +158,13 @@ class DayResult:
     lower_bound: int | None
     runtime: float
     schedule: Schedule | None = None
+    rooms_are_given: bool = False
 
     def __str__(self) -> str:
-        if self.objective is None:
-            return f"{self.status} ({self.runtime:.1f} s)"
-        return (
-            f"{self.status}: {counted(self.objective, 'minute')}, lower bound {self.lower_bound} ({self.runtime:.1f} s)"
-        )
+        text = self.status + " for the schedule's rooms" * self.rooms_are_given
+        if self.objective is not None:
+            text += f": {counted(self.objective, 'minute')}, lower bound {self.lower_bound}"
+        return f"{text} ({self.runtime:.1f} s)"
 
     def _repr_html_(self) -> str:
         return html_table([("day", str(self))])

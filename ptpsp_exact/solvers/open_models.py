@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.course import open_courses
-from ptpsp_exact.core.day import Day, DayObjective, select_day
+from ptpsp_exact.core.day import Day, DayObjective, day_to_sequence
 from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
 from ptpsp_exact.core.estimating import EstimatorChoice, NamedEstimator, choose_estimator, require_rows
 from ptpsp_exact.core.instance import Instance
@@ -129,4 +129,4 @@ def day_model(
     from ptpsp_exact.models.day.cp_model import DayModel
 
     check_choice("objective", objective, ("extended", "makespan"))
-    return DayModel(Day.holding(instance, *select_day(instance, schedule, day)), objective)
+    return DayModel(Day.holding(instance, *day_to_sequence(instance, schedule, day)), objective)

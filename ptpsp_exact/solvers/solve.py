@@ -221,13 +221,13 @@ def _work(run: Run, method: Method | Callable[[Run], None], wants_certificate: b
     run.budget.leave_at_least(_AFTER_LOADING)
     if method is not BOUND:
         note_what_is_left(run, lowers)
+    if not isinstance(method, Method):  # it may have rules of its own, so no other step may offer a plan
+        with_timed_costs(run, function, lowers, proves=False)
+        return
     if run.draft or ("move" in priced_terms(run) and method is not BOUND):
         from ptpsp_exact.solvers.steps.keeping import keep_everything
 
         keep_everything(run)
-    if not isinstance(method, Method):
-        with_timed_costs(run, function, lowers, proves=False)
-        return
     is_forced = method.proves_days and run.problem.is_forced
     if wants_certificate and (is_forced or not method.has_path_bound):
         with_bound(run, run.budget.part(run.tuning.bounding.share))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.conversion import converted
-from ptpsp_exact.core.day import Day, DayObjective, select_day
+from ptpsp_exact.core.day import Day, DayObjective, day_to_sequence, with_choice_of_room
 from ptpsp_exact.core.errors import InvalidScheduleError, check_choice
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import DayResult, Interrupted
@@ -18,6 +18,8 @@ from ptpsp_exact.solvers.runtime.supervision import check_effort, supervise
 
 if TYPE_CHECKING:
     from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
+
+ROOMS_ARE_GIVEN = "a day's optimum and bound are for the rooms that the schedule gives; other rooms may allow less"
 
 _TIME_RULES = ("opening", "hours", "availability", "overlap")
 
@@ -53,13 +55,16 @@ def solve_day(
     seed = converted("seed", seed, int)
     threads = check_effort(time_limit, workers)
     budget = Budget(time_limit)
-    day, booked = select_day(instance, schedule, day)
+    day, booked = day_to_sequence(instance, schedule, day)
     whole = schedule or Schedule(instance.name, tuple(booked))
     for violation in validate(instance, whole).violations:
         if violation.rule not in _TIME_RULES or violation.day != day:
             if schedule is None:
                 return DayResult(status="infeasible", objective=None, lower_bound=None, runtime=budget.elapsed)
             raise InvalidScheduleError(f"sequencing cannot mend the schedule: {violation.rule}: {violation.message}")
+    rooms_are_given = bool(with_choice_of_room(instance, booked))
+    if notify and rooms_are_given:
+        notify(ROOMS_ARE_GIVEN)
     solvers: list[PinnedDaySolver] = []
 
     def work() -> None:
@@ -70,7 +75,13 @@ def solve_day(
         if not solvers or (starts := solvers[0].starts) is None:
             status = solvers[0].status if solvers else "unknown"
             bound = solvers[0].bound if solvers and status == "unknown" else None
-            return DayResult(status=status, objective=None, lower_bound=bound, runtime=budget.elapsed)
+            return DayResult(
+                status=status,
+                objective=None,
+                lower_bound=bound,
+                runtime=budget.elapsed,
+                rooms_are_given=rooms_are_given,
+            )
         value = solvers[0].day.value(starts, objective)
         bound = solvers[0].bound
         return DayResult(
@@ -79,6 +90,7 @@ def solve_day(
             lower_bound=bound,
             runtime=budget.elapsed,
             schedule=whole.replacing(retimed(instance, booked, starts)),
+            rooms_are_given=rooms_are_given,
         )
 
     def poll() -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.cost import Tariff, bound_text, relative_gap
-from ptpsp_exact.core.day import Day
+from ptpsp_exact.core.day import Day, with_choice_of_room
 from ptpsp_exact.core.estimating import Estimators, estimators_for, paper_objection
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
@@ -17,7 +17,7 @@ from ptpsp_exact.files.text import FilePath
 from ptpsp_exact.judge.validator import certified_cost, require_valid
 from ptpsp_exact.solvers.runtime.supervision import check_effort, until_done
 from ptpsp_exact.solvers.solve import exact_bound
-from ptpsp_exact.solvers.solve_day import retimed
+from ptpsp_exact.solvers.solve_day import ROOMS_ARE_GIVEN, retimed
 from ptpsp_exact.studies.errors import interval_text
 from ptpsp_exact.studies.questions import EXTENDED, Case, Row, Tick, answer, estimates_of, rows_of, summaries
 from ptpsp_exact.studies.solved import Shelf
@@ -114,6 +114,8 @@ def study_gaps(
     threads = check_effort(time_limit, workers)
     if notify and (objection := paper_objection(instance)):
         notify(f"{objection}: leaving it out")
+    if notify and with_choice_of_room(instance, schedule.treatments):
+        notify(ROOMS_ARE_GIVEN)
     budget = Budget(time_limit)
     booked = schedule.by_day()
     cases = {

@@ -15,7 +15,7 @@ from time import monotonic
 from typing import Any, NamedTuple
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.day import Day, DayObjective, select_day
+from ptpsp_exact.core.day import Day, DayObjective, day_to_sequence
 from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.estimating import NamedEstimator, cause_of, estimators_for
 from ptpsp_exact.core.instance import Instance
@@ -228,7 +228,7 @@ def _day_outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | Non
     if task.method == "day-pyjobshop":
         with contextlib.suppress(ImportError):
             import_module("pyjobshop")  # every method's imports come before its clock starts
-    number, booked = select_day(instance, None, None)
+    number, booked = day_to_sequence(instance, None, None)
     day = Day.holding(instance, number, booked)
     budget = Budget(task.time_limit)
     method, tuning = settings_of(task.method)

@@ -41,7 +41,12 @@ METHODS = {
     "hybrid": Method("hybrid.hybrid", "the best plans", _PRICED, lowers=_TIMED),
     "exact": Method("exact.exact", "proofs for small instances", _PRICED, lowers=_TIMED),
     "mip-cp": Method(
-        "mip_cp.mip_cp", "a MIP for the days, CP-SAT for the times", _PRICED, "paper", iterates=True, needs_rows=True
+        "mip_cp.mip_cp",
+        "a MIP for the days, then our search and CP-SAT for the times",
+        _PRICED,
+        "paper",
+        iterates=True,
+        needs_rows=True,
     ),
     "ig": Method("ig.ig", "the iterated greedy", _PRICED, "paper", iterates=True, proves_days=False),
     "greedy": Method("greedy.greedy", "one quick plan", _PRICED, "paper", proves_days=False, lowers=frozenset()),
