@@ -16,6 +16,7 @@ from ptpsp_exact.kernels.compiled import kernel
 from ptpsp_exact.kernels.records import Record
 
 _OVERRUN_COST = 1e4  # of a day that runs past closing: more than any delay that a search is likely to trade for it
+_MOST_STEPS = 2000  # for one changed day, however full it is
 
 
 class Iteration(Record):
@@ -83,7 +84,7 @@ def _resequence(state: Iteration, count: int, allowed_rise: float, random: Rando
         elif is_changed[day]:
             _copy_day(state.days.orders, state.former, day)
             size = assignment.loads.size[day]
-            state.cooling.steps = min(state.tuning.most_steps, state.tuning.effort * size * size)
+            state.cooling.steps = min(_MOST_STEPS, state.tuning.effort * size * size)
             update_day(state.days, assignment.loads, day, state.cooling, random)
             left -= _true_cost(state, day)
     for day in range(len(is_changed)):

@@ -13,6 +13,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from ptpsp_exact.core.work import ARRAY_CALLS, TREATMENT
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.heuristics.plan import Snapshot, cost_of
 from ptpsp_exact.heuristics.sequencing.orders import OVERRUN
 from ptpsp_exact.kernels.arrays import Floats, as_ints
@@ -40,6 +42,7 @@ def merged(problem: Problem, old: Snapshot, new: Snapshot) -> Snapshot:
     path[taken] = new.path[taken]
     orders = old.orders.copy()
     orders.take(new.orders, as_ints(np.flatnonzero(is_new[part[:days]])))
+    charge(3 * ARRAY_CALLS + TREATMENT * len(path))
     return Snapshot(path, orders, cost_of(problem, path, orders.minutes))
 
 

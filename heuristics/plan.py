@@ -10,6 +10,8 @@ import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.estimating import EstimatorChoice, named
+from ptpsp_exact.core.work import ASSIGNMENT_MOVE, DAY_UPDATE, PATH_ARC, TREATMENT
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.heuristics.assignment import state
 from ptpsp_exact.heuristics.assignment.estimates import Adjustments
 from ptpsp_exact.heuristics.assignment.moves import DESCENT, anneal_days
@@ -24,7 +26,7 @@ from ptpsp_exact.kernels.chance import seeded
 from ptpsp_exact.prepared.problem import Problem, Timetable
 from ptpsp_exact.prepared.shapes import anchors
 
-_MOST_WORK = 60_000_000  # annealing steps times treatments in one call, which cannot be stopped
+_MOST_PER_CALL = 60_000_000  # annealing steps times treatments in one call, which cannot be stopped
 _OVERRUN_MINUTES = 1000  # what an estimate is told that a day costs if it runs past closing
 
 
@@ -105,10 +107,6 @@ class Plan:
         """By day and resource, the minutes that the search expects beyond the regular ones. They may be negative."""
         return self.assignment.estimator.excess(self.assignment.loads)
 
-    def leeway(self) -> FloatTable:
-        """By day and resource, the regular minutes that would be left if nothing waited for breaks or staff."""
-        return -self.assignment.estimator.hopeful().excess(self.assignment.loads)
-
     def overdue_resources(self) -> Flags:
         """By day and resource, whether it has overtime as sequenced."""
         return np.asarray(self.problem.extended_by_resource(self.timetable()) > 0)
@@ -128,10 +126,12 @@ class Plan:
         for therapy in therapies:
             state.insert(self.assignment, therapy, 0.0, self.random)
             self._ask_function(for_slopes=False)
+            self._charge(DAY_UPDATE)
 
     def assign(self, path: Ints) -> None:
         state.assign(self.assignment, path)
         self._ask_function(for_slopes=False)
+        self._charge(DAY_UPDATE)
 
     def steps_by_day(self) -> Ints:
         return as_ints(np.argsort(self.problem.graph.node_day[self.path]))
@@ -141,6 +141,14 @@ class Plan:
         state.recost(self.assignment)
         anneal_days(self.assignment, self.steps_by_day() if among is None else among, moves, temperature, self.random)
         self._ask_function(for_slopes=True)
+        self._charge(ASSIGNMENT_MOVE * moves)
+
+    def _charge(self, more: float) -> None:
+        """What the kernels have counted since the last time, and `more`."""
+        assignment = self.assignment
+        work = assignment.estimator.take_work() + self._days.sequencer.take_work() + PATH_ARC * assignment.arcs_searched
+        assignment.arcs_searched = 0
+        charge(work + more)
 
     def _ask_function(self, for_slopes: bool) -> None:
         """After each change, if the estimator is a plain function; sampling.py says why."""
@@ -157,15 +165,17 @@ class Plan:
         no_annealing = Cooling()
         for day in range(len(self.minutes)) if days is None else days:
             update_day(self._days, self.assignment.loads, day, no_annealing, self.random)
+            self._charge(DAY_UPDATE)
 
     def polish(self, day: int, target: int, effort: int, budget: Budget) -> None:
         """Anneal a day for `effort` steps per pair of treatments, or until it costs `target`."""
         if self.minutes[day] > target and not budget.expired:
             size = int(self.orders.size[day])
             heat = self._tuning.polishing
-            steps = min(_MOST_WORK // size, effort * size**2)
+            steps = min(_MOST_PER_CALL // size, effort * size**2)
             cooling = Cooling(steps=steps, hot=heat.hot, cold=heat.cold, target=target)
             update_day(self._days, self.assignment.loads, day, cooling, self.random)
+            self._charge(DAY_UPDATE)
 
     def polish_all(self, effort: int, budget: Budget) -> None:
         for day in range(len(self.minutes)):
@@ -177,6 +187,7 @@ class Plan:
         """Run the iterated greedy."""
         iterate(self._iteration, iterations, temperature, self.random)
         self._ask_function(for_slopes=True)
+        self._charge(DAY_UPDATE)
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.path.copy(), self.orders.copy(), self.cost)
@@ -205,6 +216,7 @@ class Plan:
         day, position = np.nonzero(np.arange(problem.width) < orders.size[:, None])
         # Steps ascend by therapy and then by day, so the positions need only be sorted that way.
         by_step = np.lexsort((day, problem.kind_therapy[orders.order[day, position]]))
+        self._charge(TREATMENT * problem.step_count)
         return Timetable(problem.graph.node_day[path], problem.kinds_on(path), laid[day, position][by_step])
 
 

@@ -20,8 +20,7 @@ class OrderMoves(Record):
     least_heat: float = 0.04  # the most heat for an order in which the beam never waits
     heat_of_waiting: float = 0.15  # and that much more for each minute of its mean wait
     squeeze: float = 25.0  # the most minutes of a squeeze, at a heat of 1
-    squeezed_minute: int = 7  # extended minutes that one of them counts as
-    overrun_minute: int = 8  # extended minutes that a minute past closing counts as
+    overrun_minute: int = 7  # extended minutes that a minute past closing, or one of a squeeze, counts as
 
 
 class DayMoves(Record):
@@ -39,7 +38,6 @@ class Rebuilding(Record):
 
     most_removed: int = 6  # therapies
     effort: int = 8  # for each changed day
-    most_steps: int = 2000  # that this effort may come to
     doubt_period: int = 16  # iterations from one that overrules the estimator to the next
     screening: float = 2.0  # temperatures by which an estimate may be too dear and still be sequenced
 
@@ -89,8 +87,6 @@ class Learning:
 
     room_reach: float = 90.0  # minutes, to start from
     beam_reach: float = 15.0  # likewise, and for staff
-    loss_scale: float = 0.04  # a change of a loss that counts like a reach 2.7 times as large
-    staff_scale: float = 0.1  # the same for staff, who lose more
     pull: float = 0.7  # towards the start, against the errors of the days
     kinship: float = 2.5  # likewise, of each room towards the rooms' mean
     memory: float = 0.5  # the weight left to a day with each later lesson

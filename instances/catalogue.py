@@ -1,6 +1,5 @@
 """Instances by name: the cases that ship, the benchmark suite, and anything the generator can make."""
 
-import hashlib
 import json
 import lzma
 import re
@@ -12,8 +11,9 @@ from typing import NamedTuple
 from ptpsp_exact.core.errors import InputError, suggestion
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
-from ptpsp_exact.files.json.instance import instance_text, read
+from ptpsp_exact.files.json.instance import read
 from ptpsp_exact.files.json.schedule import schedule_from
+from ptpsp_exact.files.provenance import checksum
 from ptpsp_exact.instances.generator import generate
 
 _CASES = Path(__file__).parent / "data"
@@ -62,10 +62,6 @@ def read_or_load(source: str) -> Instance:
 def generate_suite(name: str) -> Instance:
     family, size, seed = SUITE[name]
     return replace(generate(family, size, seed=seed), name=name)
-
-
-def checksum(instance: Instance) -> str:
-    return hashlib.sha256(instance_text(instance).encode()).hexdigest()
 
 
 def best_known(folder: Path = SUITE_FOLDER) -> dict[str, BestKnown]:

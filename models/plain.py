@@ -15,6 +15,8 @@ from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.course import Course, last_days_allowed
 from ptpsp_exact.core.day import open_days
 from ptpsp_exact.core.instance import Treatment
+from ptpsp_exact.core.work import MODEL_TERM
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.models.backends.cp_sat import start_domain
 from ptpsp_exact.prepared.options import changes_room, last_booked_room
 
@@ -111,6 +113,7 @@ class PlanModel:
                     self._intervals[resource, day].append(use)
                     late = start + end - facility.hours[resource].regular[1]
                     model.add(self._eta[resource, day] >= late).only_enforce_if(switch)
+        charge(MODEL_TERM * 10 * len(days) * len(ways))
         model.add_exactly_one(switch for own in by_way for switch in own)
         on_day = {day: self._any_of(switches) for day, switches in by_day.items()}
         in_way = [self._any_of(switches) for switches in by_way]

@@ -1,14 +1,18 @@
 """The command `ptpsp`, and `python -m ptpsp_exact`."""
 
-import os
 import signal
+import sys
 
 
 def main() -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):  # while the program loads, there is nothing to save
-        signal.signal(number, lambda *_: os._exit(130))
+    """An interrupt within an import could look like a broken library, so it is only noted until all is loaded."""
+    interrupts = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: interrupts.append(number))
     from ptpsp_exact.cli.main import main as command
 
+    if interrupts:
+        sys.exit(130)
     command()
 
 

@@ -1,4 +1,4 @@
-"""A tiny synthetic list in the format of the archive that docs/flows.py converts.
+"""A tiny synthetic list in the format of the archive that the experiment `flows` converts.
 
 There are two rooms of one hour. Two patients under way fill them on Monday, so the new one starts a day late.
 """

@@ -8,7 +8,6 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from ptpsp_exact.cli.main import run
-from ptpsp_exact.solvers.runtime import supervision
 from ptpsp_exact.studies.tasks import load_kernels, run_task
 
 # Examples are seeds, which shrinking would not make any simpler.
@@ -17,7 +16,7 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=20,
+    max_examples=60,
     phases=[Phase.explicit, Phase.generate],
     suppress_health_check=list(HealthCheck),
 )
@@ -32,11 +31,10 @@ load_imported_kernels()
 
 
 def pytest_configure(config):
-    """Compile once, on two cores, before the test processes start. Tests are not timed, so they may overrun a limit."""
+    """Compile once, on two cores, before the test processes start."""
     if not hasattr(config, "workerinput"):
         with subprocess.Popen([sys.executable, "-c", COMPILE_THE_WALKS]):
             load_kernels()
-    supervision._GRACE = 120
 
 
 def pytest_collection_finish():

@@ -24,20 +24,22 @@ from ptpsp_exact.models.paths.tree import PathTree
 from ptpsp_exact.models.paths.walk_cuts import walk_cuts
 from ptpsp_exact.solvers.day.walks import walk_bounds
 from ptpsp_exact.solvers.methods import METHODS
+from ptpsp_exact.solvers.runtime.effort import Effort
 from ptpsp_exact.solvers.runtime.run import Options, Run
-from ptpsp_exact.solvers.solve import exact_bound, execute
+from ptpsp_exact.solvers.solve import bound_run, execute
 from ptpsp_exact.solvers.steps.decomposition import Decomposition
 
 SEARCHES = [name for name, method in METHODS.items() if method.has_path_bound]
 
 
-def check(instance, result, optimum, must_prove=False):
+def check(instance, result, optimum, must_prove=False, must_plan=True):
     if must_prove:
         assert result.status == ("infeasible" if optimum == math.inf else "optimal")
     if optimum == math.inf:
         assert result.schedule is None
         return
     assert result.status != "infeasible" and result.lower_bound <= float(optimum) * (1 + 1e-15) + 1e-320
+    assert result.schedule is not None or not must_plan
     if result.schedule:
         cost = exact_cost(instance.weights, *px.validate(instance, result.schedule).cost.charged)
         assert cost >= optimum and (result.status != "optimal" or cost == optimum)
@@ -46,14 +48,14 @@ def check(instance, result, optimum, must_prove=False):
 
 def decomposition(instance, workers=1, start=None):
     """Without the search, which would hide a broken proof by finding the optimum first."""
-    run = Run(instance, Options("exact", "tight", 0, workers), Budget(60), start)
+    run = Run(instance, Options("exact", "tight", 0, workers), Budget(work=60), start)
     return execute(run, lambda run: Decomposition(run, np.zeros(len(run.problem.graph.slot_day))).prove(run.budget))
 
 
 def poor_start(instance):
     """A valid schedule that was made without a care for its cost, if one is found."""
     careless = replace(instance, weights=px.Weights(0, 0))
-    return px.solve(careless, method="greedy", workers=1, time_limit=5).schedule
+    return px.solve(careless, method="greedy", workers=1, work=5).schedule
 
 
 def check_proofs(seed):
@@ -75,20 +77,20 @@ def check_centre(seed):
     return instance, optimum
 
 
-def check_searches(instance, optimum, seed, seconds):
+def check_searches(instance, optimum, seed, work):
     statuses = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "certificate.json")
         for method in SEARCHES:
             wanted = path if method in ("greedy", "hybrid") else None
-            result = px.solve(instance, method=method, time_limit=seconds, workers=1 + seed % 2, certificate=wanted)
+            result = px.solve(instance, method=method, work=work, workers=1 + seed % 2, certificate=wanted)
             check(instance, result, optimum)
             statuses.append(result.status)
             if wanted:
                 verdict = px.verify(instance, path)
                 assert verdict.holds and (math.inf if verdict.exact is None else verdict.exact) <= optimum
     try:
-        assert exact_bound(instance, seconds, 1) <= optimum
+        assert bound_run(instance, Effort(None, work, 1)).exact_bound <= optimum
     except px.InfeasibleError:
         assert optimum == math.inf
     return statuses
@@ -114,7 +116,7 @@ def bound_with_all_cuts(instance, path, walks=True):
         run.tree = PathTree(master, tightening)
         run.tree.bound_root(0.0, run.budget, run.raise_bound)
 
-    run = Run(instance, Options("bound", None, 0, 1), Budget(60))
+    run = Run(instance, Options("bound", None, 0, 1), Budget(work=60))
     return execute(run, work, certificate=path).lower_bound
 
 
@@ -132,7 +134,7 @@ def check_bounds(seed):
         has_walks = bool(read_certificate(path).walks)
     day = random_day(seed)
     if day.irradiations and (minutes := day_optimum(day)) < math.inf:
-        assert max(bound.minutes for bound in walk_bounds(day, minutes + seed % 3 * 20, Budget(60))) <= minutes
+        assert max(walk_bounds(day, minutes + seed % 3 * 20, Budget())) <= minutes
     return has_walks
 
 

@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 
 import ptpsp_exact as px
+from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day, select_day
 from ptpsp_exact.files.json.instance import instance_text
 
@@ -47,3 +48,9 @@ def clinic(*therapies, days=tuple(d for d in range(28) if d % 7 < 6), opening=(3
 
 def schedule(*rows):
     return px.Schedule("small", tuple(px.Appointment(*row) for row in rows))
+
+
+def within(work, job):
+    """Call a job with a budget of so much work."""
+    budget = Budget(work=work)
+    return budget.team.run(lambda: job(budget))

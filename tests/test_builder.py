@@ -35,7 +35,7 @@ def test_a_mistake_is_named(room, fractions, rules, message):
 def test_a_study_can_vary_any_tuning_number(cli, in_this_process):
     tuning = Tuning().changed(["sweeps.efforts=1,2", "order_moves.block=5", "hybrid.lp_start=0"])
     assert (tuning.sweeps.efforts, tuning.order_moves.block, tuning.hybrid.lp_start) == ((1, 2), 5, False)
-    assert cli("bench", "tiny-6-1", "--method", "ig+greedy.hot=2", "--time-limit", 0.2, "--json").json["failed"] == 0
+    assert cli("bench", "tiny-6-1", "--method", "ig+greedy.hot=2", "--work", 0.2, "--json").json["failed"] == 0
     assert "did you mean 'hot'" in cli("bench", "tiny-6-1", "--method", "ig+greedy.hott=2").err
 
 
@@ -45,11 +45,11 @@ def test_the_bundled_instances_are_listed(cli):
 
 def test_gap_says_when_its_time_was_too_short():
     instance = px.load("clinic-100-1")
-    study = px.study_gaps(instance, px.solve(instance, method="greedy").schedule, time_limit=0)
+    study = px.study_gaps(instance, px.solve(instance, method="greedy").schedule, work=0)
     assert "too short" in study.warning and {"day", "best", "tight"} <= set(pd.DataFrame(study.records()))
 
 
 @pytest.mark.parametrize("method", ["hybrid+repair.weeks=2", "hybrid+order_moves.swap=5", "hybrid-no-repair"])
 def test_a_retired_tuning_number_gets_a_notice(cli, in_this_process, method):
-    answer = cli("bench", "tiny-6-1", "--method", method, "--time-limit", 0.2, "--json")
+    answer = cli("bench", "tiny-6-1", "--method", method, "--work", 0.2, "--json")
     assert (answer.code, answer.json["failed"]) == (0, 0) and "is retired" in answer.err

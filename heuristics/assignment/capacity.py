@@ -21,11 +21,13 @@ from ptpsp_exact.heuristics.assignment.loads import Loads
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.heuristics.sequencing.orders import OVERRUN
 from ptpsp_exact.heuristics.tuning import Learning
-from ptpsp_exact.kernels.arrays import Flags, Floats, FloatTable, Ints, IntTable, as_ints
+from ptpsp_exact.kernels.arrays import Floats, Ints, IntTable, as_ints
 
 _LARGEST = 12.0  # of any fitted value
 _MOST_DAYS = 300
 _FIT_STEPS = 12
+_LOSS_SCALE = 0.04  # a change of a loss that counts like a reach 2.7 times as large
+_STAFF_SCALE = 0.1  # the same for staff, who lose more
 _USUAL_STAFF_LOSS = 0.6  # in units of its scale
 _WIDE_STAFF_LOSS = 3.0
 
@@ -38,7 +40,6 @@ class _Days(NamedTuple):
     irradiation_load: IntTable
     irradiations: IntTable
     least: IntTable
-    spare: IntTable
     minutes: Floats
     weight: Floats
 
@@ -56,7 +57,7 @@ class Capacity:
         kinds = np.array([resource.kind for resource in plan.problem.instance.resources])
         is_staff = kinds == "other"
         self._is_room = kinds == "room"
-        self._scale = np.where(is_staff, tuning.staff_scale, tuning.loss_scale)
+        self._scale = np.where(is_staff, _STAFF_SCALE, _LOSS_SCALE)
         reaches = np.log(np.where(self._is_room, tuning.room_reach, tuning.beam_reach))
         self._usual = np.array([*reaches, *_USUAL_STAFF_LOSS * is_staff, 0.0])
         self._wide = np.array([*[np.log(tuning.room_reach)] * len(kinds), *_WIDE_STAFF_LOSS * is_staff, 0.0])
@@ -75,12 +76,8 @@ class Capacity:
         adjustments.loss[:] = self._scale * losses
         adjustments.spill = values[-1]
 
-    def learn(self, plan: Plan, spare: FloatTable | None = None, is_known: Flags | bool = True) -> None:
-        """Fit anew, with the plan's days added to those that are remembered.
-
-        A day without overtime says only that at least this much fits. So `spare` may say, by day and resource, how
-        much shorter its hours could have been at no cost. `is_known` may say which days were sequenced with care.
-        """
+    def learn(self, plan: Plan, sequenced: Ints | None = None) -> None:
+        """Fit anew, with the plan's days added to those that are remembered. Those may be only the `sequenced` ones."""
         loads = plan.assignment.loads
         count = len(plan.minutes)
         seen = _Days(
@@ -89,12 +86,12 @@ class Capacity:
             irradiation_load=loads.irradiation_load,
             irradiations=loads.irradiations,
             least=loads.least,
-            spare=as_ints(np.zeros_like(loads.load) if spare is None else spare),
             minutes=plan.minutes.astype(float),
             weight=np.ones(count),
         )
         # A day tells something if it was late, or if even a widely blurred estimate comes near its hours.
         is_telling = self._predicted(self._bench(seen, 8 * self._tuning.blur), self._values) + seen.minutes > 0
+        is_known = sequenced is None or np.isin(seen.day, sequenced)
         telling = as_ints(np.flatnonzero(is_telling & is_known & (plan.minutes < OVERRUN) & (loads.size > 0)))
         days = seen.only(telling[:: 1 + len(telling) // _MOST_DAYS])
         if self._days is not None:
@@ -130,8 +127,6 @@ class Capacity:
         """An estimator and loads of its own for these days, whose costs are minutes with the kink blurred this wide."""
         usual = self._estimator.hours
         hours = DayHours(**{field.name: getattr(usual, field.name)[days.day] for field in fields(usual)})
-        hours.regular_end -= days.spare
-        hours.regular_minutes -= days.spare
         adjustments = replace(no_adjustments(hours), softness=blur, multiplier=np.full(days.load.shape, 0.5))
         estimator = replace(
             self._estimator.in_minutes(),

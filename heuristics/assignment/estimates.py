@@ -11,6 +11,8 @@ import numpy as np
 
 from ptpsp_exact.core.estimating import NamedEstimator
 from ptpsp_exact.core.estimators import PAPER_ROOMS, late_rooms, queues, stretches
+from ptpsp_exact.core.work import ARRAY_CALLS, ESTIMATE, TIGHT_ESTIMATE
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.heuristics.assignment.loads import (
     BEFORE_ROOM,
     EXIT,
@@ -94,6 +96,12 @@ class Estimator(Record):
     overflow_price: float
     required: Floats  # by resource: the last estimate
     ends: Floats  # work space, by resource
+    estimates: int = 0  # of days, since `take_work`
+
+    def take_work(self) -> float:
+        work = (TIGHT_ESTIMATE if self.is_tight else ESTIMATE) * len(self.required) * self.estimates
+        self.estimates = 0
+        return work
 
     @property
     def is_tight(self) -> bool:
@@ -102,13 +110,13 @@ class Estimator(Record):
     def in_minutes(self) -> "Estimator":
         """The same, but a day costs its extended minutes, with a sharp kink."""
         sharp = replace(self.adjustments, softness=0.0)
-        return replace(self, adjustments=sharp, minute_price=1.0, overflow_price=0.0)
+        return replace(self, estimates=0, adjustments=sharp, minute_price=1.0, overflow_price=0.0)
 
     def hopeful(self) -> "Estimator":
         """The same without adjustments, and as if nothing waited for breaks or staff."""
         no_waits = np.zeros_like(self.hours.stretch)
         hours = replace(self.hours, stretch=no_waits, queue=no_waits)
-        return replace(self, hours=hours, adjustments=no_adjustments(hours))
+        return replace(self, estimates=0, hours=hours, adjustments=no_adjustments(hours))
 
     def costs(self, loads: Loads) -> Floats:
         """By day."""
@@ -122,6 +130,7 @@ class Estimator(Record):
         costs = np.zeros(len(loads.load))
         required = np.zeros(loads.load.shape)
         _tabulate(self, loads, costs, required)
+        charge(ARRAY_CALLS / 4 + self.take_work())
         return costs, required
 
 
@@ -314,6 +323,7 @@ def day_cost(estimator: Estimator, loads: Loads, day: int) -> float:
     """What a day is estimated to cost. The estimate itself is left in `estimator.required`."""
     beam = loads.shapes.beam
     required = estimator.required
+    estimator.estimates += 1
     for resource in range(len(required)):
         required[resource] = loads.load[day, resource]
     if estimator.code == _TIGHT:

@@ -11,6 +11,8 @@ over the treatments, the picture is exact.
 import numpy as np
 
 from ptpsp_exact.core.estimating import NamedEstimator
+from ptpsp_exact.core.work import OWN_ESTIMATE
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.heuristics.assignment.loads import Extras, Loads
 from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, ints
 from ptpsp_exact.prepared.problem import Problem
@@ -71,4 +73,5 @@ class Sampler:
         if not len(kinds):
             return np.zeros(self._surplus.shape[1])
         required = self._estimator.required(self._problem.day_with(day, kinds), self._names[day])
+        charge(OWN_ESTIMATE * len(kinds))
         return np.array(list(required.values()), float)

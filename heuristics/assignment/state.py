@@ -36,6 +36,7 @@ class Assignment(Record):
     cost: Floats  # by day, as estimated
     chosen: Ints
     former: Ints
+    arcs_searched: int = 0  # since the work was last charged
 
     # Work space.
     trial_days: Ints  # by step
@@ -180,6 +181,9 @@ def insert(assignment: Assignment, therapy: int, noise: float, random: Random) -
         day = graph.slot_day[slot]
         added = _cost_with(assignment, day, graph.slot_kind[slot]) - assignment.cost[day]
         assignment.price[slot] = added + noise * uniform(random)
+    assignment.arcs_searched += (
+        graph.first_arc[graph.first_node[therapy + 1]] - graph.first_arc[graph.first_node[therapy]]
+    )
     cheapest_path(graph, therapy, assignment.price, assignment.to_go, assignment.trial_path)
     change = 0.0
     for step in range(graph.first_step[therapy], graph.first_step[therapy + 1]):

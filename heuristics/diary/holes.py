@@ -47,6 +47,7 @@ class Finder(Record):
     diary: Diary
     noise: float = 0.0  # the most that is added to the price of a hole in which the patient is not
     hole_end: int = 0  # the last start of the hole that `next_hole` found
+    searches: int = 0  # for a hole, as a count of work
 
     # What `note_habit` found for a day.
     habit_first: int = 0
@@ -85,6 +86,7 @@ def next_hole(finder: Finder, day: int, kind: int, start: int, last: int, ignore
     rows = finder.diary.rows
     if start > last:
         return start
+    finder.searches += 1
     for number in range(shapes.use_count[kind]):
         use = nth_use(shapes, kind, number)
         finder.cursor[number] = place_after(rows, day * rows.resources + use.resource, start + use.begin)

@@ -7,6 +7,8 @@ import numpy as np
 
 from ptpsp_exact.core.course import Course
 from ptpsp_exact.core.parts import Booking, merged
+from ptpsp_exact.core.work import DIARY_MOVE, HOLE_SEARCH
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.heuristics.diary.book import BLOCKED, NO_START, Diary, Past, Prices, Rows, conclude, lift, put
 from ptpsp_exact.heuristics.diary.holes import NO_STEP, Finder, next_hole, reroute
 from ptpsp_exact.heuristics.diary.moves import anneal_diary
@@ -126,7 +128,9 @@ class Keeper:
 
     def anneal(self, moves: int, temperature: float) -> None:
         self._finder.toll[:] *= math.exp(-moves / self._diary.tuning.memory)
+        self._finder.searches = 0
         anneal_diary(self._finder, moves, temperature, self._random)
+        charge(DIARY_MOVE * moves + HOLE_SEARCH * self._finder.searches)
 
 
 def _still_open(course: Course, told: Told) -> list[Booking]:

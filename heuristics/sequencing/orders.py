@@ -14,6 +14,7 @@ follows. So while annealing is hot, such a treatment may be *squeezed* in at a p
 on as if it had fitted. An order with a squeeze is a stepping stone, and never a result.
 """
 
+from ptpsp_exact.core.work import ORDER_MOVE, PLACING
 from ptpsp_exact.heuristics.sequencing.order_moves import Move, end_of, source_of
 from ptpsp_exact.heuristics.tuning import OrderMoves
 from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, ints
@@ -52,6 +53,14 @@ class Sequencer(Record):
     trial_slack: Ints  # the idle minutes that a trial can still afford
     spare: Ints  # work space for an order
     best: Ints  # likewise
+    moves: int = 0  # that were tried since `take_work`
+    placings: int = 0  # of treatments, likewise
+
+    def take_work(self) -> float:
+        work = ORDER_MOVE * self.moves + PLACING * self.placings
+        self.moves = 0
+        self.placings = 0
+        return work
 
 
 def sequencer_for(
@@ -103,6 +112,7 @@ def cost_of_ends(sequencer: Sequencer, free: Ints, latest: int, overdue: int) ->
 def lay_from(sequencer: Sequencer, order: Ints, first: int) -> int:
     """Lay an order that differs from the last one from position `first` on, and return its cost."""
     shapes = sequencer.shapes
+    sequencer.placings += 2 * (len(order) - first)  # it also keeps each position's state
     for position in range(first, len(order)):
         kind = order[position]
         before = sequencer.free[position]
@@ -122,7 +132,7 @@ def lay_from(sequencer: Sequencer, order: Ints, first: int) -> int:
         sequencer.latest[position + 1] = max(sequencer.latest[position], end)
         sequencer.overdue[position + 1] = sequencer.overdue[position] + max(0, end - shapes.not_after[kind])
     size = len(order)
-    fine: int = sequencer.tuning.squeezed_minute * sequencer.squeezed[size]
+    fine: int = sequencer.tuning.overrun_minute * sequencer.squeezed[size]
     return fine + cost_of_ends(sequencer, sequencer.free[size], sequencer.latest[size], sequencer.overdue[size])
 
 
@@ -212,14 +222,16 @@ def try_move(sequencer: Sequencer, order: Ints, extra: int) -> int:
         slack[resource] = sequencer.idle_allowed[resource] + extra - sequencer.idle[move.left, resource]
     latest = sequencer.latest[move.left]
     overdue = sequencer.overdue[move.left]
-    fine: int = sequencer.tuning.squeezed_minute * sequencer.squeezed[move.left]
+    fine: int = sequencer.tuning.overrun_minute * sequencer.squeezed[move.left]
     checked_at = end_of(move) if extra < NEVER else NEVER
+    sequencer.moves += 1
     for position in range(move.left, len(order)):
+        sequencer.placings += 1
         if position == checked_at and _misses_a_deadline(sequencer, order, position, extra):
             return GIVEN_UP
         kind = order[source_of(move, position)]
         start, squeeze = squeezed_start(shapes, sequencer.calendar, day, kind, free, sequencer.most_squeeze)
-        fine += sequencer.tuning.squeezed_minute * squeeze
+        fine += sequencer.tuning.overrun_minute * squeeze
         for number in range(shapes.use_count[kind]):
             use = nth_use(shapes, kind, number)
             slack[use.resource] -= start + use.begin - free[use.resource]

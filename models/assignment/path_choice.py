@@ -12,6 +12,8 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array, hstack, vstack
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.work import ARRAY_CALLS
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.kernels.arrays import NEVER, Floats, FloatTable, Ints, as_ints, ints
 from ptpsp_exact.models.backends.highs import Program
 from ptpsp_exact.models.backends.mip import solve_program
@@ -66,12 +68,13 @@ class PathChoice:
         self._slots = hstack([self._slots, slots], format="csc")
         owners = eye_array(len(self.problem.chains), format="csc")[:, therapy]
         self._program.add_columns(costs, vstack([owners, -self._usage @ slots]), upper=1.0)
+        charge(10 * ARRAY_CALLS)
 
-    def add_days(self, days: Ints, path: Ints, excess: FloatTable, slopes: FloatTable) -> None:
-        """On these days, a resource is late by its `excess` under `path`, and by `slopes[slot, r]` more with a slot."""
+    def add_estimate(self, path: Ints, excess: FloatTable, slopes: FloatTable) -> None:
+        """On each day, a resource is late by its `excess` under `path`, and by `slopes[slot, r]` more with a slot."""
         graph = self.problem.graph
         resources = excess.shape[1]
-        slots = np.flatnonzero(np.isin(graph.slot_day, days))
+        slots = np.arange(len(graph.slot_day))
         etas = (graph.slot_day[slots, None] * resources + np.arange(resources)).ravel()
         usage = csr_array((slopes[slots].ravel(), (etas, np.repeat(slots, resources))), (self._etas, len(slopes)))
         offset = excess.ravel() - usage @ np.bincount(graph.node_slot[path], minlength=len(slopes))
@@ -115,7 +118,7 @@ class PathChoice:
         columns = self._allow_only(np.union1d(present, candidates[np.argsort(reduced[candidates])[:most_paths]]))
         start = dict.fromkeys(columns.tolist(), 0.0) | dict.fromkeys((self._etas + present).tolist(), 1.0)
         self._program.make_integer(columns)
-        values = solve_program(self._program, start, budget, solver).values
+        values = solve_program(self._program, start, budget, solver)
         self._program.make_integer(columns, False)
         if values is None:
             return path

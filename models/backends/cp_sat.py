@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextvars import copy_context
 from typing import NamedTuple
 
 from ortools.sat.python import cp_model
@@ -9,6 +10,8 @@ from ortools.sat.python import cp_model
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.instance import Treatment
+from ptpsp_exact.core.work import CP_SAT_TIME, MODEL_TERM
+from ptpsp_exact.core.workers import charge
 
 
 class Answer(NamedTuple):
@@ -20,13 +23,13 @@ class Answer(NamedTuple):
 
 
 class _Listener(cp_model.CpSolverSolutionCallback):
-    def __init__(self, wanted: Sequence[cp_model.IntVar], found: Callable[[list[int]], object]) -> None:
+    def __init__(self, heard: Callable[["_Listener"], None]) -> None:
         super().__init__()
-        self._wanted = wanted
-        self._found = found
+        self._heard = heard
+        self._context = copy_context()  # CP-SAT calls from threads of its own, on behalf of the worker that runs it
 
     def on_solution_callback(self) -> None:
-        self._found([self.value(variable) for variable in self._wanted])
+        self._context.run(self._heard, self)
 
 
 def run(
@@ -43,10 +46,15 @@ def run(
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = workers
     solver.parameters.random_seed = seed % 2**31
-    solver.parameters.max_time_in_seconds = min(1e9, budget.remaining)
+    solver.parameters.max_time_in_seconds = min(1e9, max(0.0, budget.seconds_left))
     solver.parameters.catch_sigint_signal = False
+    solver.parameters.presolve_inclusion_work_limit = 0  # this step has given wrong verdicts (or-tools issue 5293)
+    if budget.team.is_counted:
+        solver.parameters.max_deterministic_time = workers * budget.remaining / CP_SAT_TIME
+        solver.parameters.interleave_search = workers > 1
     bounds = [0.0]
     interrupted = False
+    errors: list[BaseException] = []
 
     def interrupt() -> None:
         nonlocal interrupted
@@ -57,9 +65,22 @@ def run(
         if not interrupted:
             bounds.append(bound)
 
+    def heard(solution: _Listener) -> None:
+        """No error may pass through CP-SAT, so it is raised afterwards."""
+        try:
+            if found and not budget.has_reached_goal:
+                found([solution.value(variable) for variable in wanted])
+        except BaseException as error:
+            errors.append(error)
+        if errors or budget.has_reached_goal:
+            interrupt()
+
     solver.best_bound_callback = note
     with budget.enforced_by(interrupt):
-        status = solver.solve(model, _Listener(wanted, found) if found else None)
+        status = solver.solve(model, _Listener(heard))
+    if errors:
+        raise errors[0]
+    charge(MODEL_TERM * len(model.proto.constraints) + CP_SAT_TIME * solver.deterministic_time / workers)
     if status == cp_model.MODEL_INVALID:
         raise AssertionError(f"CP-SAT rejects the model: {model.validate()}")
     solved = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)

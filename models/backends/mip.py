@@ -1,73 +1,50 @@
 """Solving a Pyomo model from the current values of its variables."""
 
-import logging
-import math
-import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import pairwise
-from time import monotonic
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.common.log import LoggingIntercept
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import InputError
-from ptpsp_exact.models.backends import programs
+from ptpsp_exact.core.work import MODEL_TERM
+from ptpsp_exact.core.workers import charge
+from ptpsp_exact.kernels.arrays import Floats
 from ptpsp_exact.models.backends.highs import Program
-
-_TIME_OPTIONS = {"gurobi": "TimeLimit", "cplex": "timelimit", "scip": "limits/time"}
-_pyomo_solvers = threading.Lock()  # they share one logger, and one stack of temporary files
+from ptpsp_exact.models.backends.pyomo_solvers import Outcome, check_available, solve_with
 
 
-class Outcome(NamedTuple):
-    """All three speak of this model, and say nothing about the true objective."""
-
-    solved: bool  # the variables hold a solution
-    optimal: bool = False
-    infeasible: bool = False
+def check_solver(name: str, is_counted: bool = False, notify: Callable[[str], None] | None = None) -> None:
+    if name != "highs":
+        check_available(name, is_counted, notify)
 
 
-def check_solver(name: str) -> None:
-    if name == "highs":
-        return
-    if name in programs.PROGRAMS:
-        found = programs.is_installed(name)
-    else:
-        with _pyomo_solvers, LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-            found = name in pyo.SolverFactory and pyo.SolverFactory(name).available(exception_flag=False)
-    if not found:
+def solve_mip(model: Any, budget: Budget, solver: str = "highs") -> Outcome:
+    """Load the best solution found into the model."""
+    objectives = [objective.name for objective in model.component_data_objects(pyo.Objective, active=True)]
+    if len(objectives) != 1:
         raise InputError(
-            f"the MIP solver {name!r} is not available to Pyomo: install it and put it on the PATH "
-            "(`pyomo help --solvers` lists the names), or use the default, highs"
+            f"the model needs exactly one active objective, and has {', '.join(objectives) or 'none'}; "
+            "add your terms to model.objective.expr, or deactivate the others"
         )
-
-
-def solve_mip(model: Any, budget: Budget, solver: str = "highs", **options: Any) -> Outcome:
-    """Load the best solution found into the model. `options` go to HiGHS."""
     if budget.expired:
         return Outcome(False)
-    if solver == "highs" or solver in programs.PROGRAMS:
-        return _as_matrices(model, budget, solver, options)
-    with _pyomo_solvers:
-        return _through_pyomo(model, budget, solver)
+    return _by_highs(model, budget) if solver == "highs" else solve_with(solver, model, budget)
 
 
-def solve_program(program: Program, start: Mapping[int, float], budget: Budget, solver: str) -> programs.Verdict:
-    """Solve matrices from the values in `start`, by column."""
-    if solver in programs.PROGRAMS:
-        return programs.solve_with(solver, program, start, budget)
+def solve_program(program: Program, start: Mapping[int, float], budget: Budget, solver: str) -> Floats | None:
+    """The best values found for matrices, from those in `start`. Both are by column."""
     if solver != "highs":
         model = _model_of(program, start)
-        solved, *claims = solve_mip(model, budget, solver)
-        return programs.Verdict(np.array([x.value or 0 for x in model.x.values()]) if solved else None, *claims)
+        return np.array([x.value or 0 for x in model.x.values()]) if solve_mip(model, budget, solver).solved else None
     if start:
         program.start_from(list(start), list(start.values()))
     solution = program.solve(budget)
-    return programs.Verdict(solution and solution.values, program.is_optimal, program.is_infeasible)
+    return None if solution is None else solution.values
 
 
 def _model_of(program: Program, start: Mapping[int, float]) -> Any:
@@ -92,15 +69,16 @@ def _model_of(program: Program, start: Mapping[int, float]) -> Any:
     return model
 
 
-def _as_matrices(model: Any, budget: Budget, solver: str, options: dict[str, Any]) -> Outcome:
-    """Pyomo's own interfaces redirect the process's output, cannot be stopped, or may leave a process behind."""
+def _by_highs(model: Any, budget: Budget) -> Outcome:
+    """As matrices, since Pyomo's own interfaces to HiGHS redirect the process's output and cannot be stopped."""
     try:
         form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     except InfeasibleConstraintException:
         return Outcome(False, infeasible=True)
+    charge(MODEL_TERM * form.A.nnz)
     if not form.columns:
         return Outcome(True, True)
-    program = Program(**({"mip_rel_gap": 0.0} | options))
+    program = Program(mip_rel_gap=0.0, mip_abs_gap=0.0)
     sense = np.array([row.bound_type for row in form.rows])
     side = np.array(form.rhs, float)
     program.add_rows(np.where(sense <= 0, side, -np.inf), np.where(sense >= 0, side, np.inf))
@@ -110,35 +88,11 @@ def _as_matrices(model: Any, budget: Budget, solver: str, options: dict[str, Any
     program.add_columns(costs / (np.abs(costs).max() or 1), form.A, lower, upper)  # tolerances are absolute
     program.make_integer([j for j, variable in enumerate(form.columns) if variable.is_integer()])
     known = {j: variable.value for j, variable in enumerate(form.columns) if variable.value is not None}
-    verdict = solve_program(program, known, budget, solver)
-    if verdict.values is None:
-        return Outcome(False, infeasible=verdict.infeasible)
-    for variable, value in zip(form.columns, verdict.values.tolist(), strict=True):
+    values = solve_program(program, known, budget, "highs")
+    if program.failure:
+        raise InputError(f"HiGHS failed on the model: {program.failure}")
+    if values is None:
+        return Outcome(False, infeasible=program.is_infeasible)
+    for variable, value in zip(form.columns, values.tolist(), strict=True):
         variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
-    return Outcome(True, verdict.optimal)
-
-
-def _through_pyomo(model: Any, budget: Budget, name: str) -> Outcome:
-    """A variable can hold a value after an infeasible solve, so the termination condition decides.
-
-    Some solvers say "infeasible" when their time has run out, so that counts only if it came in time.
-    """
-    if budget.expired:
-        return Outcome(False)
-    solver = pyo.SolverFactory(name)
-    seconds = math.ceil(min(1e6, budget.remaining))
-    arguments: dict[str, Any] = {"load_solutions": False}
-    if option := _TIME_OPTIONS.get(name):
-        solver.options[option] = seconds
-    else:
-        arguments["timelimit"] = seconds
-    if getattr(solver, "warm_start_capable", bool)():
-        arguments["warmstart"] = True
-    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-        began = monotonic()
-        results = solver.solve(model, **arguments)
-        ended = str(results.solver.termination_condition)
-        if not len(results.solution) or ended not in ("optimal", "feasible", "maxTimeLimit", "maxIterations"):
-            return Outcome(False, infeasible=ended.startswith("infeasible") and monotonic() - began < seconds)
-        model.solutions.load_from(results)
-    return Outcome(True, ended == "optimal")
+    return Outcome(True, program.is_optimal)

@@ -15,6 +15,8 @@ import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.cost import rounding_error
+from ptpsp_exact.core.work import ARRAY_CALLS, STATE_ARC
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.kernels.arrays import Floats, Ints, ints
 from ptpsp_exact.models.backends.highs import Program
 from ptpsp_exact.models.day.flow_graph import NO_CHOICE, FlowGraph, Phase, cycles, relax
@@ -44,7 +46,7 @@ class FlowBound:
         # The duals behind the best bound. At first no cycle pays under them, since a job costs at least its beam time.
         self._centre = np.concatenate([graph.minutes.min(axis=0), np.zeros(ends), [1.0]])
         self._known: set[bytes] = set()
-        self._program = Program(presolve="off")
+        self._program = Program()
         self._program.add_rows(np.ones(jobs + 1), 1.0)
         self._program.add_rows(-self._dues, np.inf)
         # Slack on every row keeps the program feasible and the prices bounded while it has few columns.
@@ -94,6 +96,7 @@ class FlowBound:
             for sweep in range(4 * self._jobs):
                 change = relax(graph, phase.jobs, rate, prices - _TOLL, value, value, policy.choice)
                 columns |= {column.tobytes(): column for column in self._cycles(policy.choice, number)}
+                charge(ARRAY_CALLS / 4 + STATE_ARC * states * len(phase.jobs))
                 if change == 0 or (columns and sweep >= 3):
                     break
             is_settled &= change == 0

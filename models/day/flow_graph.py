@@ -1,11 +1,7 @@
-"""The states of the beam's rooms, and cheapest walks through them.
+"""A day's graph of the states of its rooms (models/beam_states.py), and cheapest walks through it.
 
-Take a day's irradiations in the order of the beam. After each, a *state* says when each room becomes free, relative to
-the beam. That decides how long the beam waits for the next irradiation, and the state after it. So an order is a walk
-through a graph of states, whatever the time of day.
-
-Breaks and other resources are left out, and a room may be forgotten, which counts it as free. Each of these only lets
-things start sooner, so a walk never takes longer than the real order.
+Breaks and other resources are left out, and a room may be forgotten. Each of these only lets things start sooner, so a
+walk never takes longer than the real order.
 """
 
 from collections.abc import Sequence
@@ -15,15 +11,15 @@ import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day
-from ptpsp_exact.kernels.arrays import Floats, Ints, IntTable, as_ints
+from ptpsp_exact.kernels.arrays import Floats, Ints, IntTable, as_ints, ints
 from ptpsp_exact.kernels.compiled import kernel
 from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.models.beam_states import NOT_HELD, Jobs, explore
 
 NO_CHOICE = -1
 
 _MOST_ARCS = 1_500_000
 _LONGEST_LEAD = 40  # minutes by which a late first start of an irradiation is remembered
-_STATES_AT_ONCE = 2000
 _UNSEEN = -1
 
 
@@ -40,59 +36,26 @@ class FlowGraph(Record):
 
 
 def flow_graph(day: Day, budget: Budget, most_rooms: int = 3) -> FlowGraph | None:
-    """Forgets all but the latest rooms where that is needed to keep the graph small; None if even that fails."""
-    for remembered in range(min(most_rooms, len(day.rooms)), 0, -1):
-        if graph := _explore(day, remembered, budget):
-            return graph
-    return None
+    """Forgets all but the latest rooms where that is needed to keep the graph small; None if even that fails.
 
-
-def _explore(day: Day, remembered: int, budget: Budget) -> FlowGraph | None:
-    """Find the states breadth first.
-
-    A state has a time for each room, and a last one for the day's beginning. No time goes below its `floor`, from
-    which on it delays nothing. The times above the floors are the digits of the state's code.
+    A state has a time for each room, and a last one for the day's beginning, which every job waits for and none takes.
     """
-    jobs = day.irradiations
-    rooms = len(day.rooms)
-    room = as_ints([day.rooms.index(job.room.resource) for job in jobs])
-    preparation = as_ints([job.preparation for job in jobs])
-    beam = as_ints([job.beam.minutes for job in jobs])
-    leaving = as_ints([job.exit for job in jobs])
-    first_beam = as_ints([day.earliest_start(job.treatment) + job.beam.start for job in jobs])
-    lead = np.minimum(first_beam - first_beam.min(), _LONGEST_LEAD)
-    floor = as_ints([*(-preparation[room == place].max(initial=0) for place in range(rooms)), -lead.max()])
-    radix = as_ints([*([leaving.max() + 1] * rooms), 1]) - floor
-    if np.prod(radix, dtype=float) > 2.0**62:
-        return None
-    digit_value = as_ints(np.cumprod([1, *radix[:-1]]))
-    number_of_code = {int(-floor[-1] * digit_value[-1]): 0}
-    pending = list(number_of_code)
-    heads = []
-    minutes = []
-    while pending:
-        if len(number_of_code) * len(jobs) > _MOST_ARCS or budget.expired:
-            return None
-        states = as_ints(pending[:_STATES_AT_ONCE])[:, None] // digit_value % radix + floor
-        del pending[:_STATES_AT_ONCE]
-        waits = np.maximum(0, np.maximum(states[:, room] + preparation, states[:, -1:] + lead))
-        minutes.append(waits + beam)
-        following = np.maximum(floor, states[:, None, :] - minutes[-1][:, :, None])  # by state, job and digit
-        following[:, np.arange(len(jobs)), room] = leaving
-        if remembered < rooms:
-            times = np.where(following > floor, following, floor.min() - 1)[..., :rooms]
-            oldest_kept = np.sort(times, axis=2)[..., [rooms - remembered]]
-            following[..., :rooms] = np.where(times >= oldest_kept, following[..., :rooms], floor[:rooms])
-        codes, inverse = np.unique((following - floor) @ digit_value, return_inverse=True)
-        pending += [code for code in codes.tolist() if code not in number_of_code]
-        numbers = [number_of_code.setdefault(code, len(number_of_code)) for code in codes.tolist()]
-        heads.append(as_ints(numbers)[inverse])
-    return FlowGraph(
-        head=as_ints(np.concatenate(heads)),
-        minutes=as_ints(np.concatenate(minutes)),
-        room=room,
-        origin=int(first_beam.min()),
-    )
+    irradiations = day.irradiations
+    room = as_ints([day.rooms.index(each.room.resource) for each in irradiations])
+    first_beam = as_ints([day.earliest_start(each.treatment) + each.beam.start for each in irradiations])
+    lead = ints(len(room), len(day.rooms) + 1, fill=NOT_HELD)
+    tail = lead.copy()
+    lead[np.arange(len(room)), room] = [each.preparation for each in irradiations]
+    tail[np.arange(len(room)), room] = [each.exit for each in irradiations]
+    lead[:, -1] = np.minimum(first_beam - first_beam.min(), _LONGEST_LEAD)
+    jobs = Jobs(beam=as_ints([each.beam.minutes for each in irradiations]), lead=lead, tail=tail)
+    floors = -lead.max(axis=0, initial=0)
+    first = as_ints([*[0] * len(day.rooms), -floors[-1]])
+    for remembered in range(min(most_rooms, len(day.rooms)), 0, -1):
+        if graph := explore(jobs, floors, _MOST_ARCS // len(room), budget, first, remembered):
+            minutes = as_ints(graph.wait + jobs.beam)
+            return FlowGraph(head=as_ints(graph.head), minutes=minutes, room=room, origin=int(first_beam.min()))
+    return None
 
 
 class Phase(NamedTuple):

@@ -37,6 +37,7 @@ class Tails(Record):
     tried: Ints  # by depth: how many treatments have had their turn
     first_tried: Ints  # by depth: where that turn began
     least_cut_off: int = 0  # of the bounds above the target
+    nodes: int = 0  # of the last search
 
 
 def tails_for(day: Day, kinds: Ordered, calendar: Calendar, is_makespan: bool) -> Tails:
@@ -112,8 +113,8 @@ def search_tails(tails: Tails, target: int, deepest: int, most_nodes: int, rando
     tails.tried[0] = 0
     tails.first_tried[0] = below(random, size)
     depth = 0
-    nodes = 0
-    while nodes < most_nodes:
+    tails.nodes = 0
+    while tails.nodes < most_nodes:
         if tails.tried[depth] == size:
             if depth == 0:
                 return EXHAUSTED
@@ -124,7 +125,7 @@ def search_tails(tails: Tails, target: int, deepest: int, most_nodes: int, rando
         tails.tried[depth] += 1
         if tails.is_in_tail[treatment]:
             continue
-        nodes += 1
+        tails.nodes += 1
         tails.order[size - depth - 1] = treatment
         _set_in_tail(tails, treatment, True)
         bound = _bound(tails, depth + 1)

@@ -10,10 +10,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.work import CUT
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.kernels.arrays import Flags, Floats, Ints, as_ints, ints
+from ptpsp_exact.models.beam_states import NOT_HELD, Jobs, StateGraph, explore
 from ptpsp_exact.models.following import BUSY, USUAL_LEAD
 from ptpsp_exact.models.paths.cuts import Cut
-from ptpsp_exact.models.paths.potentials import NOT_HELD, UNIT, Jobs, StateGraph, explore, potential_for, surcharges
+from ptpsp_exact.models.paths.potentials import UNIT, potential_for, surcharges
 from ptpsp_exact.prepared.problem import Problem
 from ptpsp_exact.prepared.shapes import NO_ROOM
 
@@ -63,9 +66,9 @@ class FlowCuts:
         begin = problem.shapes.begin[kinds]
         end = problem.shapes.end[kinds]
         lead = np.where(counts, begin[:, [beam]] - begin, NOT_HELD)[:, self.resources]
-        tail = np.where(counts, end - end[:, [beam]], 0)[:, self.resources]
+        tail = np.where(counts, end - end[:, [beam]], NOT_HELD)[:, self.resources]
         pauses = sorted({stop - start for day in problem.days for start, stop in day.resources[beam].unavailable})
-        pause_rows = ([length, *[NOT_HELD] * followed, *[0] * followed] for length in pauses)
+        pause_rows = ([length, *[NOT_HELD] * (2 * followed)] for length in pauses)
         rows = np.vstack([np.column_stack([(end - begin)[:, beam], lead, tail]), *pause_rows])
         distinct, job_of_row = np.unique(rows, axis=0, return_inverse=True)
         self._jobs = Jobs(
@@ -123,4 +126,5 @@ class FlowCuts:
             extended = np.zeros(len(due))
             extended[charged] = 1
             allowance = max(0, moment - first) + at_ends - prices[self._pauses(day, first, moment)].sum()
+            charge(CUT)
             yield Cut(extended, usage, float(allowance), beam, rule, about=beam, number=number)

@@ -9,11 +9,14 @@ The program's duals jump about while it has few columns. So the multipliers that
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.work import ARRAY_CALLS, CUT, MATRIX_ENTRY
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.kernels.arrays import Floats, Ints, as_ints, ints
 from ptpsp_exact.models.paths.ascent import ascend
 from ptpsp_exact.models.paths.cuts import Cut, day_cuts
@@ -39,9 +42,12 @@ class PathMaster:
     def __init__(self, problem: Problem, budget: Budget) -> None:
         self.problem = problem
         self.pool = CutPool(problem)
-        self.pool.add(
-            [(day, cut) for day in range(len(problem.days)) if not budget.expired for cut in day_cuts(problem, day)]
-        )
+        cuts: list[tuple[int, Cut]] = []
+        for day in takewhile(lambda _: not budget.expired, range(len(problem.days))):
+            own = [(day, cut) for cut in day_cuts(problem, day)]
+            cuts += own
+            charge(CUT * len(own))
+        self.pool.add(cuts)
         self.evidence = Evidence(0.0, ints(0), np.zeros(0))
         self.converged = False
         self.optimum: Optimum | None = None  # the program's last
@@ -135,6 +141,7 @@ class PathMaster:
             self._centre = evaluation
         if evaluation.bound > self.bound:
             self.evidence = evaluation.evidence
+        charge(2 * ARRAY_CALLS + 2 * MATRIX_ENTRY * self.pool.usage.nnz)
         return evaluation.path
 
     def used_paths(self) -> list[tuple[Ints, float]]:

@@ -11,6 +11,8 @@ import numpy as np
 from scipy.sparse import csc_array, eye_array, hstack, vstack
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.work import ARRAY_CALLS, MATRIX_ENTRY
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.kernels.arrays import Floats, Ints, as_ints, ints
 from ptpsp_exact.models.backends.highs import Program
 from ptpsp_exact.models.paths.lagrangian import Limit
@@ -42,7 +44,7 @@ class PathProgram:
         self._slots = csc_array((len(problem.graph.slot_day), 0))  # by slot and path
         self._active = ints(0)  # the cuts that are rows
         self._excluded = ints(0)  # the paths outside the limits
-        self._program = Program(presolve="off")
+        self._program = Program()
         self._program.add_rows(np.ones(self._therapies), 1.0)
         slack_costs = [problem.minute_weight] * problem.calendar.due.size + [_PAST_CLOSING] * len(problem.days)
         self._program.add_columns(slack_costs, csc_array((self._therapies, len(slack_costs))))
@@ -64,6 +66,7 @@ class PathProgram:
             owners = eye_array(self._therapies, format="csc")[:, list(fresh)]
             costs = [graph.node_cost[nodes].sum() for nodes in fresh.values()]
             self._program.add_columns(costs, vstack([owners, -self._pool.usage[self._active] @ slots]))
+            charge(5 * ARRAY_CALLS + MATRIX_ENTRY * self._pool.usage.nnz)
         return len(fresh)
 
     def add_rows(self, cuts: Ints) -> None:
@@ -77,6 +80,7 @@ class PathProgram:
         """Returns how many."""
         cuts = self._pool.most_violated(optimum.slots, optimum.slack, besides=self._active)
         self.add_rows(cuts)
+        charge(ARRAY_CALLS + MATRIX_ENTRY * self._pool.usage.nnz)
         return len(cuts)
 
     def restrict(self, limits: Sequence[Limit]) -> None:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.workers import Shared
 from ptpsp_exact.kernels.arrays import NEVER, Ints, as_ints
 from ptpsp_exact.models.paths.lagrangian import Evidence, Limit
 from ptpsp_exact.models.paths.master import Guide, PathMaster
@@ -52,7 +53,7 @@ class PathTree:
         """With a `tightening`, the root gets its cuts before anything is split."""
         self.master = master
         self.tightening = tightening
-        self.guide: Guide = master.guide()
+        self._guide = Shared(master.guide(), lambda _, newer: newer)  # searches read it while the tree grows
         self.finished = False  # the least leaf has nothing left to split
         self.root = Branch((), master.evidence)
         self._splits_made = 0
@@ -62,6 +63,10 @@ class PathTree:
     @property
     def bound(self) -> float:
         return self._leaves[0].bound
+
+    @property
+    def guide(self) -> Guide:
+        return self._guide.value
 
     @property
     def is_cutting(self) -> bool:
@@ -78,7 +83,7 @@ class PathTree:
         if ascent_share:
             self.master.warm_up(budget.part(ascent_share), note)
         self.master.solve(budget, note)
-        self.guide = self.master.guide()
+        self._guide.offer(self.master.guide())
 
     def grow(self, budget: Budget, raised: Callable[[float], object], whole: Budget | None = None) -> None:
         """Solve the leaf with the least bound, and split it if it is still the least. Again and again.
@@ -94,7 +99,7 @@ class PathTree:
             branch.evidence = master.evidence
             heapq.heapreplace(self._leaves, leaf._replace(bound=master.bound))
             if master.converged and self._leaves[0].branch is branch:
-                self.guide = master.guide()
+                self._guide.offer(master.guide())
                 if branch is self.root and self.tightening and self.is_cutting:
                     self.tightening.add_cuts(master, budget, whole or budget)
                 elif splits := self._splits():
@@ -104,7 +109,7 @@ class PathTree:
             raised(self.bound)
 
     def _split(self, branch: Branch, early: Limit) -> None:
-        """The branch is the least leaf. The heap is never empty meanwhile, since other threads read its bound."""
+        """The branch is the least leaf."""
         first, second = (Branch((*branch.limits, limit), branch.evidence) for limit in (early, _opposite(early)))
         branch.children = first, second
         branch.split = self._splits_made

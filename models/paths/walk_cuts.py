@@ -16,8 +16,8 @@ from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.instance import Treatment
 from ptpsp_exact.kernels.arrays import Floats, Ints, as_ints
 from ptpsp_exact.models.paths.cuts import Cut
-from ptpsp_exact.models.walks.clock import UNIT, best_walk
-from ptpsp_exact.models.walks.layout import Layout, clock_of, guide_of, layout_of
+from ptpsp_exact.models.walks.clock import UNIT, best_walk, whole_prices
+from ptpsp_exact.models.walks.layout import Layout, clock_of, layout_of
 from ptpsp_exact.models.walks.pricing import first_prices, fitted, weights_for
 from ptpsp_exact.models.walks.states import NOT_FOLLOWED
 from ptpsp_exact.prepared.problem import Problem
@@ -81,9 +81,9 @@ def walk_cuts(
     if budget.expired:
         return None
 
-    priced = guide_of(offers, layout, groups, whole_day, prices)
-    allowance = best_walk(whole_day, priced.earnings) / UNIT
-    by_place = priced.prices[priced.job]
+    by_job = whole_prices(whole_day, prices)
+    allowance = best_walk(whole_day, by_job) / UNIT
+    by_place = by_job[np.argsort(layout.order)]
     usage = np.append(by_place, 0)[place_of_kind] / UNIT
     charged = np.array([resource == offers.beam or any(resource in own for own in groups) for resource in dues], float)
     beam = problem.shapes.beam

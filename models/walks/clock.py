@@ -23,6 +23,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ptpsp_exact.core.work import WALK_STEP
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.kernels.arrays import NEVER, Flags, Floats, Ints, IntTable, SmallIntTable, as_ints, ints
 from ptpsp_exact.kernels.compiled import inline, kernel
 from ptpsp_exact.kernels.records import Record
@@ -53,6 +55,11 @@ class Clock(Record):
     row_at: IntTable  # by open groups and minute, or NO_ROW
     minute: Ints  # by row. The last row begins the day
     open_groups: Ints  # by row
+
+    @property
+    def steps(self) -> int:
+        """Of one pass over the day."""
+        return len(self.minute) * self.states.work
 
     @property
     def is_too_large(self) -> bool:
@@ -191,17 +198,13 @@ def whole_prices(clock: Clock, prices: Floats) -> Ints:
     return as_ints(np.clip(np.round(UNIT * prices), -largest, largest))
 
 
-def earnings_at(clock: Clock, prices: Ints) -> SmallIntTable:
-    """By row and state, the most that a walk can still earn at these `whole_prices`."""
-    earnings = np.empty((len(clock.minute), len(clock.states.aged)), np.int32)
-    _fill(clock, prices, earnings, ints(len(clock.states.head) + 1))
-    return earnings
-
-
-def best_walk(clock: Clock, earnings: SmallIntTable) -> int:
-    """The most that a walk through the whole day earns, less its overtime.
+def best_walk(clock: Clock, prices: Ints) -> int:
+    """The most that a walk through the whole day earns at these `whole_prices`, less its overtime.
 
     If a group is overdue when the day begins, a walk may begin with it closed, since it might not be used at all.
     """
+    earnings = np.empty((len(clock.minute), len(clock.states.aged)), np.int32)
+    _fill(clock, prices, earnings, ints(len(clock.states.head) + 1))
+    charge(WALK_STEP * clock.steps)
     beginnings = clock.row_at[:, clock.minute[-1]]
     return int(earnings[beginnings[beginnings != NO_ROW], 0].max(initial=0))

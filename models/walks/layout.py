@@ -12,8 +12,7 @@ import numpy as np
 from ptpsp_exact.core.day import Day, Irradiation
 from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, as_ints, ints
 from ptpsp_exact.models.following import BUSY
-from ptpsp_exact.models.walks.clock import Clock, Group, clock_for, earnings_at, whole_prices
-from ptpsp_exact.models.walks.guided import NO_GROUP, WalkGuide
+from ptpsp_exact.models.walks.clock import Clock, Group, clock_for
 from ptpsp_exact.models.walks.states import NOT_FOLLOWED, Job, States, floor_for, job_of, states_for
 
 _MOST_STARTS = 3_000_000  # minutes times jobs
@@ -83,16 +82,3 @@ def clock_of(
             is_allowed[first + beam.start : stop + beam.start, job] = True
     charged = [Group(tuple(map(layout.resources.index, names)), max(dues[name] for name in names)) for names in groups]
     return clock_for(layout.states, layout.jobs, layout.floors, is_allowed, charged, dues[day.beam], most_overtime)
-
-
-def guide_of(day: Day, layout: Layout, groups: Sequence[Sequence[str]], clock: Clock, prices: Floats) -> WalkGuide:
-    """The walks at these prices by job. Its treatments are the day's irradiations."""
-    group_of = {resource: number for number, group in enumerate(groups) for resource in group}
-    whole = whole_prices(clock, prices)
-    return WalkGuide(
-        clock=clock,
-        earnings=earnings_at(clock, whole),
-        prices=whole,
-        job=as_ints(np.argsort(layout.order)),
-        group=as_ints([group_of.get(resource, NO_GROUP) for resource in day.hours]),
-    )

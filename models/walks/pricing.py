@@ -15,6 +15,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.work import WALK_STEP
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.kernels.arrays import Floats, FloatTable
 from ptpsp_exact.kernels.compiled import inline, kernel
 from ptpsp_exact.kernels.records import Record
@@ -222,6 +224,7 @@ def _weigh(weights: Weights, prices: Floats, temperature: float) -> float:
     weights.taken[:] = 0
     weights.arriving[-1, 0] = 1 / weights.onward[-1, 0]
     _weigh_forwards(weights)
+    charge(2 * WALK_STEP * weights.clock.steps)
     return float(temperature * (weights.scale[-1] + math.log(weights.onward[-1, 0])))
 
 

@@ -18,6 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ptpsp_exact.core.day import Irradiation
+from ptpsp_exact.core.work import ARRAY_CALLS, NEW_STATE_ARC
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, IntTable, SmallInts, SmallIntTable, as_ints, ints
 from ptpsp_exact.kernels.records import Record
 from ptpsp_exact.models.following import USUAL_LEAD
@@ -140,6 +142,7 @@ def states_for(jobs: Sequence[Job], floors: Ints, memory: int, most_work: int) -
             return None
         found += [f.heads(decoded(rests)) @ digit_value for f, rests in zip(families, new_rests, strict=True)]
         fresh = np.setdiff1d(np.concatenate(found), codes)
+        charge(ARRAY_CALLS * len(families) + NEW_STATE_ARC * arcs)
 
     times = decoded(codes)
     family_of_job = np.repeat(np.arange(len(families)), np.diff(first_job))

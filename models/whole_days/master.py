@@ -104,7 +104,7 @@ class SetMaster:
         self.objective = np.inf
         self._pool = _Pool(problem)
         self._columns: dict[tuple[float, bytes], _Column] = {}
-        self._program = self._new_program(presolve="off")
+        self._program = self._new_program()
         self._add([_Column(uncovered, as_ints([slot]), np.ones(1)) for slot in range(len(centre))])
         self._add(self._path_columns(problem.cheapest(centre)[0]))
 

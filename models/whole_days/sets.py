@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.work import ARRAY_CALLS, SET_EXTENSION
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, as_ints, ints
 from ptpsp_exact.models.day.ordered import Ordered
 from ptpsp_exact.models.whole_days.offers import CHARGES, Items, Offers
@@ -150,6 +152,7 @@ def _next_layer(offers: Offers, old: Layer, parents: Ints, floor: float, margin:
     new = layer_for(1 << (expected + 1).bit_length(), resources)
     done = 0
     while done < len(parents):
+        charge(ARRAY_CALLS + SET_EXTENSION * min(_PARENTS_PER_CALL, len(parents) - done) * len(offers.kind))
         if budget.expired:
             return None
         if extend(offers, old, parents[done : done + _PARENTS_PER_CALL], new, floor, margin):

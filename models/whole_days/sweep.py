@@ -28,6 +28,8 @@ from numpy.typing import NDArray
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.cost import Amounts, rounding_error
+from ptpsp_exact.core.work import ARRAY_CALLS, MATRIX_ENTRY, SWEEP_CELL
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.kernels.arrays import NEVER, Floats, FloatTable, Ints, IntTable, as_ints, ints
 from ptpsp_exact.models.whole_days.master import Pricing
 from ptpsp_exact.models.whole_days.sets import DaySets, Sets, TooLargeError
@@ -193,6 +195,8 @@ class DaySweep:
             parent, rank = np.nonzero(ranked_sets[: affordable[first]] & decided[some, None] == required[some, None])
             pairs = first + parent, ranked[rank]
             parts.append(self._merged([self._joined(day, states, pairs, made, sets.minutes, set_regret, distance)]))
+            compared = len(left[some]) * affordable[first]
+            charge(2 * ARRAY_CALLS + MATRIX_ENTRY * compared + SWEEP_CELL * len(parent) * len(made))
             first = some.stop
             cells += parts[-1].options.size
             if cells > _MOST_CELLS:

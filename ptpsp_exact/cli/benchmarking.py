@@ -14,7 +14,7 @@ from ptpsp_exact.core.text import counted
 from ptpsp_exact.files.tables.writer import write_table
 from ptpsp_exact.files.text import write_atomically
 from ptpsp_exact.report.text_tables import latex, markdown
-from ptpsp_exact.studies.bench import Grid, run_study, tasks_of
+from ptpsp_exact.studies.bench import USUAL_RUN_SECONDS, Grid, run_study, tasks_of
 from ptpsp_exact.studies.best_known import record_best
 from ptpsp_exact.studies.estimator_map import Effect
 from ptpsp_exact.studies.presets import PRESETS
@@ -40,7 +40,10 @@ def bench(
     seeds: Annotated[
         int | None, Option(min=1, max=10_000, help="Runs for each instance and method; 1 by default.")
     ] = None,
-    time_limit: Annotated[float | None, Option(help="Seconds for each run; 10 by default.")] = None,
+    time_limit: Annotated[
+        float | None, Option(help="Seconds for each run; 10 by default, or none with --work.")
+    ] = None,
+    work: opt.Work = None,
     workers: Annotated[int | None, Option(help="Cores for each run; 1 by default.")] = None,
     jobs: Annotated[int | None, Option(min=1, help="The most local runs at once.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
@@ -68,8 +71,10 @@ def bench(
         "workers": workers,
     }
     has_own_estimator = any(word not in ESTIMATORS for word in estimators or ())
-    usual = Grid((), ["ig" if has_own_estimator else "hybrid"], 10)
+    usual = Grid((), ["ig" if has_own_estimator else "hybrid"], USUAL_RUN_SECONDS)
     changes = {key: value for key, value in given.items() if value is not None}
+    if work is not None:  # in place of a preset's time limit too
+        changes |= {"work": work, "time_limit": time_limit}
     grids = [grid._replace(**changes) for grid in (PRESETS[preset] if preset else [usual])]  # type: ignore[arg-type]
     tasks, unread = tasks_of(grids, {name: Path(path) for name, path in opt.pairs("--outside", outside).items()})
     own_names = {method.name for grid in grids for method in grid.methods if isinstance(method, OwnMethod)}

@@ -25,7 +25,8 @@ from ptpsp_exact.files.text import check_output, naming, write_atomically
 from ptpsp_exact.instances import generator
 from ptpsp_exact.instances.catalogue import SUITE, case_names, load, read_or_load
 from ptpsp_exact.solvers.open_models import DayAssignment, day_model
-from ptpsp_exact.solvers.solve import exact_bound
+from ptpsp_exact.solvers.runtime.effort import effort_of
+from ptpsp_exact.solvers.solve import bound_run
 
 InstanceOutput = Annotated[Path | None, Option("-o", "--output", help="The instance file; by default it is printed.")]
 
@@ -220,7 +221,7 @@ def report(
     written = [output]
     try:
         if time_limit:
-            lower_bound = exact_bound(instance, time_limit, notify=notify)
+            lower_bound = bound_run(instance, effort_of(time_limit, None, None), notify).exact_bound
     except InfeasibleError as error:
         notify(f"no valid schedule exists: {error}")
     write_atomically(output, page.render(view, lower_bound, drawn))

@@ -2,10 +2,8 @@
 
 import contextlib
 import io
-import os
 import signal
 import sys
-import threading
 from collections.abc import Callable
 from typing import Annotated
 
@@ -13,7 +11,7 @@ import typer
 
 from ptpsp_exact import __version__
 from ptpsp_exact.cli import benchmarking, checking, exchange, planning, replanning, studying, what_if
-from ptpsp_exact.cli.output import complain, hold_interrupts, print_json
+from ptpsp_exact.cli.output import complain, hold_interrupts, print_json, say
 from ptpsp_exact.core.errors import InfeasibleError, InputError, InvalidScheduleError
 from ptpsp_exact.files.tables.reader import TableError
 
@@ -49,7 +47,7 @@ for name, command in _COMMANDS.items():
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"ptpsp-exact {__version__}")
+        say(f"ptpsp-exact {__version__}")
         raise typer.Exit
 
 
@@ -74,7 +72,11 @@ def run(arguments: list[str] | None = None) -> int:
     except InputError as error:
         complain(error)
         if isinstance(error, TableError) and "--json" in (sys.argv if arguments is None else arguments):
-            print_json({"error": str(error), "faults": [fault._asdict() for fault in error.faults]})
+            with contextlib.suppress(InputError):  # standard output may be full
+                print_json({"error": str(error), "faults": [fault._asdict() for fault in error.faults]})
+        return 2
+    except OSError as error:  # such as help that cannot be printed
+        complain(error)
         return 2
     except MemoryError:
         complain("the input is too large for the memory of this machine")
@@ -94,9 +96,4 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    code = run()
-    if any(thread.name == "ptpsp" for thread in threading.enumerate()):
-        with contextlib.suppress(OSError):
-            sys.stdout.flush()
-        os._exit(code)  # all is written; do not wait for a solver that has not noticed the end
-    sys.exit(code)
+    sys.exit(run())

@@ -41,7 +41,12 @@ Solved = Annotated[
 Objective = Annotated[
     str, Option(help="What to minimise: extended (minutes of overtime) or makespan (from opening to the last end).")
 ]
-TimeLimit = Annotated[float, Option(help="Stop after this many seconds of wall time, with the best found so far.")]
+TimeLimit = Annotated[
+    float | None, Option(help="Stop after this many seconds, with the best so far. By default 60, or none with --work.")
+]
+Work = Annotated[
+    float | None, Option(help="Stop after this much counted work, so that the run repeats. A unit is about a second.")
+]
 Seed = Annotated[int, Option(help="Another whole number gives other random choices.")]
 Workers = Annotated[int | None, Option(help="Threads to work on; by default one for each core, up to eight.")]
 Output = Annotated[Path | None, Option("-o", "--output", help="Write the schedule: JSON, CSV or XLSX by the suffix.")]

@@ -7,52 +7,67 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from time import monotonic
-from typing import Any
+from typing import Any, TextIO, cast
 
+from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.text import printable
 from ptpsp_exact.report.text_tables import cell_text
-
-
-def time_left(time_limit: float, began: float) -> float:
-    """The limit less the time that reading the input took. A bad limit is left for the solver to refuse."""
-    return max(0.0, time_limit - (monotonic() - began)) if time_limit >= 0 else time_limit
 
 
 def headline(instance: Instance) -> str:
     return f"{instance.name}: {instance.size_text}"
 
 
+def _write(stream: TextIO | None, text: str) -> OSError | None:
+    """Returns the error if the stream is closed or full. It then leads nowhere, so that it fails only once."""
+    try:
+        if stream is not None:
+            stream.write(text)
+            stream.flush()
+    except OSError as error:
+        with suppress(OSError), open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), cast(TextIO, stream).fileno())
+        return error
+    return None
+
+
+def _print(text: str) -> None:
+    """A reader that has gone, such as `head`, wants no more. That is no error."""
+    error = _write(sys.stdout, text)
+    if error and not isinstance(error, BrokenPipeError):
+        raise InputError(f"the result could not be printed: standard output: {error.strerror}")
+
+
 def say(text: object) -> None:
-    print("\n".join(map(printable, str(text).split("\n"))))
+    _print("".join(f"{printable(line)}\n" for line in str(text).split("\n")))
 
 
 def notify(text: object) -> None:
-    for line in str(text).split("\n"):
-        print(f"note: {printable(line)}", file=sys.stderr, flush=True)
+    """Like all that goes to standard error, it is dropped if it cannot be written: no plan must be lost over it."""
+    _write(sys.stderr, "".join(f"note: {printable(line)}\n" for line in str(text).split("\n")))
 
 
 def complain(error: object) -> None:
-    for line in str(error).split("\n"):
-        print(f"error: {printable(line)}", file=sys.stderr, flush=True)
+    _write(sys.stderr, "".join(f"error: {printable(line)}\n" for line in str(error).split("\n")))
 
 
 def print_json(data: Mapping[str, Any]) -> None:
-    print(json.dumps(data, allow_nan=False))
+    _print(json.dumps(data, allow_nan=False) + "\n")
 
 
 def print_json_text(text: str) -> None:
     """Escaped to ASCII as JSON does it, so that no locale can damage it."""
-    print(re.sub(r"[^\x00-\x7f]+", lambda found: json.dumps(found[0])[1:-1], text), end="")
+    _print(re.sub(r"[^\x00-\x7f]+", lambda found: json.dumps(found[0])[1:-1], text))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     lines = [[cell_text(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in (lines[0], ["-" * width for width in widths], *lines[1:]):
-        print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+        say("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
 
 
 def hold_interrupts() -> None:
@@ -66,7 +81,7 @@ def hold_interrupts() -> None:
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float, float], None]]:
     """Yields `show(text, done, total)`: a live bar on a terminal, else a line every few seconds."""
-    if sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
+    if sys.stderr and sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
@@ -84,6 +99,6 @@ def progress_bar() -> Iterator[Callable[[str, float, float], None]]:
         if text != last_text and (now := monotonic() - began) - last_time >= min(5, 0.5 + now / 4):
             last_text = text
             last_time = now
-            print(f"{now:6.1f} s  {printable(text)}", file=sys.stderr, flush=True)
+            _write(sys.stderr, f"{now:6.1f} s  {printable(text)}\n")
 
     yield show

@@ -8,18 +8,19 @@ from typing import Annotated, Any, cast
 from typer import Exit, Option
 
 from ptpsp_exact.cli import options as opt
-from ptpsp_exact.cli.output import complain, headline, hold_interrupts, notify, print_json, progress_bar, say, time_left
+from ptpsp_exact.cli.output import complain, headline, hold_interrupts, notify, print_json, progress_bar, say
 from ptpsp_exact.cli.own_code import estimator_file, estimator_if_given
-from ptpsp_exact.cli.saving import Saver, summary_of
+from ptpsp_exact.cli.saving import Saver, require_certificate, summary_of
 from ptpsp_exact.core.cost import bound_text
 from ptpsp_exact.core.day import DayObjective
 from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.core.instance import Instance
-from ptpsp_exact.core.result import DayResult, Interrupted, Result, certified_text, stage_words
+from ptpsp_exact.core.result import STOP_WORDS, DayResult, Interrupted, Result, certified_text, stage_words
 from ptpsp_exact.files.schedules import is_table
 from ptpsp_exact.files.text import check_distinct, check_output
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.solvers import solve as methods
+from ptpsp_exact.solvers.runtime.effort import effort_of
 from ptpsp_exact.solvers.runtime.run import Progress
 from ptpsp_exact.solvers.solve_day import solve_day
 
@@ -29,7 +30,8 @@ def solve(
     method: opt.Method = "hybrid",
     estimator: opt.Estimator = None,
     start: Annotated[Path | None, Option(help="A valid schedule to improve.")] = None,
-    time_limit: opt.TimeLimit = 60,
+    time_limit: opt.TimeLimit = None,
+    work: opt.Work = None,
     seed: opt.Seed = 0,
     workers: opt.Workers = None,
     gap: opt.Gap = 0.0,
@@ -45,36 +47,39 @@ def solve(
 ) -> None:
     """Plan an instance, with a proven lower bound."""
     began = monotonic()
+    effort = effort_of(time_limit, work, workers)
+    options: dict[str, Any] = {
+        "method": method,
+        "seed": seed,
+        "gap": gap,
+        "iterations": iterations,
+        "mip_solver": mip_solver,
+    }
     # Resuming a JSON schedule in place loses nothing; a spreadsheet may hold a user's own notes.
     check_output(output, [source, estimator_file(estimator), start if start and is_table(start) else None])
     check_output(certificate, [source, estimator_file(estimator), start])
     check_distinct(output, certificate)
     instance = read_or_load(source)
     schedule = opt.schedule_if_given(instance, start, opt.table_options(column, date_order, encoding, sheet))
-    saver = output and Saver(instance, output)
+    saver = output and Saver(instance, output, options | effort.arguments() | {"estimator": estimator, "start": start})
     code = 0
     with progress_bar() as show:
 
         def progress(state: Progress) -> None:
             if saver:
                 saver.update(state)
-            show_progress(show, state, time_limit)
+            show_progress(show, state)
 
         try:
             result = methods.solve(
                 instance,
-                method=method,
                 estimator=estimator_if_given(estimator),
                 start=schedule,
-                time_limit=time_left(time_limit, began),
-                seed=seed,
-                workers=workers,
-                gap=gap,
-                iterations=iterations,
-                mip_solver=mip_solver,
                 progress=progress,
                 notify=notify,
                 certificate=certificate,
+                **options,
+                **effort.after(monotonic() - began).arguments(),
             )
         except Interrupted as interrupt:
             result = cast(Result, interrupt.result)
@@ -87,13 +92,14 @@ def solve(
         complain(result.explanation)
     else:
         notify(f"wrote the validated schedule to {output}" if output else "give -o FILE to keep the schedule")
+    require_certificate(certificate, result)
     raise Exit(code or int(result.schedule is None))
 
 
-def show_progress(show: Callable[[str, float, float], None], state: Progress, time_limit: float) -> None:
+def show_progress(show: Callable[[str, float, float], None], state: Progress) -> None:
     best = "no schedule yet" if state.objective is None else f"best {state.objective:.4f}"
     bound = bound_text(state.lower_bound, state.objective)
-    show(f"{stage_words(state.stage)}: {best}, bound {bound}", state.seconds, time_limit)
+    show(f"{stage_words(state.stage)}: {best}, bound {bound}", state.share, 1)
 
 
 def print_result(instance: Instance, result: Result, as_json: bool, more: Mapping[str, Any] | None = None) -> None:
@@ -110,7 +116,8 @@ def print_result(instance: Instance, result: Result, as_json: bool, more: Mappin
 
 def bound(
     source: opt.InstanceName,
-    time_limit: opt.TimeLimit = 60,
+    time_limit: opt.TimeLimit = None,
+    work: opt.Work = None,
     workers: opt.Workers = None,
     certificate: opt.Certificate = None,
     as_json: opt.Json = False,
@@ -118,25 +125,35 @@ def bound(
     """Prove a lower bound on the objective."""
     began = monotonic()
     code = 0
+    effort = effort_of(time_limit, work, workers)
     check_output(certificate, [source])
     instance = read_or_load(source)
     try:
-        result = methods.bound_run(instance, time_left(time_limit, began), workers, notify, certificate)
+        result = methods.bound_run(instance, effort.after(monotonic() - began), notify, certificate)
     except Interrupted as interrupt:
         result = cast(Result, interrupt.result)
         code = 130
     except InfeasibleError as error:
         if as_json:
-            print_json({"lower_bound": None, "status": "infeasible", "explanation": str(error)})
+            print_json({"lower_bound": None, "status": "infeasible", "explanation": str(error), "stopped_by": "proof"})
         raise
     value = result.lower_bound or 0.0
     certified = result.certified_bound
     if as_json:
-        print_json({"lower_bound": value, "certified_bound": certified, "runtime": monotonic() - began})
+        print_json(
+            {
+                "lower_bound": value,
+                "certified_bound": certified,
+                "runtime": monotonic() - began,
+                "stopped_by": result.stopped_by,
+            }
+        )
     else:
         say(f"lower bound  {bound_text(value)}")
         if certified is not None:
             say(f"certificate  {certified_text(certified, value)}")
+        say(f"stopped by   {STOP_WORDS[result.stopped_by]}")
+    require_certificate(certificate, result)
     raise Exit(code)
 
 
@@ -145,7 +162,8 @@ def day(
     schedule: opt.OfSchedule = None,
     when: opt.DayName = None,
     objective: opt.Objective = "extended",
-    time_limit: opt.TimeLimit = 60,
+    time_limit: opt.TimeLimit = None,
+    work: opt.Work = None,
     seed: opt.Seed = 0,
     workers: opt.Workers = None,
     output: opt.Output = None,
@@ -158,21 +176,23 @@ def day(
     """Sequence one day to proven optimality."""
     began = monotonic()
     code = 0
+    effort = effort_of(time_limit, work, workers)
     check_output(output, [source, schedule])
     instance = read_or_load(source)
     given = opt.schedule_if_given(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
-    saver = output and Saver(instance, output)
+    saver = output and Saver(
+        instance, output, {"schedule": schedule, "day": when, "objective": objective, "seed": seed} | effort.arguments()
+    )
     try:
         result = solve_day(
             instance,
             given,
             day=opt.day_if_given(instance, when),
             objective=cast(DayObjective, objective),
-            time_limit=time_left(time_limit, began),
             seed=seed,
-            workers=workers,
             progress=saver.update if saver else None,
             notify=notify,
+            **effort.after(monotonic() - began).arguments(),
         )
     except Interrupted as interrupt:
         result = cast(DayResult, interrupt.result)
@@ -182,10 +202,17 @@ def day(
         saver.finish(result)
     if as_json:
         print_json(
-            {key: getattr(result, key) for key in ("status", "objective", "lower_bound", "runtime", "rooms_are_given")}
+            {
+                key: getattr(result, key)
+                for key in ("status", "objective", "lower_bound", "runtime", "stopped_by", "rooms_are_given")
+            }
         )
     else:
         say(result)
     if result.schedule is None:
-        complain("these treatments do not fit the day" if result.status == "infeasible" else "none was found in time")
+        complain(
+            "these treatments do not fit the day"
+            if result.status == "infeasible"
+            else "none was found within the limit"
+        )
     raise Exit(code or int(result.schedule is None))

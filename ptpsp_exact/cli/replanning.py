@@ -5,15 +5,15 @@ from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from pathlib import Path
 from time import monotonic
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
 from ptpsp_exact.cli import options as opt
-from ptpsp_exact.cli.output import complain, hold_interrupts, notify, progress_bar, say, time_left
+from ptpsp_exact.cli.output import complain, hold_interrupts, notify, progress_bar, say
 from ptpsp_exact.cli.own_code import estimator_file, estimator_if_given
 from ptpsp_exact.cli.planning import print_result, show_progress
-from ptpsp_exact.cli.saving import Saver
+from ptpsp_exact.cli.saving import Saver, require_certificate
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Appointment, treatment_of
@@ -25,6 +25,7 @@ from ptpsp_exact.files.text import check_distinct, check_output
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.replanning import replan as replanning
 from ptpsp_exact.replanning.moves import Move
+from ptpsp_exact.solvers.runtime.effort import effort_of
 
 _HEADER = ("therapy", "change", "old date", "old start", "new date", "new start", "room", "treatment")
 _PATIENTS_SHOWN = 40
@@ -51,7 +52,8 @@ def replan(
     method: opt.Method = "hybrid",
     estimator: opt.Estimator = None,
     start: Annotated[Path | None, Option(help="A valid schedule to start from, in place of the old plan.")] = None,
-    time_limit: opt.TimeLimit = 60,
+    time_limit: opt.TimeLimit = None,
+    work: opt.Work = None,
     seed: opt.Seed = 0,
     workers: opt.Workers = None,
     gap: opt.Gap = 0.0,
@@ -66,6 +68,14 @@ def replan(
 ) -> None:
     """Plan again from an old schedule. INSTANCE is the clinic as it is now, with its new patients and outages."""
     began = monotonic()
+    effort = effort_of(time_limit, work, workers)
+    options: dict[str, Any] = {
+        "method": method,
+        "seed": seed,
+        "gap": gap,
+        "iterations": iterations,
+        "mip_solver": mip_solver,
+    }
     outputs = (output, instance_out, moves, all_moves, certificate)
     for path in outputs:
         check_output(path, [source, schedule, start, estimator_file(estimator)])
@@ -87,24 +97,21 @@ def replan(
             keep_until=None if keep_until is None else opt.day_in(instance, "--keep-until", keep_until),
             missed=[(name, opt.day_in(instance, "--missed", day)) for name, day in absences],
             move_price=move_price,
-            method=method,
             estimator=estimator_if_given(estimator),
             start=opt.schedule_if_given(instance, start, tables),
-            time_limit=time_left(time_limit, began),
-            seed=seed,
-            workers=workers,
-            gap=gap,
-            iterations=iterations,
-            mip_solver=mip_solver,
             certificate=certificate,
-            progress=lambda state: show_progress(show, state, time_limit),
+            progress=lambda state: show_progress(show, state),
             notify=notify,
+            **options,
+            **effort.after(monotonic() - began).arguments(),
         )
         hold_interrupts()
     present = outcome.instance
     result = outcome.result
     if output:
-        Saver(present, output).finish(result)
+        options |= {"estimator": estimator, "start": start, "schedule": schedule, "from": first}
+        options |= {"keep_until": keep_until, "missed": missed, "move_price": move_price}
+        Saver(present, output, options | effort.arguments()).finish(result)
     if instance_out:
         write(present, instance_out)
     if result.schedule:
@@ -122,6 +129,7 @@ def replan(
         _print_calls(outcome)
     if result.schedule and not (output and instance_out):
         notify("give -o FILE and --instance-out FILE to keep the plan, and to replan from it")
+    require_certificate(certificate, result)
     raise Exit(130 if outcome.interrupted else int(result.schedule is None))
 
 

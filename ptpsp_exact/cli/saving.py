@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from ptpsp_exact.cli.output import notify
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import DayResult, Result
+from ptpsp_exact.files.provenance import software
 from ptpsp_exact.files.schedules import write_validated
 from ptpsp_exact.solvers.runtime.run import Progress
 
@@ -33,12 +35,19 @@ def summary_of(result: Result) -> dict[str, Any]:
         "jump_minutes",
         "steady_jump_share",
     )
-    return {key: getattr(result, key) for key in (*keys, "runtime", "method", "estimator", "seed", "certified_bound")}
+    of_run = ("runtime", "stopped_by", "method", "estimator", "seed", "certified_bound")
+    return {key: getattr(result, key) for key in (*keys, *of_run)}
 
 
 class Saver:
-    def __init__(self, instance: Instance, path: Path) -> None:
+    def __init__(self, instance: Instance, path: Path, options: Mapping[str, Any]) -> None:
+        """The file records the `options` of the command, as far as they are set."""
         self.instance = instance
+        self._options = {
+            name: str(value) if isinstance(value, Path) else value
+            for name, value in options.items()
+            if value is not None
+        }
         self.path = path
         self._objective = math.inf
         self._seconds = -math.inf
@@ -50,7 +59,7 @@ class Saver:
             self._seconds = progress.seconds
             result = progress.result()
             try:
-                self._write(result, self.path)
+                self._write(result, self.path, has_ended=False)
             except InputError as error:
                 notify(f"could not save the best schedule so far; trying again later: {error}")
 
@@ -62,15 +71,22 @@ class Saver:
             self._write(result, rescue)
             raise InputError(f"{error}; the schedule was saved as {rescue} instead") from None
 
-    def _write(self, result: Result | DayResult, path: Path) -> None:
+    def _write(self, result: Result | DayResult, path: Path, has_ended: bool = True) -> None:
         if result.schedule is None or result.objective is None:
             return
-        notes: dict[str, Any] = {"written_by": f"ptpsp-exact {__version__}"}
+        notes: dict[str, Any] = {"written_by": f"ptpsp-exact {__version__}", "options": self._options, **software()}
         if isinstance(result, Result):
             points = [
                 *result.history[:: 1 + len(result.history) // _POINTS_KEPT],
                 (result.runtime, *result.history[-1][1:]),
             ]
             notes |= summary_of(result) | {"history": [(round(seconds, 3), *rest) for seconds, *rest in points]}
+        notes["stopped_by"] = result.stopped_by if has_ended else None
         write_validated(self.instance, result.schedule, path, notes)
         self._objective = result.objective
+
+
+def require_certificate(path: Path | None, result: Result) -> None:
+    """Call this last: a certificate that could not be written is an error, but must not cost the schedule."""
+    if path is not None and result.certified_bound is None:
+        raise InputError(f"{path}: the certificate was not written")

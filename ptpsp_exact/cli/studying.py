@@ -19,6 +19,7 @@ from ptpsp_exact.files.schedules import write_schedule
 from ptpsp_exact.files.tables.writer import write_table
 from ptpsp_exact.files.text import check_distinct, check_output, write_atomically
 from ptpsp_exact.instances.catalogue import read_or_load
+from ptpsp_exact.solvers.runtime.effort import effort_of
 from ptpsp_exact.studies import fitting, gaps
 from ptpsp_exact.studies import sweep as sweeps
 from ptpsp_exact.studies.decision_gap import DecisionStudy, study_decisions
@@ -37,7 +38,8 @@ def gap(
     schedule: opt.ScheduleFile,
     estimator: opt.OwnEstimators = None,
     solved: opt.Solved = None,
-    time_limit: opt.TimeLimit = 60,
+    time_limit: opt.TimeLimit = None,
+    work: opt.Work = None,
     workers: opt.Workers = None,
     outputs: Outputs = None,
     resequenced: Annotated[Path | None, Option(help="Write the schedule with every day at its best found.")] = None,
@@ -67,6 +69,7 @@ def gap(
             given,
             estimators=own,
             time_limit=time_limit,
+            work=work,
             workers=workers,
             solved=solved,
             tick=_ticker(show),
@@ -75,7 +78,11 @@ def gap(
     data = study.to_json()
     if study.warning:
         notify(study.warning)
-    if decisions := study_decisions(instance, study.resequenced, time_limit, workers, own) if decision else None:
+    if (
+        decisions := study_decisions(instance, study.resequenced, effort_of(time_limit, work, workers), own)
+        if decision
+        else None
+    ):
         data |= {"optimum": decisions.optimum, "decisions": [d._asdict() for d in decisions.decisions]}
     if resequenced:
         write_schedule(instance, study.resequenced, resequenced)
@@ -140,7 +147,8 @@ def sweep(
     days: Annotated[int, Option(min=1, max=1000, help="How many days to generate for each size and mix.")] = 5,
     estimator: opt.OwnEstimators = None,
     solved: opt.Solved = None,
-    time_limit: opt.TimeLimit = 60,
+    time_limit: opt.TimeLimit = None,
+    work: opt.Work = None,
     workers: opt.Workers = None,
     outputs: Outputs = None,
     as_json: opt.Json = False,
@@ -154,7 +162,14 @@ def sweep(
     shares = [tuple(opt.numbers("--room-mix", mix)) for mix in mixes] if mixes else sweeps.MIXES
     with progress_bar() as show:
         cells = sweeps.cells_of(
-            list(map(int, counts)), shares, days, own, time_limit, workers, solved, _ticker(show), notify
+            list(map(int, counts)),
+            shares,
+            days,
+            own,
+            effort_of(time_limit, work, workers),
+            solved,
+            _ticker(show),
+            notify,
         )
     data = {"cells": [cell._asdict() | {"errors": cell.errors._asdict()} for cell in cells]}
     table = ("size", "mix", "subject", "estimator", *_SUMMARY), [(*c[:-1], *_summary_cells(c.errors)) for c in cells]
@@ -183,7 +198,8 @@ def fit(
     days: Annotated[
         int | None, Option(help="How many days to draw; by default one for each second and worker.")
     ] = None,
-    time_limit: opt.TimeLimit = 60,
+    time_limit: opt.TimeLimit = None,
+    work: opt.Work = None,
     seed: opt.Seed = 0,
     workers: opt.Workers = None,
     solved: opt.Solved = None,
@@ -198,6 +214,7 @@ def fit(
             name=name,
             days=days,
             time_limit=time_limit,
+            work=work,
             seed=seed,
             workers=workers,
             solved=solved,

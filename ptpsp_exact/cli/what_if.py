@@ -27,7 +27,10 @@ def what_if(
     without: Annotated[list[str] | None, Option(metavar="ROOM", help="This room is closed.")] = None,
     patients: Annotated[list[int] | None, Option(help="So many more patients like those waiting, or fewer.")] = None,
     other: Annotated[list[str] | None, Option(metavar="INSTANCE", help="Any other instance to compare.")] = None,
-    time_limit: Annotated[float, Option(help="Seconds for each scenario.")] = 20,
+    time_limit: Annotated[
+        float | None, Option(help="Seconds for each scenario; by default 20, or none with --work.")
+    ] = None,
+    work: opt.Work = None,
     seed: opt.Seed = 0,
     workers: opt.Workers = None,
     as_json: opt.Json = False,
@@ -41,7 +44,8 @@ def what_if(
         without=[named(room, instance.rooms) for room in without or ()],
         patients=patients or (),
         others={name: read_or_load(name) for name in other or ()},
-        time_limit=time_limit,
+        time_limit=study.USUAL_SCENARIO_SECONDS if time_limit is None else time_limit,
+        work=work,
         seed=seed,
         workers=workers,
         notify=notify,

@@ -6,107 +6,103 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from time import monotonic
+from copy import copy
+from typing import Literal
 
+from ptpsp_exact.core.work import LOOP
+from ptpsp_exact.core.workers import Team, charge
 
-class _Clock:
-    """Wall time, less the time in which kernels were compiled. That happens once, and counts against no limit."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._paused_at: float | None = None
-        self._left_out = 0.0
-        self.running = threading.Event()
-        self.running.set()
-
-    def now(self) -> float:
-        with self._lock:
-            return (monotonic() if self._paused_at is None else self._paused_at) - self._left_out
-
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        """Only one thread at a time may pause the clock."""
-        with self._lock:
-            self._paused_at = began = monotonic()
-        self.running.clear()
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._left_out += monotonic() - began
-                self._paused_at = None
-            self.running.set()
-
-
-CLOCK = _Clock()
+_WATCHING_SECONDS = 0.02  # between two looks at a solver's limit
 
 
 class Budget:
-    """Wall time that can be stopped from any thread. A part ends no later than its whole."""
+    """An amount of counted `work` for each worker, or else of wall time. A part ends no later than its whole.
 
-    def __init__(self, seconds: float = math.inf, whole: Budget | None = None) -> None:
-        self._began = CLOCK.now()
-        self._seconds = float(seconds)
-        self._whole = whole
-        self._stopped = False
+    Amounts are in *units*: those of work.py if work is counted, and else seconds. Where there is both work and a
+    `time_limit`, all shares are shares of the work, and the time limit only cuts the whole run off.
+    """
+
+    def __init__(self, time_limit: float = math.inf, work: float | None = None) -> None:
+        self.team = Team(is_counted=work is not None)
+        self._time_limit = float(time_limit)
+        self._began = 0.0
+        self._end = float(time_limit if work is None else work)
+        self._goals: tuple[Callable[[], bool], ...] = ()
 
     @property
     def elapsed(self) -> float:
-        return CLOCK.now() - self._began
+        return self.team.now - self._began
+
+    @property
+    def limit(self) -> float:
+        return self._end - self._began
 
     @property
     def remaining(self) -> float:
-        own = 0.0 if self._stopped else max(0.0, self._seconds - self.elapsed)
-        return min(own, self._whole.remaining) if self._whole else own
+        if self.has_reached_goal or self.seconds_left <= 0:
+            return 0.0
+        return max(0.0, self._end - self.team.now)
 
     @property
-    def stopped(self) -> bool:
-        """Whether it was ended on purpose rather than by the clock."""
-        return self._stopped or bool(self._whole and self._whole.stopped)
+    def seconds_left(self) -> float:
+        """On the wall clock, for a solver's own time limit. They are negative once it has passed."""
+        return (self._time_limit if self.team.is_counted else self._end) - self.team.seconds
+
+    @property
+    def binding_limit(self) -> Literal["work", "time"]:
+        """Which of the two ends it."""
+        return "work" if self.team.is_counted and self.seconds_left > 0 else "time"
+
+    @property
+    def has_reached_goal(self) -> bool:
+        return any(goal() for goal in self._goals)
 
     @property
     def expired(self) -> bool:
-        """Every search asks this often. It waits while the clock is paused, so that none works in time not counted."""
-        CLOCK.running.wait()
+        """Every search asks this between short calls. Asking counts as work, so that every such loop ends."""
+        charge(LOOP)
         return self.remaining <= 0
 
     @property
     def progress(self) -> float:
-        """The share of the time that is used up."""
+        """The share that is used up."""
         elapsed = self.elapsed
         return elapsed / (elapsed + self.remaining + 1e-9)
 
     def part(self, share: float = 1.0, at_most: float = math.inf) -> Budget:
         """A share of what remains."""
-        return Budget(min(at_most, share * self.remaining), self)
+        part = copy(self)
+        part._began = self.team.now
+        part._end = min(self._end, part._began + min(at_most, share * self.remaining))
+        return part
 
-    def stop(self) -> None:
-        self._stopped = True
+    def until(self, goal: Callable[[], bool]) -> Budget:
+        """The same budget, which also ends once a goal is reached."""
+        same = copy(self)
+        same._goals = (*self._goals, goal)
+        return same
 
     def leave_at_least(self, seconds: float) -> None:
-        """Make sure that this much remains, or the whole limit if that is less."""
-        self._seconds = max(self._seconds, self.elapsed + min(seconds, self._seconds))
-
-    @property
-    def whole(self) -> Budget:
-        """The outermost budget."""
-        return self._whole.whole if self._whole else self
-
-    @property
-    def limit(self) -> float:
-        return self._seconds
+        """Make sure that so much wall time remains, or the whole time limit if that is less."""
+        self._time_limit = max(self._time_limit, self.team.seconds + min(seconds, self._time_limit))
+        if not self.team.is_counted:
+            self._end = self._time_limit
 
     @contextmanager
     def enforced_by(self, interrupt: Callable[[], object]) -> Iterator[None]:
-        """Call `interrupt` again and again once the time is up: a solver can miss an early request."""
+        """Call `interrupt` again and again once a solver must stop, since it can miss an early request.
+
+        Counted work is the solver's own to keep to. It is then interrupted only if the whole run is cut off.
+        """
         done = threading.Event()
 
         def watch() -> None:
-            while not done.wait(0.02):
-                if self.expired:
+            while not done.wait(_WATCHING_SECONDS):
+                left = self.seconds_left if self.team.is_counted else self.remaining
+                if left <= 0 or self.team.is_cancelled:
                     interrupt()
 
-        watcher = threading.Thread(target=watch, daemon=True)
+        watcher = threading.Thread(target=watch)
         watcher.start()
         try:
             yield

@@ -1,25 +1,26 @@
-"""Data built in Python, as the types that it is declared with: numpy numbers, whole floats, lists and the like."""
+"""Data built in Python, as the types that it is declared with: numpy numbers, whole floats, lists and the like.
 
-import dataclasses
+Pydantic converts and checks. It would also take text for a number or a date, and True for 1, so those are kept from it.
+"""
+
 import math
-from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime
 from functools import cache
 from numbers import Integral, Real
-from types import NoneType, UnionType
-from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+from typing import Any
 
 from ptpsp_exact.core.errors import InputError
 
-Converter = Callable[[Any], Any]
-
-
-class _Misfit(Exception):
-    """`place` grows as the error travels outwards."""
-
-    def __init__(self, wanted: str, value: object) -> None:
-        self.place = ""
-        self.cause = f"should be {wanted}, not {repr(value)[:50]}"
+# By the first word of pydantic's name for an error. Any other error is told in pydantic's words.
+_WANTED = {
+    "int": "a whole number",
+    "finite": "a whole number",
+    "float": "a number",
+    "string": "text",
+    "bool": "True or False",
+    "date": "a date",
+    "tuple": "a tuple or list",
+}
 
 
 def as_whole(value: Any) -> Any:
@@ -31,98 +32,55 @@ def as_whole(value: Any) -> Any:
 
 def converted(place: str, value: Any, declared: Any) -> Any:
     """Raises InputError, naming the place within the value, where it cannot be converted without loss."""
+    from pydantic import ValidationError
+
     try:
-        return _converter(declared)(value)
-    except _Misfit as misfit:
-        raise InputError(f"{place}{misfit.place}: {misfit.cause}") from None
+        return _validator(declared).validate_python([value])[0]
+    except ValidationError as error:
+        problem = error.errors()[0]
+    steps = [step for step in problem["loc"][1:] if isinstance(step, int) or step.isidentifier()]
+    found = problem["input"]
+    if problem["type"].startswith("missing"):
+        steps.pop()
+        cause = "should have more items"
+    elif wanted := _WANTED.get(problem["type"].partition("_")[0]):
+        cause = f"should be {wanted}"
+        found = found[0] if isinstance(found, _Refused) else found
+    else:
+        cause = problem["msg"].removeprefix("Input ")
+    place += "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps)
+    raise InputError(f"{place}: {cause}, not {found!r:.50}")
 
 
-def _whole(value: Any) -> int:
-    if type(value := as_whole(value)) is not int:
-        raise _Misfit("a whole number", value)
-    return value
+class _Refused(tuple[Any]):
+    """Wraps a value, so that pydantic does not convert it."""
 
 
-def _number(value: Any) -> float:
-    try:
-        if isinstance(value, bool | str):
-            raise ValueError
-        return float(str(value) if hasattr(value, "dtype") else value)  # a float32 means the decimal that it prints as
-    except (TypeError, ValueError, OverflowError):
-        raise _Misfit("a number", value) from None
-
-
-def _text(value: Any) -> str:
-    if not isinstance(value, str):
-        raise _Misfit("text", value)
-    return str(value)
-
-
-def _flag(value: Any) -> bool:
-    if isinstance(value, str) or str(value) not in ("0", "1", "True", "False"):
-        raise _Misfit("True or False", value)
-    return bool(value)
-
-
-def _date(value: Any) -> date:
-    if not isinstance(value, date) or value != value:  # pandas' NaT is a datetime that differs from itself
-        raise _Misfit("a date", value)
-    return value.date() if isinstance(value, datetime) else value
-
-
-_SIMPLE: Mapping[Any, Converter] = {int: _whole, float: _number, str: _text, bool: _flag, date: _date}
+def _plain(value: Any, kind: str) -> Any:
+    """What pydantic gets where an int, a float, a bool or a date is declared."""
+    if isinstance(value, str | bytes) or (isinstance(value, bool) and kind != "bool"):
+        return _Refused([value])
+    if kind == "date":  # pandas' NaT is a datetime that differs from itself
+        is_date = isinstance(value, date) and value == value
+        return _Refused([value]) if not is_date else value.date() if isinstance(value, datetime) else value
+    if kind == "float" and isinstance(value, Real) and hasattr(value, "dtype"):
+        return float(str(value))  # a float32 means the decimal that it prints as
+    return as_whole(value) if kind == "int" else value
 
 
 @cache
-def _converter(declared: Any) -> Converter:
-    origin = get_origin(declared)
-    parts = get_args(declared)
-    if declared in _SIMPLE or origin is Literal:
-        return _SIMPLE.get(declared, _text)
-    if origin in (Union, UnionType) and NoneType not in parts:
-        return _by_length({len(get_args(part)): _converter(part) for part in parts})
-    if origin in (Union, UnionType):
-        given = _converter(next(part for part in parts if part is not NoneType))
-        return lambda value: None if value is None else given(value)
-    if origin is tuple:
-        return _sequence([_converter(part) for part in parts if part is not ...], parts[-1] is ..., tuple)
-    fields = {name: _converter(hint) for name, hint in get_type_hints(declared).items()}
-    if not dataclasses.is_dataclass(declared):
-        return _sequence(list(fields.values()), False, declared._make)
+def _validator(declared: Any) -> Any:
+    from pydantic import ConfigDict, TypeAdapter
+    from pydantic_core import SchemaValidator, core_schema
 
-    def record(value: Any) -> Any:
-        if not isinstance(value, declared):  # type: ignore[arg-type]
-            raise _Misfit(f"a {declared.__name__}", value)  # type: ignore[union-attr]
-        return declared(*(_within(f".{name}", convert, getattr(value, name)) for name, convert in fields.items()))  # type: ignore[operator]
+    def guarded(schema: Any) -> Any:
+        if isinstance(schema, list):
+            return list(map(guarded, schema))
+        if not isinstance(schema, dict):
+            return schema
+        if (kind := schema.get("type")) in ("int", "float", "bool", "date"):
+            return core_schema.no_info_before_validator_function(lambda value: _plain(value, kind), schema)
+        return {key: guarded(part) for key, part in schema.items()}
 
-    return record
-
-
-def _by_length(converters: Mapping[int, Converter]) -> Converter:
-    """For a union of tuples, which differ in their length."""
-
-    def convert(value: Any) -> Any:
-        items = list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else []
-        if len(items) not in converters:
-            raise _Misfit(f"a tuple or list of {' or '.join(map(str, converters))}", value)
-        return converters[len(items)](items)
-
-    return convert
-
-
-def _sequence(converters: list[Converter], repeats: bool, make: Callable[[Iterable[Any]], Any]) -> Converter:
-    def convert(value: Any) -> Any:
-        items = list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else None
-        if items is None or not (repeats or len(items) == len(converters)):
-            raise _Misfit("a tuple or list" + f" of {len(converters)}" * (not repeats), value)
-        return make([_within(i, converters[0 if repeats else i], item) for i, item in enumerate(items)])
-
-    return convert
-
-
-def _within(step: str | int, convert: Converter, value: Any) -> Any:
-    try:
-        return convert(value)
-    except _Misfit as misfit:
-        misfit.place = (f"[{step}]" if isinstance(step, int) else step) + misfit.place
-        raise
+    config = ConfigDict(revalidate_instances="always")  # a dataclass takes this only from a type around it
+    return SchemaValidator(guarded(TypeAdapter(tuple[declared], config=config).core_schema))

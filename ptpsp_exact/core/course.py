@@ -4,9 +4,9 @@ from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
+from ptpsp_exact.core.caching import cached_property
 from ptpsp_exact.core.instance import Instance, Interval, Therapy, Treatment
 from ptpsp_exact.core.text import counted
 
@@ -52,6 +52,12 @@ class Rules:
         wanted = self._therapy.min_first_week if first else self._therapy.min_per_week
         return max(0, min(wanted, self._instance.working_days_in(week)) - self._lost[week])
 
+    @cached_property
+    def _needed_weeks(self) -> list[int]:
+        """Those that a therapy under way cannot leave out."""
+        weeks = range(self._instance.week_of(self._instance.working_days[-1]) + 1)
+        return [week for week in weeks if self.needed(week, False)]
+
     def gap(self, day: int) -> range:
         """The rule `gap`. Past `max_gap`, the range holds no open day but its last."""
         last = day + self._therapy.max_gap
@@ -78,11 +84,10 @@ class Rules:
             instance = self._instance
             gap = self.gap(day)
             barred = self.weekly_break(day)
-            week = following = instance.week_of(day)
+            week = instance.week_of(day)
             stop = min(gap.stop, instance.working_days[-1] + 1)
-            while instance.monday_of(following := following + 1) < stop:
-                if self.needed(following, False):  # this week cannot be left out
-                    stop = min(stop, instance.monday_of(following + 1))
+            if (place := bisect_right(self._needed_weeks, week)) < len(self._needed_weeks):
+                stop = min(stop, instance.monday_of(self._needed_weeks[place] + 1))
             ranges = range(gap.start, min(stop, barred.start)), range(max(gap.start, barred.stop), stop)
             known = self._onward[day] = Onward(*ranges, (self.needed(week, False), self.needed(week, True)))
         return known
@@ -97,6 +102,14 @@ class Rules:
 
     def open_in(self, days: range) -> list[int]:
         return self.open_days[bisect_left(self.open_days, days.start) : bisect_left(self.open_days, days.stop)]
+
+    def beginnings_in(self, days: range) -> list[Place]:
+        """Where a therapy without bookings can begin."""
+        return self._beginnings[bisect_left(self.open_days, days.start) : bisect_left(self.open_days, days.stop)]
+
+    @cached_property
+    def _beginnings(self) -> list[Place]:
+        return [Place(day, 1, self._therapy.min_first_week != self._therapy.min_per_week) for day in self.open_days]
 
     def _open_after(self, day: int) -> int:
         place = bisect_right(self.open_days, day)
@@ -131,11 +144,11 @@ class Course:
         first, last = self.windows[0]
         special = therapy.min_first_week != therapy.min_per_week
         if not self.done:
-            days = self.rules.open_in(range(first, last + 1))
+            places = self.rules.beginnings_in(range(first, last + 1))
             if self.before and therapy.follows:
                 allows = therapy.follows.allows
-                days = [day for day in days if any(allows(day - other) for other in self.before.last_days)]
-            return [Place(day, 1, special) for day in days]
+                return [place for place in places if any(allows(place.day - end) for end in self.before.last_days)]
+            return places
         weeks = [self.instance.week_of(day) for day, *_ in therapy.booked]
         latest = Place(therapy.booked[-1][0], weeks.count(weeks[-1]), special and weeks[0] == weeks[-1])
         return [place for place in self.rules.following(latest) if first <= place.day <= last]

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal, NamedTuple
 
+from ptpsp_exact.core.caching import cached_property
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.errors import InputError, InvalidScheduleError
 from ptpsp_exact.core.instance import Hours, Instance, Interval, Therapy, Treatment, Use, merged

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from functools import cached_property
 from typing import get_type_hints
 
 from ptpsp_exact.core import checks
+from ptpsp_exact.core.caching import cached_property
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.limits import HORIZON_DAYS
 from ptpsp_exact.core.parts import (

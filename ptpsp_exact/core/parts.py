@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import groupby
 from typing import Literal, NamedTuple
+
+from ptpsp_exact.core.caching import cached_property
 
 Interval = tuple[int, int]
 Kind = Literal["beam", "room", "other"]

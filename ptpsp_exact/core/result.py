@@ -10,6 +10,7 @@ from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.core.text import aligned, counted, html_table
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+StoppedBy = Literal["proof", "gap", "done", "work", "iterations", "time", "interrupt"]
 
 
 class Point(NamedTuple):
@@ -24,7 +25,17 @@ _STATUS_WORDS = {
     "optimal": "it is proven that no plan is better",
     "feasible": "the plan keeps every rule, and a better one may exist",
     "infeasible": "it is proven that no plan keeps every rule",
-    "unknown": "no plan was found in time, though one may exist",
+    "unknown": "no plan was found within the limit, though one may exist",
+}
+
+STOP_WORDS = {
+    "proof": "a proof",
+    "gap": "reaching the gap that was asked for",
+    "done": "having no more to try",
+    "work": "the limit on work",
+    "iterations": "the limit on iterations",
+    "time": "the time limit",
+    "interrupt": "an interrupt",
 }
 
 # Programs read the stages' names, and people these words. A name that is not here says enough by itself.
@@ -55,7 +66,7 @@ class Stage(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """What `solve` found. The `status` optimal or infeasible is proven; unknown means that time ran out first.
+    """What `solve` found. The `status` optimal or infeasible is proven; unknown means that the run ended first.
 
     `schedule` is validated, and costs `objective`. No schedule costs less than `lower_bound`; `certified_bound` is the
     part of that in a certificate, if one was written. `extended_minutes`, `finish_delay_days` and `late_days` are the
@@ -65,7 +76,8 @@ class Result:
     `exact_bound` is the bound as a fraction. `runtime` is in seconds. `method`, `estimator`
     and `seed` are those used; the method cp uses no estimator. `notices` are remarks on the run. `stages` and `history`
     tell how the run went, and `explanation` why there is no schedule. `weights` are the instance's; the summary
-    leaves out drift and jumps where they have no price.
+    leaves out drift and jumps where they have no price. `stopped_by` says what ended the run: a "proof", the "gap",
+    the limit on "work", "iterations" or "time", an "interrupt", or that the method was "done".
     """
 
     status: Status
@@ -92,6 +104,7 @@ class Result:
     certified_bound: float | None = None
     exact_bound: Fraction = field(default=Fraction(0), repr=False)
     weights: Weights = field(default_factory=Weights, repr=False)
+    stopped_by: StoppedBy = "done"
 
     @property
     def gap(self) -> float | None:
@@ -134,6 +147,7 @@ class Result:
             rows.append(("certificate", certified_text(self.certified_bound, self.lower_bound, self.objective)))
         if self.explanation:
             rows.append(("reason", self.explanation))
+        rows.append(("stopped by", STOP_WORDS[self.stopped_by]))
         estimator = f" with the estimator {self.estimator}" if self.estimator else ""
         rows.append(("method", f"{self.method}{estimator}, in {self.runtime:.1f} s"))
         before = None
@@ -149,8 +163,8 @@ class Result:
 class DayResult:
     """One day's sequencing. `objective` and its proven `lower_bound` are in minutes, and `runtime` in seconds.
 
-    `schedule` is the given schedule with that day's new starts. `status` is as in `Result`. If `rooms_are_given`, some
-    treatments could use other rooms than the schedule's, and status and bound hold only for the schedule's rooms.
+    `schedule` is the given schedule with that day's new starts. `status` and `stopped_by` are as in `Result`. If
+    `rooms_are_given`, some treatments could use other rooms, and status and bound hold only for the schedule's.
     """
 
     status: Status
@@ -159,12 +173,13 @@ class DayResult:
     runtime: float
     schedule: Schedule | None = None
     rooms_are_given: bool = False
+    stopped_by: StoppedBy = "done"
 
     def __str__(self) -> str:
         text = self.status + " for the schedule's rooms" * self.rooms_are_given
         if self.objective is not None:
             text += f": {counted(self.objective, 'minute')}, lower bound {self.lower_bound}"
-        return f"{text} ({self.runtime:.1f} s)"
+        return f"{text} ({self.runtime:.1f} s, stopped by {STOP_WORDS[self.stopped_by]})"
 
     def _repr_html_(self) -> str:
         return html_table([("day", str(self))])

@@ -9,6 +9,7 @@ from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule, as_planned
 from ptpsp_exact.files.json.documents import parse_json
 from ptpsp_exact.files.json.schedule import schedule_from, schedule_text
+from ptpsp_exact.files.provenance import checksum
 from ptpsp_exact.files.tables.reader import TableOptions
 from ptpsp_exact.files.tables.schedule import ScheduleTable, schedule_from_table, table_of
 from ptpsp_exact.files.tables.writer import write_table
@@ -41,7 +42,7 @@ def read_schedule(
     with naming(path):
         data = read_bytes(path)
         if not data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")) and not is_table(path):
-            text = decode(data, options.encoding)
+            text = decode(data, options.encoding, notify)
             if Path(path).suffix.lower() == ".json" or text.lstrip()[:1] in "{[":
                 return schedule_from(parse_json(text))
         if instance is None:
@@ -64,5 +65,5 @@ def write_validated(instance: Instance, schedule: Schedule, path: FilePath, note
     if is_table(path):
         write_table(path, *table_of(instance, schedule))
     else:
-        notes = {"start_date": instance.start_date.isoformat(), **notes}
+        notes = {"start_date": instance.start_date.isoformat(), "instance_checksum": checksum(instance), **notes}
         write_atomically(path, schedule_text(as_planned(instance, schedule), notes))

@@ -1,27 +1,22 @@
 """The one place where bytes become text, and where files are written."""
 
-import codecs
+import logging
+import math
 import os
-import re
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.errors import InputError
 
 FilePath = str | os.PathLike[str]
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xc5][\x80-\xbf]")
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]  # with more, short lists are misread
 
 
 @contextmanager
@@ -44,34 +39,26 @@ def read_bytes(path: FilePath) -> bytes:
     return data
 
 
-def decode(data: bytes, encoding: str | None = None) -> str:
-    """Text by its byte-order mark, else `encoding`, else UTF-16 or UTF-8 by its look, else Windows-1252."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    if marked is None and data[:200].count(0) > len(data[:200]) // 5:
-        marked = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+def decode(data: bytes, encoding: str | None = None, notify: Callable[[str], None] | None = None) -> str:
+    """Text in the `encoding`, unless it has a byte-order mark; by default in the Unicode or Western one that fits.
+
+    Any code page passes for Western text, so `notify`, or else the package's logger, hears when that is taken.
+    """
+    found = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False).best()
+    if found is not None and (encoding is None or found.bom):
+        encoding = found.encoding
+        if encoding == "cp1252" and not data.isascii():
+            (notify or logging.getLogger("ptpsp_exact").warning)(
+                "it is not UTF-8, and was read as Western European text (cp1252); "
+                "if letters look wrong, save it as UTF-8 or name its code page, as in --encoding cp1251"
+            )
     try:
-        try:
-            text = data.decode(marked or "utf-8")
-        except UnicodeDecodeError:
-            if marked:
-                raise
-            text = _western(data)
+        text = data.decode(encoding or "utf-8")
     except UnicodeError as error:
         raise InputError(f"not readable as text ({error}); save it as UTF-8, or give --encoding") from None
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}") from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _western(data: bytes) -> str:
-    """Windows-1252, unless the bytes look like another script or like damaged UTF-8."""
-    if found := _NOT_WESTERN.search(data):
-        line = data.count(b"\n", 0, found.start()) + 1
-        raise InputError(
-            f"line {line}: neither valid UTF-8 nor Western European text; "
-            "save it as UTF-8, or name its code page, as in --encoding cp1251"
-        )
-    return data.decode("cp1252")
 
 
 def write_atomically(path: FilePath, content: str | bytes) -> None:

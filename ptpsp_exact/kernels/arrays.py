@@ -31,6 +31,7 @@ Flags = NDArray[np.bool_]
 # Large tables that are read all the time take half the width, so that more of them fits the processor's cache.
 SmallInts = Annotated[NDArray[np.int32], Layout("int32", 1)]
 SmallIntTable = Annotated[NDArray[np.int32], Layout("int32", 2)]
+SmallIntCube = Annotated[NDArray[np.int32], Layout("int32", 3)]
 SmallFloatTable = Annotated[NDArray[np.float32], Layout("float32", 2)]
 
 Array = TypeVar("Array", bound=NDArray[Any])

@@ -2,8 +2,8 @@
 
 A kernel is compiled once, by itself, to a C function. Python and other kernels call that same function by its address.
 So the time to compile grows with the code, and not with the number of its callers. It happens at the first call, and
-only for that kernel and those that it calls, so a method waits for nothing that it does not use. Every budget's clock
-stands still meanwhile.
+only for that kernel and those that it calls, so a method waits for nothing that it does not use. That time counts
+against no limit.
 
 The annotations are the signature: each parameter is a number, a record, or an array of arrays.py. Kernels allocate
 nothing and raise nothing. They run without the GIL, so threads can work in parallel.
@@ -16,17 +16,18 @@ import inspect
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cached_property, update_wrapper
+from functools import update_wrapper
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
 from numba import extending, types
 
+from ptpsp_exact.core.caching import cached_property
+from ptpsp_exact.core.workers import compiling
 from ptpsp_exact.kernels.arrays import Layout
 from ptpsp_exact.kernels.cache import Entry
 from ptpsp_exact.kernels.lowering import numba_type
-from ptpsp_exact.kernels.progress import PROGRESS
 from ptpsp_exact.kernels.records import NUMBERS, Form, address_of, forms_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -100,7 +101,7 @@ class _Kernel:
         if entry.is_intact():
             with suppress(Exception), entry.used():
                 return self._compile(cache=True)
-        with PROGRESS.compiling(), _quick_settings():
+        with compiling(), _quick_settings():
             with suppress(OSError, EOFError, RuntimeError), entry.rewritten():
                 return self._compile(cache=True)
             return self._compile(cache=False)

@@ -15,7 +15,7 @@ works on it, a chain counts as one therapy.
 import math
 
 from ptpsp_exact.core.cost import Amounts
-from ptpsp_exact.kernels.arrays import Floats, Ints, IntTable
+from ptpsp_exact.kernels.arrays import Floats, Ints, IntTable, SmallInts
 from ptpsp_exact.kernels.compiled import kernel
 from ptpsp_exact.kernels.records import Record
 
@@ -31,19 +31,20 @@ class Graph(Record):
     first_node: Ints  # by therapy
     first_slot: Ints  # by therapy
     first_step: Ints  # by therapy
-    first_arc: Ints  # by node
-    arc_head: Ints
-    node_step: Ints
+    first_arc: SmallInts  # by node
+    arc_head: SmallInts
+    node_step: SmallInts
     node_day: Ints
     node_slot: Ints
-    node_amounts: IntTable  # what the objective counts at the node; `amounts_at` reads them
+    node_amounts: SmallInts  # a row of `amounts`; most nodes have row 0, which is all 0
+    amounts: IntTable  # what the objective counts at a node; `amounts_at` reads them
     node_cost: Floats  # their cost, in the tariff's scale
     slot_kind: Ints
     slot_day: Ints
 
     def amounts_at(self, nodes: Ints | list[int]) -> Amounts:
         """Delay at a last treatment, lateness at a first one, changes of room, and treatments off promise."""
-        delay, late, room_changes, off_promise = self.node_amounts[nodes].sum(axis=0).tolist()
+        delay, late, room_changes, off_promise = self.amounts[self.node_amounts[nodes]].sum(axis=0).tolist()
         return Amounts(delay=delay, late=late, room_changes=room_changes, promises_broken=off_promise)
 
 

@@ -5,16 +5,19 @@ reached from the chain's beginning. A sweep backwards keeps those of them from w
 the arcs between them.
 """
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Iterable, Sequence
 from dataclasses import fields
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.cost import Tariff
-from ptpsp_exact.core.course import Course, Onward, last_days_allowed
-from ptpsp_exact.kernels.arrays import Flags, IntCube, Ints, IntTable, as_ints, ints
+from ptpsp_exact.core.course import Course, Onward, Rules, last_days_allowed
+from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.workers import charge
+from ptpsp_exact.kernels.arrays import NEVER, Flags, IntCube, Ints, IntTable, SmallIntCube, SmallInts, as_ints, ints
 from ptpsp_exact.kernels.compiled import kernel
 from ptpsp_exact.kernels.records import Record
 from ptpsp_exact.prepared.graph import Graph
@@ -46,9 +49,18 @@ class _Sweep(Record):
     link: Ints  # by step
     allowed: IntCube  # by step, day and option
     can_follow: IntCube
-    marks: IntCube  # by step and day; then by week state and option
-    degrees: Ints  # by kept node, last first
-    heads: Ints  # by arc, last first: a place in `degrees`
+    marks: SmallIntCube  # by step and day; then by week state and option
+    most_arcs: int = NEVER  # after which a sweep gives up
+
+    def digest(self) -> bytes:
+        """Before a sweep, this is equal for two chains only if their graphs are."""
+        digest = hashlib.sha256(repr(self.marks.shape).encode())
+        for table in (getattr(self, field.name) for field in fields(self)):
+            digest.update((self.marks[0] if table is self.marks else np.asarray(table)).data)
+        return digest.digest()
+
+    degrees: SmallInts  # by kept node, last first
+    heads: SmallInts  # by arc, last first: a place in `degrees`
 
 
 @kernel
@@ -88,7 +100,7 @@ def _run_sweep(sweep: _Sweep, is_backward: bool) -> int:
         for day in range(len(sweep.marks[step]) - 1, -1, -1):
             marks = sweep.marks[step, day]
             for candidate in range(len(marks) - 1, -1, -1):
-                if not marks[candidate]:
+                if not marks[candidate] or arcs > sweep.most_arcs:
                     continue
                 before = arcs
                 if step + 1 < steps:
@@ -101,9 +113,12 @@ def _run_sweep(sweep: _Sweep, is_backward: bool) -> int:
 
 
 class _Link(NamedTuple):
-    onward: list[Onward]  # by day
+    onward: IntTable  # by day: the ends of both ranges of its `Onward`, and then both needed counts
     arrival: Ints
     max_per_week: int
+
+
+_Links = dict[tuple[Rules, int, int], _Link]  # those within a course, by its rules and its first and last date
 
 
 def _entry_states(course: Course, dates: Ints) -> Ints:
@@ -112,9 +127,15 @@ def _entry_states(course: Course, dates: Ints) -> Ints:
     return as_ints([states.get(date, _NO_STATE) for date in dates.tolist()])
 
 
-def _link_within(course: Course, dates: Ints) -> _Link:
-    onward = [course.rules.onward(date) for date in dates.tolist()]
-    return _Link(onward, ints(len(dates), fill=_PER_TREATMENT), course.therapy.max_per_week)
+def _tabulated(onward: Iterable[Onward]) -> IntTable:
+    return as_ints([(same.start, same.stop, later.start, later.stop, *needed) for same, later, needed in onward])
+
+
+def _link_within(course: Course, dates: Ints, known: _Links) -> _Link:
+    if (key := (course.rules, dates[0], dates[-1])) not in known:
+        onward = _tabulated(map(course.rules.onward, dates.tolist()))
+        known[key] = _Link(onward, ints(len(dates), fill=_PER_TREATMENT), course.therapy.max_per_week)
+    return known[key]
 
 
 def _link_to(course: Course, dates: Ints) -> _Link:
@@ -125,11 +146,19 @@ def _link_to(course: Course, dates: Ints) -> _Link:
     for date in dates.tolist():
         gap = range(date + least, 1 + (int(dates[-1]) if most is None else date + most))
         onward.append(Onward(same_week=range(gap.start, gap.start), later_week=gap, needed=(0, 0)))
-    return _Link(onward, _entry_states(course, dates), 0)
+    return _Link(_tabulated(onward), _entry_states(course, dates), 0)
 
 
-def _sweep_for(chain: Sequence[Course], options: Options, dates: Ints, fitting: Flags) -> _Sweep:
-    """With the first step's candidates marked. `fitting` is by step, day and option."""
+def _reach(chain: Sequence[Course]) -> Ints:
+    """The places of the working days that a chain can reach."""
+    working_days = as_ints(chain[0].instance.working_days)
+    return as_ints(np.flatnonzero((chain[0].spans[0][0] <= working_days) & (working_days <= chain[-1].spans[-1][1])))
+
+
+def _sweep_for(chain: Sequence[Course], options: Options, places: Ints, fits: Flags, known: _Links) -> _Sweep:
+    """Over the working days at these places, with the first step's candidates marked."""
+    dates = as_ints(chain[0].instance.working_days)[places]
+    fitting = fits[options.kind[:, None, :], places[None, :, None]] & (options.kind != NO_KIND)[:, None, :]
     links: list[_Link] = []
     link_of_step: list[int] = []
     is_open = []
@@ -138,27 +167,29 @@ def _sweep_for(chain: Sequence[Course], options: Options, dates: Ints, fitting: 
             link_of_step[-1] = len(links)
             links.append(_link_to(course, dates))
         link_of_step += [len(links)] * len(course.treatments)
-        links.append(_link_within(course, dates))
+        links.append(_link_within(course, dates, known))
         spans = as_ints(course.spans)
         is_open.append(np.isin(dates, course.rules.open_days) & (spans[:, :1] <= dates) & (dates <= spans[:, 1:]))
     last_days = last_days_allowed(chain[-1])
     is_open[-1][-1] &= (last_days.start <= dates) & (dates < last_days.stop)
     steps, days, width = fitting.shape
-    onward = [link.onward for link in links]
+    onward = np.array([link.onward for link in links])
+    ends = as_ints(np.searchsorted(dates, onward[..., :4].transpose(2, 0, 1)))
+    same_week_first, same_week_stop, later_week_first, later_week_stop = ends
     sweep = _Sweep(
-        same_week_first=as_ints(np.searchsorted(dates, [[each.same_week.start for each in own] for own in onward])),
-        same_week_stop=as_ints(np.searchsorted(dates, [[each.same_week.stop for each in own] for own in onward])),
-        later_week_first=as_ints(np.searchsorted(dates, [[each.later_week.start for each in own] for own in onward])),
-        later_week_stop=as_ints(np.searchsorted(dates, [[each.later_week.stop for each in own] for own in onward])),
-        needed=as_ints([[each.needed for each in own] for own in onward]).reshape(len(links), days, 2),
+        same_week_first=same_week_first,
+        same_week_stop=same_week_stop,
+        later_week_first=later_week_first,
+        later_week_stop=later_week_stop,
+        needed=as_ints(onward[..., 4:]),
         arrival=as_ints([link.arrival for link in links]),
         max_per_week=as_ints([link.max_per_week for link in links]),
         link=as_ints(link_of_step),
         allowed=as_ints(fitting & np.concatenate(is_open)[:, :, None]),
         can_follow=options.can_follow,
-        marks=ints(steps, days, _WEEK_STATES * width),
-        degrees=ints(0),
-        heads=ints(0),
+        marks=np.zeros((steps, days, _WEEK_STATES * width), np.int32),
+        degrees=np.zeros(0, np.int32),
+        heads=np.zeros(0, np.int32),
     )
     states = _entry_states(chain[0], dates)
     first_days = np.flatnonzero(states != _NO_STATE)
@@ -168,91 +199,150 @@ def _sweep_for(chain: Sequence[Course], options: Options, dates: Ints, fitting: 
 
 
 class _Nodes(NamedTuple):
-    """One chain's nodes in ascending order, and the heads of their arcs. Steps and heads count within the chain."""
+    """One chain's nodes in ascending order, and the heads of their arcs. All count from the chain's own first."""
 
-    step: Ints
-    day: Ints
-    option: Ints
-    degree: Ints
-    heads: Ints
+    step: SmallInts
+    day: SmallInts
+    option: SmallInts
+    degree: SmallInts
+    heads: SmallInts
 
 
-def _nodes_of(chain: Sequence[Course], options: Options, fits: Flags, arcs_before: int) -> _Nodes:
-    working_days = as_ints(chain[0].instance.working_days)
-    places = np.flatnonzero((chain[0].spans[0][0] <= working_days) & (working_days <= chain[-1].spans[-1][1]))
-    fitting = fits[options.kind[:, None, :], places[None, :, None]] & (options.kind != NO_KIND)[:, None, :]
-    sweep = _sweep_for(chain, options, working_days[places], fitting)
+def _most_arcs(chain: Sequence[Course], options: Options) -> int:
+    """As if every treatment could be on every day of its span, in every week state and in every way."""
+    arcs = 0
+    for course in chain:
+        therapy = course.therapy
+        days = sum(max(0, last - first + 1) for first, last in course.spans)
+        arcs += days * _PER_TREATMENT * max(1, therapy.max_per_week) * (therapy.max_gap + 1)
+        arcs += bool(course.before) * (course.instance.working_days[-1] + 1) * len(course.entries) * _WEEK_STATES
+    return arcs * int(options.kind.shape[1]) ** 2
+
+
+def check_size(chains: Sequence[Sequence[Course]], options: Sequence[Options], fits: Flags) -> None:
+    """Refuse a graph with too many arcs, before it is built.
+
+    The chains that might have the most arcs are counted first, until the limit is passed or out of reach.
+    """
+    most = list(map(_most_arcs, chains, options))
+    uncounted = sum(most)
+    counted = 0
+    links: _Links = {}
+    arcs_of: dict[bytes, int] = {}
+    for place in np.argsort(most)[::-1].tolist():
+        if counted + uncounted <= limits.RULE_ARCS:
+            return
+        uncounted -= most[place]
+        if len(places := _reach(chains[place])):
+            sweep = _sweep_for(chains[place], options[place], places, fits, links)
+            if (key := sweep.digest()) not in arcs_of:
+                sweep.most_arcs = limits.RULE_ARCS - counted
+                arcs_of[key] = _run_sweep(sweep, False)
+            counted += arcs_of[key]
+        if counted > limits.RULE_ARCS:
+            loosest = chains[most.index(max(most))][-1].therapy.id
+            raise InputError(
+                f"the therapies have more than {limits.RULE_ARCS:,} ways from one treatment to the next, which is the "
+                f"limit; narrow the windows, the gaps or the rooms, first of {loosest}, or shorten the horizon"
+            )
+
+
+def _nodes_of(sweep: _Sweep) -> _Nodes:
     arcs = _run_sweep(sweep, False)
-    limits.check_limit(
-        f"therapy {chain[-1].therapy.id} (narrow the windows, gaps or rooms)",
-        arcs_before + arcs,
-        "ways from one treatment to the next, summed over therapies,",
-        limits.RULE_ARCS,
-    )
-    sweep.degrees = ints(arcs + sweep.allowed[0].size)  # every node but a first one is the head of an arc
-    sweep.heads = ints(arcs)
+    sweep.degrees = np.zeros(arcs + sweep.allowed[0].size, np.int32)  # every node but a first one is the head of an arc
+    sweep.heads = np.zeros(arcs, np.int32)
     arcs = _run_sweep(sweep, True)
-    step, day, candidate = np.unravel_index(np.flatnonzero(sweep.marks >= _KEPT), sweep.marks.shape)
+    step, day, candidate = (places.astype(np.int32) for places in np.nonzero(sweep.marks >= _KEPT))
     return _Nodes(
-        step=as_ints(step),
-        day=as_ints(places[day]),
-        option=as_ints(candidate % options.kind.shape[1]),
-        degree=sweep.degrees[: len(step)][::-1],
+        step=step,
+        day=day,
+        option=candidate % sweep.allowed.shape[2],
+        degree=sweep.degrees[: len(step)][::-1].copy(),
         heads=len(step) - 1 - sweep.heads[:arcs][::-1],
     )
 
 
-def _amounts_by_day(chain: Sequence[Course], nodes: _Nodes) -> tuple[Ints, Ints, Ints]:
-    """By node: delay at each course's last step, lateness at its first, and whether the node is off promise."""
-    dates = as_ints(chain[0].instance.working_days)[nodes.day]
-    delay = ints(len(dates))
-    late = ints(len(dates))
-    off_promise = ints(len(dates))
+def _amounts_of(chain: Sequence[Course], options: Options, nodes: _Nodes, dates: Ints) -> IntTable:
+    """By node: delay at each course's last step, lateness at its first, a change of room, and being off promise."""
+    amounts = ints(4, len(nodes.step))
+    delay, late, changes, off_promise = amounts
+    changes[:] = options.is_change[nodes.step, nodes.option]
     first_step = 0
     for course in chain:
-        is_first = nodes.step == first_step
-        late[is_first] = [course.lateness(date) for date in dates[is_first].tolist()]
+        stop_step = first_step + len(course.treatments)
+        first, second, last, stop = np.searchsorted(nodes.step, [first_step, first_step + 1, stop_step - 1, stop_step])
+        late[first:second] = list(map(course.lateness, dates[nodes.day[first:second]].tolist()))
+        delay[last:stop] = list(map(course.delay, dates[nodes.day[last:stop]].tolist()))
         if course.promised:
-            is_own = (first_step <= nodes.step) & (nodes.step < first_step + len(course.treatments))
-            off_promise[is_own] = ~np.isin(dates[is_own], list(course.promised))
-        first_step += len(course.treatments)
-        is_last = nodes.step == first_step - 1
-        delay[is_last] = [course.delay(date) for date in dates[is_last].tolist()]
-    return delay, late, off_promise
+            off_promise[first:stop] = ~np.isin(dates[nodes.day[first:stop]], list(course.promised))
+        first_step = stop_step
+    return amounts
 
 
 def build_graph(chains: Sequence[Sequence[Course]], options: Sequence[Options], tariff: Tariff, fits: Flags) -> Graph:
-    """The graph of all chains. `fits[kind, day]` rules out the days on which a kind has no room even alone."""
-    day_count = fits.shape[1]
-    columns: dict[str, list[Any]] = {field.name: [] for field in fields(Graph)}
-    node_count = slot_count = step_count = arc_count = 0
-    for chain, own in zip(chains, options, strict=True):
-        nodes = _nodes_of(chain, own, fits, arc_count)
-        slots, node_slot = np.unique(own.kind[nodes.step, nodes.option] * day_count + nodes.day, return_inverse=True)
-        delay, late, off_promise = _amounts_by_day(chain, nodes)
-        changes = own.is_change[nodes.step, nodes.option]
-        cost = tariff.delay * delay + tariff.late * late + tariff.room_change * changes + tariff.move * off_promise
-        parts = {
-            "first_node": [node_count + len(nodes.step)],
-            "first_slot": [slot_count + len(slots)],
-            "first_step": [step_count + len(own.kind)],
-            "first_arc": arc_count + np.cumsum(nodes.degree),
-            "arc_head": node_count + nodes.heads,
-            "node_step": step_count + nodes.step,
-            "node_day": nodes.day,
-            "node_slot": slot_count + node_slot,
-            "node_amounts": np.column_stack([delay, late, changes, off_promise]),
-            "node_cost": cost,
-            "slot_kind": slots // day_count,
-            "slot_day": slots % day_count,
-        }
-        for name, part in parts.items():
-            columns[name].append(part)
-        node_count += len(nodes.step)
-        slot_count += len(slots)
-        step_count += len(own.kind)
-        arc_count += len(nodes.heads)
-    for name, column in columns.items():
-        if name.startswith("first_"):
-            column.insert(0, [0])
-    return Graph(**{name: np.concatenate(columns.pop(name)) for name in list(columns)})
+    """The graph of all chains. `fits[kind, day]` rules out the days on which a kind has no room even alone.
+
+    A long horizon has millions of nodes. So chains with equal rules share a sweep, and each array is made only once.
+    """
+    working_days = as_ints(chains[0][0].instance.working_days)
+    reaches = list(map(_reach, chains))
+    links: _Links = {}
+    known: dict[bytes, _Nodes] = {}
+    all_nodes = []
+    for chain, own, places in zip(chains, options, reaches, strict=True):
+        sweep = _sweep_for(chain, own, places, fits, links)
+        key = sweep.digest()
+        known[key] = known.get(key) or _nodes_of(sweep)
+        all_nodes.append(known[key])
+        charge(0.0)  # preparing is not counted, but can be interrupted
+
+    first_node = as_ints(np.cumsum([0, *(len(nodes.step) for nodes in all_nodes)]))
+    first_step = as_ints(np.cumsum([0, *(len(own.kind) for own in options)]))
+    node_count = first_node[-1]
+    first_arc = np.zeros(node_count + 1, np.int32)
+    arc_head = np.zeros(sum(len(nodes.heads) for nodes in all_nodes), np.int32)
+    node_step = np.zeros(node_count, np.int32)
+    node_day = ints(node_count)
+    node_slot = ints(node_count)
+    node_amounts = np.zeros(node_count, np.int32)
+    node_cost = np.zeros(node_count)
+    amounts = [ints(1, 4)]
+    slots = []  # of each chain, as a kind times the number of days, plus a day
+    first_slot = [0]
+    amount_count = 1
+    for therapy, (chain, own, nodes) in enumerate(zip(chains, options, all_nodes, strict=True)):
+        first = first_node[therapy]
+        part = slice(first, first_node[therapy + 1])
+        first_arc[first + 1 : part.stop + 1] = first_arc[first] + np.cumsum(nodes.degree)
+        arc_head[first_arc[first] : first_arc[part.stop]] = first + nodes.heads
+        node_step[part] = first_step[therapy] + nodes.step
+        node_day[part] = reaches[therapy][nodes.day]
+        codes = own.kind[nodes.step, nodes.option] * len(working_days) + node_day[part]
+        slots.append(np.unique(codes))
+        node_slot[part] = first_slot[-1] + np.searchsorted(slots[-1], codes)
+        first_slot.append(first_slot[-1] + len(slots[-1]))
+        delay, late, changes, off_promise = counts = _amounts_of(chain, own, nodes, working_days[reaches[therapy]])
+        node_cost[part] = (
+            tariff.delay * delay + tariff.late * late + tariff.room_change * changes + tariff.move * off_promise
+        )
+        counting = np.flatnonzero(counts.any(axis=0))
+        node_amounts[first + counting] = amount_count + np.arange(len(counting))
+        amount_count += len(counting)
+        amounts.append(counts.T[counting])
+        charge(0.0)
+    slot_kind, slot_day = np.divmod(np.concatenate(slots), len(working_days))
+    return Graph(
+        first_node=first_node,
+        first_slot=as_ints(first_slot),
+        first_step=first_step,
+        first_arc=first_arc,
+        arc_head=arc_head,
+        node_step=node_step,
+        node_day=node_day,
+        node_slot=node_slot,
+        node_amounts=node_amounts,
+        amounts=as_ints(np.concatenate(amounts)),
+        node_cost=node_cost,
+        slot_kind=slot_kind,
+        slot_day=slot_day,
+    )

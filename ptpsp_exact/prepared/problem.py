@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import accumulate, pairwise
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
+from ptpsp_exact.core.caching import cached_property
 from ptpsp_exact.core.cost import Amounts, Tariff
 from ptpsp_exact.core.course import Course, conflict, last_days_allowed, open_chains, open_courses, promises_settled
 from ptpsp_exact.core.day import Day, bookings_of, open_days
@@ -17,10 +18,12 @@ from ptpsp_exact.core.instance import Instance, Treatment
 from ptpsp_exact.core.parts import Booking
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.core.text import first_few
+from ptpsp_exact.core.work import ARRAY_CALLS, PATH_ARC
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.kernels.arrays import Floats, Ints, IntTable, as_ints, ints
 from ptpsp_exact.prepared.calendar import calendar_of
 from ptpsp_exact.prepared.graph import cheapest_paths, trace
-from ptpsp_exact.prepared.graph_building import build_graph
+from ptpsp_exact.prepared.graph_building import build_graph, check_size
 from ptpsp_exact.prepared.options import NO_KIND, options_of
 from ptpsp_exact.prepared.shapes import shapes_of
 from ptpsp_exact.prepared.timed import timed_amounts
@@ -55,7 +58,8 @@ class Problem:
         self.tariff = Tariff(instance.weights)
         self.minute_weight = self.tariff.minute
         self.courses = open_courses(instance)
-        _check_own_rules(instance, self.courses)
+        if not instance.working_days:
+            _check_own_rules(instance, self.courses)
 
         self.chains = open_chains(self.courses)
         self._kind_numbers: dict[tuple[int, Treatment], int] = {}
@@ -82,8 +86,10 @@ class Problem:
         self.calendar = calendar_of(self.days)
         self.alone = as_ints([[day.earliest_start(kind) for day in classes] for kind in self.kinds])  # by kind, class
         last_ends = np.minimum(self.shapes.not_after[:, None], [day.opening[1] for day in classes])
-        fits = self.alone + self.shapes.duration[:, None] <= last_ends
-        self.graph = build_graph(self.chains, options, self.tariff, fits[:, self.day_class])
+        fits = (self.alone + self.shapes.duration[:, None] <= last_ends)[:, self.day_class]
+        check_size(self.chains, options, fits)  # first, since even a therapy's earliest finish is dear in a huge graph
+        _check_own_rules(instance, self.courses)
+        self.graph = build_graph(self.chains, options, self.tariff, fits)
         for place in np.flatnonzero(np.diff(self.graph.first_node) == 0).tolist():
             raise InfeasibleError(_why_no_path(self.chains[place]))
 
@@ -153,6 +159,7 @@ class Problem:
         path = ints(self.step_count)
         costs = np.zeros(len(self.chains))
         cheapest_paths(graph, prices, np.empty(len(graph.node_day)) if to_go is None else to_go, path, costs)
+        charge(ARRAY_CALLS / 10 + PATH_ARC * len(graph.arc_head))
         return path, costs
 
     def day_with(self, day: int, kinds: Ints | Sequence[int]) -> Day:

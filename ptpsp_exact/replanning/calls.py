@@ -5,9 +5,9 @@ reason is read off the two plans: who holds the patient's old place now, or else
 """
 
 from collections.abc import Collection, Iterator
-from functools import cached_property
 from itertools import groupby, pairwise
 
+from ptpsp_exact.core.caching import cached_property
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.instance import Therapy, Treatment, clock
 from ptpsp_exact.core.log import Call

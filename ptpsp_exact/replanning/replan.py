@@ -3,9 +3,9 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime
+from time import monotonic
 from typing import Any
 
-from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.checks import zone_named
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.errors import InputError
@@ -18,7 +18,7 @@ from ptpsp_exact.replanning.calls import Calls
 from ptpsp_exact.replanning.moves import Difference, Move
 from ptpsp_exact.replanning.standing import Standing
 from ptpsp_exact.replanning.visits import Moment, Visits, visits_of, without
-from ptpsp_exact.solvers.runtime.supervision import check_effort
+from ptpsp_exact.solvers.runtime.effort import USUAL_SECONDS, effort_of
 from ptpsp_exact.solvers.solve import solve
 
 _MOVE_HOURS = 0.08  # by default, a move costs as much as this overtime: about five minutes
@@ -52,7 +52,8 @@ def replan(
     keep_until: int | date | None = None,
     missed: Iterable[tuple[str, int | date]] = (),
     move_price: float | None = None,
-    time_limit: float = 60,
+    time_limit: float | None = USUAL_SECONDS,
+    work: float | None = None,
     notify: Callable[[str], None] | None = None,
     **options: Any,
 ) -> Replanning:
@@ -69,11 +70,12 @@ def replan(
         move_price: What it costs to move a later appointment. By default the instance's `weights.move` if that is
             positive, and else 0.08 hours of overtime.
         time_limit: Seconds of wall time. Ctrl-C ends the search sooner, and gives the best so far as `interrupted`.
+        work: Units of counted work in place of the time, as for `solve`.
         notify: Hears of cancelled therapies, of edits that break a rule, and of anything else that a user should know.
         **options: Those of `solve`.
     """
-    check_effort(time_limit, options.get("workers"))
-    budget = Budget(time_limit)
+    effort = effort_of(time_limit, work, options.pop("workers", None))
+    began = monotonic()
     now = _moment(instance, from_day)
     last_kept = now.day - 1 if keep_until is None else _day(instance, "keep_until", keep_until)
     if last_kept < now.day - 1:
@@ -93,14 +95,15 @@ def replan(
             notify(notice)
 
     options["start"] = options.get("start") or standing.draft
+    preparing = monotonic() - began
     try:
-        result = solve(standing.instance, time_limit=budget.remaining, notify=notify, **options)
+        result = solve(standing.instance, notify=notify, **effort.after(preparing).arguments(), **options)
         interrupted = False
     except Interrupted as interrupt:
         assert isinstance(interrupt.result, Result)
         result = interrupt.result
         interrupted = True
-    result = replace(result, runtime=budget.elapsed, notices=(*notices, *result.notices))
+    result = replace(result, runtime=preparing + result.runtime, notices=(*notices, *result.notices))
     if result.schedule is None:
         return Replanning(standing.instance, result, (), interrupted)
     plan, moves = _compared(standing, schedule, old, result.schedule, now, skipped)

@@ -1,7 +1,6 @@
 """A schedule as the plots and the page see it. It may be invalid: that is what they are there to show."""
 
-from functools import cached_property
-
+from ptpsp_exact.core.caching import cached_property
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.instance import Instance, Treatment
 from ptpsp_exact.core.limits import HORIZON_DAYS

@@ -16,8 +16,9 @@ from ptpsp_exact.core.rules import require_support
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.judge.validator import require_valid
 from ptpsp_exact.solvers.methods import DAY_ASSIGNMENT_RULES
+from ptpsp_exact.solvers.runtime.effort import USUAL_SECONDS, effort_of
 from ptpsp_exact.solvers.runtime.run import Options, Run
-from ptpsp_exact.solvers.runtime.supervision import check_effort, until_done
+from ptpsp_exact.solvers.runtime.supervision import supervise
 from ptpsp_exact.solvers.solve import execute
 
 if TYPE_CHECKING:
@@ -57,17 +58,25 @@ class DayAssignment:
         require_rows(self._estimator, "the day assignment model")
         self._notify = notify
         is_frozen = instance.num_treatments > _EXACT_FORM_TREATMENTS if frozen is None else frozen
-        self._built = until_done(
+        self._built = supervise(
             lambda: _assignment_model(instance, self._estimator, start, is_frozen), Budget(), notify
         )
         self.model: Any = self._built.model
         self.assignment_is_optimal = self.days_are_optimal = False
 
-    def solve(self, *, time_limit: float = 60, mip_solver: str = "highs", workers: int | None = None) -> Result:
+    def solve(
+        self,
+        *,
+        time_limit: float | None = USUAL_SECONDS,
+        work: float | None = None,
+        mip_solver: str = "highs",
+        workers: int | None = None,
+    ) -> Result:
         """Solve the model as it now stands, sequence its days, and return the validated schedule.
 
         Args:
             time_limit: Seconds for both steps together.
+            work: Units of counted work in place of the time, as for `ptpsp_exact.solve`.
             mip_solver: "highs", "cbc", "glpk", or the name of another Pyomo solver.
             workers: Threads for the sequencing; by default one for each core.
         """
@@ -75,7 +84,8 @@ class DayAssignment:
         from ptpsp_exact.models.backends.mip import check_solver, solve_mip
         from ptpsp_exact.solvers.steps.solving_days import sequence_plan
 
-        check_solver(mip_solver)
+        effort = effort_of(time_limit, work, workers)
+        check_solver(mip_solver, is_counted=work is not None, notify=self._notify)
 
         def method(run: Run) -> None:
             with run.stage("day assignment MIP"):
@@ -89,9 +99,11 @@ class DayAssignment:
                     plan = Plan(run.problem, self._estimator, 0)
                     plan.assign(self._built.path())
                     self.days_are_optimal = sequence_plan(run, plan)
+            if self.assignment_is_optimal and self.days_are_optimal:
+                run.ending = "done"
 
-        options = Options("day-assignment", self._estimator, 0, check_effort(time_limit, workers))
-        return execute(Run(self._instance, options, Budget(time_limit)), method, notify=self._notify)
+        options = Options("day-assignment", self._estimator, 0, effort.workers)
+        return execute(Run(self._instance, options, effort.budget()), method, notify=self._notify)
 
 
 def _assignment_model(

@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 
-from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
 from ptpsp_exact.core.estimating import EstimatorChoice, NamedEstimator, choose_estimator, named, require_rows
@@ -13,13 +12,16 @@ from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import Interrupted, Result, certified_text
 from ptpsp_exact.core.rules import relaxed, require_support
 from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.core.workers import Cancelled
 from ptpsp_exact.files.text import FilePath, check_output, write_atomically
 from ptpsp_exact.judge.certificate import certificate_text
 from ptpsp_exact.solvers.methods import BOUND, METHODS, Method
+from ptpsp_exact.solvers.runtime.effort import USUAL_SECONDS, Effort, effort_of
 from ptpsp_exact.solvers.runtime.run import Options, Progress, Run
-from ptpsp_exact.solvers.runtime.supervision import check_effort, supervise
+from ptpsp_exact.solvers.runtime.supervision import supervise
 
 _AFTER_LOADING = 1.0  # seconds of a short limit that loading the solvers does not take away
+_GRACE = 1.0  # seconds past the time limit in which a method may wind up; then it is cancelled, if it has a schedule
 
 
 def solve(
@@ -28,7 +30,8 @@ def solve(
     method: str = "hybrid",
     estimator: EstimatorChoice | None = None,
     start: Schedule | None = None,
-    time_limit: float = 60,
+    time_limit: float | None = USUAL_SECONDS,
+    work: float | None = None,
     seed: int = 0,
     workers: int | None = None,
     gap: float = 0.0,
@@ -47,6 +50,8 @@ def solve(
             `PiecewiseLinear`. By default hybrid and exact use tight, cp uses none, and the others use paper.
         start: A valid schedule to improve.
         time_limit: Seconds of wall time. Compiling the kernels does not count. A proof ends the run sooner.
+        work: Units of counted work for each worker, each about a second of an idle core. The run then repeats exactly,
+            and has no time limit unless one is given.
         seed: For the random choices.
         workers: The number of threads; by default one for each core, up to eight.
         gap: The run also ends once the relative gap is at most this fraction.
@@ -63,7 +68,8 @@ def solve(
     seed = converted("seed", seed, int)
     iterations = converted("iterations", iterations, int | None)
     gap = converted("gap", gap, float)
-    budget = Budget(converted("time_limit", time_limit, float))
+    effort = effort_of(time_limit, work, workers)
+    budget = effort.budget()
     check_choice("method", method, METHODS)
     if not 0 <= gap <= 1:
         raise InputError(f"the gap is a fraction from 0 to 1, such as 0.05; got {gap}")
@@ -75,10 +81,10 @@ def solve(
     if mip_solver != "highs":
         from ptpsp_exact.models.backends.mip import check_solver
 
-        check_solver(mip_solver)
+        check_solver(mip_solver, is_counted=work is not None and method == "mip-cp", notify=notices.append)
         if method != "mip-cp":
             notices.append(f"only the method mip-cp uses the MIP solver {mip_solver}")
-    options = Options(method, estimator, seed, check_effort(time_limit, workers), iterations, gap, mip_solver)
+    options = Options(method, estimator, seed, effort.workers, iterations, gap, mip_solver)
     run = Run(instance, options, budget, start)
     run.notices += notices
     return execute(run, METHODS[method], progress, notify, certificate)
@@ -102,7 +108,8 @@ def estimator_of(
 def bound(
     instance: Instance,
     *,
-    time_limit: float = 60,
+    time_limit: float | None = USUAL_SECONDS,
+    work: float | None = None,
     workers: int | None = None,
     notify: Callable[[str], None] | None = None,
     certificate: FilePath | None = None,
@@ -112,6 +119,7 @@ def bound(
     Args:
         instance: The clinic to bound.
         time_limit: Seconds of wall time. The bound is valid whenever the work stops.
+        work: Units of counted work in place of the time, as for `solve`.
         workers: The number of threads.
         notify: Called with each notice, such as how much of the bound a certificate covers.
         certificate: A file to which the evidence is written, for `verify`.
@@ -119,29 +127,19 @@ def bound(
     Raises:
         InfeasibleError: If it proves that no schedule exists.
     """
-    result = bound_run(instance, time_limit, workers, notify, certificate)
+    result = bound_run(instance, effort_of(time_limit, work, workers), notify, certificate)
     assert result.lower_bound is not None
     if notify and result.certified_bound is not None:
         notify(f"the certificate {certified_text(result.certified_bound, result.lower_bound)}")
     return result.lower_bound
 
 
-def exact_bound(
-    instance: Instance, time_limit: float, workers: int | None = None, notify: Callable[[str], None] | None = None
-) -> Fraction:
-    return bound_run(instance, time_limit, workers, notify).exact_bound
-
-
 def bound_run(
-    instance: Instance,
-    time_limit: float,
-    workers: int | None,
-    notify: Callable[[str], None] | None = None,
-    certificate: FilePath | None = None,
+    instance: Instance, effort: Effort, notify: Callable[[str], None] | None = None, certificate: FilePath | None = None
 ) -> Result:
     """The result speaks of a relaxed instance, so only its bound is of use."""
-    options = Options("bound", BOUND.estimator, 0, check_effort(time_limit, workers))
-    run = Run(relaxed(instance, BOUND.rules), options, Budget(time_limit))
+    options = Options("bound", BOUND.estimator, 0, effort.workers)
+    run = Run(relaxed(instance, BOUND.rules), options, effort.budget())
     result = execute(run, BOUND, None, notify, certificate)
     if result.lower_bound is None:
         raise InfeasibleError(result.explanation)
@@ -166,6 +164,8 @@ def execute(
             _work(run, method, certificate is not None)
         except InfeasibleError as error:
             run.explanation = str(error)
+        finally:
+            run.note_end()
 
     def poll() -> None:
         nonlocal told
@@ -174,6 +174,8 @@ def execute(
             told += 1
         if progress:
             progress(run.progress())
+        if run.seconds_overdue > _GRACE and run.has_schedule:
+            run.budget.team.cancel()
 
     def result() -> Result:
         outcome = run.result() if certificate is None else _certified_result(run, certificate)
@@ -184,9 +186,11 @@ def execute(
 
     try:
         if not run.is_all_booked:
-            supervise(work, run.budget, notify, poll)
+            with suppress(Cancelled):
+                supervise(work, run.budget, notify, poll)
         return result()
     except KeyboardInterrupt:
+        run.ending = "interrupt"
         raise Interrupted(result()) from None
 
 
@@ -194,7 +198,7 @@ def _certified_result(run: Run, path: FilePath) -> Result:
     """Write the certificate. The result's two bounds are equal as floats only if they are as exact numbers."""
     from ptpsp_exact.solvers.steps.certifying import certificate_of
 
-    certificate, exact_claim = certificate_of(run)  # before the result, whose bound a late worker can only raise
+    certificate, exact_claim = certificate_of(run)
     result = run.result()
     certified = certificate.claim
     if result.lower_bound is not None:

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.day import Day, DayObjective, day_to_sequence, with_choice_of_room
 from ptpsp_exact.core.errors import InvalidScheduleError, check_choice
 from ptpsp_exact.core.instance import Instance
-from ptpsp_exact.core.result import DayResult, Interrupted
+from ptpsp_exact.core.result import DayResult, Interrupted, StoppedBy
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.judge.validator import check_times, validate
+from ptpsp_exact.solvers.runtime.effort import USUAL_SECONDS, effort_of
 from ptpsp_exact.solvers.runtime.run import Progress
-from ptpsp_exact.solvers.runtime.supervision import check_effort, supervise
+from ptpsp_exact.solvers.runtime.supervision import supervise
 
 if TYPE_CHECKING:
     from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
@@ -30,7 +30,8 @@ def solve_day(
     *,
     day: int | None = None,
     objective: DayObjective = "extended",
-    time_limit: float = 60,
+    time_limit: float | None = USUAL_SECONDS,
+    work: float | None = None,
     seed: int = 0,
     workers: int | None = None,
     progress: Callable[[Progress], None] | None = None,
@@ -46,6 +47,7 @@ def solve_day(
         day: The day of that schedule.
         objective: "extended" for the overtime, or "makespan".
         time_limit: Seconds of wall time.
+        work: Units of counted work in place of the time, as for `solve`.
         seed: Of the search.
         workers: Threads; by default one for each core.
         progress: Hears of the best value and the bound as they change.
@@ -53,55 +55,56 @@ def solve_day(
     """
     check_choice("objective", objective, ("extended", "makespan"))
     seed = converted("seed", seed, int)
-    threads = check_effort(time_limit, workers)
-    budget = Budget(time_limit)
+    effort = effort_of(time_limit, work, workers)
+    budget = effort.budget()
     day, booked = day_to_sequence(instance, schedule, day)
     whole = schedule or Schedule(instance.name, tuple(booked))
     for violation in validate(instance, whole).violations:
         if violation.rule not in _TIME_RULES or violation.day != day:
             if schedule is None:
-                return DayResult(status="infeasible", objective=None, lower_bound=None, runtime=budget.elapsed)
+                return DayResult(
+                    status="infeasible",
+                    objective=None,
+                    lower_bound=None,
+                    runtime=budget.team.seconds,
+                    stopped_by="proof",
+                )
             raise InvalidScheduleError(f"sequencing cannot mend the schedule: {violation.rule}: {violation.message}")
     rooms_are_given = bool(with_choice_of_room(instance, booked))
     if notify and rooms_are_given:
         notify(ROOMS_ARE_GIVEN)
     solvers: list[PinnedDaySolver] = []
 
-    def work() -> None:
+    def sequence() -> None:
         solvers.append(solver_for(instance, day, booked, objective))
-        solvers[0].solve(budget, threads, seed)
+        solvers[0].solve(budget, effort.workers, seed)
 
-    def result() -> DayResult:
-        if not solvers or (starts := solvers[0].starts) is None:
-            status = solvers[0].status if solvers else "unknown"
-            bound = solvers[0].bound if solvers and status == "unknown" else None
-            return DayResult(
-                status=status,
-                objective=None,
-                lower_bound=bound,
-                runtime=budget.elapsed,
-                rooms_are_given=rooms_are_given,
-            )
-        value = solvers[0].day.value(starts, objective)
-        bound = solvers[0].bound
+    def result(stopped_by: StoppedBy | None = None) -> DayResult:
+        starts = solvers[0].starts if solvers else None
+        status = solvers[0].status if solvers else "unknown"
+        bound = solvers[0].bound if solvers and status != "infeasible" else None
+        value = None if starts is None else solvers[0].day.value(starts, objective)
+        if value is not None:  # a worker may have found better starts since these were read
+            status = "optimal" if bound == value else "feasible"
         return DayResult(
-            status="optimal" if bound == value else "feasible",
+            status=status,
             objective=value,
             lower_bound=bound,
-            runtime=budget.elapsed,
-            schedule=whole.replacing(retimed(instance, booked, starts)),
+            runtime=budget.team.seconds,
+            schedule=None if starts is None else whole.replacing(retimed(instance, booked, starts)),
             rooms_are_given=rooms_are_given,
+            stopped_by=stopped_by or ("proof" if status in ("optimal", "infeasible") else budget.binding_limit),
         )
 
     def poll() -> None:
         if progress and solvers:
             value = None if solvers[0].starts is None else solvers[0].value
-            progress(Progress(budget.elapsed, "day solver", value, solvers[0].bound, result))
+            progress(Progress(budget.team.seconds, "day solver", value, solvers[0].bound, result, budget.progress))
 
     try:
-        supervise(work, budget, notify, poll)
+        supervise(sequence, budget, notify, poll)
     except KeyboardInterrupt:
-        raise Interrupted(result()) from None
+        raise Interrupted(result("interrupt")) from None
     return result()
 
 

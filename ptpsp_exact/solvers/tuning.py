@@ -2,8 +2,9 @@
 
     ptpsp bench clinic-100-1 --method hybrid+annealing.hot=0.5
 
-A *share* is a part of the time that is left. An *effort* is a number of annealing steps for each pair of a day's
-treatments. A number that no study has had reason to vary is not here, but a named constant at the top of its own file.
+A *share* is a part of the budget that is left, and *seconds* are units of work where that is counted. An *effort* is a
+number of annealing steps for each pair of a day's treatments. A number that no study has had reason to vary is not
+here, but a named constant at the top of its own file.
 """
 
 from collections.abc import Callable, Iterable
@@ -31,7 +32,6 @@ class Bounding:
     long_share: float = 0.35  # in its place for a long plan in `hybrid`, whose bound gets no more time later
     helper_share: float = 0.6  # the most, where the last of several workers raises it beside the search
     patience: float = 0.3  # the part of that time after which it stops, if it has gained nothing
-    cold_start: int = 500  # treatments; up to here the linear program is quicker than the ascent
     ascent_share: float = 0.8
     potentials: int = 40  # the most for flow cuts
     walks: int = 6  # the most sets of prices for walk cuts; the checker needs a second or two for each
@@ -42,17 +42,7 @@ class Sweeps:
     """Sequencing the days of a new assignment."""
 
     efforts: tuple[int, ...] = (3, 10, 40)  # of each sweep over the days
-    spare: tuple[int, ...] = (16, 8, 3)  # minutes that a day is taken to have left if these sweeps end its overtime
     last_efforts: tuple[int, ...] = (150, 400)  # for the days of the best plan that still have overtime
-
-
-@dataclass(frozen=True)
-class Guided:
-    """The guided search."""
-
-    width: int = 8  # beginnings that are kept, for each unit of effort; 0 leaves the search out
-    balance: tuple[float, float] = (0.7, 4.0)  # minutes; each search draws from this range
-    share: float = 0.6  # of the day solver's restarts
 
 
 @dataclass(frozen=True)
@@ -79,10 +69,9 @@ class Hybrid:
     rounds_share: float = 0.35
     long_share: float = 0.6  # in its place for a long plan, where a step of feedback takes as long as a round
     annealing_share: float = 0.35  # of a round
-    branch_gain: float = 0.001  # the least part by which the bound must rise, to count as a gain
     attempt: float = 17.0  # first rounds' time: the most for all early rounds, and the least for a further attempt
     attempts_share: float = 0.75  # of improving, before the turns
-    turns: int = 12  # of improving
+    turns: int = 12  # of improving; also those of the MIP and the iterated greedy in `mip-cp`
     heat: float = 0.03  # a factor on the iterated greedy's temperatures, while improving
     small_heat: float = 0.6  # the same on a small instance
 
@@ -100,7 +89,6 @@ class Feedback:
     probing: float = 0.4  # minutes by which every bias falls before each descent
     full: float = 20.0  # minutes from its hours within which a day is probed
     daring: float = 1.7  # a factor on the boldness of a cooling, for each of the last few that gained nothing
-    widest_bias: float = 120.0
     patience: int = 6  # descents without a better plan, before going back to the best
 
 
@@ -113,11 +101,9 @@ class DaySearch:
     effort_growth: float = 0.25
     most_effort: int = 450
     far: int = 60  # minutes above the bound. The share of hot restarts grows in proportion up to there
-    most_hot: float = 0.8  # that share, at most
     warm: tuple[float, ...] = (0.022, 0.027, 0.03, 0.035, 0.035, 0.075)  # the heat of another restart is one of these
     tail_effort: int = 100  # up to this effort every restart takes an end that the bound likes, and then ever fewer
     longest_tail: int = 7  # treatments
-    tail_slack: int = 30  # minutes above the bound, at most
     tail_nodes: int = 25_000  # of the search for an end, and of the first bound by tails
     deep_nodes: int = 500_000  # of the second bound by tails
     rough_flow: float = 0.2  # a factor on the flow bound's share, on a day with breaks or staff
@@ -129,12 +115,9 @@ class Proving:
     """The exact methods. Distances are in extended minutes."""
 
     most_candidates: int = 26  # therapies that could come on one day
-    most_slots: int = 3000
     plain_treatments: int = 200  # up to here, `exact` falls back on the plain model
     share: float = 0.7  # for a proof that may well fail
-    close_enough: float = 0.15  # between the linear program and its bound
-    first_distance: float = 0.4
-    growth: float = 2.0
+    close_enough: float = 0.15  # between the linear program and its bound; also the first sweep's distance
 
 
 @dataclass(frozen=True)
@@ -147,11 +130,9 @@ class MipCp:
     therapies: int = 120  # freed at a time
     paths: int = 250  # that a MIP chooses from
     probing: int = 6  # steps of feedback's probing, before each solve
-    turns: int = 12  # of the MIP and the iterated greedy together
     heat: float = 0.15  # a factor on the iterated greedy's temperatures, in its turns
-    solve_seconds: float = 1.0
-    refinements: int = 1  # solves for one proposal, while the estimate is above its rows; 0 leaves the MIP out
-    descent: int = 20  # steps for each treatment, if it is higher even then
+    solve_seconds: float = 1.0  # 0 leaves the MIP out
+    descent: int = 20  # steps for each treatment, where the estimate turns out above the MIP's rows
 
 
 @dataclass(frozen=True)
@@ -159,7 +140,6 @@ class Tuning(PlanTuning):
     greedy: Greedy = field(default_factory=Greedy)
     bounding: Bounding = field(default_factory=Bounding)
     sweeps: Sweeps = field(default_factory=Sweeps)
-    guided: Guided = field(default_factory=Guided)
     annealing: Annealing = field(default_factory=Annealing)
     hybrid: Hybrid = field(default_factory=Hybrid)
     feedback: Feedback = field(default_factory=Feedback)

@@ -18,9 +18,11 @@ from ptpsp_exact.files.schedules import read_schedule
 from ptpsp_exact.files.text import naming, write_atomically
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.solvers.methods import METHODS
-from ptpsp_exact.solvers.runtime.supervision import check_effort
+from ptpsp_exact.solvers.runtime.effort import Effort, UsualSeconds, effort_of
 from ptpsp_exact.studies.executors import run_locally, run_on_dask
 from ptpsp_exact.studies.tasks import BENCH_METHODS, OwnMethod, Parcel, Record, Task, base_of, failure, settings_of
+
+USUAL_RUN_SECONDS = UsualSeconds(10)
 
 
 class Grid(NamedTuple):
@@ -28,10 +30,11 @@ class Grid(NamedTuple):
 
     instances: Sequence[str | Instance]
     methods: Sequence[str | OwnMethod]
-    time_limit: float
+    time_limit: float | None
     workers: int = 1
     seeds: int = 1
     estimators: Sequence[EstimatorChoice] = ()
+    work: float | None = None
 
 
 def tasks_of(grids: Sequence[Grid], outside: Mapping[str, Path]) -> tuple[list[Task], list[Record]]:
@@ -41,7 +44,7 @@ def tasks_of(grids: Sequence[Grid], outside: Mapping[str, Path]) -> tuple[list[T
     tasks = []
     failures = []
     for grid in grids:
-        check_effort(grid.time_limit, grid.workers)
+        effort = effort_of(grid.time_limit, grid.work, grid.workers)
         methods = _methods(grid)
         for source in grid.instances:
             instance = source if isinstance(source, Instance) else read_or_load(source)
@@ -50,14 +53,14 @@ def tasks_of(grids: Sequence[Grid], outside: Mapping[str, Path]) -> tuple[list[T
             if texts.setdefault(instance.name, text) != text:
                 raise InputError(f"two different instances are both named {instance.name!r}; rename one")
             for (method, estimator, own), seed in product(methods, range(grid.seeds)):
-                task = Task(instance.name, method, estimator, seed, float(grid.time_limit), grid.workers, text, own=own)
+                task = Task(instance.name, method, estimator, seed, effort, text, own=own)
                 if seed == 0 or method != "bound" or "bound" in grid.methods:
                     tasks.append(task)
     for (method, folder), instance in product(outside.items(), instances.values()):
         if base_of(method) in BENCH_METHODS or not folder.is_dir():
             raise InputError(f"--outside {method}={folder}: needs a name that is not one of ours, and a folder")
         for seed, path in enumerate(_outside_files(folder, instance) or [folder / f"{instance.name}.json"]):
-            head = (instance.name, method, None, seed, 0.0, 1, texts[instance.name])
+            head = (instance.name, method, None, seed, Effort(0.0, None, 1), texts[instance.name])
             try:
                 tasks.append(Task(*head, schedule_text(read_schedule(path, instance))))
             except InputError as error:

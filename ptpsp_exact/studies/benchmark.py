@@ -11,7 +11,7 @@ from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.estimating import Estimators, all_named
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.files.text import FilePath
-from ptpsp_exact.studies.bench import Grid, run_study, tasks_of
+from ptpsp_exact.studies.bench import USUAL_RUN_SECONDS, Grid, run_study, tasks_of
 from ptpsp_exact.studies.tables import best_bounds, tables_of
 from ptpsp_exact.studies.tasks import DAY_METHODS, OwnMethod, Record, base_of, label_of, settings_of
 
@@ -27,6 +27,7 @@ _COLUMNS = (
     "lower_bound",
     "extended_minutes",
     "runtime",
+    "stopped_by",
 )
 
 
@@ -63,7 +64,8 @@ def bench(
     methods: Iterable[Method] | Mapping[str, Method] | None = None,
     *,
     estimators: Estimators | None = None,
-    time_limit: float = 10,
+    time_limit: float | None = USUAL_RUN_SECONDS,
+    work: float | None = None,
     seeds: int = 1,
     workers: int = 1,
     jobs: int | None = None,
@@ -77,9 +79,11 @@ def bench(
         instances: Instances, or their files or names.
         methods: Names such as "ig" or "hybrid/paper", or your own functions from an instance and a time limit to a
             schedule; in a mapping, those get its keys as their names. Their schedules are validated, and their gaps
-            come from our bound. By default ig if there are estimators, and else hybrid.
+            come from our bound. One with a parameter `seed` or `work` gets the run's. By default ig if there are
+            estimators, and else hybrid.
         estimators: Names and your own, under each of which greedy, ig and mip-cp are run.
         time_limit: Seconds for each run.
+        work: Units of counted work in place of the time, as for `solve`.
         seeds: Runs for each instance and method.
         workers: Cores for each run.
         jobs: The most local runs at once.
@@ -92,7 +96,8 @@ def bench(
     grid = Grid(
         instances=[source if isinstance(source, Instance) else str(source) for source in sources],
         methods=_methods(methods or ["ig" if named_estimators else "hybrid"], notify),
-        time_limit=time_limit,
+        time_limit=USUAL_RUN_SECONDS if time_limit is None else time_limit,
+        work=work,
         workers=workers,
         seeds=converted("seeds", seeds, int),
         estimators=named_estimators,

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from ptpsp_exact.files.json.documents import dump_rows
 from ptpsp_exact.files.json.schedule import schedule_from
+from ptpsp_exact.files.provenance import checksum
 from ptpsp_exact.files.text import naming, write_atomically
-from ptpsp_exact.instances.catalogue import SUITE, BestKnown, best_known, checksum, load
+from ptpsp_exact.instances.catalogue import SUITE, BestKnown, best_known, load
 from ptpsp_exact.judge.validator import require_valid
 from ptpsp_exact.studies.bench import read_record, schedule_path
 from ptpsp_exact.studies.tasks import DAY_METHODS, base_of

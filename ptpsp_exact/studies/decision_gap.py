@@ -2,13 +2,12 @@
 
 from typing import NamedTuple
 
-from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.estimating import Estimators, NamedEstimator, estimators_for
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.solvers.open_models import DayAssignment
+from ptpsp_exact.solvers.runtime.effort import Effort
 from ptpsp_exact.solvers.runtime.run import Options, Run
-from ptpsp_exact.solvers.runtime.supervision import check_effort
 from ptpsp_exact.solvers.solve import execute, solve
 
 _STEPS_PER_LOOK = 50  # of annealing, between two exact estimates of the whole plan
@@ -30,13 +29,13 @@ class DecisionStudy(NamedTuple):
 
 
 def study_decisions(
-    instance: Instance, start: Schedule, time_limit: float, workers: int | None, own: Estimators | None = None
+    instance: Instance, start: Schedule, effort: Effort, own: Estimators | None = None
 ) -> DecisionStudy:
-    """Each solve gets `time_limit`. All start from a greedy plan, so that ties do not lean on the truth."""
-    truth = solve(instance, method="exact", start=start, time_limit=time_limit, workers=workers)
+    """Each solve gets the whole `effort`. All start from a greedy plan, so that ties do not lean on the truth."""
+    truth = solve(instance, method="exact", start=start, **effort.arguments())
     assert truth.objective is not None and truth.lower_bound is not None
     decisions = [
-        (_by_search if estimator.is_plain_function else _by_mip)(instance, estimator, time_limit, workers)
+        (_by_search if estimator.is_plain_function else _by_mip)(instance, estimator, effort)
         for estimator in estimators_for(instance, own)
     ]
     best = min([truth.objective, *(each.objective for each in decisions if each.objective is not None)])
@@ -46,13 +45,13 @@ def study_decisions(
     return DecisionStudy((truth.lower_bound, best), decisions)
 
 
-def _by_mip(instance: Instance, estimator: NamedEstimator, time_limit: float, workers: int | None) -> Decision:
+def _by_mip(instance: Instance, estimator: NamedEstimator, effort: Effort) -> Decision:
     model = DayAssignment(instance, estimator, frozen=False)
-    objective = model.solve(time_limit=time_limit, workers=workers).objective
+    objective = model.solve(**effort.arguments()).objective
     return Decision(estimator.name, model.assignment_is_optimal, model.days_are_optimal, objective, None)
 
 
-def _by_search(instance: Instance, estimator: NamedEstimator, time_limit: float, workers: int | None) -> Decision:
+def _by_search(instance: Instance, estimator: NamedEstimator, effort: Effort) -> Decision:
     """A plain function has no rows. Its best assignment is searched for on its estimate alone, and not proven."""
     from ptpsp_exact.heuristics.assignment.state import recost
     from ptpsp_exact.solvers.steps.greedy import new_plan
@@ -77,6 +76,6 @@ def _by_search(instance: Instance, estimator: NamedEstimator, time_limit: float,
         plan.assign(best)
         are_days_optimal = sequence_plan(run, plan)
 
-    options = Options("day-assignment", estimator, 0, check_effort(time_limit, workers))
-    objective = execute(Run(instance, options, Budget(time_limit)), method).objective
+    options = Options("day-assignment", estimator, 0, effort.workers)
+    objective = execute(Run(instance, options, effort.budget()), method).objective
     return Decision(estimator.name, False, are_days_optimal, objective, None)

@@ -7,7 +7,7 @@ from statistics import fmean, stdev
 from typing import NamedTuple
 
 from ptpsp_exact.instances.generator import conditions_of
-from ptpsp_exact.studies.tasks import Record
+from ptpsp_exact.studies.tasks import Record, limit_of
 
 BASELINE = "trivial"
 _CONFIDENCE = 0.95
@@ -28,10 +28,10 @@ class Effect(NamedTuple):
 
 def effects_of(records: Sequence[Record]) -> list[Effect]:
     """Runs are paired by instance, method and effort. A pair with an objective of 0 has no ratio, and is left out."""
-    objectives: dict[tuple[str, str, float, int], dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    objectives: dict[tuple[str, str, str, int], dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     for r in records:
         if r["estimator"] and r.get("objective") is not None:
-            objectives[r["method"], r["instance"], r["time_limit"], r["workers"]][r["estimator"]].append(r["objective"])
+            objectives[r["method"], r["instance"], limit_of(r), r["workers"]][r["estimator"]].append(r["objective"])
     logs: dict[tuple[str, float, float, str], dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     for (method, instance, *_), by_estimator in objectives.items():
         means = {name: fmean(values) for name, values in by_estimator.items()}

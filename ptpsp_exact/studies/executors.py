@@ -1,104 +1,66 @@
 """Where a benchmark's runs are carried out: in local processes, or on a Dask cluster."""
 
-import contextlib
-import multiprocessing
 import os
 import signal
-import sys
-import threading
 from collections.abc import Generator, Iterator, Sequence
-from multiprocessing.connection import wait
-from types import ModuleType
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
 from ptpsp_exact.core.errors import InputError
-from ptpsp_exact.solvers.runtime.supervision import core_quota, usable_cores
+from ptpsp_exact.solvers.runtime.effort import core_quota
 from ptpsp_exact.studies.tasks import Record, Task, failure, run_task
 
 _DASK_ATTEMPTS = 3
+_IDLE_SECONDS = 10  # after which a process ends by itself, as it must if the study was killed
 
 
 def run_locally(tasks: Sequence[Task], jobs: int | None = None) -> Generator[tuple[Task, Record], None, None]:
     """Each process has cores of its own, as many as a run has workers."""
-    cores = usable_cores()[: core_quota()]
-    for workers in sorted({task.workers for task in tasks}):
+    usable = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else range(core_quota())
+    cores = list(usable)[: core_quota()]
+    for workers in sorted({task.effort.workers for task in tasks}):
         if workers > len(cores):
             raise InputError(f"a run wants {workers} workers, but only {len(cores)} cores are available")
         slots = min(jobs or len(cores), len(cores) // workers)
         shares = [cores[slot * workers : (slot + 1) * workers] for slot in range(slots)]
-        yield from _run_on([task for task in tasks if task.workers == workers], shares)
+        yield from _run_on([task for task in tasks if task.effort.workers == workers], shares)
 
 
 def _run_on(tasks: list[Task], shares: list[list[int]]) -> Iterator[tuple[Task, Record]]:
-    context = multiprocessing.get_context("spawn")
+    """Each share of the cores has a pool of one process, so that a process which dies takes only one run with it."""
+    from loky import ProcessPoolExecutor
+
+    def new_pool(slot: int) -> Any:
+        return ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, initializer=_set_up_process, initargs=(shares[slot],))
+
     waiting = tasks[::-1]
-    busy: dict[Any, tuple[Any, list[int], Task]] = {}
-    processes = []
-
-    def hand_out(cores: list[int], pipe: Any = None, process: Any = None) -> None:
-        if not waiting:
-            return
-        if process is None:
-            pipe, far_end = context.Pipe()
-            process = context.Process(target=_serve, args=(far_end, cores), daemon=True)
-            with _without_main_script():
-                process.start()
-            far_end.close()
-            processes.append(process)
-        busy[pipe] = process, cores, waiting.pop()
-        with contextlib.suppress(OSError):  # a dead process is noticed when its answer is read
-            pipe.send(busy[pipe][2])
-
+    pools = [new_pool(slot) for slot in range(len(shares))]
+    running: dict[Future[Record], tuple[int, Task]] = {}
     try:
-        for cores in shares:
-            hand_out(cores)
-        while busy:
-            pipe: Any = wait(list(busy))[0]
-            process, cores, task = busy.pop(pipe)
-            try:
-                record = pipe.recv()
-            except (EOFError, OSError):
-                process.join()
-                record = failure(task, f"the worker process died with exit code {process.exitcode}")
-                process = None
-            yield task, record
-            hand_out(cores, pipe, process)
+        while waiting or running:
+            for slot in set(range(len(pools))) - {slot for slot, _ in running.values()}:
+                if waiting:
+                    task = waiting.pop()
+                    running[pools[slot].submit(run_task, task)] = slot, task
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                slot, task = running.pop(future)
+                try:
+                    record = future.result()
+                except BrokenExecutor as error:
+                    record = failure(task, f"the worker process died: {' '.join(str(error).split())}")
+                    pools[slot].shutdown()
+                    pools[slot] = new_pool(slot)
+                yield task, record
     finally:
-        for process in processes:
-            process.kill()
-            process.join()
+        for pool in pools:
+            pool.shutdown(kill_workers=bool(running))
 
 
-@contextlib.contextmanager
-def _without_main_script() -> Iterator[None]:
-    """A new process would run the user's script again to find its functions, but a task carries them."""
-    main = sys.modules["__main__"]
-    sys.modules["__main__"] = ModuleType("__main__")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = main
-
-
-def _serve(pipe: Any, cores: list[int]) -> None:
-    def follow_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-        os._exit(1)
-
-    os.dup2(sys.stderr.fileno(), 1)  # what a user's code prints must not get into the results
+def _set_up_process(cores: list[int]) -> None:
+    os.dup2(2, 1)  # what a user's code prints must not get into the results
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent deals with it
-    threading.Thread(target=follow_parent, daemon=True).start()
-    if "fork" in multiprocessing.get_all_start_methods():
-        # Nothing is started from here. But importing Pyomo makes a lock, which under "spawn" outlives a killed process.
-        multiprocessing.set_start_method("fork", force=True)
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, cores)
-    try:
-        while True:
-            pipe.send(run_task(pipe.recv()))
-    except (EOFError, OSError):
-        return
 
 
 def run_on_dask(tasks: Sequence[Task], address: str) -> Generator[tuple[Task, Record], None, None]:
@@ -119,7 +81,7 @@ def run_on_dask(tasks: Sequence[Task], address: str) -> Generator[tuple[Task, Re
                 f"workers): dask worker {address} --nworkers N --nthreads 1"
             )
         futures = {client.submit(run_task, task, pure=False): (task, 1) for task in tasks}
-        for future in (arrivals := as_completed(futures)):
+        for future in (arrivals := as_completed(futures, loop=client.loop)):
             task, attempt = futures.pop(future)
             try:
                 record = future.result()

@@ -11,7 +11,6 @@ from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
-from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.errors import InputError
@@ -19,7 +18,8 @@ from ptpsp_exact.core.estimating import estimators_for, named
 from ptpsp_exact.core.fitted import FittedEstimator
 from ptpsp_exact.core.instance import Instance, Treatment
 from ptpsp_exact.files.text import FilePath
-from ptpsp_exact.solvers.runtime.supervision import check_effort, until_done
+from ptpsp_exact.solvers.runtime.effort import USUAL_SECONDS, effort_of
+from ptpsp_exact.solvers.runtime.supervision import supervise
 from ptpsp_exact.studies.errors import summarise
 from ptpsp_exact.studies.questions import Row, Tick, answer, estimates_of, one_after_another, rows_of, samples_of
 from ptpsp_exact.studies.solved import Shelf
@@ -27,7 +27,7 @@ from ptpsp_exact.studies.solved import Shelf
 _HELD_OUT = 4  # one day in so many
 _LEAST_DAYS = 12
 _MOST_DAYS = 2000
-_DAYS_PER_SECOND = 1.0  # for each worker, by default
+_DAYS_PER_UNIT = 1.0  # of the budget and for each worker, by default
 _SOLVING_SHARE = 0.93  # of the time
 _FULL = (0.75, 1.05)  # of the regular minutes, for most days
 _LIGHT_SHARE = 0.3  # of the days, which are less full than that
@@ -40,7 +40,8 @@ def fit(
     *,
     name: str = "fitted",
     days: int | None = None,
-    time_limit: float = 60,
+    time_limit: float | None = USUAL_SECONDS,
+    work: float | None = None,
     seed: int = 0,
     workers: int | None = None,
     solved: FilePath | None = None,
@@ -54,6 +55,7 @@ def fit(
         name: The estimator's name in tables.
         days: How many days to draw; by default one for each second and worker.
         time_limit: Seconds of wall time.
+        work: Units of counted work in place of the time, as for `solve`.
         seed: For drawing the days.
         workers: The number of threads.
         solved: A JSON file in which the solved days are kept from one process to the next.
@@ -62,18 +64,20 @@ def fit(
     """
     from ptpsp_exact.studies.regression import terms_for
 
-    threads = check_effort(time_limit, workers)
-    budget = Budget(_SOLVING_SHARE * time_limit)
+    effort = effort_of(time_limit, work, workers)
+    solving = effort.part(_SOLVING_SHARE * effort.units)
+    budget = solving.budget()
     count = converted("days", days, int | None)
     if count is None:
-        count = min(_MOST_DAYS, max(_LEAST_DAYS, round(_DAYS_PER_SECOND * time_limit * threads)))
+        count = min(_MOST_DAYS, max(_LEAST_DAYS, round(_DAYS_PER_UNIT * effort.units * effort.workers)))
     if not _LEAST_DAYS <= count <= _MOST_DAYS:
         raise InputError(f"a fit takes {_LEAST_DAYS} to {_MOST_DAYS:,} days, not {count}")
     drawn = _draw_days(instance, count, random.Random(converted("seed", seed, int)))
     cases = {number: one_after_another(day, f"drawn day {number + 1}") for number, day in enumerate(drawn)}
-    shelf = Shelf(("resources", cases), solved)
-    answers = shelf.find(budget.limit)
-    answers = answers or until_done(lambda: answer(cases, budget, threads, tick, resources_only=True), budget, notify)
+    shelf = Shelf(("resources", cases), solving, solved)
+    answers = shelf.find() or supervise(
+        lambda: answer(cases, budget, effort.workers, tick, resources_only=True), budget, notify
+    )
     shelf.keep(answers)
 
     terms = {}

@@ -3,26 +3,30 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from time import monotonic
 from typing import Any
 
-from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.cost import Tariff, bound_text, relative_gap
 from ptpsp_exact.core.day import Day, with_choice_of_room
 from ptpsp_exact.core.estimating import Estimators, estimators_for, paper_objection
 from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.result import StoppedBy
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.core.text import html_table
 from ptpsp_exact.files.json.instance import instance_text
 from ptpsp_exact.files.text import FilePath
 from ptpsp_exact.judge.validator import certified_cost, require_valid
-from ptpsp_exact.solvers.runtime.supervision import check_effort, until_done
-from ptpsp_exact.solvers.solve import exact_bound
+from ptpsp_exact.solvers.runtime.effort import USUAL_SECONDS, effort_of
+from ptpsp_exact.solvers.runtime.supervision import supervise
+from ptpsp_exact.solvers.solve import bound_run
 from ptpsp_exact.solvers.solve_day import ROOMS_ARE_GIVEN, retimed
 from ptpsp_exact.studies.errors import interval_text
 from ptpsp_exact.studies.questions import EXTENDED, Case, Row, Tick, answer, estimates_of, rows_of, summaries
 from ptpsp_exact.studies.solved import Shelf
 
 _ENOUGH_PROVEN = 0.7
+_BOUND_SHARE = 0.2  # of the budget, for the bound on the instance
+_MOST_FOR_BOUND = 10.0  # units
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,7 @@ class GapStudy:
     """A schedule's `objective`, a proven `lower_bound` for its instance, and the estimators measured on its days.
 
     `rows` hold the minutes for each day and question. `resequenced` has each day's best sequence found, and costs
-    `resequenced_objective`.
+    `resequenced_objective`. `stopped_by` is "proof" if all rows are proven, and else names the limit.
     """
 
     objective: float
@@ -38,6 +42,7 @@ class GapStudy:
     rows: Sequence[Row] = field(repr=False)
     resequenced: Schedule
     resequenced_objective: float
+    stopped_by: StoppedBy = "done"
 
     @property
     def savings(self) -> tuple[int, int]:
@@ -52,8 +57,8 @@ class GapStudy:
         if proven >= _ENOUGH_PROVEN * len(self.rows):
             return None
         return (
-            f"the time limit was too short: only {proven} of {len(self.rows)} optima are proven, so the errors against "
-            "optima and the savings are rough ranges; give a longer one"
+            f"the {self.stopped_by} limit was too short: only {proven} of {len(self.rows)} optima are proven, so the "
+            "errors against optima and the savings are rough ranges; give a longer one"
         )
 
     def records(self) -> list[dict[str, Any]]:
@@ -79,6 +84,7 @@ class GapStudy:
             "resequenced_objective": self.resequenced_objective,
             "resequencing_saves_minutes": self.savings,
             "warning": self.warning,
+            "stopped_by": self.stopped_by,
             "summary": [
                 {"subject": subject, "estimator": name, "reference": reference, **summary._asdict()}
                 for subject, name, reference, summary in summaries(self.rows)
@@ -92,7 +98,8 @@ def study_gaps(
     schedule: Schedule,
     *,
     estimators: Estimators | None = None,
-    time_limit: float = 60,
+    time_limit: float | None = USUAL_SECONDS,
+    work: float | None = None,
     workers: int | None = None,
     solved: FilePath | None = None,
     tick: Tick | None = None,
@@ -105,29 +112,35 @@ def study_gaps(
         schedule: Anyone's valid plan for it.
         estimators: Your own, by name, to be measured beside the built-in ones.
         time_limit: Seconds for everything. A second call on the same days solves nothing, unless it is longer.
+        work: Units of counted work in place of the time, as for `solve`.
         workers: The number of threads.
         solved: A JSON file in which the solved days are kept from one process to the next.
         tick: Hears how many optima are proven, of how many.
         notify: Hears of compiling, and of anything else that a user should know.
     """
     cost = require_valid(instance, schedule, "the schedule")
-    threads = check_effort(time_limit, workers)
+    effort = effort_of(time_limit, work, workers)
     if notify and (objection := paper_objection(instance)):
         notify(f"{objection}: leaving it out")
     if notify and with_choice_of_room(instance, schedule.treatments):
         notify(ROOMS_ARE_GIVEN)
-    budget = Budget(time_limit)
+    began = monotonic()
     booked = schedule.by_day()
     cases = {
         day: Case(Day.holding(instance, day, rows), [row.start for row in rows], instance.day_name(day))
         for day, rows in booked.items()
     }
     estimates = estimates_of(cases, estimators_for(instance, estimators))  # first, so that a fault costs no waiting
-    shelf = Shelf((instance_text(instance), cases), solved)
-    if (answers := shelf.find(time_limit)) is None:
-        bound = exact_bound(instance, min(10, 0.2 * budget.remaining), threads, notify)
-        answers = until_done(lambda: answer(cases, budget, threads, tick), budget, notify)
-        answers.lower_bound = str(bound)
+    shelf = Shelf((instance_text(instance), cases), effort, solved)
+    limit: StoppedBy = "time" if effort.work is None else "work"
+    if (answers := shelf.find()) is None:
+        spent = monotonic() - began
+        for_bound = effort.after(spent).part(min(_MOST_FOR_BOUND, _BOUND_SHARE * effort.after(spent).units))
+        bounded = bound_run(instance, for_bound, notify)
+        budget = effort.after(spent + bounded.runtime, for_bound.units).budget()
+        answers = supervise(lambda: answer(cases, budget, effort.workers, tick), budget, notify)
+        answers.lower_bound = str(bounded.exact_bound)
+        limit = budget.binding_limit
     shelf.keep(answers)
     proven = Fraction(answers.lower_bound)
     tariff = Tariff(instance.weights)
@@ -138,4 +151,6 @@ def study_gaps(
         resequenced = schedule
         anew = cost
     objective, _ = tariff.reported(anew.charged, proven)
-    return GapStudy(*tariff.reported(cost.charged, proven), rows_of(cases, answers, estimates), resequenced, objective)
+    rows = rows_of(cases, answers, estimates)
+    stopped_by = "proof" if all(row.best == row.bound for row in rows) else limit
+    return GapStudy(*tariff.reported(cost.charged, proven), rows, resequenced, objective, stopped_by)

@@ -86,7 +86,7 @@ def answer(
             tick(len(settled), len(makers))
 
     solvers = solve_many(makers, budget, workers, 0, after)
-    answers = Answers(time_limit=budget.limit, minutes=[])
+    answers = Answers(time_limit=0, minutes=[])
     for key, make in makers.items():
         day, starts, _ = cases[key.number]
         solver = solvers.get(key) or make()

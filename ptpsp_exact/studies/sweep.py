@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
-from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.day import Day, select_day
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.estimating import Estimators, all_named, estimators_for
 from ptpsp_exact.files.text import FilePath
 from ptpsp_exact.instances.generator import generate
-from ptpsp_exact.solvers.runtime.supervision import check_effort, until_done
+from ptpsp_exact.solvers.runtime.effort import USUAL_SECONDS, Effort, effort_of
+from ptpsp_exact.solvers.runtime.supervision import supervise
 from ptpsp_exact.studies.errors import ErrorSummary
 from ptpsp_exact.studies.questions import Tick, answer, estimates_of, one_after_another, rows_of, summaries
 from ptpsp_exact.studies.solved import Shelf
@@ -34,7 +34,8 @@ def sweep(
     days: int = 5,
     *,
     estimators: Estimators | None = None,
-    time_limit: float = 60,
+    time_limit: float | None = USUAL_SECONDS,
+    work: float | None = None,
     workers: int | None = None,
     solved: FilePath | None = None,
     tick: Tick | None = None,
@@ -51,12 +52,13 @@ def sweep(
         days: How many days to generate for each size and mix.
         estimators: Your own, by name, to be measured beside the built-in ones.
         time_limit: Seconds for solving all days. A second call on the same days solves nothing, unless it is longer.
+        work: Units of counted work in place of the time, as for `solve`.
         workers: The number of threads.
         solved: A JSON file in which the solved days are kept from one process to the next.
         tick: Hears how many optima are proven, of how many.
         notify: Hears of compiling.
     """
-    cells = cells_of(sizes, mixes, days, estimators, time_limit, workers, solved, tick, notify)
+    cells = cells_of(sizes, mixes, days, estimators, effort_of(time_limit, work, workers), solved, tick, notify)
     return [dict(zip(Cell._fields[:-1], cell[:-1], strict=True)) | cell.errors.record() for cell in cells]
 
 
@@ -65,14 +67,12 @@ def cells_of(
     mixes: Sequence[Sequence[float]],
     days: int,
     estimators: Estimators | None,
-    time_limit: float,
-    workers: int | None,
+    effort: Effort,
     solved: FilePath | None,
     tick: Tick | None,
     notify: Callable[[str], None] | None,
 ) -> list[Cell]:
-    threads = check_effort(time_limit, workers)
-    budget = Budget(time_limit)
+    budget = effort.budget()
     shares = converted("mixes", mixes, tuple[tuple[float, ...], ...])
     groups = list(product(converted("sizes", sizes, tuple[int, ...]), shares))
     drawn = list(product(groups, range(1, converted("days", days, int) + 1)))
@@ -88,8 +88,8 @@ def cells_of(
     }
     own = all_named(estimators)
     estimates = estimates_of(cases, min((estimators_for(instance, own) for instance in instances), key=len))
-    shelf = Shelf(cases, solved)
-    answers = shelf.find(time_limit) or until_done(lambda: answer(cases, budget, threads, tick), budget, notify)
+    shelf = Shelf(cases, effort, solved)
+    answers = shelf.find() or supervise(lambda: answer(cases, budget, effort.workers, tick), budget, notify)
     shelf.keep(answers)
     rows = rows_of(cases, answers, estimates)
     return [

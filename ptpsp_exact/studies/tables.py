@@ -11,7 +11,7 @@ from ptpsp_exact.instances.catalogue import SUITE, best_known
 from ptpsp_exact.studies.errors import Sample, summarise
 from ptpsp_exact.studies.estimator_map import effects_of
 from ptpsp_exact.studies.significance import rank_sum
-from ptpsp_exact.studies.tasks import DAY_METHODS, Record, base_of, label_of
+from ptpsp_exact.studies.tasks import DAY_METHODS, Record, base_of, label_of, limit_of
 
 Groups = dict[str, dict[str, list[Record]]]  # by instance and label
 
@@ -28,15 +28,15 @@ class Table(NamedTuple):
 
 
 def grouped(records: Sequence[Record]) -> Groups:
-    """A label names the time limit or the workers only if the method ran with several."""
+    """A label names the limit or the workers only if the method ran with several."""
     efforts = defaultdict(set)
     for r in records:
-        efforts[r["method"], r["estimator"]].add((r["time_limit"], r["workers"]))
+        efforts[r["method"], r["estimator"]].add((limit_of(r), r["workers"]))
     groups: Groups = defaultdict(lambda: defaultdict(list))
     for r in records:
         limits, workers = map(set, zip(*efforts[r["method"], r["estimator"]], strict=True))
         label = label_of(r)
-        label += f" {r['time_limit']:g} s" * (len(limits) > 1) + f" x{r['workers']}" * (len(workers) > 1)
+        label += f" {limit_of(r)}" * (len(limits) > 1) + f" x{r['workers']}" * (len(workers) > 1)
         groups[r["instance"]][label].append(r)
     return groups
 

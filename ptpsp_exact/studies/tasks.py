@@ -4,29 +4,31 @@ import contextlib
 import hashlib
 import inspect
 import json
+import math
 import pickle
-import platform
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from importlib import import_module, metadata
+from importlib import import_module
 from pathlib import Path
 from time import monotonic
 from typing import Any, NamedTuple
 
-from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day, DayObjective, day_to_sequence
 from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.estimating import NamedEstimator, cause_of, estimators_for
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import Result
 from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.core.workers import Shared
 from ptpsp_exact.files.json.instance import instance_from
 from ptpsp_exact.files.json.schedule import schedule_from, schedule_text
+from ptpsp_exact.files.provenance import software
 from ptpsp_exact.judge.validator import certified_cost, require_valid
 from ptpsp_exact.solvers.methods import METHODS
+from ptpsp_exact.solvers.runtime.effort import Effort
 from ptpsp_exact.solvers.runtime.run import Options, Run
-from ptpsp_exact.solvers.solve import bound, estimator_of, execute, solve
+from ptpsp_exact.solvers.solve import bound_run, estimator_of, execute
 from ptpsp_exact.solvers.tuning import Tuning
 from ptpsp_exact.studies.errors import focus_resources, time_until
 
@@ -38,7 +40,6 @@ HYBRID_PARTS = {
     "hybrid-no-lp-start": "hybrid+hybrid.lp_start=0",
     "hybrid-no-soft-capacity": "hybrid+annealing.soft_share=0",
     "hybrid-no-crowding": "hybrid+hybrid.crowding=0",
-    "hybrid-no-spare": "hybrid+sweeps.spare=0",
     "hybrid-no-rebuilds": "hybrid+day_moves.rebuild_period=1000000000",
     "hybrid-no-inertia": "hybrid+feedback.inertia=0",
     "hybrid-no-squeeze": "hybrid+order_moves.squeeze=0",
@@ -48,25 +49,25 @@ HYBRID_PARTS = {
     "hybrid-no-ig": "hybrid+hybrid.mending=sequencing,feedback",
 }
 MIP_CP_PARTS = {
-    "mip-cp-no-mip": "mip-cp+mip_cp.refinements=0",
+    "mip-cp-no-mip": "mip-cp+mip_cp.solve_seconds=0",
     "mip-cp-no-descent": "mip-cp+mip_cp.descent=0",
 }
 _RETIRED_PARTS = {  # these run the plain method, with a notice
     "hybrid-no-round-feedback": "hybrid+hybrid.feedback_share=0",
+    "hybrid-no-spare": "hybrid+sweeps.spare=0",
     "hybrid-no-repair": "hybrid+hybrid.repair=0",
     "hybrid-with-day-solver": "hybrid+hybrid.day_solver=1",
     "hybrid-with-mip-windows": "hybrid+hybrid.mip_windows=1",
 }
 VARIANTS = HYBRID_PARTS | MIP_CP_PARTS | _RETIRED_PARTS
 BENCH_METHODS = (*METHODS, "bound", *DAY_METHODS, *VARIANTS)
-_PACKAGES = ("ptpsp-exact", "numba", "numpy", "ortools", "highspy", "pyomo")
 
 
 class OwnMethod(NamedTuple):
     """A user's function from an instance and a time limit to a schedule. `version` tells its files' contents apart."""
 
     name: str
-    function: Callable[[Instance, float], Schedule | Result]
+    function: Callable[..., Schedule | Result]
     version: str | None = None
 
 
@@ -98,15 +99,17 @@ class Task:
     method: str
     estimator: str | None
     seed: int
-    time_limit: float
-    workers: int
+    effort: Effort
     instance_text: str = field(repr=False)
     schedule_text: str | None = field(default=None, repr=False)
     own: Parcel | None = field(default=None, repr=False)  # the estimator or the method
 
     @property
     def settings(self) -> Record:
-        settings = {key: value for key, value in vars(self).items() if not key.endswith("_text") and key != "own"}
+        """Its key rests on these, so one that an earlier release lacks is left out unless it is set."""
+        settings = {name: getattr(self, name) for name in ("instance", "method", "estimator", "seed")}
+        settings |= {"time_limit": self.effort.time_limit, "workers": self.effort.workers}
+        settings |= {} if self.effort.work is None else {"work": self.effort.work}
         settings |= {"code_version": self.own.version} if self.own else {}
         return settings | {"checksum": hashlib.sha256(self.instance_text.encode()).hexdigest()}
 
@@ -135,6 +138,10 @@ def label_of(record: Record) -> str:
     return "/".join(filter(None, (record["method"], record["estimator"])))
 
 
+def limit_of(record: Record) -> str:
+    return f"{record['work']:g} units" if "work" in record else f"{record['time_limit']:g} s"
+
+
 def failure(task: Task, error: BaseException | str) -> Record:
     cause = str(error) if isinstance(error, str | InputError) else f"{type(error).__name__}: {error}"
     return _head(task) | {"status": "failed", "error": cause}
@@ -159,7 +166,7 @@ def run_task(task: Task) -> Record:
         own = task.own and pickle.loads(task.own.pickled)
         estimator = own if isinstance(own, NamedEstimator) else None
         if isinstance(own, OwnMethod):
-            outcome, schedule = _own_outcome(own, instance, task.time_limit)
+            outcome, schedule = _own_outcome(own, instance, task)
         else:
             outcome, schedule = _outcome(task, instance, estimator or task.estimator)
         if schedule is not None:
@@ -173,18 +180,20 @@ def run_task(task: Task) -> Record:
 
 
 def _head(task: Task) -> Record:
-    versions = {name: metadata.version(name) for name in _PACKAGES} | {"python": platform.python_version()}
-    return {"format": "ptpsp-run", "version": 1, **task.settings, "versions": versions, "machine": platform.machine()}
+    return {"format": "ptpsp-run", "version": 1, **task.settings, **software()}
 
 
-def _own_outcome(method: OwnMethod, instance: Instance, time_limit: float) -> tuple[Record, Schedule | None]:
+def _own_outcome(method: OwnMethod, instance: Instance, task: Task) -> tuple[Record, Schedule | None]:
     """Nothing that it claims is taken over: the objective is the validator's, and the bound comes from another run."""
+    offered = {"seed": task.seed} | ({} if task.effort.work is None else {"work": task.effort.work})
+    wanted = {name: offered[name] for name in inspect.signature(method.function).parameters if name in offered}
+    seconds = task.effort.units if task.effort.time_limit is None else task.effort.time_limit
     began = monotonic()
     try:
-        answer = method.function(instance, time_limit)
+        answer = method.function(instance, seconds, **wanted)
     except (Exception, SystemExit) as error:
         raise InputError(f"the method {method.name} failed: {cause_of(error)}") from None
-    outcome: Record = {"status": "unknown", "runtime": monotonic() - began}
+    outcome: Record = {"status": "unknown", "runtime": monotonic() - began, "stopped_by": "done"}
     schedule = answer.schedule if isinstance(answer, Result) else answer
     if schedule is None:
         return outcome, None
@@ -204,18 +213,16 @@ def _outcome(task: Task, instance: Instance, wanted: NamedEstimator | str | None
     if base_of(task.method) in DAY_METHODS:
         return _day_outcome(task, instance)
     if task.method == "bound":
-        began = monotonic()
-        value = bound(instance, time_limit=task.time_limit, workers=task.workers)
-        return {"status": "unknown", "lower_bound": value, "runtime": monotonic() - began}, None
+        result = bound_run(instance, task.effort)
+        return {"status": "unknown"} | {
+            key: getattr(result, key) for key in ("lower_bound", "runtime", "stopped_by")
+        }, None
     method, tuning = settings_of(task.method)
-    if method != task.method:
-        estimator = estimator_of(instance, method, wanted)
-        options = Options(method, estimator, task.seed, task.workers, tuning=tuning)
-        result = execute(Run(instance, options, Budget(task.time_limit)), METHODS[method])
-    else:
-        effort: Record = {"time_limit": task.time_limit, "seed": task.seed, "workers": task.workers}
-        result = solve(instance, method=task.method, estimator=wanted, **effort)
-    outcome = {key: getattr(result, key) for key in ("status", "objective", "lower_bound", "runtime", "stages")}
+    options = Options(method, estimator_of(instance, method, wanted), task.seed, task.effort.workers, tuning=tuning)
+    result = execute(Run(instance, options, task.effort.budget()), METHODS[method])
+    outcome = {
+        key: getattr(result, key) for key in ("status", "objective", "lower_bound", "runtime", "stages", "stopped_by")
+    }
     history = [(round(point.seconds, 4), point.objective) for point in result.history if point.objective is not None]
     return outcome | {"history": history, "planned_on": result.estimator}, result.schedule
 
@@ -230,27 +237,35 @@ def _day_outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | Non
             import_module("pyjobshop")  # every method's imports come before its clock starts
     number, booked = day_to_sequence(instance, None, None)
     day = Day.holding(instance, number, booked)
-    budget = Budget(task.time_limit)
+    budget = task.effort.budget()
     method, tuning = settings_of(task.method)
     objective: DayObjective = "makespan" if method == "day-makespan" else "extended"
-    found: list[tuple[float, int, list[int]]] = []
+    history: list[tuple[float, int]] = []
+    best = Shared[list[int] | None](None, lambda *both: min(both, key=value_of))
+
+    def value_of(starts: list[int] | None) -> float:
+        return math.inf if starts is None else day.value(starts, objective)
 
     def note(starts: list[int]) -> None:
-        if not found or day.value(starts, objective) < found[-1][1]:
-            found.append((budget.elapsed, day.value(starts, objective), starts))
+        best.offer(starts)
+        if not history or value_of(starts) < history[-1][1]:
+            history.append((budget.team.seconds, day.value(starts, objective)))
 
-    if method in _OUR_DAY_METHODS:
-        solver = PinnedDaySolver(day, objective, found=note, tuning=tuning)
-        lower_bound = solver.solve(budget, task.workers, task.seed).bound
-    else:
-        baseline = baselines.plain_cp_sat if task.method == "day-cp-sat" else baselines.pyjobshop
-        lower_bound = baseline(day, budget, task.workers, task.seed, note)
-    outcome = {"lower_bound": lower_bound, "runtime": budget.elapsed, "history": [entry[:2] for entry in found]}
-    if not found:
+    def solve() -> int:
+        if method in _OUR_DAY_METHODS:
+            solver = PinnedDaySolver(day, objective, found=note, tuning=tuning)
+            return solver.solve(budget, task.effort.workers, task.seed).bound
+        baseline = baselines.plain_cp_sat if method == "day-cp-sat" else baselines.pyjobshop
+        return baseline(day, budget, task.effort.workers, task.seed, note)
+
+    lower_bound = budget.team.run(solve)
+    is_proven = lower_bound >= value_of(best.value)
+    outcome = {"lower_bound": lower_bound, "runtime": budget.team.seconds, "history": history}
+    outcome |= {"stopped_by": "proof" if is_proven else budget.binding_limit}
+    if best.value is None:
         return outcome | {"status": "unknown"}, None
-    _, value, starts = found[-1]
-    outcome |= {"status": "optimal" if lower_bound >= value else "feasible", "objective": value}
-    return outcome, Schedule(instance.name, tuple(retimed(instance, booked, starts)))
+    outcome |= {"status": "optimal" if is_proven else "feasible", "objective": value_of(best.value)}
+    return outcome, Schedule(instance.name, tuple(retimed(instance, booked, best.value)))
 
 
 def _estimates(instance: Instance, schedule: Schedule, own: NamedEstimator | None) -> dict[str, list[dict[str, float]]]:

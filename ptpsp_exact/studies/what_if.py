@@ -19,13 +19,15 @@ from ptpsp_exact.core.result import Result
 from ptpsp_exact.core.schedule import Draft, Schedule
 from ptpsp_exact.core.text import counted
 from ptpsp_exact.judge.validator import certified_cost, validate
-from ptpsp_exact.solvers.runtime.supervision import check_effort
-from ptpsp_exact.solvers.solve import exact_bound, solve
+from ptpsp_exact.solvers.runtime.effort import Effort, UsualSeconds, effort_of
+from ptpsp_exact.solvers.solve import bound_run, solve
 from ptpsp_exact.studies import changes
 
 Verdict = Literal["helps", "hurts", "no difference", "not proven"]
 
-_PART_BOUND_SHARE = 0.1  # of the time, for the bound on overtime alone, and again for that on waiting alone
+USUAL_SCENARIO_SECONDS = UsualSeconds(20)
+
+_PART_BOUND_SHARE = 0.1  # of the budget, for the bound on overtime alone, and again for that on waiting alone
 _MOST_ROOMS = 10
 
 
@@ -80,7 +82,8 @@ def what_if(
     without: Iterable[str] = (),
     patients: Iterable[int] = (),
     others: Mapping[str, Instance] | None = None,
-    time_limit: float = 20,
+    time_limit: float | None = USUAL_SCENARIO_SECONDS,
+    work: float | None = None,
     seed: int = 0,
     workers: int | None = None,
     notify: Callable[[str], None] | None = None,
@@ -95,11 +98,12 @@ def what_if(
         patients: For each number, so many more patients come, as copies of those who have not begun; or fewer.
         others: Any further instances, by the names under which to show them.
         time_limit: Seconds of wall time for each scenario.
+        work: Units of counted work in place of the time, as for `solve`.
         seed: For the searches, and for the choice of patients.
         workers: The number of threads.
         notify: Hears which scenario is being planned, and any notices of its run.
     """
-    check_effort(time_limit, workers)
+    effort = effort_of(time_limit, work, workers)
     seed = converted("seed", seed, int)
     changed = [*_changed(instance, hours, rooms, without, patients, seed), *(others or {}).items()]
     if not changed:
@@ -108,7 +112,7 @@ def what_if(
     def planned(name: str, clinic: Instance, start: Schedule | None) -> Scenario:
         if notify:
             notify(f"planning: {name}")
-        return _scenario(name, clinic, start, time_limit, seed, workers, notify)
+        return _scenario(name, clinic, start, effort, seed, notify)
 
     first = planned("as it is", instance, None)
     scenarios = [planned(name, clinic, first.result.schedule) for name, clinic in changed]
@@ -163,16 +167,16 @@ def _scenario(
     name: str,
     clinic: Instance,
     start: Schedule | None,
-    time_limit: float,
+    effort: Effort,
     seed: int,
-    workers: int | None,
     notify: Callable[[str], None] | None,
 ) -> Scenario:
     """The first scenario's plan is the start, so a change that takes nothing away never looks worse by chance."""
     if start is not None and not validate(clinic, start).valid:
         start = Draft(start.instance, start.treatments)
-    seconds = _PART_BOUND_SHARE * time_limit
-    result = solve(clinic, start=start, time_limit=time_limit - 2 * seconds, seed=seed, workers=workers, notify=notify)
+    for_bound = effort.part(_PART_BOUND_SHARE * effort.units)
+    for_plan = effort.part(effort.units - 2 * for_bound.units)
+    result = solve(clinic, start=start, seed=seed, notify=notify, **for_plan.arguments())
     if result.schedule is None:
         return Scenario(name, clinic, result, None, None, None)
     cost = certified_cost(clinic, result.schedule)
@@ -181,7 +185,7 @@ def _scenario(
     def least(amount: int, extended_hour: float, day: float) -> int:
         """Of an amount that has the price 1, while all else is free."""
         weights = Weights(extended_hour, day, day, room_change=None if clinic.weights.room_change is None else 0.0)
-        return math.ceil(exact_bound(replace(clinic, weights=weights), seconds, workers)) if amount else 0
+        return math.ceil(bound_run(replace(clinic, weights=weights), for_bound).exact_bound) if amount else 0
 
     return Scenario(name, clinic, result, waiting, least(cost.extended_minutes, 60, 0), least(waiting, 0, 1))
 

@@ -144,7 +144,8 @@ def test_a_stopped_run_leaves_its_best_schedule(cli, arguments, number):
     assert saved["valid"] and "Traceback" not in err
     if number != signal.SIGKILL:
         assert process.returncode == 130 and json.loads(out)["status"] == "feasible"
-    resumed = cli("solve", name, "--start", "plan.json", "-o", "plan.json", "--time-limit", 0, "--json")
+        assert json.loads(out)["stopped_by"] == "interrupt"
+    resumed = cli("solve", name, "--start", "plan.json", "-o", "plan.json", "--work", 0, "--json")
     assert resumed.json["objective"] <= saved["objective"]
 
 

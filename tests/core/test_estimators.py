@@ -85,7 +85,7 @@ def test_the_mip_agrees_with_the_assignment_fixed(name, frozen, seed):
     Surrogate(model, day, list(model.x.values()), name, frozen)
     model.held = pyo.Constraint(range(len(chosen)), rule=lambda m, i: m.x[i] == chosen[i])
     model.objective = pyo.Objective(expr=sum(model.required.values()) + model.x[0])
-    assert solve_mip(model, Budget(30)).optimal
+    assert solve_mip(model, Budget()).optimal
     assert [variable.value for variable in model.required.values()] == pytest.approx(wanted, abs=1e-3)
 
 

@@ -85,7 +85,7 @@ def test_the_mip_has_the_value_that_python_has(seed, frozen):
     Surrogate(model, day, list(model.x.values()), estimator, frozen)
     model.held = pyo.Constraint(range(len(chosen)), rule=lambda _, place: model.x[place] == chosen[place])
     model.objective = pyo.Objective(expr=sum(model.required.values()) + model.x[0])
-    assert solve_mip(model, Budget(30)).optimal
+    assert solve_mip(model, Budget()).optimal
     assert [variable.value for variable in model.required.values()] == pytest.approx(wanted, abs=1e-3)
 
 
@@ -125,7 +125,7 @@ def test_a_fault_names_the_estimator_and_the_day(function, words):
     with pytest.raises(px.InputError, match=rf"estimator mine failed on Tue 2027-01-05 \(day 1\): .*{words}"):
         px.study_gaps(TWO, ON_TUESDAY, estimators={"mine": function})
     with pytest.raises(px.InputError, match=rf"estimator lambda failed on .*{words}"):
-        px.solve(TWO, method="ig", estimator=function, time_limit=5)
+        px.solve(TWO, method="ig", estimator=function, work=5)
 
 
 def test_a_function_that_adds_loads_plans_exactly_as_the_trivial_estimator():

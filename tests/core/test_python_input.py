@@ -32,7 +32,7 @@ def test_other_types_of_the_same_values_give_the_same_instance():
     ("change", "message"),
     [
         ({"opening": (360.5, 600)}, r"opening\[0\]: should be a whole number, not 360.5"),
-        ({"opening": (360,)}, "opening: should be a tuple or list of 2"),
+        ({"opening": (360,)}, r"opening: should have more items, not \(360,\)"),
         ({"start_date": "2027-01-04"}, "start_date: should be a date"),
         ({"weights": px.Weights(np.nan)}, "weights.extended_hour: must be finite"),
         ({"therapies": [therapy(7, treatment())]}, r"therapies\[0\].id: should be text"),

@@ -31,7 +31,7 @@ def imported(patients, booked=None, facility="", notices=None):
 
 
 def plan(instance):
-    return px.solve(instance, time_limit=10, workers=1).schedule
+    return px.solve(instance, work=10, workers=1).schedule
 
 
 def days_of(schedule, name):
@@ -95,10 +95,10 @@ def test_a_chosen_room_survives_a_table_and_a_replan():
     old = px.Schedule(instance.name, tuple(rows))
     px.write_schedule(instance, old, "plan.csv")
     assert set(px.read_schedule("plan.csv", instance).treatments) == set(old.treatments)
-    new = px.replan(instance, old, 1, time_limit=10, workers=1)
+    new = px.replan(instance, old, 1, work=10, workers=1)
     assert (set(new.result.schedule.treatments), new.moves) == (set(old.treatments), ())
     narrowed = imported(Path("rooms.csv").read_text().replace("any", "1"))
-    new = px.replan(narrowed, old, 1, time_limit=10, workers=1)
+    new = px.replan(narrowed, old, 1, work=10, workers=1)
     records = new.result.schedule.records(new.instance)
     assert [row["room"] for row in records if row["therapy"] == "C"] == ["Room 2", "Room 1", "Room 1"]
 

@@ -38,7 +38,7 @@ def imported(put):
 
 
 def weekdays(instance):
-    result = px.solve(instance, time_limit=60, workers=1)
+    result = px.solve(instance, work=60, workers=1)
     assert result.status == "optimal"
     return " ".join(f"{instance.date_of(a.day):%a}" for a in result.schedule.treatments)
 
@@ -158,7 +158,7 @@ def test_a_facility_without_a_beam_works_in_every_command(cli, put):
         "report i.json p.xlsx",
         "export i.json -o m.lp",
         "export i.json p.xlsx --day 2027-01-04 -o d.pb",
-        "solve i.json --method mip-cp --time-limit 1",
+        "solve i.json --method mip-cp --work 1",
     ]:
         assert cli(*line.split()).code == 0, line
     assert cli("day", "i.json", "--schedule", "p.xlsx", "--day", "2027-01-04", "--json").json["objective"] == 0

@@ -124,7 +124,7 @@ def test_any_instance_is_read_or_clearly_refused(path, value):
     except px.InputError as error:
         assert ": " in str(error)
     else:
-        assert px.solve(instance, method="greedy", time_limit=0).status != "optimal" or not instance.therapies
+        assert px.solve(instance, method="greedy", work=0).status != "optimal" or not instance.therapies
 
 
 @settings(max_examples=200)

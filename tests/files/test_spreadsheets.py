@@ -110,20 +110,23 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(imported):
         date(2027, 3, 1),
     ]
     cyrillic = CLEAN.replace("Müller", "Иванов").replace("Saal Süd", "1").encode("cp1251")
-    with pytest.raises(px.InputError, match="--encoding"):
-        imported(cyrillic)
     assert imported(cyrillic, 'rooms = ["Room 1"]', encoding="cp1251").therapies[1].id == "Иванов"
     with pytest.raises(px.InputError, match="--sheet"):
         imported(workbook(SHEET, SHEET[:-1]))
     assert len(imported(workbook(SHEET, SHEET[:-1]), sheet="Sheet2").therapies) == 1
 
 
-@pytest.mark.parametrize(
-    "content", [CLEAN.encode() + b"\xff", CLEAN.replace("Müller", "王小明").encode("gbk", "ignore")]
-)
-def test_damaged_or_foreign_text_is_not_misread(imported, content):
-    with pytest.raises(px.InputError, match="line 3: neither valid UTF-8"):
-        imported(content)
+@pytest.mark.parametrize(("name", "encoding"), [("Müller", "cp1252"), ("Иванов", "cp1251"), ("王小明", "gbk")])
+def test_text_that_is_not_unicode_is_never_read_silently(imported, name, encoding):
+    notices = []
+    imported(CLEAN.replace("Müller", name).replace("Saal Süd", "Room 1").encode(encoding), notify=notices.append)
+    assert any("read as Western European text" in notice and "--encoding" in notice for notice in notices)
+
+
+@pytest.mark.parametrize("name", ["Müller", "Иванов", "王小明", "Łukasz Żółć", "محمد", "é", "§§±€", "🙂"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_unicode_is_read_as_it_is(imported, name, encoding):
+    assert imported(CLEAN.replace("Müller", name).encode(encoding)).therapies[1].id == name
 
 
 def test_unknown_columns_get_a_notice_and_can_be_mapped(imported):

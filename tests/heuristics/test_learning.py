@@ -14,6 +14,7 @@ from ptpsp_exact.kernels.chance import seeded
 from ptpsp_exact.prepared.calendar import calendar_of
 from ptpsp_exact.prepared.problem import Problem
 from ptpsp_exact.prepared.shapes import shapes_of
+from ptpsp_exact.solvers.steps import feedback
 from ptpsp_exact.solvers.steps.feedback import probe
 from ptpsp_exact.solvers.tuning import Feedback
 
@@ -48,7 +49,7 @@ def test_a_loss_of_staff_is_found_although_the_usual_one_gives_no_slope():
     plan = Plan(Problem(model.instance()), "tight", 0)
     plan.construct()
     adjustments = plan.adjustments
-    assert plan.leeway()[:, -1].min() > 50
+    assert plan.assignment.estimator.hopeful().excess(plan.assignment.loads)[:, -1].max() < -50
     adjustments.loss[-1] = 0.4
     truth, adjustments.loss[-1] = plan.estimated_minutes(), 0
     capacity = Capacity(plan, Learning())
@@ -58,10 +59,11 @@ def test_a_loss_of_staff_is_found_although_the_usual_one_gives_no_slope():
     assert adjustments.loss[-1] == pytest.approx(0.4, abs=0.05)
 
 
-def test_calibrating_lifts_every_day_to_its_sequence():
+def test_calibrating_lifts_every_day_to_its_sequence(monkeypatch):
+    monkeypatch.setattr(feedback, "_WIDEST_BIAS", 200)
     plan = sequenced("breaks-100-1")
     short = plan.estimated_minutes() < plan.minutes
-    probe(plan, Feedback(widest_bias=200), steps=0)
+    probe(plan, Feedback(), steps=0)
     assert short.any() and set((plan.estimated_minutes() - plan.minutes)[short]) <= {0, 1, 2, 3}
 
 
@@ -88,14 +90,3 @@ def test_an_annealed_order_costs_what_its_starts_do(seed):
     assert cost >= OVERRUN or cost == day.value(starts)
     for treatment, start in zip(day.treatments, starts, strict=True):
         assert cost >= OVERRUN or any(first <= start <= last for first, last in day.start_stretches(treatment))
-
-
-def test_days_with_minutes_to_spare_teach_that_more_fits():
-    def margin(spare):
-        plan = sequenced("breaks-100-1")
-        capacity = Capacity(plan, Learning())
-        capacity.learn(plan, spare=np.clip(plan.leeway(), 0, spare) * (plan.minutes == 0)[:, None])
-        capacity.apply(plan.adjustments)
-        return plan.excess().sum()
-
-    assert margin(30) < margin(0)

@@ -24,7 +24,7 @@ from ptpsp_exact.prepared.problem import Problem
 @pytest.fixture(scope="module")
 def written(tmp_path_factory):
     path = tmp_path_factory.mktemp("certificate") / "c.json"
-    return path, px.bound(px.load("clinic-100-2"), time_limit=4, certificate=path)
+    return path, px.bound(px.load("clinic-100-2"), work=4, certificate=path)
 
 
 def test_a_clinics_bound_is_verified(cli, written):

@@ -124,7 +124,7 @@ def test_known_schedules_have_their_known_objective(name):
     assert validation.objective == pytest.approx(EXPECTED[name]["best"], abs=1e-6)
 
 
-@settings(max_examples=60)
+@settings(max_examples=150)
 @given(SEEDS)
 def test_earliest_and_the_rule_graph_agree_with_the_validator(seed):
     instance = random_instance(seed, therapies=1, treatments=4, horizon=17, always_fits=True)

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 from support import COMMAND
 
-from ptpsp_exact.core.budget import CLOCK, Budget
+from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.workers import compiling
 from ptpsp_exact.heuristics.sequencing.annealing import copy_order
 from ptpsp_exact.heuristics.sequencing.order_moves import Move, apply
 from ptpsp_exact.kernels import cache
@@ -44,8 +45,8 @@ def test_cp_waits_for_the_graph_alone_and_only_once(empty_cache):
 
 @pytest.mark.slow
 def test_a_bound_compiles_no_search(empty_cache):
-    run(*COMMAND, "bound", "clinic:60:1", "--time-limit", "1")
-    assert compiled_modules(empty_cache) <= {"graph", "graph_building", "potentials"}
+    run(*COMMAND, "bound", "clinic:60:1", "--work", "1")
+    assert compiled_modules(empty_cache) <= {"graph", "graph_building", "beam_states", "potentials"}
 
 
 @pytest.mark.slow
@@ -99,15 +100,39 @@ def test_a_change_to_any_source_changes_the_cache(tmp_path, line_end):
     assert len(digests) == 2
 
 
-def test_no_time_passes_and_no_search_goes_on_while_compiling():
+def test_while_a_call_compiles_its_own_time_and_searches_stand_still_and_no_others():
     budget = Budget(1000)
-    searching = threading.Thread(target=lambda: budget.expired)
-    with CLOCK.paused():
-        before = budget.elapsed
-        searching.start()
-        searching.join(0.05)
-        assert searching.is_alive() and budget.elapsed == before
+    other = Budget(1000)
+    searching = threading.Thread(target=budget.team.run, args=[lambda: budget.expired])
+
+    def compile_something():
+        with compiling():
+            before = budget.elapsed
+            others_before = other.elapsed
+            searching.start()
+            searching.join(0.05)
+            assert searching.is_alive()
+            assert budget.elapsed == before
+            assert other.elapsed > others_before
+
+    budget.team.run(compile_something)
     searching.join()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("setting", ["NUMBA_BOUNDSCHECK", "NUMBA_DISABLE_JIT"])
+def test_the_kernels_hold_with_checked_indices_and_as_plain_python(setting):
+    """A bad index stops the process in the first case, and raises in the second."""
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-p",
+        "no:cacheprovider",
+        Path(__file__).with_name("test_every_kernel.py"),
+    ]
+    done = subprocess.run(command, env=os.environ | {setting: "1"}, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-3000:]
 
 
 def test_python_in_a_checkout_takes_every_package_from_it(tmp_path):

@@ -36,9 +36,9 @@ STUDIES = [("commands",), ("paper",), ("benchmarks",)]
 
 SET_UP = ("python3 -m venv", "pip install", "bash .ci/test")  # .ci/run does these, and would call itself from here
 LEAST_EFFORT = {
-    "docs/flows.py measure": "--seconds 0.2",
-    "docs/operation.py": "--seconds 0.1",
-    "docs/fitted.py": "--count 1 --fitting 1 --measuring 0.3 --planning 0.05",
+    "ptpsp_exact.experiments.flows measure": "--seconds 0.2",
+    "ptpsp_exact.experiments.operation": "--seconds 0.1",
+    "ptpsp_exact.experiments.fitted": "--count 1 --fitting 1 --measuring 0.3 --planning 0.05",
 }
 
 
@@ -52,19 +52,23 @@ def commands(page):
 
 
 def run_ptpsp(cli, name, *arguments):
-    is_timed = any("--time-limit" in option.opts for option in get_command(app).commands[name].params)
-    limit = ["--time-limit", 0.5] if is_timed and name != "verify" else []
+    flags = {flag for option in get_command(app).commands[name].params for flag in option.opts}
+    limit = ["--work", 0.5] if "--work" in flags else ["--time-limit", 0.5] * (name == "report")
     answer = cli(name, *arguments, *limit)
     assert answer.code == 0, answer.err
     assert name != "bench" or ", 0 failed" in answer.out, answer.out
 
 
-def run_script(monkeypatch, script, *arguments):
+def run_script(monkeypatch, *words):
+    """A file, or with -m a module."""
+    is_module = words[0] == "-m"
+    script, *arguments = words[is_module:]
+    path = ROOT / (script.replace(".", "/") + ".py" if is_module else script)
     line = " ".join([script, *arguments])
     effort = [word for start, words in LEAST_EFFORT.items() if line.startswith(start) for word in words.split()]
     monkeypatch.setattr(sys, "argv", [script, *arguments, *effort])
     with pytest.raises(SystemExit) as ended:
-        runpy.run_path(str(ROOT / script), run_name="__main__")
+        runpy.run_path(str(path), run_name="__main__")
     assert not ended.value.code, line
 
 
@@ -72,15 +76,11 @@ def run_script(monkeypatch, script, *arguments):
 def follow(cli, monkeypatch, tmp_path, in_this_process):
     """Do what a page says, in a folder that has the data which the pages name. A study takes one instance and seed."""
     shutil.copytree(DOCS / "example", ".", dirs_exist_ok=True)
-    Path("docs").mkdir()
-    shutil.copy(DOCS / "loads.py", "docs")
     shutil.copytree(CASES / "centre", "tests/cases/centre")
     write_archive(tmp_path / "data")
 
     def few_tasks(grids, outside):
-        return tasks_of(
-            [grid._replace(instances=grid.instances[:1], seeds=1, time_limit=0.05) for grid in grids], outside
-        )
+        return tasks_of([grid._replace(instances=grid.instances[:1], seeds=1, work=0.05) for grid in grids], outside)
 
     monkeypatch.setattr(benchmarking, "tasks_of", few_tasks)
 
@@ -94,7 +94,7 @@ def follow(cli, monkeypatch, tmp_path, in_this_process):
                 run_script(monkeypatch, *words)
         scope = {}
         for block in blocks(page, "python"):
-            exec(re.sub(r"time_limit=(\d|10)\b", "time_limit=0.5", block), scope)  # longer ones end with a proof
+            exec(re.sub(r"time_limit=(\d|10)\b", "work=0.5", block), scope)  # longer ones end with a proof
         assert all(run["status"] != "failed" for run in scope.get("runs", ()))
 
     return follow_page
@@ -125,7 +125,7 @@ def test_the_schemas_are_written_as_they_are_published(cli, monkeypatch):
 def test_the_example_of_a_method_runs():
     scope = {"Run": Run, "first_plan": first_plan, "with_bound": with_bound}
     exec(blocks(DOCS / "CONTRIBUTING.md", "python")[0], scope)
-    run = Run(px.load("tiny-6-1"), Options("polished", "tight", 0, 1), Budget(30))
+    run = Run(px.load("tiny-6-1"), Options("polished", "tight", 0, 1), Budget(work=30))
     result = execute(run, scope["polished"])
     assert result.lower_bound <= result.objective and "polishing" in [stage.name for stage in result.stages]
 

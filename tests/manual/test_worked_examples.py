@@ -12,7 +12,7 @@ from ptpsp_exact.judge.certificate import UNIT, Certificate, CutName
 from ptpsp_exact.judge.checker import Checker
 from ptpsp_exact.models.day.load_bound import least_ends, load_bound
 from ptpsp_exact.models.walks.clock import UNIT as WALK_UNIT
-from ptpsp_exact.models.walks.clock import best_walk, earnings_at, whole_prices
+from ptpsp_exact.models.walks.clock import best_walk, whole_prices
 from ptpsp_exact.models.walks.layout import clock_of, layout_of
 
 
@@ -30,7 +30,7 @@ def test_the_worked_walk():
     hours = Hours("beam", "beam", (0, 200), ()), Hours("room", "room", (0, 60), ((25, 35),))
     day = Day((0, 200), hours, (px.Treatment(20, (px.Use("room", 0, 20), px.Use("beam", 0, 20))),) * 3)
     clock = clock_of(day, layout_of(day, np.ones(3), 0, 1000), [["room"]], {"beam": 200, "room": 60})
-    assert best_walk(clock, earnings_at(clock, whole_prices(clock, np.full(3, 20.0)))) == 45 * WALK_UNIT
+    assert best_walk(clock, whole_prices(clock, np.full(3, 20.0))) == 45 * WALK_UNIT
     assert (load_bound(day, "extended", least_ends(day)), day_optimum(day)) == (10, 15)
 
 

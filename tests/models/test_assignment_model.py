@@ -1,6 +1,7 @@
 import math
 import subprocess
 import sys
+from functools import partial
 
 import pyomo.environ as pyo
 import pytest
@@ -15,6 +16,7 @@ from ptpsp_exact.core.estimators import ESTIMATORS
 from ptpsp_exact.heuristics.assignment.state import recost
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.models.assignment.model import AssignmentModel
+from ptpsp_exact.models.backends import mip
 from ptpsp_exact.models.backends.mip import solve_mip
 from ptpsp_exact.prepared.problem import Problem
 
@@ -39,7 +41,7 @@ def test_the_exact_form_finds_the_best_estimate(name, seed):
         day = day.around_pins()
         return sum(max(0, ESTIMATORS[name](day).required[h.id] - h.regular_minutes) for h in day.resources)
 
-    assert solve_mip(built.model, Budget(60)).optimal
+    assert solve_mip(built.model, Budget()).optimal
     plan.assign(built.path())
     assert recost(plan.assignment) * plan.problem.tariff.scale == pytest.approx(
         float(plan_optimum(instance, estimated)), abs=1e-12
@@ -63,16 +65,17 @@ def test_the_day_rules_allow_exactly_the_valid_courses(seed):
 
 
 @pytest.mark.parametrize("name", ["paper", "tight"])
-def test_the_warm_start_is_accepted(name):
+def test_the_warm_start_is_accepted(name, monkeypatch):
+    monkeypatch.setattr(mip, "Program", partial(mip.Program, mip_max_nodes=0, presolve="off"))
     plan = greedy(px.load("small-20-1"), name)
     built = AssignmentModel(plan.problem, name, plan.path, frozen=True)
     start = pyo.value(built.model.objective)
     assert all(rule.slack() > -1e-6 for rule in built.model.component_data_objects(pyo.Constraint))
-    assert solve_mip(built.model, Budget(60), mip_max_nodes=0, presolve="off").solved
+    assert solve_mip(built.model, Budget()).solved
     assert pyo.value(built.model.objective) <= start + 1e-9
     for variable in built.model.component_data_objects(pyo.Var):
         variable.value = None
-    assert not solve_mip(built.model, Budget(60), mip_max_nodes=0, presolve="off").solved
+    assert not solve_mip(built.model, Budget()).solved
 
 
 def test_a_user_can_add_a_constraint():
@@ -111,7 +114,7 @@ def test_the_model_chooses_rooms_under_a_centres_rules(seed):
     start = recost(plan.assignment)
     built = AssignmentModel(plan.problem, "trivial", plan.path)
     fits = all(rule.slack() > -1e-6 for rule in built.model.component_data_objects(pyo.Constraint))
-    if not solve_mip(built.model, Budget(60)).optimal:
+    if not solve_mip(built.model, Budget()).optimal:
         assert not fits
         return
     plan.assign(built.path())

@@ -72,7 +72,7 @@ def test_any_table_gives_the_checker_a_valid_cut(seed):
 @pytest.mark.slow
 def test_the_queue_for_a_team_raises_a_verified_bound(tmp_path):
     instance, known = px.load("staff-100-1"), EXPECTED["staff-100-1"]
-    px.solve(instance, gap=0.35, time_limit=600, certificate=tmp_path / "c.json")
+    px.solve(instance, gap=0.35, work=600, certificate=tmp_path / "c.json")
     assert read_certificate(tmp_path / "c.json").flow.potentials
     assert 1.05 * known["bound"] < px.verify(instance, tmp_path / "c.json").lower_bound < known["best"]
 

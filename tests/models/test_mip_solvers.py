@@ -3,19 +3,19 @@
 import re
 import shutil
 import subprocess
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import highspy
 import numpy as np
+import psutil
 import pyomo.environ as pyo
 import pytest
-from support import COMMAND
+from pyomo.common import Executable
 
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.models.backends import programs
+from ptpsp_exact.models.backends import pyomo_solvers
 from ptpsp_exact.models.backends.highs import Program
 
 NEEDS = {name: pytest.mark.skipif(not shutil.which(name), reason=f"needs {name}") for name in ("cbc", "glpsol")}
@@ -71,47 +71,94 @@ def test_every_program_reads_the_exported_model(cli, program, suffix):
     assert read_by(program, f"model.{suffix}") == pytest.approx(optimum("highs"), abs=1e-5)
 
 
-@pytest.mark.slow
-@NEEDS["glpsol"]
-def test_a_killed_run_leaves_no_solver_behind(tmp_path, monkeypatch):
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    Path(tmp_path, "glpsol").write_text(f"#!/bin/sh\necho $$ > {tmp_path}/pid\nexec sleep 600\n")
-    Path(tmp_path, "glpsol").chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
-    arguments = "solve tiny-6-1 --method mip-cp --iterations 0 --mip-solver glpk --time-limit 600"
-    with subprocess.Popen([*COMMAND, *arguments.split()]) as run:
-        while run.poll() is None and not (Path(tmp_path, "pid").exists() and Path(tmp_path, "pid").read_text()):
-            time.sleep(0.05)
-        solver = Path("/proc", Path(tmp_path, "pid").read_text().strip())
-        run.kill()
-    for _ in range(600):
-        time.sleep(0.05 * solver.exists())
-    assert not solver.exists()
-
-
-def solve_with_stand_in(tmp_path, monkeypatch, script, seconds):
-    """A shell script stands in for cbc."""
-    Path(tmp_path, "cbc").write_text(f"#!/bin/sh\n{script}\n")
+def stand_in_for_cbc(tmp_path, monkeypatch, script):
+    """A shell script, which finds its solution file's name in `$solution`. The real cbc answers for its version."""
+    lines = [
+        "#!/bin/sh",
+        f'case "$*" in *-import*) ;; *) exec {shutil.which("cbc")} "$@";; esac',
+        "for solution; do :; done",
+        script,
+    ]
+    Path(tmp_path, "cbc").write_text("\n".join(lines))
     Path(tmp_path, "cbc").chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
-    monkeypatch.setattr(programs, "_OWN_LIMIT", seconds / 600)
-    return px.DayAssignment(px.load("tiny-6-2"), "trivial").solve(mip_solver="cbc", time_limit=600)
+    monkeypatch.setattr(Executable("cbc"), "path", lambda: str(tmp_path / "cbc"))
+    return px.DayAssignment(px.load("tiny-6-2"), "trivial")
 
 
+@NEEDS["cbc"]
+def test_a_solver_that_ignores_its_limit_is_stopped(tmp_path, monkeypatch):
+    assignment = stand_in_for_cbc(tmp_path, monkeypatch, f"echo $$ > {tmp_path}/pid; while :; do sleep 0.1; done")
+    assert assignment.solve(mip_solver="cbc", time_limit=3).stopped_by == "time"
+    assert not psutil.pid_exists(int(Path(tmp_path, "pid").read_text()))
+
+
+@NEEDS["cbc"]
 def test_infeasible_after_the_time_ran_out_is_not_believed(tmp_path, monkeypatch):
-    script = "sleep 0.3; echo 'Integer infeasible - objective value 0' > solution"
-    assert solve_with_stand_in(tmp_path, monkeypatch, script, seconds=0.1).status == "unknown"
-    assert solve_with_stand_in(tmp_path, monkeypatch, script, seconds=500).status == "infeasible"
+    script = "sleep 1.1; echo 'Integer infeasible - objective value 0' > $solution"
+    assignment = stand_in_for_cbc(tmp_path, monkeypatch, script)
+    assert assignment.solve(mip_solver="cbc", time_limit=600).status == "infeasible"
+    monkeypatch.setattr(pyomo_solvers, "_OWN_LIMIT", 1 / 600)
+    assert assignment.solve(mip_solver="cbc", time_limit=600).status == "unknown"
 
 
+@NEEDS["cbc"]
 @pytest.mark.parametrize(
-    ("script", "cause"), [("kill -SEGV $$", "SIGSEGV"), ("exit 3", "exit code 3"), ("true", "wrote no solution")]
+    ("script", "cause"), [("kill -SEGV $$", "return code .-11"), ("exit 3", "return code .3"), ("true", "no solution")]
 )
 def test_a_solver_that_fails_is_reported_with_the_cause(tmp_path, monkeypatch, script, cause):
     with pytest.raises(px.InputError, match=cause):
-        solve_with_stand_in(tmp_path, monkeypatch, script, seconds=500)
+        stand_in_for_cbc(tmp_path, monkeypatch, script).solve(mip_solver="cbc")
 
 
+@NEEDS["cbc"]
+@pytest.mark.slow
+def test_cbc_counts_nodes_and_repeats():
+    first, again = (
+        px.DayAssignment(px.load("small-12-2"), "trivial").solve(mip_solver="cbc", work=1) for _ in range(2)
+    )
+    assert first.schedule == again.schedule is not None
+
+
+@NEEDS["glpsol"]
+def test_glpk_cannot_count_and_says_so():
+    notices = []
+    px.DayAssignment(px.load("tiny-6-2"), "trivial", notify=notices.append).solve(mip_solver="glpk", work=5)
+    assert any("may not repeat" in notice for notice in notices)
+
+
+def test_another_pyomo_solver_gets_a_time_limit_and_a_gap_of_0(monkeypatch):
+    given = {}
+    run = highspy.Highs.run
+
+    def watched(highs):
+        given.update({name: highs.getOptionValue(name)[1] for name in ("time_limit", "mip_rel_gap")})
+        return run(highs)
+
+    monkeypatch.setattr(highspy.Highs, "run", watched)
+    px.DayAssignment(px.load("tiny-6-2"), "trivial").solve(mip_solver="appsi_highs", time_limit=100)
+    assert given["mip_rel_gap"] == 0
+    assert 0 < given["time_limit"] < 100
+
+
+def test_what_highs_refuses_is_an_error():
+    assignment = px.DayAssignment(px.load("tiny-6-2"), "trivial")
+    first, second, *_ = assignment.model.x.values()
+    assignment.model.mine = pyo.Constraint(expr=1e15 * first >= second)
+    with pytest.raises(px.InputError, match="below 1e15"):
+        assignment.solve()
+
+
+@pytest.mark.parametrize("solver", ["highs", *PROGRAMS])
+def test_a_second_objective_is_refused_by_name(solver):
+    assignment = px.DayAssignment(px.load("tiny-6-2"), "trivial")
+    assignment.model.mine = pyo.Objective(expr=next(iter(assignment.model.x.values())))
+    with pytest.raises(px.InputError, match="exactly one active objective, and has objective, mine"):
+        assignment.solve(mip_solver=solver)
+    assignment.model.objective.deactivate()
+    assert assignment.solve(mip_solver=solver).schedule is not None
+
+
+@pytest.mark.slow
 def test_a_partial_start_counts_however_long_highs_has_run():
     """The rows are too hard for HiGHS to meet in time, so the start is the only solution that it can have."""
     draw = np.random.default_rng(0)
@@ -123,6 +170,6 @@ def test_a_partial_start_counts_however_long_highs_has_run():
     program.add_columns(np.zeros(60), np.vstack([weights, -np.ones(60)]), upper=1.0)
     program.add_columns([1.0], np.eye(9)[:, [8]])
     program.make_integer(range(60))
-    assert program.solve(Budget(1.0)) is None
+    assert program.solve(Budget(4.0)) is None
     program.start_from(range(60), chosen)
-    assert program.solve(Budget(0.5)).objective == pytest.approx(chosen.sum())
+    assert program.solve(Budget(3.0, work=0.1)).objective == pytest.approx(chosen.sum())

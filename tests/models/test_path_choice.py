@@ -21,5 +21,5 @@ def test_the_loads_alone_move_a_patient_off_an_overfull_day():
     problem = Problem(instance)
     all_on_monday = problem.path_of(np.zeros(3, int))
     model = PathChoice(problem, all_on_monday, np.random.default_rng(0))
-    path = model.improve(all_on_monday, np.arange(3), Budget(60), "highs", 50)
+    path = model.improve(all_on_monday, np.arange(3), Budget(), "highs", 50)
     assert sorted(problem.graph.node_day[path]) == [0, 0, 1]

@@ -9,7 +9,7 @@ import pytest
 from brute_force import day_optimum, plan_optimum
 from hypothesis import assume, given
 from strategies import SEEDS, random_instance, some_sequences, with_rooms_and_hours
-from support import EXPECTED, SOLVED_CASES
+from support import EXPECTED, SOLVED_CASES, within
 
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
@@ -53,9 +53,9 @@ def test_the_path_bound_holds_whenever_it_is_stopped(seed):
     try:
         master = PathMaster(problem, Budget())
         if seed % 2:
-            master.warm_up(Budget(0.02), bounds.append)
-        master.solve(Budget(30), bounds.append)
-        PathTree(master, Tightening(3)).grow(Budget(30), bounds.append)
+            within(0.02, lambda budget: master.warm_up(budget, bounds.append))
+        master.solve(Budget(), bounds.append)
+        PathTree(master, Tightening(3)).grow(Budget(), bounds.append)
     except px.InfeasibleError:
         assert optimum == math.inf
     assert Fraction(max(bounds)) * problem.tariff.scale + problem.tariff.exact(problem.settled) <= optimum
@@ -83,7 +83,7 @@ def test_the_labelling_finds_the_best_set_and_all_near_it(seed):
 
 @pytest.mark.parametrize("name", [*SOLVED_CASES, "small-12-1", "small-12-2"])
 def test_exact_proves_the_known_optima(name):
-    result = px.solve(px.load(name), method="exact", time_limit=120)
+    result = px.solve(px.load(name), method="exact", work=120)
     assert (result.status, result.gap) == ("optimal", 0)
     assert result.objective == pytest.approx(EXPECTED[name]["best"], abs=1e-6)
 
@@ -91,7 +91,7 @@ def test_exact_proves_the_known_optima(name):
 @pytest.mark.parametrize("name", ["clinic-100-1", "clinic-100-2", "clinic-150-1", "small-16-1", "small-20-2"])
 def test_the_root_bound_lies_between_the_known_values(name):
     problem = Problem(px.load(name))
-    bound = PathMaster(problem, Budget()).solve(Budget(120)) * problem.tariff.scale
+    bound = PathMaster(problem, Budget()).solve(Budget()) * problem.tariff.scale
     assert EXPECTED[name]["bound"] - 5e-4 <= bound <= EXPECTED[name]["best"]
 
 
@@ -121,5 +121,5 @@ def test_ascent_reaches_cuts_that_charge_the_beam_and_the_rooms_together():
     master = PathMaster(problem, Budget())
     master.warm_up(Budget(), lambda _: None)
     first = master.bound
-    assert 0.95 * master.solve(Budget(120)) < first <= master.bound
+    assert 0.95 * master.solve(Budget()) < first <= master.bound
     assert master.converged and master.bound * problem.tariff.scale <= best_known()["suite-200-01"].objective

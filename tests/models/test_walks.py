@@ -2,32 +2,24 @@
 
 import random
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 from brute_force import day_optimum
 from hypothesis import assume, given, settings
 from proof_checks import bound_with_all_cuts, check_bounds
 from strategies import SEEDS, random_day, random_instance, some_sequences, with_rooms_and_hours
-from support import only_day
+from support import only_day, within
 
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.course import open_courses
-from ptpsp_exact.heuristics.sequencing.annealing import Cooling, anneal
-from ptpsp_exact.heuristics.sequencing.orders import lay, sequencer_for
-from ptpsp_exact.heuristics.tuning import OrderMoves
 from ptpsp_exact.judge.certificate import read_certificate
 from ptpsp_exact.judge.checker import Checker
 from ptpsp_exact.judge.deadline import NO_DEADLINE
 from ptpsp_exact.judge.walks import WalkCuts, signature
-from ptpsp_exact.kernels.chance import seeded
 from ptpsp_exact.models.day.load_bound import least_ends, load_bound
 from ptpsp_exact.models.paths.walk_cuts import walk_cuts
-from ptpsp_exact.models.walks.guided import guided_order
-from ptpsp_exact.prepared.calendar import calendar_of
 from ptpsp_exact.prepared.problem import Problem
-from ptpsp_exact.prepared.shapes import shapes_of
 from ptpsp_exact.solvers.day.solver import DaySolver
 from ptpsp_exact.solvers.day.walks import walk_bounds
 from ptpsp_exact.solvers.steps.certifying import walk_table
@@ -38,14 +30,14 @@ def test_the_bound_on_a_day_never_exceeds_its_optimum(seed):
     day = random_day(seed)
     optimum = day_optimum(day)
     assume(day.irradiations and optimum < np.inf)
-    assert max(bound.minutes for bound in walk_bounds(day, optimum + seed % 3 * 20, Budget(30))) <= optimum
+    assert max(walk_bounds(day, optimum + seed % 3 * 20, Budget())) <= optimum
 
 
 def test_the_bound_on_a_day_with_breaks_is_far_above_that_of_the_loads():
     day = only_day(px.load("breakday:16:1"))
-    solver = DaySolver(day).solve(Budget(0.3))
+    solver = within(0.3, DaySolver(day).solve)
     by_loads = load_bound(day, "extended", least_ends(day))
-    by_walks = max(bound.minutes for bound in walk_bounds(day, solver.value, Budget(600)))
+    by_walks = max(walk_bounds(day, solver.value, Budget()))
     assert by_loads + 0.6 * (solver.value - by_loads) < by_walks <= solver.value
 
 
@@ -138,27 +130,5 @@ def test_bounds_and_certificates_with_every_cut_forced_on_agree_with_brute_force
     assert sum(map(check_bounds, range(20))) > 0
 
 
-@settings(max_examples=15)
-@given(SEEDS)
-def test_the_guided_search_gives_an_order_of_all_treatments(seed):
-    day = random_day(seed, most=9)
-    day = replace(day, treatments=tuple(each.treatment for each in day.irradiations), opening=(10, 400))
-    assume(day.treatments)
-    guide = next((bound.guide for bound in walk_bounds(day, 300, Budget(30)) if bound.guide), None)
-    assume(guide)
-    order = guided_order(guide, shapes_of(day, day.treatments), calendar_of([day]), 1 + seed % 20, 1.0)
-    assert sorted(order) == list(range(len(day.treatments)))
-
-
-def test_the_guided_search_beats_a_long_annealing_on_a_day_with_two_full_rooms_and_breaks():
-    day = only_day(px.load("breakday:60:302"))
-    shapes = shapes_of(day, day.treatments)
-    sequencer = sequencer_for(shapes, calendar_of([day]), 60, OrderMoves())
-    annealed = anneal(sequencer, 0, np.arange(60), Cooling(steps=300_000, hot=0.4, cold=0.02), seeded(0))
-    guides = (bound.guide for bound in walk_bounds(day, annealed, Budget(600)) if bound.guide)
-    order = guided_order(next(islice(guides, 1, None)), shapes, sequencer.calendar, 1000, 2.0)
-    assert lay(sequencer, 0, order) < annealed
-
-
 def test_a_huge_day_gets_no_walks():
-    assert list(walk_bounds(only_day(px.load("breakday:400:1")), 1000, Budget(60))) == []
+    assert list(walk_bounds(only_day(px.load("breakday:400:1")), 1000, Budget())) == []

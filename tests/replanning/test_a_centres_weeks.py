@@ -8,7 +8,7 @@ from support import CASES
 
 import ptpsp_exact as px
 
-QUICK = ("--time-limit", 2, "--workers", 1)
+QUICK = ("--work", 2, "--workers", 1)
 OUTPUTS = ("-o", "new.json", "--instance-out", "now.json", "--json", *QUICK)
 
 

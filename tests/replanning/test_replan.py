@@ -26,7 +26,7 @@ OLD = schedule(*((name, n + 1, WEEKDAYS[n], start) for name, start in (("A", 401
 
 
 def again(instance, first, old=OLD, **options):
-    outcome = px.replan(instance, old, first, time_limit=5, workers=1, **options)
+    outcome = px.replan(instance, old, first, work=5, workers=1, **options)
     assert px.validate(outcome.instance, outcome.result.schedule).valid
     return outcome
 
@@ -95,7 +95,7 @@ def test_an_hour_without_the_beam_moves_one_start():
 
 
 def test_a_therapy_that_cannot_go_on_is_named():
-    result = px.replan(ward(therapy("C", treatment(window=(0, 1)))), OLD, 3, time_limit=5).result
+    result = px.replan(ward(therapy("C", treatment(window=(0, 1)))), OLD, 3, work=5).result
     assert result.status == "infeasible" and "C" in result.explanation and "window" in result.explanation
 
 
@@ -113,7 +113,7 @@ def test_bad_requests_are_refused(options, words):
 def test_the_past_stays_and_an_unchanged_clinic_costs_no_more(seed, first):
     instance = px.generate("small", 8, seed=seed)
     old = px.solve(instance, method="greedy", workers=1).schedule
-    outcome = px.replan(instance, old, first, time_limit=0.3, workers=1)
+    outcome = px.replan(instance, old, first, work=0.3, workers=1)
     past = [{a for a in plan.treatments if a.day < first} for plan in (old, outcome.result.schedule)]
     assert past[0] == past[1]
     assert outcome.result.objective <= px.validate(outcome.instance, old).objective
@@ -262,14 +262,14 @@ def test_any_edit_gives_a_valid_plan_or_a_message(seed):
     """With all rules of a centre. A fixed appointment and the past are then where the planner had them."""
     draw = random.Random(seed)
     instance = centre_instance(seed)
-    old = px.solve(instance, method="greedy", time_limit=0.05, workers=1).schedule
+    old = px.solve(instance, method="greedy", work=0.05, workers=1).schedule
     if old is None:
         return
     row = draw.choice(old.treatments)
     old = old.replacing([row._replace(start=row.start + draw.randint(-9, 9), fixed=draw.random() < 0.5)])
     first = draw.choice(instance.working_days)
     try:
-        outcome = px.replan(instance, old, first, keep_until=first + draw.randint(-1, 2), time_limit=0.05, workers=1)
+        outcome = px.replan(instance, old, first, keep_until=first + draw.randint(-1, 2), work=0.05, workers=1)
     except px.InputError as error:
         assert "fixed" in str(error)
         return

@@ -102,12 +102,12 @@ def linacs(courses):
 def test_rooms_are_chosen_by_search(method):
     """A first fit leaves one of them without a place on the first day."""
     instance = linacs([(minutes, 2) for minutes in (24, 18, 18, 24, 18, 18)])
-    assert px.solve(instance, method=method, time_limit=10, workers=1).objective == 0
+    assert px.solve(instance, method=method, work=10, workers=1).objective == 0
 
 
 def test_the_bound_uses_the_choice():
     """Two rooms hold four of the five each day, so one waits two days."""
-    assert px.bound(linacs([(30, 2)] * 5), time_limit=10) == pytest.approx(0.02)
+    assert px.bound(linacs([(30, 2)] * 5), work=10) == pytest.approx(0.02)
 
 
 def test_the_bound_sees_patients_who_can_only_come_late(tmp_path):
@@ -116,7 +116,7 @@ def test_the_bound_sees_patients_who_can_only_come_late(tmp_path):
     room = model.add_room()
     for hours in ((450, 600), (450, 600), None):
         model.add_therapy(room, 1, preparation=0, beam=30, exit=0, latest_start=0, hours=hours)
-    px.bound(model.instance(), time_limit=10, certificate=tmp_path / "proof.json")
+    px.bound(model.instance(), work=10, certificate=tmp_path / "proof.json")
     assert px.verify(model.instance(), tmp_path / "proof.json").exact == 0.5
 
 
@@ -126,9 +126,9 @@ def test_packing_alone_finds_the_optimum_of_full_rooms():
     optimum = px.solve(instance, method="cp", workers=1)
 
     def only_packing(run):
-        pack_courses(run, first_plan(run), placements_of(run.problem), Budget(1.0))
+        pack_courses(run, first_plan(run), placements_of(run.problem), run.budget.part(at_most=1.0))
 
-    packed = execute(Run(instance, Options("hybrid", "tight", 0, 1), Budget(60)), only_packing)
+    packed = execute(Run(instance, Options("hybrid", "tight", 0, 1), Budget(work=60)), only_packing)
     assert (optimum.status, packed.objective) == ("optimal", pytest.approx(optimum.objective))
 
 
@@ -136,7 +136,7 @@ def test_a_model_gives_a_follower_time_to_follow():
     model = px.Model()
     room = model.add_room()
     model.add_therapy(room, 3, name="boost", follows=model.add_therapy(room, 25), hours=(780, 1080))
-    rows = model.solve(time_limit=10, workers=1).schedule.treatments
+    rows = model.solve(work=10, workers=1).schedule.treatments
     boost = [row for row in rows if row.therapy == "boost"]
     assert boost[0].day > max(row.day for row in rows if row.therapy == "T1")
     assert min(row.start for row in boost) >= 780
@@ -160,7 +160,7 @@ def test_a_plan_with_rooms_given_is_one_with_a_choice_too():
 @given(SEEDS)
 def test_fixing_a_treatment_where_an_optimum_has_it_keeps_the_optimum(tmp_path_factory, seed):
     instance = centre_instance(seed)
-    best = px.solve(instance, method="exact", time_limit=10, workers=1)
+    best = px.solve(instance, method="exact", work=10, workers=1)
     rows = best.schedule.treatments if best.status == "optimal" else ()
     if not (free := [row for row in rows if row.treatment > len(instance.therapy_by_id[row.therapy].booked)]):
         return
@@ -170,7 +170,7 @@ def test_fixing_a_treatment_where_an_optimum_has_it_keeps_the_optimum(tmp_path_f
     pinned = replace(instance, therapies=therapies)
     optimum = px.validate(pinned, best.schedule).objective  # the pin may put an earliest finish off
     proof = tmp_path_factory.mktemp("fixed") / "proof.json"
-    result = px.solve(pinned, method="exact", time_limit=10, workers=1, certificate=proof)
+    result = px.solve(pinned, method="exact", work=10, workers=1, certificate=proof)
     assert result.lower_bound <= optimum <= result.objective
     assert result.status != "optimal" or result.objective == optimum
     assert px.verify(pinned, proof).lower_bound <= optimum

@@ -7,7 +7,7 @@ import pytest
 from brute_force import day_optimum
 from hypothesis import given
 from strategies import SEEDS, random_day
-from support import DAY_CASES, EXPECTED, clinic, only_day, optimal_schedule, therapy, treatment
+from support import DAY_CASES, EXPECTED, clinic, only_day, optimal_schedule, therapy, treatment, within
 
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
@@ -52,7 +52,7 @@ def subset_bound(day, objective, cutoff=NEVER):
 def test_the_load_and_flow_bounds_never_exceed_the_optimum(objective, seed):
     day = random_day(seed)
     assert load_bound(day, objective, least_ends(day)) <= day_optimum(day, objective)
-    assert flow_bound(day, objective, 0, 10**6, Budget(30)) <= day_optimum(day, objective)
+    assert flow_bound(day, objective, 0, 10**6, Budget()) <= day_optimum(day, objective)
 
 
 @both_objectives
@@ -69,8 +69,8 @@ def test_the_order_searches_are_bounds_and_exact_where_orders_suffice(objective,
 @given(seed=SEEDS)
 def test_the_bounds_hold_on_larger_days(objective, seed):
     day = random_day(seed, most=10, most_rooms=3)
-    solver = DaySolver(day, objective).solve(Budget(0.05))
-    bounds = [load_bound(day, objective, least_ends(day)), flow_bound(day, objective, 0, 10**6, Budget(30))]
+    solver = within(0.05, DaySolver(day, objective).solve)
+    bounds = [load_bound(day, objective, least_ends(day)), flow_bound(day, objective, 0, 10**6, Budget())]
     assert max(*bounds, tail_bound(day, objective, 5000), subset_bound(day, objective)) <= solver.value
 
 
@@ -78,10 +78,10 @@ def test_the_bounds_hold_on_larger_days(objective, seed):
 @given(seed=SEEDS)
 def test_the_solver_and_cp_sat_prove_the_optimum(objective, seed):
     day = random_day(seed)
-    solver = DaySolver(day, objective).solve(Budget(2))
+    solver = within(2, DaySolver(day, objective).solve)
     assert solver.value == solver.bound == truth(day, objective)
     model = DayModel(day, objective)
-    answer = cp_sat.run(model.model, model.starts, Budget(30))
+    answer = cp_sat.run(model.model, model.starts, Budget())
     assert (math.inf if answer.infeasible else answer.bound) == day_optimum(day, objective)
 
 
@@ -91,7 +91,7 @@ def test_strengthening_keeps_the_optimum_and_never_loses_the_hint(seed):
     hint = [100 + 40 * place for place in range(len(day.treatments))][::-1]
     model = DayModel(day)
     model.strengthen(load_bound(day, "extended", least_ends(day)), least_ends(day), hint)
-    answer = cp_sat.run(model.model, model.starts, Budget(30))
+    answer = cp_sat.run(model.model, model.starts, Budget())
     assert day.value(answer.values) == answer.bound == day_optimum(day)
     assert DaySolver(day, "extended", hint).solve(Budget(0)).value <= day.value(hint)
 
@@ -100,7 +100,7 @@ def test_the_optimum_may_be_no_order():
     """The short treatment fits between the two uses of the long one, and comes first on neither resource alone."""
     resources = tuple(Hours(name, "other", (0, 0), ()) for name in "ab")
     long, short = (px.Treatment(d, (px.Use("a", 0, 1), px.Use("b", d - 1, d))) for d in (10, 4))
-    solver = DaySolver(Day((0, 10), resources, (long, short)), "makespan").solve(Budget(5))
+    solver = within(5, DaySolver(Day((0, 10), resources, (long, short)), "makespan").solve)
     assert (solver.status, solver.value) == ("optimal", 10)
 
 
@@ -111,16 +111,14 @@ def test_the_strong_bounds_are_stronger():
     day = only_day(px.load("skewday-60-2"))
     assert (load_bound(day, "extended", least_ends(day)), tail_bound(day, "extended", 100_000)) == (25, 61)
     day = only_day(px.load("day-15-1"))
-    assert (
-        load_bound(day, "makespan", least_ends(day)) < 234 <= flow_bound(day, "makespan", 0, 10**6, Budget(60)) <= 236
-    )
+    assert load_bound(day, "makespan", least_ends(day)) < 234 <= flow_bound(day, "makespan", 0, 10**6, Budget()) <= 236
 
 
 @both_objectives
 @pytest.mark.parametrize("name", DAY_CASES)
 def test_results_fit_the_known_values(name, objective):
     instance, known = px.load(name), EXPECTED[name][objective]
-    result = px.solve_day(instance, objective=objective, time_limit=0.5)
+    result = px.solve_day(instance, objective=objective, work=0.5)
     assert px.validate(instance, result.schedule).valid
     assert result.objective >= known["bound"] and result.lower_bound <= known["best"]
     assert (result.status == "optimal") == (result.objective == result.lower_bound)
@@ -148,9 +146,9 @@ def test_an_overfull_day_is_infeasible_and_an_empty_one_free():
 def test_pinned_treatments_stay_and_the_rest_is_optimal(objective, seed):
     day, draw = random_day(seed), random.Random(seed)
     day = replace(day, pins=tuple((i, draw.randint(0, 50)) for i in range(len(day.treatments)) if draw.random() < 0.4))
-    optimum, solver = day_optimum(day, objective), PinnedDaySolver(day, objective).solve(Budget(60))
+    optimum, solver = day_optimum(day, objective), PinnedDaySolver(day, objective).solve(Budget())
     model = DayModel(day, objective)
-    answer = cp_sat.run(model.model, model.starts, Budget(60))
+    answer = cp_sat.run(model.model, model.starts, Budget())
     if optimum == math.inf:
         assert solver.status == "infeasible" and answer.infeasible
     else:

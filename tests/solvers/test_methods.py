@@ -24,7 +24,7 @@ CASES_WITH_METHODS = [
 @pytest.mark.parametrize(("name", "method"), CASES_WITH_METHODS)
 def test_plans_and_bounds_agree_with_what_is_known(name, method):
     instance = px.load(name)
-    result = px.solve(instance, method=method, time_limit=0.3)
+    result = px.solve(instance, method=method, work=0.3)
     known = EXPECTED[name] if "best" in EXPECTED[name] else {k: v / 60 for k, v in EXPECTED[name]["extended"].items()}
     validation = px.validate(instance, result.schedule)
     assert validation.valid and validation.objective == result.objective
@@ -37,7 +37,7 @@ def test_plans_and_bounds_agree_with_what_is_known(name, method):
 @given(seed=SEEDS)
 def test_every_feature_works_in_every_method(method, seed):
     instance = random_instance(seed, therapies=30, treatments=7, horizon=24, most_rooms=6, always_fits=True)
-    result = px.solve(instance, method=method, time_limit=0.25, seed=seed)
+    result = px.solve(instance, method=method, work=0.25, seed=seed)
     assert px.validate(instance, result.schedule).valid
     assert result.lower_bound <= result.objective
 
@@ -51,7 +51,7 @@ def test_a_seed_and_an_iteration_limit_repeat_ig():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_start_schedule_is_never_lost(method):
-    result = px.solve(px.load("odd-6-1"), method=method, start=optimal_schedule("odd-6-1"), time_limit=0)
+    result = px.solve(px.load("odd-6-1"), method=method, start=optimal_schedule("odd-6-1"), work=0)
     assert result.objective == pytest.approx(EXPECTED["odd-6-1"]["best"], abs=1e-6)
 
 
@@ -61,7 +61,7 @@ def test_an_invalid_start_is_refused():
 
 
 def test_a_gap_ends_the_run_without_a_claim_of_optimality():
-    result = px.solve(px.load("clinic-100-2"), gap=0.5, time_limit=600)
+    result = px.solve(px.load("clinic-100-2"), gap=0.5, work=600)
     assert result.status == "feasible" and 0 < result.gap <= 0.5
 
 
@@ -122,7 +122,7 @@ def test_promises_are_priced_without_resources(method):
     """One treatment can keep only one of two promises."""
     promised_twice = replace(therapy("A", px.Treatment(5, ())), promised=((0, 400), (1, 420)))
     instance = clinic(promised_twice, resources=(), weights=px.Weights(move=0.5))
-    assert px.solve(instance, method=method, time_limit=0.5).objective == 0.5
+    assert px.solve(instance, method=method, work=0.5).objective == 0.5
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -141,7 +141,7 @@ def test_an_instance_without_resources_is_planned(method):
 def test_hybrid_improves_a_start():
     instance = px.load("clinic-100-2")
     start = px.solve(instance, method="ig", iterations=2000)
-    result = px.solve(instance, start=start.schedule, gap=0.15, time_limit=600)
+    result = px.solve(instance, start=start.schedule, gap=0.15, work=600)
     assert result.history[0].objective == start.objective > result.objective
 
 
@@ -151,7 +151,7 @@ def test_the_mip_improves_a_plan_of_clinic_size(solver):
     start = px.solve(instance, method="greedy", estimator="tight")
     wanted = 1 - start.lower_bound / (0.97 * start.objective)
     result = px.solve(
-        instance, method="mip-cp", estimator="tight", iterations=0, gap=wanted, mip_solver=solver, time_limit=600
+        instance, method="mip-cp", estimator="tight", iterations=0, gap=wanted, mip_solver=solver, work=600
     )
     stages = {stage.name: stage.objective for stage in result.stages}
     assert stages["day assignment MIP"] < stages["iterated greedy"]
@@ -160,7 +160,7 @@ def test_the_mip_improves_a_plan_of_clinic_size(solver):
 @pytest.mark.parametrize("seed", range(1, 7))
 def test_a_random_facility_is_planned_and_its_bound_verified(tmp_path, seed):
     instance = px.generate("random", 30, seed=seed)
-    result = px.solve(instance, time_limit=1, certificate=tmp_path / "c.json")
+    result = px.solve(instance, work=1, certificate=tmp_path / "c.json")
     assert px.validate(instance, result.schedule).valid and px.verify(instance, tmp_path / "c.json").holds
 
 

@@ -41,7 +41,7 @@ def test_the_keys_are_kept_in_a_file(put):
 
 def test_a_patient_waits_for_the_booked_time():
     course = replace(therapy("A", treatment(count=4)), booked=((0, 360), (1, 440)))
-    result = px.solve(clinic(course, weights=PRICED, steady_minutes=10), time_limit=30, workers=1)
+    result = px.solve(clinic(course, weights=PRICED, steady_minutes=10), work=30, workers=1)
     assert (result.status, result.objective, result.steady_share) == ("optimal", 0, 1)
     assert all(430 <= a.start <= 450 for a in result.schedule.treatments if a.treatment > 2)
 
@@ -55,7 +55,7 @@ def test_drift_that_remains_is_priced_and_not_called_optimal_too_soon(method):
         for day, start in product([2], range(358, 571))
     )
     optimum = min(v.objective for plan in plans if (v := px.validate(instance, plan)).valid)
-    result = px.solve(instance, method=method, time_limit=0.5, workers=1)
+    result = px.solve(instance, method=method, work=0.5, workers=1)
     assert result.lower_bound < optimum <= result.objective and result.status == "feasible"
     assert any("does not lower" in notice for notice in result.notices) == (method not in ("hybrid", "exact"))
 
@@ -65,7 +65,7 @@ def test_drift_that_remains_is_priced_and_not_called_optimal_too_soon(method):
 def test_the_bound_is_that_without_drift(seed, weight, method):
     plain = scattered_instance(seed)
     instance = replace(plain, weights=replace(plain.weights, drift_hour=weight), steady_minutes=seed % 5)
-    result = px.solve(instance, method=method, time_limit=0.1, workers=1)
+    result = px.solve(instance, method=method, work=0.1, workers=1)
     if result.schedule:
         cost = exact_cost(instance.weights, *px.validate(instance, result.schedule).cost.amounts)
         assert result.exact_bound <= plan_optimum(plain) <= cost
@@ -75,7 +75,7 @@ def test_the_bound_is_that_without_drift(seed, weight, method):
 def test_a_patient_comes_on_monday_near_fridays_time():
     course = replace(therapy("A", treatment(count=6)), booked=((3, 360), (4, 440)), excused=(5,))
     instance = clinic(course, weights=px.Weights(drift_hour=0.6, jump_hour=0.6), steady_minutes=10)
-    result = px.solve(instance, time_limit=8, workers=1)
+    result = px.solve(instance, work=8, workers=1)
     assert (result.status, result.jump_minutes, result.steady_jump_share) == ("optimal", 0, 1)
 
 
@@ -85,7 +85,7 @@ def test_the_diary_knows_what_its_plan_costs(seed):
     """After many trials kept and taken back, with every term priced. It adds a tie to some steps."""
     plain = centre_instance(seed) if seed % 3 else px.generate("small", 10, seed=seed)
     instance = replace(plain, weights=replace(plain.weights, drift_hour=0.5, jump_hour=0.3), steady_minutes=seed % 9)
-    start = px.solve(instance, method="greedy", time_limit=0.05, workers=1).schedule
+    start = px.solve(instance, method="greedy", work=0.05, workers=1).schedule
     if start is None or all(len(each.booked) == len(each.treatments) for each in instance.therapies):
         return
     problem = Problem(instance)

@@ -1,16 +1,15 @@
 import json
 import multiprocessing
+import os
 import shutil
 import socket
 import subprocess
 import sys
-import threading
-import time
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from support import CASES, EXPECTED
+from support import CASES, COMMAND, EXPECTED
 
 import ptpsp_exact as px
 from ptpsp_exact.instances.catalogue import best_known
@@ -67,17 +66,16 @@ def test_best_known_values_are_recorded(cli, in_this_process):
 
 
 @pytest.mark.slow
-def test_a_dead_process_fails_one_run_only(tmp_path):
-    def kill_the_first():
-        while not multiprocessing.active_children():
-            time.sleep(0.01)
-        time.sleep(0.3)
-        multiprocessing.active_children()[0].kill()
+def test_a_dead_process_fails_one_run_only_and_none_is_left():
+    def dies_at_first(instance, time_limit, seed):
+        return px.solve(instance, method="greedy").schedule if seed else os._exit(3)
 
-    threading.Thread(target=kill_the_first).start()
-    tasks, _ = tasks_of([Grid(["tiny-6-1"], ["ig"], 1, seeds=2)], {})
-    assert [record["status"] for record in run_study(tasks, tmp_path, jobs=1)] == ["failed", "feasible"]
+    main = sys.modules["__main__"]
+    runs = px.bench(["tiny-6-1"], [dies_at_first], seeds=2, jobs=1, work=1)
+    assert [run["status"] for run in runs][:2] == ["failed", "feasible"]
+    assert "the worker process died" in runs[0]["error"]
     assert not multiprocessing.active_children()
+    assert sys.modules["__main__"] is main
 
 
 @pytest.mark.parametrize("method", ["day", "day-cp-sat", "day-pyjobshop"])
@@ -90,7 +88,7 @@ def test_the_day_baselines_model_the_same_problem(method):
 @pytest.mark.slow
 @pytest.mark.parametrize("method", VARIANTS)
 def test_each_variant_of_hybrid_gives_a_plan(method):
-    (task,), _ = tasks_of([Grid(["clinic-100-2"], [method], 0.4, 2)], {})
+    (task,), _ = tasks_of([Grid(["clinic-100-2"], [method], None, 2, work=0.4)], {})
     assert run_task(task)["plan_objective"] >= EXPECTED["clinic-100-2"]["bound"]
 
 
@@ -105,17 +103,17 @@ def test_a_finished_study_warns_of_no_leaks(tmp_path):
 
 def test_the_day_solver_can_be_tuned_and_still_counts_in_minutes(cli, in_this_process, monkeypatch):
     """A makespan that was taken for an objective would be recorded as a false bound."""
-    widths = []
+    efforts = []
 
     class Watched(pinned.PinnedDaySolver):
         def __init__(self, *arguments, tuning, **options):
-            widths.append(tuning.guided.width)
+            efforts.append(tuning.day.effort)
             super().__init__(*arguments, tuning=tuning, **options)
 
     monkeypatch.setattr(pinned, "PinnedDaySolver", Watched)
-    methods = ["--method", "day+guided.width=0", "--method", "day-makespan+guided.width=1"]
-    answer = cli("bench", "suite-day-60-02", *methods, "--time-limit", 5, "--record-best", "best", "--json").json
-    assert widths == [0, 1]
+    methods = ["--method", "day+day.effort=10", "--method", "day-makespan+day.effort=11"]
+    answer = cli("bench", "suite-day-60-02", *methods, "--work", 5, "--record-best", "best", "--json").json
+    assert efforts == [10, 11]
     assert len(answer["tables"]["days"]) == 2 and "objectives" not in answer["tables"]
     assert best_known(Path("best"))["suite-day-60-02"].lower_bound == 0
 
@@ -175,7 +173,7 @@ def test_text_stays_text_in_markdown_and_latex():
 
 
 @pytest.mark.slow
-def test_a_killed_dask_worker_loses_no_run(tmp_path):
+def test_a_cluster_serves_the_command_and_a_killed_worker_loses_no_run(tmp_path):
     from distributed import Client
 
     with socket.socket() as probe:
@@ -200,7 +198,12 @@ def test_a_killed_dask_worker_loses_no_run(tmp_path):
         workers = [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
         client = stack.enter_context(Client(address, timeout=120))
         client.wait_for_workers(2, timeout=120)
-        tasks, _ = tasks_of([Grid(["tiny-6-1"], ["ig"], 0.4, seeds=10, estimators=[lambda day: day.loads])], {})
+        command = [*COMMAND, "bench", "tiny-6-1", "--seeds", "2", "--scheduler", address, "-o", "own", "--json"]
+        alone = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)  # its process holds no client
+        assert alone.returncode == 0, alone.stderr
+        assert [json.loads(alone.stdout)[key] for key in ("runs", "failed")] == [2, 0]
+        grid = Grid(["tiny-6-1"], ["ig"], None, seeds=10, estimators=[lambda day: day.loads], work=0.4)
+        tasks, _ = tasks_of([grid], {})
         records = run_study(tasks, tmp_path / "study", address, finished=note)
         assert len(client.nthreads()) == 1
     assert sorted(finished) == [record["seed"] for record in records] == list(range(10))

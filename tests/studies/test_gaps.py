@@ -42,7 +42,7 @@ def test_optima_agree_with_brute_force():
 
 def test_no_time_gives_intervals_not_points():
     instance = px.load("skewday-60-1")
-    study = study_gaps(instance, px.solve(instance, method="greedy", time_limit=0).schedule, time_limit=0)
+    study = study_gaps(instance, px.solve(instance, method="greedy", work=0).schedule, work=0)
     assert study.rows[0].bound <= 18 < study.rows[0].best and study.savings[0] < study.savings[1]
 
 

@@ -78,9 +78,7 @@ def test_what_cannot_be_loaded_gets_a_message(cli, put, mine, word, words):
 @pytest.mark.slow
 def test_it_appears_in_every_table_and_plot_of_gap_and_sweep(cli, mine):
     own = ("--estimator", "mine.py:padded", "--estimator", "mine.py:declared")
-    study = cli(
-        "gap", *PLAN, *own, "--decision", "--time-limit", 2, "-o", "g.svg", "-o", "g.csv", "-o", "g.json", "--json"
-    )
+    study = cli("gap", *PLAN, *own, "--decision", "--work", 2, "-o", "g.svg", "-o", "g.csv", "-o", "g.json", "--json")
     subjects = {each["subject"] for each in study.json["summary"] if each["estimator"] == "padded"}
     assert subjects == {"beam", "busiest room", "makespan"}
     proven = {each["estimator"]: each["assignment_optimal"] for each in study.json["decisions"] if each["loss"]}
@@ -93,7 +91,7 @@ def test_it_appears_in_every_table_and_plot_of_gap_and_sweep(cli, mine):
 def test_solved_days_are_kept_in_memory_and_on_file(cli, mine, monkeypatch):
     first = cli("gap", *PLAN, "--solved", "days.json", "--json").json
     monkeypatch.setattr(gaps, "answer", None)
-    monkeypatch.setattr(gaps, "exact_bound", None)
+    monkeypatch.setattr(gaps, "bound_run", None)
     assert cli("gap", *PLAN, "--json").json == first
     monkeypatch.setattr(solved, "_recent", {})
     second = cli("gap", *PLAN, "--solved", "days.json", "--estimator", "mine.py:padded", "--json").json
@@ -171,12 +169,12 @@ def test_the_regression_finds_a_kink():
 
 
 def test_a_fit_is_stored_reports_unseen_days_and_plans(cli):
-    answer = cli("fit", "small-12-1", "--days", 40, "--time-limit", 20, "--workers", 1, "-o", "f.json", "--json").json
+    answer = cli("fit", "small-12-1", "--days", 40, "--work", 20, "--workers", 1, "-o", "f.json", "--json").json
     beam = {each["estimator"]: each for each in answer["errors"] if each["subject"] == "beam"}
     assert beam["fitted"]["days"] == 10 and beam["fitted"]["absolute_to_best"] < beam["trivial"]["absolute_to_best"] / 2
     px.write_estimator(px.read_estimator("f.json"), "again.json")
     assert Path("again.json").read_text() == Path("f.json").read_text()
-    solve = ("solve", "small-12-1", "--method", "mip-cp", "--estimator", "f.json", "--time-limit", 1, "--json")
+    solve = ("solve", "small-12-1", "--method", "mip-cp", "--estimator", "f.json", "--work", 1, "--json")
     assert cli(*solve).json["estimator"] == "fitted"
     assert cli(*solve, "-o", "f.json").code == 2
     with pytest.raises(px.InputError, match="does not know room4"):

@@ -30,7 +30,7 @@ def test_each_change_is_solved_and_judged_by_the_bounds():
 
 def test_a_difference_between_two_plans_is_not_yet_a_proof():
     instance = px.load("mixed-100-1")
-    _, changed = px.what_if(instance, hours=[1 / 60], time_limit=1, workers=1)
+    _, changed = px.what_if(instance, hours=[1 / 60], work=1, workers=1)
     assert changed.result.status == "feasible" and changed.verdict == "not proven"
 
 

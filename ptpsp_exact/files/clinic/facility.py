@@ -148,7 +148,8 @@ class _Closure:
 class Facility:
     def __init__(self, data: bytes, options: TableOptions) -> None:
         limits.check_limit("size", len(data), "bytes", _MOST_BYTES)
-        file = checked(_File, _parse(decode(data, options.encoding)))
+        self.notices: list[str] = []
+        file = checked(_File, _parse(decode(data, options.encoding, self.notices.append)))
         written = [file.holidays, file.extra_days, file.start_date, file.end_date, *(m.date for m in file.maintenance)]
         self._dates = dates = cells.Dates(lists.single_dates(written), options.date_order)
         self.name = file.name

@@ -71,7 +71,8 @@ def import_instance(
         instance = _instance(with_time_to_follow(prescriptions, site), site, table)
     with naming(therapies):
         _check_possible(instance, prescriptions, table)
-    notices = [f"{Path(path).name}: {notice}" for path, each in tables.items() for notice in each.notices]
+    notices = [f"{Path(facility).name}: {notice}" for notice in site.notices]
+    notices += [f"{Path(path).name}: {notice}" for path, each in tables.items() for notice in each.notices]
     if booked is not None:
         broken = validate(instance, bookings_of(instance)).notices
         notices += by_cause((f"kept as booked, against {v.rule}", f"kept as booked: {v.message}") for v in broken)

@@ -84,7 +84,7 @@ class Table:
         self.rows: dict[int, dict[str, Cell]] = {}
         if data.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("this is an old .xls or an encrypted workbook; save it as .xlsx or CSV")
-        sources: Iterable[tuple[Sheet | None, Rows]] = _dialects(data, options.encoding)
+        sources: Iterable[tuple[Sheet | None, Rows]] = _dialects(data, options.encoding, self.notices.append)
         if data.startswith(b"PK\3\4"):
             sources = [(sheet, sheet.rows()) for sheet in sheets_of(data, options.sheet)]
         self._sheet, number, header, rows = self._find_header(sources)
@@ -251,8 +251,8 @@ def _described(fault: Fault) -> tuple[str, str]:
     return f"more rows{column} ({cause})", f"row {fault.row}{column}: {fault.message}"
 
 
-def _dialects(data: bytes, encoding: str | None) -> Iterator[tuple[None, Rows]]:
-    text = decode(data, encoding)
+def _dialects(data: bytes, encoding: str | None, notify: Callable[[str], None]) -> Iterator[tuple[None, Rows]]:
+    text = decode(data, encoding, notify)
     limits.check_limit("length", text.count("\n"), "rows", _MOST_ROWS)
     limits.check_limit("size", max(map(text.count, ",;\t|")), "cells", 4 * limits.VALUES)
     for delimiter in ",;\t|":

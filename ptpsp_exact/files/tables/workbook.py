@@ -6,11 +6,11 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from datetime import datetime, time, timedelta
-from functools import cached_property
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import iterparse
 
 from ptpsp_exact.core import limits
+from ptpsp_exact.core.caching import cached_property
 from ptpsp_exact.core.errors import InputError, suggestion
 from ptpsp_exact.core.instance import clock
 from ptpsp_exact.files.tables.cells import Cell, Unreadable
@@ -29,9 +29,10 @@ class _Markup(NamedTuple):
 
 
 class Sheet:
-    def __init__(self, sheet: Any, is_stale: bool) -> None:
-        """In a workbook that `is_stale`, a formula's 0 is a placeholder left by the program that wrote it."""
+    def __init__(self, sheet: Any, source: zipfile.Path, is_stale: bool) -> None:
+        """`source` is its XML. In a workbook that `is_stale`, a formula's 0 is a placeholder left by its writer."""
         self._sheet = sheet
+        self._source = source
         self._is_stale = is_stale
         self.name: str = sheet.title
         self.epoch: datetime = sheet.parent.epoch
@@ -79,7 +80,7 @@ class Sheet:
         markup = _Markup(set(), set(), {}, {})
         row = 1
         column = 0
-        with self._sheet._get_source() as source:
+        with self._source.open("rb") as source:
             for _, element in iterparse(source):
                 tag = element.tag.rpartition("}")[2]
                 is_hidden = element.get("hidden") in ("1", "true")
@@ -111,7 +112,7 @@ class Sheet:
 
 def sheets_of(data: bytes, wanted: str | None) -> list[Sheet]:
     """The sheet of that name, or all that are visible."""
-    import openpyxl
+    from openpyxl.reader.excel import ExcelReader
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -120,12 +121,17 @@ def sheets_of(data: bytes, wanted: str | None) -> list[Sheet]:
             settings = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            reader.read()
+            sources = {
+                sheet.name: zipfile.Path(reader.archive, link.target) for sheet, link in reader.parser.find_sheets()
+            }
     except InputError:
         raise
     except Exception as error:  # a damaged archive fails in many ways, deep inside the library
         raise InputError(f"not a readable XLSX workbook: {error}") from None
+    book = reader.wb
     sheets = [s for s in book.worksheets if (s.sheet_state == "visible" if wanted is None else s.title == wanted)]
     if wanted is not None and not sheets:
         raise InputError(f"--sheet: there is no sheet {wanted!r}{suggestion(wanted, book.sheetnames)}")
-    return [Sheet(sheet, b'fullCalcOnLoad="1"' in settings) for sheet in sheets]
+    return [Sheet(sheet, sources[sheet.title], b'fullCalcOnLoad="1"' in settings) for sheet in sheets]

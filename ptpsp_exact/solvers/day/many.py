@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.workers import in_parallel
 from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
-from ptpsp_exact.solvers.runtime.supervision import in_parallel
 
 Key = TypeVar("Key")
 
@@ -38,4 +38,4 @@ def solve_many(
         in_parallel(work, range(len(pending)), workers)
         pending = [key for key in pending if key in solvers and solvers[key].bound < solvers[key].value]
         turn += 1
-    return solvers
+    return {key: solvers[key] for key in makers if key in solvers}

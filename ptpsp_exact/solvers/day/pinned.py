@@ -25,17 +25,13 @@ class PinnedDaySolver:
         self.objective = objective
         self._pinned = day.pinned_value(objective)
         self._found = found
-        self._budget = Budget()
         pinned = dict(day.pins)
         others = None if hint is None else [start for place, start in enumerate(hint) if place not in pinned]
         self._solver = DaySolver(day.around_pins(), objective, others, self._note, tuning)
 
     def _note(self, others: list[int]) -> None:
-        starts = self.day.with_pins(others)
         if self._found:
-            self._found(starts)
-        if self.day.value(starts, self.objective) == self._pinned:
-            self._budget.stop()
+            self._found(self.day.with_pins(others))
 
     def _whole(self, minutes: int) -> int:
         return max(minutes, self._pinned) if self.objective == "makespan" else min(NEVER, minutes + self._pinned)
@@ -57,7 +53,6 @@ class PinnedDaySolver:
         return "optimal" if self.bound == self.value < NEVER else self._solver.status
 
     def solve(self, budget: Budget, workers: int = 1, seed: int = 0) -> "PinnedDaySolver":
-        self._budget = budget.part()
         if self.bound < self.value:
-            self._solver.solve(self._budget, workers, seed)
+            self._solver.solve(budget.until(lambda: self.bound >= self.value), workers, seed)
         return self

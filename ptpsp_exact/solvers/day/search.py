@@ -1,7 +1,6 @@
 """The day solver's search: anneal the best order again and again, for longer each time.
 
 Far from the bound, most restarts are hot enough to find another order altogether. Near it they only stir this one.
-On a day with breaks or staff, the bound by walks leaves a guide, and many restarts then begin with the guided search.
 
 A good end of the day needs several particular treatments at once, which single moves rarely hit. So some restarts first
 ask the bound by tails for an end that could beat the best value. They anneal the rest with that end frozen, and then
@@ -15,21 +14,21 @@ import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day, DayObjective
+from ptpsp_exact.core.work import ARRAY_CALLS, ORDER_MOVE, PLACING, TAIL_NODE
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.heuristics.sequencing.annealing import Cooling, anneal
 from ptpsp_exact.heuristics.sequencing.orders import OVERRUN, lay, sequencer_for
-from ptpsp_exact.kernels.arrays import NEVER, Ints, as_ints
+from ptpsp_exact.kernels.arrays import Ints, as_ints
 from ptpsp_exact.kernels.chance import Random, generator_from
 from ptpsp_exact.models.day.ordered import ordered
 from ptpsp_exact.models.day.tail_search import REACHED, search_tails, tails_for
-from ptpsp_exact.models.walks.guided import WalkGuide, guided_order
 from ptpsp_exact.prepared.calendar import calendar_of
 from ptpsp_exact.prepared.shapes import anchors, shapes_of
 from ptpsp_exact.solvers.tuning import Tuning
 
 _DAY = 0  # the calendar holds this day alone
-_STEPS_PER_SECOND = 3e6  # on a slow machine, so that the last cooling ends in time
-_WORK_PER_CALL = 15_000_000  # steps times treatments: a few hundredths of a second
-_WIDEST = 150_000  # beginnings times treatments in a guided search, which cannot be stopped
+_PLACINGS_PER_STEP = 30  # at most, so that the last cooling ends within its budget
+_MOST_PER_CALL = 15_000_000  # steps times treatments; a call cannot be stopped
 _LOOKAHEAD = 3  # treatments before a frozen end that must suit it too
 _THAWING = 6  # the steps with a frozen end are this many times those after it
 
@@ -48,10 +47,14 @@ class DayArrays:
 class Incumbent(Protocol):
     """What the searches of all workers share."""
 
-    latest_starts: list[int] | None
-    guide: WalkGuide | None
-    value: int
-    bound: int
+    @property
+    def latest_starts(self) -> list[int] | None: ...
+
+    @property
+    def value(self) -> int: ...
+
+    @property
+    def bound(self) -> int: ...
 
     def offer(self, starts: Sequence[int]) -> None: ...
 
@@ -65,7 +68,6 @@ class OrderSearch:
         self._best = best
         self._budget = budget
         self._tuning = tuning.day
-        self._guided = tuning.guided
         self._polishing = tuning.polishing
         self._effort = tuning.day.effort
         self._draw = generator_from(random)
@@ -89,9 +91,7 @@ class OrderSearch:
         while not budget.expired:
             order = self._best_order()
             steps = self._steps(self._effort, budget)
-            if self._best.guide and self._draw.random() < self._guided.share:
-                self.follow_guide(self._effort)
-            elif self._draw.random() < min(tuning.most_hot, (self._best.value - self._best.bound) / tuning.far):
+            if self._draw.random() < (self._best.value - self._best.bound) / tuning.far:
                 self._anneal(order, steps, self._polishing.hot * self._draw.uniform(0.3, 1), self._polishing.cold)
             elif self._draw.random() < tuning.tail_effort / self._effort and (end := self._promising_end()) is not None:
                 order = np.append(order[~np.isin(order, end)], end)
@@ -101,18 +101,6 @@ class OrderSearch:
                 self._anneal(order, steps, float(self._draw.choice(tuning.warm)), cold)
             self._effort = min(tuning.most_effort, self._effort + int(self._effort * tuning.effort_growth))
 
-    def follow_guide(self, effort: int) -> None:
-        """Once the walks have given one: build an order by the guided search, and stir it."""
-        guide = self._best.guide
-        width = min(
-            self._guided.width * effort, self._steps(NEVER, self._budget) // self._size**2, _WIDEST // self._size
-        )
-        if guide and width and not self._budget.expired:
-            sequencer = self._sequencer
-            balance = self._draw.uniform(*self._guided.balance)
-            order = guided_order(guide, sequencer.shapes, sequencer.calendar, width, balance)
-            self._anneal(order, self._steps(effort // _THAWING, self._budget), *self._polishing.gentle)
-
     def offer(self, order: Ints) -> None:
         """Hand on an order's starts, if it fits and is no worse than the best."""
         cost = lay(self._sequencer, _DAY, order)
@@ -121,6 +109,11 @@ class OrderSearch:
         elif cost <= self._best.value:
             self._best.offer(self._sequencer.starts[np.argsort(order)].tolist())
 
+    def search_tails(self, target: int, deepest: int, most_nodes: int) -> int:
+        outcome = search_tails(self.tails, target, deepest, most_nodes, self.random)
+        charge(TAIL_NODE * self.tails.nodes)
+        return outcome
+
     def _best_order(self) -> Ints:
         starts = self._best.latest_starts
         return (
@@ -128,20 +121,20 @@ class OrderSearch:
         )
 
     def _steps(self, effort: int, budget: Budget) -> int:
-        return int(min(effort * self._size**2, _STEPS_PER_SECOND * (budget.remaining + 0.01)))
+        return int(min(effort * self._size**2, (budget.remaining + 0.01) / (ORDER_MOVE + _PLACINGS_PER_STEP * PLACING)))
 
     def _promising_end(self) -> Ints | None:
         """The last few treatments of an order whose bound lies a little above the day's; None if none is found."""
         tuning = self._tuning
         best = self._best
         length = min(self._size, 1 + int(self._draw.integers(tuning.longest_tail)))
-        target = int(best.bound + self._draw.random() ** 2 * min(tuning.tail_slack, best.value - best.bound))
-        outcome = search_tails(self.tails, target, min(self._size, length + _LOOKAHEAD), tuning.tail_nodes, self.random)
+        target = int(best.bound + self._draw.random() ** 2 * (best.value - best.bound))
+        outcome = self.search_tails(target, min(self._size, length + _LOOKAHEAD), tuning.tail_nodes)
         return self.tails.order[-length:] if outcome == REACHED else None
 
     def _anneal(self, order: Ints, steps: int, hot: float, cold: float, frozen: int = 0) -> Ints:
         """Cool from `hot`, in calls short enough to stop in time, and return the last call's best order."""
-        calls = 1 + steps * self._size // _WORK_PER_CALL
+        calls = 1 + steps * self._size // _MOST_PER_CALL
         first, last = self._heat_factor * np.array([hot, cold])
         temperatures = np.geomspace(first, last, calls + 1)
         for call in range(calls):
@@ -158,4 +151,5 @@ class OrderSearch:
             )
             anneal(self._sequencer, _DAY, order, cooling, self.random)
             self.offer(order)
+            charge(ARRAY_CALLS + self._sequencer.take_work())
         return order

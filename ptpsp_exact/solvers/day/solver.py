@@ -5,27 +5,44 @@ schedule. The work ends as soon as a bound meets the best value, and the cheap b
 last. It decides where orders may miss the optimum, and on small days; on full ones it seldom adds anything.
 """
 
-import threading
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day, DayObjective
 from ptpsp_exact.core.result import Status
+from ptpsp_exact.core.work import DAY_TREATMENT, SUBSET_LABEL
+from ptpsp_exact.core.workers import Shared, charge, in_parallel
 from ptpsp_exact.kernels.arrays import NEVER, ints
 from ptpsp_exact.kernels.chance import seeded
 from ptpsp_exact.models.day import subset_search
 from ptpsp_exact.models.day.load_bound import least_ends, load_bound
-from ptpsp_exact.models.day.tail_search import EXHAUSTED, search_tails
-from ptpsp_exact.models.walks.guided import WalkGuide
+from ptpsp_exact.models.day.tail_search import EXHAUSTED
 from ptpsp_exact.prepared.shapes import orders_suffice
 from ptpsp_exact.solvers.day.search import DayArrays, OrderSearch
-from ptpsp_exact.solvers.runtime.supervision import in_parallel
 from ptpsp_exact.solvers.tuning import Tuning
 
 _MOST_LABEL_CELLS = 20_000_000
-_LABELS_PER_SECOND = 200_000  # on a slow machine; the search over subsets cannot be stopped
 _LABELS_PER_SET = 400
-_LEAST_CP_SAT = 0.1  # seconds
+_LEAST_CP_SAT = 0.1  # units of the budget
+
+
+class _Known(NamedTuple):
+    value: int = NEVER
+    starts: list[int] | None = None  # the first that were found with this value
+    latest_starts: list[int] | None = None  # and the last
+    bound: int = 0
+
+
+def _merged(old: _Known, new: _Known) -> _Known:
+    value = min(old.value, new.value)
+    bound = max(old.bound, new.bound)
+    if bound > value:
+        raise AssertionError(f"the bound {bound} exceeds the value {value} of a schedule")
+    starts = old.starts if old.value == value else new.starts
+    return _Known(value, starts, new.latest_starts if new.value == value else old.latest_starts, bound)
 
 
 class DaySolver:
@@ -42,22 +59,34 @@ class DaySolver:
         """A `hint` must be valid starts; the result is never worse. `found` hears of each improvement on it."""
         self.day = day
         self.objective = objective
-        self.starts: list[int] | None = None
-        self.latest_starts: list[int] | None = None  # the last that were found with the best value
-        self.guide: WalkGuide | None = None
-        self.value = NEVER
         self._least_ends = least_ends(day)
-        self.bound = load_bound(day, objective, self._least_ends)
+        self._known = Shared(_Known(bound=load_bound(day, objective, self._least_ends)), _merged)
         self._tuning = tuning or Tuning()
         self._arrays = DayArrays(day, objective)
         self._budget = Budget()
-        self._lock = threading.Lock()
         self._found: Callable[[list[int]], object] | None = None
         if hint is not None or not day.treatments:
             self.offer(hint or [])
         self._found = found
         if not all(map(day.fits, day.treatments)) or max(self._least_ends.values(), default=0) > day.opening[1]:
-            self.bound = NEVER
+            self._raise(NEVER)
+        charge(DAY_TREATMENT * len(day.treatments))
+
+    @property
+    def starts(self) -> list[int] | None:
+        return self._known.value.starts
+
+    @property
+    def latest_starts(self) -> list[int] | None:
+        return self._known.value.latest_starts
+
+    @property
+    def value(self) -> int:
+        return self._known.value.value
+
+    @property
+    def bound(self) -> int:
+        return self._known.value.bound
 
     @property
     def status(self) -> Status:
@@ -67,8 +96,7 @@ class DaySolver:
 
     def solve(self, budget: Budget, workers: int = 1, seed: int = 0) -> "DaySolver":
         """Work until the bound meets the value or the time is up. It can be called again."""
-        self._budget = budget = budget.part()
-        self._raise(self.bound)
+        self._budget = budget = budget.until(lambda: self.bound >= self.value)
         if self.bound >= self.value:
             return self
         size = len(self.day.treatments)
@@ -100,13 +128,13 @@ class DaySolver:
         search.restart_until(budget.part(0.05, at_most=0.3))
         self._bound_by_tails(search, tuning.deep_nodes)
         search.restart_until(budget.part(0.1, at_most=1.0))
-        self._bound_by_walks(search)
+        self._bound_by_walks()
         is_small = len(self.day.treatments) <= 2 * tuning.few
         needs_cp_sat = is_small or self.value == NEVER or not orders_suffice(self._arrays.shapes)
         search.restart_until(budget.part(0.1, at_most=1.0) if needs_cp_sat else budget.part(tuning.search_share))
         self._run_cp_sat(seed, budget)
 
-    def _bound_by_walks(self, search: OrderSearch) -> None:
+    def _bound_by_walks(self) -> None:
         """Walks on the clock see breaks and staff. Those of the flow bound do not, but their prices settle exactly."""
         if self._budget.expired or self.value == NEVER:
             return
@@ -116,9 +144,7 @@ class DaySolver:
         share = self._tuning.day.search_share
         if self.objective == "extended" and is_rough(self.day):
             for bound in walk_bounds(self.day, self.value, self._budget.part(share)):
-                self._raise(bound.minutes)
-                self.guide = bound.guide
-                search.follow_guide(self._tuning.day.effort)
+                self._raise(bound)
             share *= self._tuning.day.rough_flow
         if not self._budget.expired:
             self._raise(flow_bound(self.day, self.objective, self.bound, self.value, self._budget.part(share)))
@@ -126,29 +152,19 @@ class DaySolver:
     def offer(self, starts: Sequence[int]) -> None:
         """Take note of valid starts."""
         value = self.day.value(starts, self.objective)
-        with self._lock:
-            if value <= self.value:
-                self.latest_starts = list(starts)
-            if value < self.value:
-                self.starts = list(starts)
-                self.value = value
-                if self._found:
-                    self._found(self.starts)
-        self._raise(0)
+        is_better = value < self.value
+        self._known.offer(_Known(value, list(starts), list(starts)))
+        if is_better and self._found:
+            self._found(list(starts))
 
     def _raise(self, bound: int) -> None:
-        with self._lock:
-            self.bound = max(self.bound, min(NEVER, int(bound)))
-            if self.bound > self.value:
-                raise AssertionError(f"the bound {self.bound} exceeds the value {self.value} of a schedule")
-            if self.bound == self.value:
-                self._budget.stop()
+        self._known.offer(_Known(bound=min(NEVER, int(bound))))
 
     def _bound_by_tails(self, search: OrderSearch, most_nodes: int) -> None:
         """Refute the bound itself as a value, again and again."""
         size = len(self.day.treatments)
         while not self._budget.expired:
-            if search_tails(search.tails, self.bound, size, most_nodes, search.random) != EXHAUSTED:
+            if search.search_tails(self.bound, size, most_nodes) != EXHAUSTED:
                 return
             self._raise(search.tails.least_cut_off)
 
@@ -158,7 +174,7 @@ class DaySolver:
         arrays = self._arrays
         size = len(self.day.treatments)
         most_labels = min(
-            100 + _LABELS_PER_SECOND * self._budget.remaining,
+            100 + self._budget.remaining / SUBSET_LABEL,  # the search cannot be stopped
             _MOST_LABEL_CELLS / (len(self.day.resources) + 5),
             _LABELS_PER_SET * 2**size,
         )
@@ -170,6 +186,7 @@ class DaySolver:
             if value < cutoff:
                 search.offer(order)
             self._raise(min(value, cutoff))
+        charge(SUBSET_LABEL * np.count_nonzero(subsets.parent))
 
     def _run_cp_sat(self, seed: int, budget: Budget) -> None:
         if budget.remaining < _LEAST_CP_SAT:

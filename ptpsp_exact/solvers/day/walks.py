@@ -5,7 +5,6 @@ Prices are first fitted to walks that remember next to nothing, which is quick, 
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,14 +12,13 @@ from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.kernels.arrays import Floats
 from ptpsp_exact.models.day.load_bound import least_ends
-from ptpsp_exact.models.walks.clock import UNIT, best_walk
-from ptpsp_exact.models.walks.guided import WalkGuide
-from ptpsp_exact.models.walks.layout import Layout, clock_of, guide_of, layout_of, tightest_first
+from ptpsp_exact.models.walks.clock import UNIT, best_walk, whole_prices
+from ptpsp_exact.models.walks.layout import Layout, clock_of, layout_of, tightest_first
 from ptpsp_exact.models.walks.pricing import first_prices, fitted, weights_for
 
 _ROOM_GROUPS = 3  # each group doubles the layers
-_WORK_PER_SECOND = 4000  # the steps for a minute of the day that each second of the budget affords
-_LEAST_WORK = 3000
+_STEPS_PER_UNIT = 4000  # for a minute of the day: a larger budget affords walks with more states
+_LEAST_STEPS = 3000
 
 # By the walks' memory: pairs of a temperature and a number of passes.
 _COOLINGS = (
@@ -29,11 +27,6 @@ _COOLINGS = (
     ((0.1, 20), (0.05, 30), (0.05, 30)),
     ((0.1, 20), (0.05, 30), (0.05, 30)),
 )
-
-
-class WalkBound(NamedTuple):
-    minutes: int
-    guide: WalkGuide | None  # once the prices are good enough for one
 
 
 def is_rough(day: Day) -> bool:
@@ -47,7 +40,7 @@ def is_rough(day: Day) -> bool:
     )
 
 
-def walk_bounds(day: Day, reached: int, budget: Budget) -> Iterator[WalkBound]:
+def walk_bounds(day: Day, reached: int, budget: Budget) -> Iterator[int]:
     """Lower bounds on a day with irradiations, for which some schedule has `reached` extended minutes.
 
     Overtime until a resource's least end is paid in any case. So it is counted apart, and walks pay for the rest.
@@ -61,12 +54,11 @@ def walk_bounds(day: Day, reached: int, budget: Budget) -> Iterator[WalkBound]:
     for memory, cooling in enumerate(_COOLINGS):
         if budget.expired:
             return
-        layout = layout_of(day, once, memory, int(max(_LEAST_WORK, _WORK_PER_SECOND * min(60, budget.remaining))))
+        layout = layout_of(day, once, memory, int(max(_LEAST_STEPS, _STEPS_PER_UNIT * min(60, budget.remaining))))
         if layout is None or layout.states.work <= work:
             return
         work = layout.states.work
-        groups = _groups(day, layout)
-        clock = clock_of(day, layout, groups, dues, reached - certain)
+        clock = clock_of(day, layout, _groups(day, layout), dues, reached - certain)
         if clock.is_too_large:
             return
         weights = weights_for(clock)
@@ -75,9 +67,8 @@ def walk_bounds(day: Day, reached: int, budget: Budget) -> Iterator[WalkBound]:
             if budget.expired:
                 return
             by_job = fitted(weights, once, by_job, temperature, passes, budget)
-            guide = guide_of(day, layout, groups, clock, by_job)
-            bound = certain - (best_walk(clock, guide.earnings) - int(guide.prices.sum())) // UNIT  # this rounds it up
-            yield WalkBound(bound, guide if memory and len(once) == len(day.treatments) else None)
+            whole = whole_prices(clock, by_job)
+            yield certain - (best_walk(clock, whole) - int(whole.sum())) // UNIT  # this rounds it up
         prices = by_job[np.argsort(layout.order)]
 
 

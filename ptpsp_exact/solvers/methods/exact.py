@@ -26,5 +26,5 @@ def bound_only(run: Run) -> None:
     """Small instances get the exact method's bound, which needs good plans to beat."""
     if is_small(run):
         exact(run)
-    else:
-        with_bound(run, run.budget, branch=True)
+    elif with_bound(run, run.budget, branch=True).finished:
+        run.ending = "done"

@@ -10,18 +10,19 @@ Where rooms share nothing and all courses are unbroken, packing them takes the p
 
 from collections.abc import Callable
 from functools import partial
+from operator import or_
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import check_choice
+from ptpsp_exact.core.workers import Shared, in_parallel, side_by_side
 from ptpsp_exact.heuristics.assignment.packing import Placements, can_pack, placements_of
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.kernels.arrays import as_ints
 from ptpsp_exact.models.paths.tree import PathTree
 from ptpsp_exact.prepared.shapes import orders_suffice
 from ptpsp_exact.solvers.runtime.run import Run
-from ptpsp_exact.solvers.runtime.supervision import in_parallel, side_by_side
 from ptpsp_exact.solvers.steps.annealing import best_annealed
 from ptpsp_exact.solvers.steps.bounding import with_bound
 from ptpsp_exact.solvers.steps.decomposition import Decomposition, is_small
@@ -32,10 +33,11 @@ from ptpsp_exact.solvers.steps.resequencing import resequence
 from ptpsp_exact.solvers.steps.solving_days import sequence_days
 from ptpsp_exact.solvers.steps.turns import take_turns
 
-_SHORTEST_ROUND = 0.1  # seconds
+_SHORTEST_ROUND = 0.1  # units of the budget
+_LEAST_GAIN = 0.001  # the part by which the bound must rise, to count as a gain
 _SAMPLED_DAYS = 60
 _PACKING_SHARE = 0.95  # improving is needed only where breaks or hours keep a room from being filled
-_LEAST_PROOF = 1.0  # seconds; with less left the proof gets all, since loading CP-SAT takes up to half of that
+_LEAST_PROOF = 1.0  # units; with less left the proof gets all, since loading CP-SAT can take half a second
 
 
 class Hybrid:
@@ -47,7 +49,8 @@ class Hybrid:
         self._plans = [first_plan(run)]  # one for each worker
         if self._tuning.crowding and not is_small(run):
             run.capacity = capacity_for(run, self._plans[0])
-        self._returning: list[Plan] = []  # of a worker that has done with the bound
+        self._returning: Plan | None = None  # of the worker that raises the bound
+        self._is_bound_done = Shared(False, or_)
         self._tree: PathTree | None = None
         self._placements = placements_of(run.problem) if can_pack(run.problem) and not is_small(run) else None
         if self._placements:
@@ -84,8 +87,8 @@ class Hybrid:
             self._raise_bound(self._tree, run.budget.part(run.tuning.bounding.share))
             self._search()
         else:
-            bounding = partial(self._bound_then_join, self._tree, self._plans.pop())
-            side_by_side([bounding, self._search], run.options.workers)
+            self._returning = self._plans.pop()
+            side_by_side([partial(self._bound_then_join, self._tree), self._search], run.options.workers)
 
     def _search(self) -> None:
         if not self._placements:
@@ -93,15 +96,16 @@ class Hybrid:
         with self.run.stage("improving"):
             self._improve(self.run.budget)
 
-    def _bound_then_join(self, tree: PathTree, plan: Plan) -> None:
+    def _bound_then_join(self, tree: PathTree) -> None:
         self._raise_bound(tree, self.run.budget.part(self.run.tuning.bounding.helper_share))
-        self._returning.append(plan)
+        self._is_bound_done.offer(True)
 
     def _gather(self) -> None:
         """Call this between two searches only, since each expects its workers to stay the same."""
-        while self._returning:
-            self._plans.append(self._returning.pop())
-            self._plans[-1].adjustments.take(self._plans[0].adjustments)
+        if self._returning and self._is_bound_done.value:
+            self._returning.adjustments.take(self._plans[0].adjustments)
+            self._plans.append(self._returning)
+            self._returning = None
 
     def _pack(self, placements: Placements) -> None:
         """In place of the rounds. The last worker computes the bound first, and then packs too."""
@@ -125,10 +129,10 @@ class Hybrid:
         with run.stage("search"):
             share = tuning.long_share if run.problem.is_long else tuning.rounds_share
             rounds = run.budget.part(share, at_most=tuning.attempt * self._first_round)
-            seconds = self._first_round
-            while rounds.remaining > (1 + tuning.growth) * seconds:
-                self._round(rounds.part(at_most=seconds), is_trial=True)
-                seconds *= tuning.growth
+            length = self._first_round
+            while rounds.remaining > (1 + tuning.growth) * length:
+                self._round(rounds.part(at_most=length), is_trial=True)
+                length *= tuning.growth
             self._round(rounds)
 
     def _round(self, budget: Budget, is_trial: bool = False) -> None:
@@ -138,16 +142,14 @@ class Hybrid:
         run = self.run
         self._gather()
         plan = self._assign_days(budget.part(self._tuning.annealing_share))
-        sweeps = run.tuning.sweeps
         sample = None
         if is_trial and run.problem.is_long:
             plan.follow()
             sample = as_ints(np.arange(0, len(plan.minutes), len(plan.minutes) // _SAMPLED_DAYS))
-        needed = resequence(self._plans, plan, budget, sweeps.efforts, sample)
+        resequence(self._plans, plan, budget, run.tuning.sweeps.efforts, sample)
         run.offer_plan(plan)
         if run.capacity and not run.budget.expired:
-            spare = np.pad(sweeps.spare, (0, len(sweeps.efforts)))[needed - 1] * (plan.minutes == 0)
-            run.capacity.learn(plan, spare=np.clip(plan.leeway(), 0, spare[:, None]), is_known=needed > 0)
+            run.capacity.learn(plan, sample)
         if is_small(run):
             self._each(lambda each: improve(run, each, budget.part(0.8), heat=self._tuning.small_heat))
         self._solve_days_if_needed(budget)
@@ -170,7 +172,7 @@ class Hybrid:
         gained = tree.bound
         while not waiting.expired and not tree.finished:
             tree.grow(budget.part(at_most=self._first_round), self.run.raise_bound, budget)
-            if tree.is_cutting or tree.bound > (1 + self._tuning.branch_gain) * gained:
+            if tree.is_cutting or tree.bound > (1 + _LEAST_GAIN) * gained:
                 waiting = budget.part(at_most=patience)
                 gained = tree.bound
 
@@ -181,7 +183,7 @@ class Hybrid:
         known = {"sequencing": self._sequence, "feedback": self._feed_back, "iterated": self._iterate}
         for name in tuning.mending:
             check_choice("search in hybrid.mending", name, known)
-        seconds = max(self._first_round, budget.remaining / tuning.turns)
+        units = max(self._first_round, budget.remaining / tuning.turns)
         self._gather()
         self._apply_lessons()
         if "feedback" in tuning.mending and not self._placements:
@@ -191,9 +193,9 @@ class Hybrid:
             self._gather()
             self._take_best()
             search(turn)
-            self._solve_days_if_needed(budget.part(at_most=seconds / 4))
+            self._solve_days_if_needed(budget.part(at_most=units / 4))
 
-        take_turns([partial(on_best, known[name]) for name in tuning.mending], lambda: run.cost, budget, seconds)
+        take_turns([partial(on_best, known[name]) for name in tuning.mending], lambda: run.cost, budget, units)
 
     def _make_attempts(self, budget: Budget) -> None:
         """Feedback seldom leaves the valley of the round that it starts from. So a long run tries several rounds."""

@@ -12,3 +12,5 @@ def ig(run: Run) -> None:
     with run.stage("iterated greedy"):
         bounding = run.budget.part(run.tuning.bounding.share)
         with_bound(run, bounding, lambda: improve(run, plan, run.budget.part(), iterations), branch=has_spare_worker)
+    if iterations is not None:
+        run.ending = "iterations"

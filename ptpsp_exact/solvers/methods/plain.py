@@ -61,6 +61,7 @@ def solve_plain(run: Run, budget: Budget) -> None:
         amounts = problem.amounts_of(timetable_of(answer.values))
         ruled_out.append(tariff.exact(amounts))
         if answer.bound * unit >= min(ruled_out):
+            run.ending = "done"
             return
         has_less = []
         for (price, amount), known in zip(priced, amounts, strict=True):

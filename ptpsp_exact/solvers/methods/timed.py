@@ -12,8 +12,8 @@ from ptpsp_exact.solvers.runtime.run import Run
 from ptpsp_exact.solvers.steps.bounding import with_bound
 
 _TERMS = {"drift_hour": "drift", "move": "broken promises", "jump_hour": "jumps between weeks"}
-_BOUNDED_PER_SECOND = 1000  # treatments; the first bound needs no more time than this allows
-_LEAST_SECONDS = 0.1
+_BOUNDED_PER_UNIT = 1000  # treatments; the first bound needs no more time than this allows
+_LEAST_UNITS = 0.1
 _DIARY_SHARE = 0.15  # that is left for it after planning afresh
 
 
@@ -41,7 +41,7 @@ def with_timed_costs(run: Run, method: Callable[[Run], None], lowers: frozenset[
     if "move" in lowered and run.steadiest is not None:
         with run.stage("keeping"):
             first = run.budget.part(
-                run.tuning.steadying.first_share, at_most=run.problem.step_count / _BOUNDED_PER_SECOND + _LEAST_SECONDS
+                run.tuning.steadying.first_share, at_most=run.problem.step_count / _BOUNDED_PER_UNIT + _LEAST_UNITS
             )
             with_bound(run, first, lambda: move_where_it_pays(run, first, 1))
     if "move" not in lowered or is_proving or _afresh_may_pay(run):

@@ -1,1 +1,1 @@
-"""A run's shared state, its deadline and its start."""
+"""A run's effort, its shared state and its supervision."""

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.cost import Amounts, Tariff
@@ -17,8 +16,10 @@ from ptpsp_exact.core.day import bookings_of
 from ptpsp_exact.core.errors import NO_ARRANGEMENT, InfeasibleError, as_float
 from ptpsp_exact.core.estimating import EstimatorChoice, named
 from ptpsp_exact.core.instance import Instance
-from ptpsp_exact.core.result import DayResult, Point, Result, Stage, Status
+from ptpsp_exact.core.result import DayResult, Point, Result, Stage, Status, StoppedBy
 from ptpsp_exact.core.schedule import Draft, Schedule, as_planned
+from ptpsp_exact.core.work import ARRAY_CALLS, TIMED_TREATMENT, TREATMENT
+from ptpsp_exact.core.workers import Shared, charge
 from ptpsp_exact.judge.validator import SAME_PATIENT, certified, require_valid
 from ptpsp_exact.solvers.tuning import Tuning
 
@@ -48,7 +49,8 @@ class Options:
 class Progress:
     """A run's state: `seconds` since its start, the name of its `stage`, and its best `objective` and `lower_bound`.
 
-    `result()` validates the best schedule so far and returns it as the run would.
+    `result()` validates the best schedule so far and returns it as the run would. `share` is the part of the run's
+    work or time that is used up.
     """
 
     seconds: float
@@ -56,14 +58,38 @@ class Progress:
     objective: float | None
     lower_bound: float
     result: Callable[[], Result | DayResult]
+    share: float = 0.0
+
+
+class _Candidate(NamedTuple):
+    """A schedule, with its `amounts` and their `objective`. A start has no timetable until the run is prepared."""
+
+    objective: Fraction
+    cost: float
+    amounts: Amounts
+    timetable: Timetable | None
+    schedule: Callable[[], Schedule]
+
+
+class _Best(NamedTuple):
+    """The best schedule and bound under one objective, and whether they are within the gap that ends the run."""
+
+    candidate: _Candidate | None = None
+    bound: Fraction = Fraction(0)
+    is_close: bool = False
+
+
+class _Standing(NamedTuple):
+    untimed: _Best = _Best()
+    whole: _Best = _Best()
 
 
 class Run:
     """Holds objective and bound as exact fractions. Methods speak of costs in the problem's scale.
 
-    Searches for days, and most proofs, leave out the timed amounts of core/cost.py. So `best`, `cost`, `exact` and
-    `proven` speak of the untimed objective. What the run reports is the best of the same schedules with everything
-    priced, which is `steadiest`, and `lower_bound`.
+    Searches for days, and most proofs, leave out the timed amounts of core/cost.py. So `best`, `cost` and
+    `bound` speak of the untimed objective. What the run reports is the best of the same schedules with everything
+    priced, which is `steadiest`. Each worker reads all of these as it knows them.
     """
 
     problem: Problem
@@ -72,54 +98,42 @@ class Run:
         self.instance = instance
         self.options = options
         self.estimator = None if options.estimator is None else named(options.estimator)
-        self.budget = budget
-        self._whole = budget
+        self.budget = self._whole = budget.until(lambda: self._standing.value.whole.is_close)
         self.tuning = options.tuning
         self.tariff = Tariff(instance.weights)
         self._untimed = self.tariff.untimed()
-        self.best: Timetable | None = None
-        self.steadiest: Timetable | None = None
-        self.cost = math.inf
-        self.exact: Fraction | None = None  # the same, as a value of the objective
-        self.proven = Fraction(0)
-        self.lower_bound = Fraction(0)  # the same, or more where a proof has taken in the promised starts
         self.tree: PathTree | None = None  # the part of the proof that has a certificate
         self.capacity: Capacity | None = None  # what the run has learned of its facility
         self.notices: list[str] = []
         self.explanation: str | None = None  # why no schedule exists
+        self.ending: StoppedBy | None = None  # set where the run does not end by a proof or by its limit
         self.is_all_booked = all(len(therapy.booked) == len(therapy.treatments) for therapy in instance.therapies)
         self.draft = start if isinstance(start, Draft) else None
         start = None if self.draft else start
         self._start = bookings_of(instance) if start is None and self.is_all_booked else start
-        self._schedule: Callable[[], Schedule | None] = lambda: self._start
-        self._amounts: Amounts | None = None
         self._settled = Fraction(0)
         self._highest_cost = -math.inf
         self._stage = "preparing"
         self._stages: list[Stage] = []
         self._history: list[Point] = []
-        self._lock = threading.RLock()
-        if self._start is not None:
-            self._amounts = Amounts(*require_valid(instance, self._start, "the start schedule").charged)
-            if self.is_all_booked:
-                self.lower_bound = self.tariff.exact(self._amounts)
-            self._note()
+        self._standing = Shared(_Standing(), self._merged, self._note)
+        if (first := self._start) is not None:
+            amounts = Amounts(*require_valid(instance, first, "the start schedule").charged)
+            candidate = self._candidate(amounts, None, lambda: first)
+            self._standing.offer(_Standing(whole=_Best(candidate, candidate.objective * self.is_all_booked)))
 
     def prepare(self, problem: Problem) -> None:
         self.problem = problem
         self._settled = self.tariff.exact(problem.settled)
-        if self._start is not None:
-            self.best = self.steadiest = problem.timetable_of(self._start)
-            self.exact = self.tariff.exact(problem.untimed_amounts(self.best))
-            self.cost = self.scaled(self.exact)
+        if (start := self._start) is not None:
+            self._offer(problem.timetable_of(start), lambda: start)
         self.raise_bound(0.0)
 
     @contextmanager
     def leaving_times_out(self, share: float) -> Iterator[None]:
-        """Within this, the run's budget is that share of its time, and ends with a proof for the untimed objective."""
-        self.budget = self._whole.part(share)
+        """Within this, the run's budget is that share of the rest, and ends with a proof for the untimed objective."""
+        self.budget = self._whole.part(share).until(lambda: self._standing.value.untimed.is_close)
         try:
-            self._stop_if_proven()
             yield
         finally:
             self.budget = self._whole
@@ -129,14 +143,39 @@ class Run:
         return self._start is not None
 
     @property
+    def has_schedule(self) -> bool:
+        return self._standing.value.whole.candidate is not None
+
+    @property
+    def seconds_overdue(self) -> float:
+        return -self._whole.seconds_left
+
+    @property
+    def best(self) -> Timetable | None:
+        candidate = self._standing.value.untimed.candidate
+        return candidate.timetable if candidate else None
+
+    @property
+    def cost(self) -> float:
+        """That of `best`."""
+        candidate = self._standing.value.untimed.candidate
+        return candidate.cost if candidate else math.inf
+
+    @property
+    def steadiest(self) -> Timetable | None:
+        candidate = self._standing.value.whole.candidate
+        return candidate.timetable if candidate else None
+
+    @property
     def whole_cost(self) -> float:
         """That of `steadiest`, with everything priced."""
-        return math.inf if self._amounts is None else self.scaled(self.tariff.exact(self._amounts))
+        candidate = self._standing.value.whole.candidate
+        return candidate.cost if candidate else math.inf
 
     @property
     def bound(self) -> float:
         """The proven bound as a cost."""
-        return self.scaled(self.proven)
+        return self.scaled(self._standing.value.untimed.bound)
 
     @property
     def step(self) -> float:
@@ -150,21 +189,19 @@ class Run:
     def offer(self, timetable: Timetable) -> None:
         """Keep a timetable if it beats the best. It may run past closing, but must meet every other rule."""
         problem = self.problem
-        if len(problem.overruns(timetable)):
-            return
-        untimed = problem.untimed_amounts(timetable)
-        amounts = problem.with_timed(timetable, untimed)
-        with self._lock:
-            if self.exact is None or self.tariff.exact(untimed) < self.exact:
-                self.best = timetable
-                self.exact = self.tariff.exact(untimed)
-                self.cost = self.scaled(self.exact)
-            if self._amounts is None or self.tariff.exact(amounts) < self.tariff.exact(self._amounts):
-                self.steadiest = timetable
-                self._amounts = amounts
-                self._schedule = cache(lambda: problem.schedule_of(timetable))
-                self._note()
-            self._stop_if_proven()
+        if not len(problem.overruns(timetable)):
+            self._offer(timetable, cache(lambda: problem.schedule_of(timetable)))
+        charge(ARRAY_CALLS + problem.step_count * (TIMED_TREATMENT if self.tariff.is_timed else TREATMENT))
+
+    def _offer(self, timetable: Timetable, schedule: Callable[[], Schedule]) -> None:
+        untimed = self.problem.untimed_amounts(timetable)
+        whole = self.problem.with_timed(timetable, untimed)
+        candidates = (self._candidate(amounts, timetable, schedule) for amounts in (untimed, whole))
+        self._standing.offer(_Standing(*map(_Best, candidates)))
+
+    def _candidate(self, amounts: Amounts, timetable: Timetable | None, schedule: Callable[[], Schedule]) -> _Candidate:
+        objective = self.tariff.exact(amounts)
+        return _Candidate(objective, self.scaled(objective), amounts, timetable, schedule)
 
     def offer_plan(self, plan: Plan, snapshot: Snapshot | None = None) -> None:
         """Offer a plan, or a state that it could take.
@@ -186,7 +223,8 @@ class Run:
 
     def rule_out_below(self, objective: Fraction | None) -> None:
         """A search has shown that no schedule beats the best one with less than this objective; None means at all."""
-        if limits := [limit for limit in (objective, self.exact) if limit is not None]:
+        best = self._standing.value.untimed.candidate
+        if limits := [limit for limit in (objective, best.objective if best else None) if limit is not None]:
             self.prove(min(limits))
         else:
             raise InfeasibleError(NO_ARRANGEMENT)
@@ -194,73 +232,85 @@ class Run:
     def prove(self, objective: Fraction, counts_starts: bool = False) -> None:
         """No schedule has a lower untimed objective; if it `counts_starts`, with all broken promises added."""
         bound = self._untimed.round_up(objective)
-        with self._lock:
-            if not (counts_starts and self.instance.weights.move):
-                self.proven = max(self.proven, bound)
-            if bound > self.lower_bound:
-                self.lower_bound = bound
-                self._note()
-            self._stop_if_proven()
+        holds_untimed = not (counts_starts and self.instance.weights.move)
+        self._standing.offer(_Standing(untimed=_Best(bound=bound * holds_untimed), whole=_Best(bound=bound)))
 
-    def _reported(self) -> tuple[float | None, float]:
-        with self._lock:
-            amounts = self._amounts
-            bound = self.lower_bound
-        return (None, as_float(bound)) if amounts is None else self.tariff.reported(amounts, bound)
+    def _merged(self, old: _Standing, new: _Standing) -> _Standing:
+        return _Standing(self._better(old.untimed, new.untimed), self._better(old.whole, new.whole))
 
-    def _note(self) -> None:
-        self._history.append(Point(self._whole.elapsed, *self._reported()))
-        self._stop_if_proven()
-
-    def _stop_if_proven(self) -> None:
-        if self._amounts is None:
-            return
-        if self.exact is not None and self.proven > self.exact:
+    def _better(self, old: _Best, new: _Best) -> _Best:
+        """Of two schedules that cost the same, the older stays if it has a timetable."""
+        bound = max(old.bound, new.bound)
+        candidates = filter(None, (old.candidate, new.candidate))
+        best = min(candidates, key=lambda each: (each.objective, each.timetable is None), default=None)
+        if best is None:
+            return _Best(None, bound)
+        if bound > best.objective:
             raise AssertionError(
-                f"the bound {float(self.proven)} exceeds the objective {float(self.exact)} of a schedule"
+                f"the bound {float(bound)} exceeds the objective {float(best.objective)} of a schedule"
             )
-        if self._is_close(self.tariff.exact(self._amounts), self.lower_bound):
-            self._whole.stop()
-        elif self.budget is not self._whole and self.exact is not None and self._is_close(self.exact, self.proven):
-            self.budget.stop()  # only timed amounts are left to lower
+        return _Best(best, bound, best.objective - bound <= Fraction(self.options.gap) * best.objective)
 
-    def _is_close(self, objective: Fraction, bound: Fraction) -> bool:
-        return objective - bound <= Fraction(self.options.gap) * objective
+    def _reported(self, best: _Best) -> tuple[float | None, float]:
+        if best.candidate is None:
+            return None, as_float(best.bound)
+        return self.tariff.reported(best.candidate.amounts, best.bound)
+
+    def _note(self, standing: _Standing) -> None:
+        point = Point(self._whole.team.seconds, *self._reported(standing.whole))
+        last = self._history[-1] if self._history else Point(0.0, None, 0.0)
+        if (point.objective, point.lower_bound) != (last.objective, last.lower_bound):
+            self._history.append(point)
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
         self._stage = name
-        began = self._whole.elapsed
+        began = self._whole.team.seconds
         wanted = not self.budget.expired or not self._stages
         try:
             yield
         finally:
             if wanted:
-                self._stages.append(Stage(name, self._whole.elapsed - began, self.progress().objective))
+                self._stages.append(Stage(name, self._whole.team.seconds - began, self.progress().objective))
 
     def progress(self) -> Progress:
-        return Progress(self._whole.elapsed, self._stage, *self._reported(), self.result)
+        objective, bound = self._reported(self._standing.value.whole)
+        return Progress(self._whole.team.seconds, self._stage, objective, bound, self.result, self._whole.progress)
+
+    def _stopped_by(self, status: Status) -> StoppedBy:
+        standing = self._standing.value
+        if self.ending == "interrupt":
+            return "interrupt"
+        if status in ("optimal", "infeasible"):
+            return "proof"
+        if standing.whole.is_close:
+            return "gap"
+        return self.ending or self._whole.binding_limit
+
+    def note_end(self) -> None:
+        """The method has returned. With the untimed objective settled, it had no more to try, unless it ran out."""
+        if self._whole.remaining <= 0:
+            self.ending = self._whole.binding_limit
+        elif self._standing.value.untimed.is_close:
+            self.ending = "done"
 
     def result(self) -> Result:
         """The best schedule so far. The validator must pass it, and find the same cost as the solvers."""
-        with self._lock:
-            make_schedule = self._schedule
-            amounts = self._amounts
-            history = tuple(self._history)
-            proven = self.lower_bound
-            objective, bound = self._reported()
-        schedule = make_schedule()
+        best = self._standing.value.whole
+        history = tuple(self._history)
+        objective, bound = self._reported(best)
+        schedule = best.candidate.schedule() if best.candidate else None
         validation = certified(self.instance, schedule) if schedule else None
         cost = validation.cost if validation else None
         meetings = [each.message for each in (validation.notices if validation else ()) if each.rule == SAME_PATIENT]
         status: Status = "infeasible" if self.explanation else "unknown"
-        if cost is not None:
+        if cost is not None and best.candidate is not None:
             judged = self.tariff.exact(cost.charged)
-            if self.explanation or cost.objective != objective or judged != self.tariff.exact(amounts or ()):
+            if self.explanation or cost.objective != objective or judged != best.candidate.objective:
                 raise AssertionError(
                     f"the validator finds {cost.objective}, the solver {self.explanation or objective}"
                 )
-            status = "optimal" if proven == judged else "feasible"
+            status = "optimal" if best.bound == judged else "feasible"
         return Result(
             status=status,
             schedule=schedule and as_planned(self.instance, schedule),
@@ -275,14 +325,16 @@ class Run:
             promises_broken=cost.promises_broken if cost else None,
             jump_minutes=cost.jump_minutes if cost else None,
             steady_jump_share=cost.steady_jump_share if cost else None,
-            exact_bound=proven,
+            exact_bound=best.bound,
             weights=self.instance.weights,
-            runtime=self._whole.elapsed,
+            runtime=self._whole.team.seconds,
+            stopped_by=self._stopped_by(status),
             method=self.options.method,
             estimator=self.estimator.name if self.estimator else None,
             seed=self.options.seed,
             stages=tuple(self._stages),
             history=history,
             notices=(*self.notices, *meetings),
-            explanation=self.explanation or (None if cost else "no schedule was found in time; one may still exist"),
+            explanation=self.explanation
+            or (None if cost else "no schedule was found within the limit; one may still exist"),
         )

@@ -1,98 +1,71 @@
-"""Keeping the deadline: the work runs in threads, and the caller's thread stays free to report and to give up."""
+"""Running a call's work in a thread of its own, so that the caller's thread stays free to report and to take Ctrl-C."""
 
-import math
-import os
-import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import logging
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from time import monotonic
 from typing import TypeVar
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.conversion import converted
-from ptpsp_exact.core.errors import InputError
-from ptpsp_exact.solvers.runtime.announcing import Announcer
+from ptpsp_exact.core.workers import Team
 
-Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-_MOST_WORKERS = 8
-_LEAST_GRACE = 0.2  # seconds, after a limit that was put off
-_GRACE = 1.1  # seconds for work that cannot be stopped at once
-_GRACE_SHARE = 0.04  # of the limit, on top of that
-
-
-def check_effort(time_limit: float, workers: int | None) -> int:
-    """The number of workers; by default one for each core that may be used, up to eight."""
-    time_limit = converted("time_limit", time_limit, float)
-    workers = converted("workers", workers, int | None)
-    if not 0 <= time_limit < math.inf:
-        raise InputError(f"the time limit must be a finite number of seconds, not negative; got {time_limit}")
-    if workers is not None and not 1 <= workers <= 256:
-        raise InputError(f"the number of workers must lie in 1 to 256, not {workers}")
-    return workers or min(_MOST_WORKERS, core_quota())
-
-
-def core_quota() -> int:
-    """The cores that this process may keep busy, by its affinity and its container's quota."""
-    from joblib import cpu_count
-
-    return int(cpu_count())
-
-
-def usable_cores() -> list[int]:
-    return sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else list(range(os.cpu_count() or 1))
-
-
-def in_parallel(function: Callable[[Item], Value], items: Sequence[Item], workers: int) -> list[Value]:
-    if workers == 1 or len(items) <= 1:
-        return [function(item) for item in items]
-    with ThreadPoolExecutor(workers) as pool:
-        return list(pool.map(function, items))
-
-
-def side_by_side(jobs: Sequence[Callable[[], object]], workers: int) -> None:
-    """Do the jobs at the same time, or in their order if there is only one worker."""
-    in_parallel(lambda job: job(), jobs, workers)
+_POLLING_SECONDS = 0.05
+_SECONDS_BETWEEN_NOTICES = 2.0  # of compiling
 
 
 def supervise(
-    work: Callable[[], object],
+    work: Callable[[], Value],
     budget: Budget,
     notify: Callable[[str], None] | None = None,
     poll: Callable[[], None] | None = None,
-    strict: bool = True,
-) -> None:
-    """Run `work` in a thread, calling `poll` and `notify` from this thread only. `notify` hears of any compiling.
+) -> Value:
+    """The result of `work`. Only this thread calls `poll`, and `notify`, which hears of any compiling.
 
-    If `strict`, work that overruns its budget is left to end by itself. So is all work on an interrupt.
+    Whatever ends the call, such as an interrupt or an error in `poll`, the work has ended by then.
     """
-    errors: list[BaseException] = []
-    announcer = Announcer(notify)
-    grace = _GRACE + _GRACE_SHARE * budget.remaining
-    deadline = budget.elapsed + budget.remaining + grace if strict else math.inf
-
-    def run() -> None:
+    announcer = _Announcer(budget.team, notify)
+    with ThreadPoolExecutor(1, "ptpsp") as pool:
         try:
-            work()
-        except BaseException as error:
-            errors.append(error)
-
-    thread = threading.Thread(target=run, name="ptpsp")
-    thread.start()
-    try:
-        while thread.is_alive() and budget.elapsed < max(deadline, budget.limit + _LEAST_GRACE):
-            thread.join(0.05)
-            announcer.poll()
-            if poll:
-                poll()
-    finally:
-        budget.stop()
-    if errors:
-        raise errors[0]
+            outcome = pool.submit(budget.team.run, work)
+            is_done = False
+            while not is_done:
+                is_done = bool(wait([outcome], _POLLING_SECONDS).done)
+                announcer.poll()
+                if poll:
+                    poll()
+        except BaseException:
+            budget.team.cancel()
+            raise
+    return outcome.result()
 
 
-def until_done(work: Callable[[], Value], budget: Budget, notify: Callable[[str], None] | None) -> Value:
-    """The result of work that may compile kernels, and that is waited for even if it overruns its budget."""
-    results = []
-    supervise(lambda: results.append(work()), budget, notify, strict=False)
-    return results[0]
+class _Announcer:
+    """Tells `notify` of compiling. Without one, the first notice goes to the package's logger, which prints it."""
+
+    def __init__(self, team: Team, notify: Callable[[str], None] | None) -> None:
+        self._team = team
+        self._notify = notify
+        self._kernels_told = 0
+        self._told_at = 0.0
+
+    def poll(self) -> None:
+        begun = self._team.kernels_begun
+        if begun == self._kernels_told:
+            return
+        if not self._kernels_told:
+            (self._notify or logging.getLogger("ptpsp_exact").warning)(_compiling_notice())
+        elif self._notify and monotonic() - self._told_at > _SECONDS_BETWEEN_NOTICES:
+            self._notify(f"compiling: {begun - 1} kernels done")
+        else:
+            return
+        self._kernels_told = begun
+        self._told_at = monotonic()
+
+
+def _compiling_notice() -> str:
+    from ptpsp_exact.kernels.cache import cache_folder
+
+    often = "once" if cache_folder() else "in every run, as no folder is writable for them (set NUMBA_CACHE_DIR)"
+    return f"compiling the search kernels, {often}: this takes some seconds, and is outside the time limit"

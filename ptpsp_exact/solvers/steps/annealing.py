@@ -11,11 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.workers import in_parallel
 from ptpsp_exact.heuristics.assignment.state import recost
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.kernels.arrays import Floats
 from ptpsp_exact.models.paths.master import Guide
-from ptpsp_exact.solvers.runtime.supervision import in_parallel
 from ptpsp_exact.solvers.tuning import Annealing
 
 _LEAST_STEPS = 2000  # between two changes of prices and temperature; otherwise two for each treatment

@@ -2,15 +2,18 @@
 
 Column generation (models/whole_days/master.py) gives prices and a bound. The sweep (sweep.py there) then looks at all
 plans within some distance of that bound. If it finds none that beats the best plan, the bound rises by the distance.
-The distance grows until the bound meets the best plan.
+The distance doubles until the bound meets the best plan.
 """
 
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.cost import rounding_error
+from ptpsp_exact.core.workers import in_parallel
 from ptpsp_exact.kernels.arrays import NEVER, Floats, ints
 from ptpsp_exact.models.whole_days.master import WIDTHS, SetMaster
 from ptpsp_exact.models.whole_days.sets import Sets, TooLargeError
@@ -18,15 +21,15 @@ from ptpsp_exact.models.whole_days.sweep import DaySweep
 from ptpsp_exact.prepared.problem import Timetable
 from ptpsp_exact.solvers.day.solver import DaySolver
 from ptpsp_exact.solvers.runtime.run import Run
-from ptpsp_exact.solvers.runtime.supervision import in_parallel
 from ptpsp_exact.solvers.steps.greedy import new_plan
 from ptpsp_exact.solvers.steps.solving_days import sequence_days
+
+_MOST_SLOTS = 3000  # each is a row of the linear program
 
 
 def is_small(run: Run) -> bool:
     """Whether the decomposition is worth trying."""
-    tuning = run.tuning.proving
-    return run.problem.width <= tuning.most_candidates and len(run.problem.graph.slot_day) <= tuning.most_slots
+    return run.problem.width <= run.tuning.proving.most_candidates and len(run.problem.graph.slot_day) <= _MOST_SLOTS
 
 
 class Decomposition:
@@ -43,9 +46,7 @@ class Decomposition:
             graph.node_cost, np.searchsorted(graph.node_step, range(problem.step_count))
         )
         self._ceiling = 1 + 1.01 * float(problem.minute_weight * most_minutes + dearest_nodes.sum())  # above every plan
-        self._raised: dict[
-            tuple[int, int], int
-        ] = {}  # by day and set: its true minutes, where the relaxation has fewer
+        self._raised: dict[tuple[int, int], int] = {}  # by day and set: its true minutes, if the relaxation has fewer
 
     def prove(self, budget: Budget) -> bool:
         """Raise the run's bound until it meets the best plan or the time is up. False if the memory would not do."""
@@ -60,9 +61,7 @@ class Decomposition:
         run = self.run
         problem = run.problem
         uncovered = min(self._ceiling, run.cost + 1)
-        master = SetMaster(
-            problem, self._prices, uncovered, lambda job, days: in_parallel(job, days, run.options.workers)
-        )
+        master = SetMaster(problem, self._prices, uncovered, self._on_each_day)
         if run.best is not None:
             master.add_plan(problem.path_of(run.best.days, run.best.kinds), problem.extended_by_day(run.best))
         while not budget.expired:
@@ -80,38 +79,49 @@ class Decomposition:
     def _try_columns(self, master: SetMaster, budget: Budget) -> None:
         """A better plan shortens the distance that has to be swept. Looking for one gets a tenth of the time."""
         run = self.run
-        seconds = 0.5 + budget.elapsed / 10
-        path = master.integer_plan(budget.part(at_most=seconds))
+        units = 0.5 + budget.elapsed / 10
+        path = master.integer_plan(budget.part(at_most=units))
         if path is not None:
             plan = new_plan(run)
             plan.assign(path)
             plan.follow()
             plan.polish_all(run.tuning.sweeps.last_efforts[-1], budget)
             run.offer_plan(plan)
-            sequence_days(run, plan.timetable(), budget.part(at_most=min(1.0, seconds)))
+            sequence_days(run, plan.timetable(), budget.part(at_most=min(1.0, units)))
 
     def _sweep_ever_further(self, master: SetMaster, budget: Budget) -> None:
         """Floats choose the distances; what each sweep proves is exact."""
         run = self.run
-        growth = self._tuning.growth
         bound = master.pricing.bound
         sweep = DaySweep(run.problem, master.days, master.pricing)
-        distance = max(0.0, run.bound - bound) + self._tuning.first_distance * self._minute
+        distance = max(0.0, run.bound - bound) + self._tuning.close_enough * self._minute
         while not budget.expired:
             enough = min(self._ceiling, run.cost - run.step) - bound  # to hold every plan that beats the best
             enough = max(0.0, enough) + rounding_error(1 + abs(enough) + abs(bound))
-            if enough < distance * (1 + growth) / 2:  # one sweep that is a little longer saves the next
+            if enough < 1.5 * distance:  # one sweep that is a little longer saves the next
                 distance = enough
-            sets = self._sets_within(sweep, distance, budget)
+            sets = self._on_each_day(
+                partial(sweep.sets_within, distance=distance, budget=budget), range(len(sweep.days))
+            )
             if not all(found.complete for found in sets) or not self._offer_best_plan(sweep, sets, distance, budget):
                 return
             covered = Fraction(bound) + Fraction(distance)
             run.rule_out_below(None if covered >= self._ceiling else run.unscaled(covered))
-            distance *= growth
+            distance *= 2
 
-    def _sets_within(self, sweep: DaySweep, distance: float, budget: Budget) -> list[Sets]:
-        days = range(len(sweep.days))
-        return in_parallel(lambda day: sweep.sets_within(day, distance, budget), days, self.run.options.workers)
+    def _on_each_day(self, search: Callable[[int], Sets], days: Sequence[int]) -> list[Sets]:
+        """A day that is too large ends only the decomposition, whereas an error in a worker would end the run."""
+
+        def attempt(day: int) -> Sets | None:
+            try:
+                return search(day)
+            except TooLargeError:
+                return None
+
+        found = [sets for sets in in_parallel(attempt, days, self.run.options.workers) if sets is not None]
+        if len(found) < len(days):
+            raise TooLargeError
+        return found
 
     def _offer_best_plan(self, sweep: DaySweep, sets: list[Sets], distance: float, budget: Budget) -> bool:
         """Offer the run the best plan within the distance, if there is one. False if the time did not suffice.

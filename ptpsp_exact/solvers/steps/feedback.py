@@ -24,6 +24,7 @@ from ptpsp_exact.solvers.steps.annealing import move_together
 from ptpsp_exact.solvers.steps.resequencing import resequence
 from ptpsp_exact.solvers.tuning import Feedback
 
+_WIDEST_BIAS = 120.0  # minutes
 _BISECTIONS = 10
 _STAGES = 4  # of a cooling
 
@@ -85,15 +86,15 @@ def probe(plan: Plan, tuning: Feedback, steps: int = 1) -> None:
     Far from its hours a day says nothing about what fits, so there a bias sinks no further than to 0.
     """
     bias = plan.adjustments.bias
-    least = np.full(bias.shape[1], -tuning.widest_bias)
+    least = np.full(bias.shape[1], -_WIDEST_BIAS)
     if plan.assignment.estimator.is_tight:  # it ignores any lower bias, which would only delay the next correction
         least = -tuning.full * (np.arange(bias.shape[1]) == plan.problem.shapes.beam)
     is_full = plan.excess().max(axis=1, keepdims=True) > -tuning.full
     bias -= steps * tuning.probing * (is_full | (bias > 0))
-    _calibrate(plan, least, tuning.widest_bias)
+    _calibrate(plan, least)
 
 
-def _calibrate(plan: Plan, least: Floats, widest: float) -> None:
+def _calibrate(plan: Plan, least: Floats) -> None:
     """Move each day's biases as little as makes its estimate meet its sequenced minutes, by bisection on all at once.
 
     An estimate that is too high is lowered everywhere. One that is too low is raised on the beam, which the rooms
@@ -105,14 +106,14 @@ def _calibrate(plan: Plan, least: Floats, widest: float) -> None:
     direction = np.where(sign[:, None] > 0, _to_blame(plan), sign[:, None])
     start = bias.copy()
     too_little = np.zeros(len(bias))
-    enough = np.full(len(bias), 2 * widest)
+    enough = np.full(len(bias), 2 * _WIDEST_BIAS)
     for _ in range(_BISECTIONS):
         middle = (too_little + enough) / 2
         bias[:] = start + direction * middle[:, None]
         is_short = sign * (truth - plan.estimated_minutes()) > 0
         too_little = np.where(is_short, middle, too_little)
         enough = np.where(is_short, enough, middle)
-    bias[:] = np.clip(start + direction * enough[:, None], least, widest)
+    bias[:] = np.clip(start + direction * enough[:, None], least, _WIDEST_BIAS)
 
 
 def _to_blame(plan: Plan) -> Flags:

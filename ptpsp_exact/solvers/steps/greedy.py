@@ -3,10 +3,11 @@
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.assignment.capacity import Capacity
 from ptpsp_exact.heuristics.plan import Plan, Snapshot
+from ptpsp_exact.heuristics.sequencing.orders import OVERRUN
 from ptpsp_exact.solvers.runtime.run import Run
 
 _ITERATIONS_PER_CALL = 50
-_OFFER_SECONDS = 2e-5  # for each treatment, between two reports of a better plan
+_OFFER_UNITS = 2e-5  # for each treatment, between two reports of a better plan
 
 
 def new_plan(run: Run, worker: int = 0) -> Plan:
@@ -35,6 +36,12 @@ def first_plan(run: Run) -> Plan:
         plan = construct(run)
         plan.polish_all(run.tuning.sweeps.efforts[0], run.budget)
         run.offer_plan(plan)
+        if run.best is None:  # some day runs past closing, and a first plan is worth overrunning the limit
+            for day in run.problem.overruns(plan.timetable()).tolist():
+                plan.polish(day, OVERRUN - 1, run.tuning.sweeps.efforts[-1], Budget())
+                if plan.minutes[day] >= OVERRUN:
+                    break
+            run.offer_plan(plan)
     return plan
 
 
@@ -44,7 +51,7 @@ def for_all_workers(run: Run, plan: Plan) -> list[Plan]:
 
 
 def improve(run: Run, plan: Plan, budget: Budget, iterations: int | None = None, heat: float = 1.0) -> None:
-    """Iterate while cooling, by the count of iterations if that is given, else by the clock."""
+    """Iterate while cooling, by the count of iterations if that is given, else by the budget."""
     tuning = run.tuning.greedy
     done = 0
     unreported: Snapshot | None = None  # the best plan, while the run does not have it yet
@@ -56,9 +63,13 @@ def improve(run: Run, plan: Plan, budget: Budget, iterations: int | None = None,
         done += batch
         if plan.cost < (unreported.cost if unreported else run.cost) - 1e-9:
             unreported = plan.snapshot()
-        if unreported and budget.elapsed - reported_at > _OFFER_SECONDS * run.problem.step_count:
+        if unreported and budget.elapsed - reported_at > _OFFER_UNITS * run.problem.step_count:
             run.offer(plan.timetable(unreported))
             unreported = None
             reported_at = budget.elapsed
     if unreported:
         run.offer(plan.timetable(unreported))
+    if iterations is not None and done < iterations and not budget.has_reached_goal:
+        run.notices.append(
+            f"the {budget.binding_limit} limit ended the iterated greedy after {done:,} of {iterations:,} iterations"
+        )

@@ -4,9 +4,9 @@ import math
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.parts import Booking
+from ptpsp_exact.core.workers import in_parallel
 from ptpsp_exact.heuristics.diary.keeper import Keeper, Told
 from ptpsp_exact.solvers.runtime.run import Run
-from ptpsp_exact.solvers.runtime.supervision import in_parallel
 
 _MOVES_PER_CALL = 100
 _MEETINGS = 8  # in a cooling; at each, all workers go on from the best of their diaries

@@ -1,6 +1,8 @@
 """Planning unbroken courses in rooms that share nothing: see heuristics/assignment/packing.py."""
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.work import PACKING_MOVE
+from ptpsp_exact.core.workers import charge
 from ptpsp_exact.heuristics.assignment.packing import Packer, Placements, pack, packer_for, path_of
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.solvers.runtime.run import Run
@@ -22,6 +24,7 @@ def pack_courses(run: Run, plan: Plan, placements: Placements, budget: Budget) -
         temperature = unit * tuning.hot * (tuning.cold / tuning.hot) ** budget.progress
         sinking = tuning.sinking * (1 - budget.progress)
         pack(packer, _ROUNDS_PER_CALL, temperature, unit * tuning.least_price, sinking, plan.random)
+        charge(PACKING_MOVE * _ROUNDS_PER_CALL * len(packer.chosen))
         if 10 * budget.progress >= reports + 1:
             reports += 1
             _report(run, plan, packer)

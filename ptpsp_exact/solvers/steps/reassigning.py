@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.workers import in_parallel
 from ptpsp_exact.heuristics.assignment.state import recost, tabulate_slopes
 from ptpsp_exact.heuristics.merging import merged
 from ptpsp_exact.heuristics.plan import Plan, Snapshot, inertia
 from ptpsp_exact.kernels.arrays import FloatTable, Ints, as_ints
 from ptpsp_exact.kernels.chance import generator_from
 from ptpsp_exact.solvers.runtime.run import Run
-from ptpsp_exact.solvers.runtime.supervision import in_parallel
 from ptpsp_exact.solvers.steps.feedback import probe, sequence_changes
 from ptpsp_exact.solvers.steps.greedy import capacity_for, improve
 from ptpsp_exact.solvers.steps.turns import take_turns
@@ -29,19 +29,19 @@ if TYPE_CHECKING:
 _SELDOM_TOO_HIGH = ("trivial", "tight")  # under any other estimator, sequencing must not stop at the estimate
 
 
-def reassign(run: Run, plans: Sequence[Plan], budget: Budget) -> None:
-    """Each plan is a worker's, and all begin alike."""
+def reassign(run: Run, plans: Sequence[Plan], budget: Budget) -> bool:
+    """Each plan is a worker's, and all begin alike. Returns whether the MIP has nothing left to find."""
     if budget.expired:
-        return
+        return False
     if run.problem.step_count <= run.tuning.mip_cp.one_model:
-        _reassign_all(run, plans[0], budget)
-        return
+        return _reassign_all(run, plans[0], budget)
 
-    seconds = budget.remaining / run.tuning.mip_cp.turns
-    in_parallel(lambda plan: _Neighbourhoods(run, plan).search(budget, seconds), plans, len(plans))
+    units = budget.remaining / run.tuning.hybrid.turns
+    in_parallel(lambda plan: _Neighbourhoods(run, plan).search(budget, units), plans, len(plans))
+    return False
 
 
-def _reassign_all(run: Run, plan: Plan, budget: Budget) -> None:
+def _reassign_all(run: Run, plan: Plan, budget: Budget) -> bool:
     from ptpsp_exact.models.assignment.model import AssignmentModel
     from ptpsp_exact.models.backends.mip import solve_mip
 
@@ -49,7 +49,8 @@ def _reassign_all(run: Run, plan: Plan, budget: Budget) -> None:
     before = plan.snapshot()
     estimate = recost(plan.assignment)
     model = AssignmentModel(run.problem, run.estimator, before.path)
-    if solve_mip(model.model, budget, run.options.mip_solver).solved:
+    outcome = solve_mip(model.model, budget, run.options.mip_solver)
+    if outcome.solved:
         plan.assign(model.path())
         if recost(plan.assignment) < estimate - 1e-9:
             plan.follow()
@@ -57,6 +58,7 @@ def _reassign_all(run: Run, plan: Plan, budget: Budget) -> None:
             run.offer_plan(plan)
         else:
             plan.restore(before)
+    return outcome.optimal
 
 
 class _Neighbourhoods:
@@ -70,9 +72,9 @@ class _Neighbourhoods:
         self._capacity = capacity_for(run, plan)
         self._gained = 0.0  # by this worker's own searches
 
-    def search(self, budget: Budget, seconds: float) -> None:
+    def search(self, budget: Budget, units: float) -> None:
         """Where the estimator misleads the MIP, the iterated greedy gains more, since it judges by the truth."""
-        take_turns([self._solve, self._iterate], lambda: -self._gained, budget, seconds)
+        take_turns([self._solve, self._iterate], lambda: -self._gained, budget, units)
 
     def _solve(self, budget: Budget) -> None:
         """Of each proposal, only the parts are kept that are better once sequenced."""
@@ -118,24 +120,19 @@ class _Neighbourhoods:
         model = PathChoice(plan.problem, plan.path, self._draw)
         if self.run.tree:
             model.add_paths(nodes for nodes, _ in self.run.tree.master.used_paths())
-        model.add_days(as_ints(np.arange(len(plan.minutes))), plan.path, plan.excess(), self._slopes())
+        model.add_estimate(plan.path, plan.excess(), self._slopes())
         return model
 
     def _propose(self, model: "PathChoice", budget: Budget) -> Ints:
-        """Solve, and again with more rows where the estimate turns out higher. Returns the days that changed."""
+        """Returns the days that the MIP has changed. Where its rows missed something, single moves take that off."""
         plan = self.plan
         tuning = self._tuning
         start = plan.path.copy()
         therapies = self._therapies()
         before = np.maximum(plan.minutes, plan.estimated_minutes())
-        for _ in range(tuning.refinements):
-            part = budget.part(at_most=tuning.solve_seconds)
-            plan.assign(model.improve(start, therapies, part, self.run.options.mip_solver, tuning.paths))
-            dearer = as_ints(np.flatnonzero(plan.estimated_minutes() > before + 1))
-            if not len(dearer):
-                break
-            model.add_days(dearer, plan.path, plan.excess(), self._slopes())
-        else:  # the rows still miss something, and single moves take the excess off sooner than further solves would
+        part = budget.part(at_most=tuning.solve_seconds)
+        plan.assign(model.improve(start, therapies, part, self.run.options.mip_solver, tuning.paths))
+        if not tuning.solve_seconds or (plan.estimated_minutes() > before + 1).any():
             with inertia([plan], self.run.problem.temperature * self.run.tuning.feedback.inertia):
                 plan.anneal_days(tuning.descent * len(start))
         return plan.problem.days_that_differ(start, plan.path)

@@ -1,12 +1,13 @@
 """The day solver, applied to the days of a plan."""
 
-import threading
 from functools import partial
+from operator import or_
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import InfeasibleError
+from ptpsp_exact.core.workers import Shared
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.prepared.problem import Timetable
 from ptpsp_exact.solvers.day.many import solve_many
@@ -19,22 +20,29 @@ def sequence_days(run: Run, timetable: Timetable, budget: Budget) -> dict[int, P
     """Solve the days that have overtime or overrun their closing, sharing the time among those still unproven."""
     problem = run.problem
     steps = problem.steps_by_day(timetable.days)
-    starts = timetable.starts.copy()
     overruns = set(problem.overruns(timetable).tolist())
-    lock = threading.Lock()
+    improved = Shared[dict[int, list[int]]]({}, or_)  # the better starts, by day
+
+    def offer_all() -> None:
+        starts = timetable.starts.copy()
+        for day, own in improved.value.items():
+            starts[steps[day]] = own
+        run.offer(timetable._replace(starts=starts))
 
     def make(day: int) -> PinnedDaySolver:
         def found(better: list[int]) -> None:
-            with lock:
-                starts[steps[day]] = better
-                run.offer(timetable._replace(starts=starts.copy()))
+            improved.offer({day: better})
+            offer_all()
 
-        hint = None if day in overruns else starts[steps[day]].tolist()
+        hint = None if day in overruns else timetable.starts[steps[day]].tolist()
         return PinnedDaySolver(problem.day_with(day, timetable.kinds[steps[day]]), "extended", hint, found, run.tuning)
 
     run.offer(timetable)
     days = sorted(overruns | set(np.flatnonzero(problem.extended_by_day(timetable)).tolist()))
-    return solve_many({day: partial(make, day) for day in days}, budget, run.options.workers, run.options.seed)
+    solvers = solve_many({day: partial(make, day) for day in days}, budget, run.options.workers, run.options.seed)
+    improved.offer({day: solver.starts for day, solver in solvers.items() if solver.starts})
+    offer_all()  # no worker need have known every day's best
+    return solvers
 
 
 def solve_forced(run: Run) -> None:

@@ -12,12 +12,12 @@ import math
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.workers import in_parallel
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.models.paths.master import Guide
 from ptpsp_exact.prepared.problem import Timetable
 from ptpsp_exact.prepared.shapes import NO_BEAM
 from ptpsp_exact.solvers.runtime.run import Run
-from ptpsp_exact.solvers.runtime.supervision import in_parallel
 from ptpsp_exact.solvers.steps.annealing import anneal_with_margin
 from ptpsp_exact.solvers.steps.greedy import construct, for_all_workers
 from ptpsp_exact.solvers.steps.resequencing import resequence

@@ -5,17 +5,16 @@ middle and works outwards both ways, and each week takes its times from the one 
 every other week at a time, so that a week's neighbours stand still meanwhile.
 """
 
-import threading
-
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.workers import in_parallel
 from ptpsp_exact.heuristics.sequencing.week_parts import Part, independent_parts, neighbours_of
 from ptpsp_exact.heuristics.sequencing.weeks import NO_TIME
+from ptpsp_exact.kernels.arrays import Ints, ints
 from ptpsp_exact.kernels.chance import seeded
 from ptpsp_exact.prepared.problem import Timetable
 from ptpsp_exact.solvers.runtime.run import Run
-from ptpsp_exact.solvers.runtime.supervision import in_parallel
 
 _FULL = 0.85  # of the largest part's treatments
 
@@ -34,10 +33,10 @@ def expected_loss(run: Run, timetable: Timetable, budget: Budget) -> float:
     full_count = sum(len(part.steps) >= _FULL * len(parts[0].steps) for part in parts)
     tried = parts[:2]
     share = min(1.0, run.options.workers / len(tried))
-    seconds = share * budget.remaining
+    units = share * budget.remaining
 
     def loss(part: Part) -> float:
-        part.anneal(budget.part(at_most=seconds), seeded(run.options.seed, part.week_number), is_fresh=True)
+        part.anneal(budget.part(at_most=units), seeded(run.options.seed, part.week_number), is_fresh=True)
         return part.cost - part.overtime_cost
 
     return full_count * sum(in_parallel(loss, tried, run.options.workers)) / len(tried)
@@ -50,9 +49,9 @@ def steady(run: Run, timetable: Timetable, budget: Budget) -> None:
     for number, share in enumerate(passes):
         is_fresh = number + 1 < len(passes)
         if is_fresh and run.problem.tariff.jump:
-            weeks.anneal_outwards(budget.part(share))
+            weeks.anneal_outwards(budget.part(share), number)
         else:
-            weeks.anneal_all(budget.part(share), is_fresh)
+            weeks.anneal_all(budget.part(share), number, is_fresh)
         run.offer(timetable._replace(starts=weeks.starts.copy()))
 
 
@@ -62,44 +61,57 @@ class _Weeks:
         self._timetable = timetable
         self._parts = _parts_of(run, timetable)
         self.starts = timetable.starts.copy()
-        self._settled = self.starts.copy()  # the same, but NO_TIME for the parts that a pass outwards has not reached
-        self._lock = threading.Lock()
-        self._turns = 0
 
-    def anneal_all(self, budget: Budget, is_fresh: bool) -> None:
+    def anneal_all(self, budget: Budget, pass_number: int, is_fresh: bool) -> None:
         """Small claims go first, so that the time which they do not need passes on."""
-        workers = self._run.options.workers
-        has_jumps = self._run.problem.tariff.jump > 0
-        self._settled[:] = self.starts
-        neighbours = neighbours_of(self._run.problem, self._timetable, self._settled)
-        for part in self._parts:
-            part.face(neighbours)
-        pending = [part for part in self._parts if part.cost > part.floor]
-        pending.sort(key=lambda part: (has_jumps and part.week_number % 2, part.claim))
-        in_parallel(lambda _: self._work_off(pending, budget, workers, is_fresh), range(workers), workers)
+        self._face(self._parts, self.starts)
+        pending = sorted((part for part in self._parts if part.cost > part.floor), key=lambda part: part.claim)
+        if self._run.problem.tariff.jump and (even := [part for part in pending if part.week_number % 2 == 0]):
+            self._anneal_together(even, budget.part(_claims(even) / _claims(pending)), pass_number, is_fresh)
+            pending = [part for part in pending if part.week_number % 2]
+            self._face(pending, self.starts)
+        self._anneal_together(pending, budget, pass_number, is_fresh)
 
-    def anneal_outwards(self, budget: Budget) -> None:
+    def _anneal_together(self, parts: list[Part], budget: Budget, pass_number: int, is_fresh: bool) -> None:
+        workers = self._run.options.workers
+        shares = [min(1, workers * part.claim / _claims(parts[place:])) for place, part in enumerate(parts)]
+
+        def anneal(place: int) -> None:
+            self._anneal(parts[place], budget.part(shares[place]), pass_number, is_fresh)
+
+        in_parallel(anneal, range(len(parts)), workers)
+
+    def anneal_outwards(self, budget: Budget, pass_number: int) -> None:
         parts = self._parts
-        self._settled[:] = NO_TIME
         claims = np.cumsum([part.claim for part in parts])
         middle = int(np.searchsorted(claims, claims[-1] / 2))
-        self._work_off([parts[middle]], budget.part(min(0.5, 2 * parts[middle].claim / claims[-1])), 1, True)
+        settled = ints(len(self.starts), fill=NO_TIME)
+        share = min(0.5, 2 * parts[middle].claim / claims[-1])
+        self._anneal_in_turn([parts[middle]], settled, budget.part(share), pass_number)
         if self._run.options.workers > 1:
             sides = [parts[middle + 1 :], parts[:middle][::-1]]
         else:
             sides = [parts[middle + 1 :] + parts[:middle][::-1]]
-        in_parallel(lambda side: self._work_off(side, budget, 1, True), sides, len(sides))
+        in_parallel(lambda side: self._anneal_in_turn(side, settled.copy(), budget, pass_number), sides, len(sides))
 
-    def _work_off(self, pending: list[Part], budget: Budget, workers: int, is_fresh: bool) -> None:
-        """Take parts from a list that so many workers share, until none is left."""
-        while not budget.expired:
-            with self._lock:
-                if not pending:
-                    return
-                share = workers * pending[0].claim / sum(part.claim for part in pending)
-                part = pending.pop(0)
-                part.face(neighbours_of(self._run.problem, self._timetable, self._settled))
-                self._turns += 1
-                random = seeded(self._run.options.seed, self._turns)
-            part.anneal(budget.part(min(1, share)), random, is_fresh)
-            self.starts[part.steps] = self._settled[part.steps] = part.best
+    def _anneal_in_turn(self, parts: list[Part], settled: Ints, budget: Budget, pass_number: int) -> None:
+        """Each afresh, facing the `settled` starts. Its own are then added to those."""
+        for place, part in enumerate(parts):
+            own = budget.part(part.claim / _claims(parts[place:]))
+            self._face([part], settled)
+            self._anneal(part, own, pass_number, is_fresh=True)
+            settled[part.steps] = part.best
+
+    def _face(self, parts: list[Part], starts: Ints) -> None:
+        neighbours = neighbours_of(self._run.problem, self._timetable, starts)
+        for part in parts:
+            part.face(neighbours)
+
+    def _anneal(self, part: Part, budget: Budget, pass_number: int, is_fresh: bool) -> None:
+        if not budget.expired:
+            part.anneal(budget, seeded(self._run.options.seed, pass_number, int(part.steps[0])), is_fresh)
+            self.starts[part.steps] = part.best
+
+
+def _claims(parts: list[Part]) -> float:
+    return sum(part.claim for part in parts)

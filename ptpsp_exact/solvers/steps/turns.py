@@ -14,9 +14,9 @@ from ptpsp_exact.core.budget import Budget
 
 
 def take_turns(
-    searches: Sequence[Callable[[Budget], object]], cost: Callable[[], float], budget: Budget, seconds: float
+    searches: Sequence[Callable[[Budget], object]], cost: Callable[[], float], budget: Budget, units: float
 ) -> None:
-    """Each turn lasts so many `seconds`. `cost` tells that of the plan which they work on."""
+    """Each turn lasts so many `units`. `cost` tells that of the plan which they work on."""
     rates = np.full(len(searches), math.inf)
     waited = np.zeros(len(searches))
     while not budget.expired:
@@ -24,7 +24,7 @@ def take_turns(
         waited += 1
         waited[choice] = 0
         before = cost()
-        turn = budget.part(at_most=seconds)
+        turn = budget.part(at_most=units)
         searches[choice](turn)
         rate = (before - cost() if before < math.inf else 0.0) / (turn.elapsed + 1e-9)
         rates[choice] = max(0.0, rate) if rates[choice] == math.inf else (max(0.0, rate) + rates[choice]) / 2

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import typer
 
@@ -40,14 +41,20 @@ def tradeoff(name: str, seconds: float = 15) -> None:
 
 def _rest(outcome: px.Replanning) -> float:
     """The objective without the price of the moves."""
-    return outcome.result.objective - outcome.instance.weights.move * outcome.result.promises_broken
+    return (outcome.result.objective or 0) - outcome.instance.weights.move * (outcome.result.promises_broken or 0)
+
+
+def _plan_of(result: px.Result) -> px.Schedule:
+    if result.schedule is None:
+        raise SystemExit(result.explanation)
+    return result.schedule
 
 
 def _show(label: str, outcome: px.Replanning) -> None:
     result = outcome.result
     promises = sum(len(therapy.promised) for therapy in outcome.instance.therapies)
     print(
-        f"{label}: {result.promises_broken} of {promises} moved ({result.promises_broken / promises:.1%}),",
+        f"{label}: {result.promises_broken} of {promises} moved ({(result.promises_broken or 0) / promises:.1%}),",
         f"{len(outcome.calls)} calls, objective {result.objective:.2f} ({_rest(outcome):.2f} without moves),",
         f"bound {result.lower_bound:.2f}, extended minutes {result.extended_minutes}",
         flush=True,
@@ -68,13 +75,13 @@ def weeks(folder: Path, seconds: float = 10) -> None:
         _show(f"{name}, price {outcome.instance.weights.move:g}", outcome)
         return outcome
 
-    plan = px.solve(px.import_instance(folder / "week1.xlsx", folder / "centre.toml"), time_limit=seconds).schedule
+    plan = _plan_of(px.solve(px.import_instance(folder / "week1.xlsx", folder / "centre.toml"), time_limit=seconds))
     replanned("week1-and-one", 1, plan)
     for price in (0, 0.02, 0.3, PROHIBITIVE):
         replanned("week2", 2, plan, price)
-    plan = replanned("week2", 2, plan).result.schedule
+    plan = _plan_of(replanned("week2", 2, plan).result)
     replanned("week3", 3, plan, PROHIBITIVE)
-    plan = replanned("week3", 3, plan).result.schedule
+    plan = _plan_of(replanned("week3", 3, plan).result)
     replanned("week4", 4, plan, PROHIBITIVE)
     replanned("week4", 4, plan)
     for seed in range(3):
@@ -87,13 +94,13 @@ def changes(names: list[str], first: int = 42, seconds: float = 10) -> None:
     """Replan each instance from a day, with one week kept: unchanged, and with five new patients."""
     for name in names:
         instance = read_or_load(name)
-        old = px.solve(instance, time_limit=seconds).schedule
+        old = _plan_of(px.solve(instance, time_limit=seconds))
         new = [
             replace(t, id=f"new {t.id}", entries=(replace(t.entries[0], window=(first, first + 14)), *t.entries[1:]))
             for t in instance.therapies[:5]
         ]
         fuller = replace(instance, therapies=(*instance.therapies, *new))
-        options = {"keep_until": first + 6, "time_limit": seconds}
+        options: dict[str, Any] = {"keep_until": first + 6, "time_limit": seconds}
         _show(f"{name}, unchanged", px.replan(instance, old, first, **options))
         _show(f"{name}, five new", px.replan(fuller, old, first, **options))
         _show(f"{name}, five new, all kept", px.replan(fuller, old, first, move_price=PROHIBITIVE, **options))
@@ -115,9 +122,8 @@ def weekly(name: str, weeks: int = 12, seconds: float = 10) -> None:
             if t.booked or week == weeks - 1 or (t.entries[0].window or (0, 0))[0] < first + 14:
                 known.setdefault(t.id, t)
         outcome = px.replan(replace(whole, therapies=tuple(known.values())), plan, first, time_limit=seconds)
-        assert outcome.result.schedule is not None, outcome.result.explanation
         known = dict(outcome.instance.therapy_by_id)
-        plan = outcome.result.schedule
+        plan = _plan_of(outcome.result)
         print(f"week {week + 1}: {len(known)} patients, {outcome.result.promises_broken} moved", flush=True)
     verdict = px.validate(whole, plan)
     print(f"for the whole instance: objective {verdict.objective}, violations {[v.rule for v in verdict.violations]}")

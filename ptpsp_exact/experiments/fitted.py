@@ -7,6 +7,9 @@ from statistics import fmean, geometric_mean
 import typer
 
 import ptpsp_exact as px
+from ptpsp_exact.core.estimating import EstimatorChoice
+from ptpsp_exact.core.schedule import treatment_of
+from ptpsp_exact.studies.questions import Row
 
 
 def main(first: int = 101, count: int = 20, fitting: float = 30, measuring: float = 6, planning: float = 4) -> None:
@@ -22,7 +25,7 @@ def main(first: int = 101, count: int = 20, fitting: float = 30, measuring: floa
                 own[row.role, name].append(abs(minutes - row.best))
         for key, values in own.items():
             errors[key].append(fmean(values))
-        names = ["trivial", *["paper"] * (len(instance.rooms) <= 3), "tight", fitted]
+        names: list[EstimatorChoice] = ["trivial", *["paper"] * (len(instance.rooms) <= 3), "tight", fitted]
         runs = px.bench([instance], ["ig", "mip-cp"], estimators=names, time_limit=planning)
         objectives = {(run["method"], run["estimator"]): run["objective"] for run in runs}
         for key, objective in objectives.items():
@@ -42,11 +45,13 @@ def main(first: int = 101, count: int = 20, fitting: float = 30, measuring: floa
         )
 
 
-def _measured(instance: px.Instance, fitted: px.FittedEstimator, seconds: float) -> list:
+def _measured(instance: px.Instance, fitted: px.FittedEstimator, seconds: float) -> list[Row]:
     """The rows of `study_gaps` for three days of a greedy plan, from different parts of its fullest half."""
-    by_day = px.solve(instance, method="greedy", estimator="tight").schedule.by_day()
+    plan = px.solve(instance, method="greedy", estimator="tight").schedule
+    assert plan is not None
+    by_day = plan.by_day()
     fullest = sorted(sorted(by_day, key=lambda day: -len(by_day[day]))[: len(by_day) // 2])
-    rows = []
+    rows: list[Row] = []
     for day in (fullest[len(fullest) * sixths // 6] for sixths in (1, 3, 5)):
         alone, schedule = _alone(instance, day, by_day[day])
         rows += px.study_gaps(alone, schedule, estimators=[fitted], time_limit=seconds / 3).rows
@@ -57,7 +62,7 @@ def _alone(instance: px.Instance, day: int, appointments: list[px.Appointment]) 
     """One day of a plan as an instance of its own."""
     therapies = []
     for each in appointments:
-        treatment = instance.therapy_by_id[each.therapy].treatments[each.treatment - 1].way_in(each.room)
+        treatment = treatment_of(instance, each)
         therapies.append(px.Therapy(each.therapy, (replace(treatment, window=None, count=1),), 0, 1, 1, 1, 0))
     rows = [px.Appointment(each.therapy, 1, day, each.start) for each in appointments]
     return replace(instance, working_days=(day,), therapies=tuple(therapies)), px.Schedule(instance.name, tuple(rows))
