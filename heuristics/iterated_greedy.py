@@ -12,8 +12,7 @@ from ptpsp_exact.heuristics.sequencing.orders import OVERRUN
 from ptpsp_exact.heuristics.tuning import Rebuilding
 from ptpsp_exact.kernels.arrays import Ints, front
 from ptpsp_exact.kernels.chance import Random, below, tolerance, uniform
-from ptpsp_exact.kernels.compiled import kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, kernel
 
 _OVERRUN_COST = 1e4  # of a day that runs past closing: more than any delay that a search is likely to trade for it
 _MOST_STEPS = 2000  # for one changed day, however full it is

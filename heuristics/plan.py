@@ -10,8 +10,7 @@ import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.estimating import EstimatorChoice, named
-from ptpsp_exact.core.work import ASSIGNMENT_MOVE, DAY_UPDATE, PATH_ARC, TREATMENT
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import ASSIGNMENT_MOVE, DAY_UPDATE, PATH_ARC, TREATMENT, charge
 from ptpsp_exact.heuristics.assignment import state
 from ptpsp_exact.heuristics.assignment.estimates import Adjustments
 from ptpsp_exact.heuristics.assignment.moves import DESCENT, anneal_days
@@ -21,7 +20,7 @@ from ptpsp_exact.heuristics.sequencing.annealing import Cooling
 from ptpsp_exact.heuristics.sequencing.days import Orders, empty_days, update_day, write_starts
 from ptpsp_exact.heuristics.sequencing.orders import OVERRUN
 from ptpsp_exact.heuristics.tuning import PlanTuning
-from ptpsp_exact.kernels.arrays import Flags, FloatTable, Ints, as_ints, ints
+from ptpsp_exact.kernels.arrays import FloatTable, Ints, as_ints, ints
 from ptpsp_exact.kernels.chance import seeded
 from ptpsp_exact.prepared.problem import Problem, Timetable
 from ptpsp_exact.prepared.shapes import anchors
@@ -34,13 +33,6 @@ class Snapshot(NamedTuple):
     path: Ints
     orders: Orders
     cost: float
-
-
-def cost_of(problem: Problem, path: Ints, minutes: Ints) -> float:
-    """The true objective of a path whose days have these extended minutes."""
-    if minutes.max() >= OVERRUN:
-        return math.inf
-    return float(problem.minute_weight * minutes.sum() + problem.graph.node_cost[path].sum())
 
 
 class Plan:
@@ -91,7 +83,9 @@ class Plan:
     @property
     def cost(self) -> float:
         """The true objective in the problem's scale; infinite while a day runs past closing."""
-        return cost_of(self.problem, self.path, self.minutes)
+        if self.minutes.max() >= OVERRUN:
+            return math.inf
+        return float(self.problem.minute_weight * self.minutes.sum() + self.problem.graph.node_cost[self.path].sum())
 
     # Estimates.
 
@@ -106,10 +100,6 @@ class Plan:
     def excess(self) -> FloatTable:
         """By day and resource, the minutes that the search expects beyond the regular ones. They may be negative."""
         return self.assignment.estimator.excess(self.assignment.loads)
-
-    def overdue_resources(self) -> Flags:
-        """By day and resource, whether it has overtime as sequenced."""
-        return np.asarray(self.problem.extended_by_resource(self.timetable()) > 0)
 
     # The day assignment.
 

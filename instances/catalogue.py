@@ -1,7 +1,6 @@
 """Instances by name: the cases that ship, the benchmark suite, and anything the generator can make."""
 
 import json
-import lzma
 import re
 from dataclasses import replace
 from functools import cache
@@ -10,9 +9,7 @@ from typing import NamedTuple
 
 from ptpsp_exact.core.errors import InputError, suggestion
 from ptpsp_exact.core.instance import Instance
-from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.files.json.instance import read
-from ptpsp_exact.files.json.schedule import schedule_from
 from ptpsp_exact.files.provenance import checksum
 from ptpsp_exact.instances.generator import generate
 
@@ -67,11 +64,6 @@ def generate_suite(name: str) -> Instance:
 def best_known(folder: Path = SUITE_FOLDER) -> dict[str, BestKnown]:
     path = folder / "best.json"
     return {name: BestKnown(*row) for name, row in json.loads(path.read_text()).items()} if path.exists() else {}
-
-
-def best_schedule(name: str) -> Schedule:
-    """The stored schedule behind a best known value."""
-    return schedule_from(json.loads(lzma.decompress((SUITE_FOLDER / f"{name}.json.xz").read_bytes())))
 
 
 @cache

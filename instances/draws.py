@@ -139,9 +139,8 @@ class Patients(NamedTuple):
             uses += [Use(team, before, begins + min(beam, _TEAM_HANDOVER)) for team, *own in self.teams if room in own]
             return Treatment(duration, (*uses, *[Use("doctor", before, begins + beam)] * (self.doctor and is_first)))
 
-        is_first = (
-            count > 1 or draw.uniform() < 1 / _MEAN_TREATMENTS
-        )  # a day has the clinic's share of first treatments
+        # A single day has the clinic's share of first treatments.
+        is_first = count > 1 or draw.uniform() < 1 / _MEAN_TREATMENTS
         first = replace(treatment(is_first), window=(release, release + self.window - 1))
         entries: tuple[Treatment, ...] = (first, replace(treatment(False), count=count - 1)) if count > 1 else (first,)
         if self.reviewers:

@@ -13,13 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.work import NEW_STATE_ARC
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import NEW_STATE_ARC, charge
 from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, SmallIntTable, as_ints, ints
-from ptpsp_exact.kernels.compiled import kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, kernel
 
 NOT_HELD = -NEVER
+
+# Flow cuts and walks both choose what to follow by these numbers. Following less only makes a bound lower, never wrong.
+BUSY = 0.45  # of the beam's load: a resource with less seldom holds it up
+USUAL_LEAD = 0.93  # the quantile of the leads up to which waits are counted
 
 _ARCS_AT_ONCE = 200_000
 

@@ -15,8 +15,7 @@ from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.course import Course, last_days_allowed
 from ptpsp_exact.core.day import open_days
 from ptpsp_exact.core.instance import Treatment
-from ptpsp_exact.core.work import MODEL_TERM
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import MODEL_TERM, charge
 from ptpsp_exact.models.backends.cp_sat import start_domain
 from ptpsp_exact.prepared.options import changes_room, last_booked_room
 

@@ -11,7 +11,7 @@ _FOLDER = Path(__file__).parent
 if not (_FOLDER / "heuristics" / "__init__.py").exists():
     __path__.append(str(_FOLDER.parent))
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 if TYPE_CHECKING:
     from ptpsp_exact.api import *  # noqa: F403
@@ -20,8 +20,8 @@ else:
     def __getattr__(name: str) -> object:
         """The API is loaded on first use, so that the command starts at once and the judge loads without the rest."""
         if name == "__all__" or not (name.startswith("_") or find_spec(f"{__name__}.{name}")):
-            api = import_module(f"{__name__}.api")
-            globals().update({key: getattr(api, key) for key in ("__all__", *api.__all__)})
+            api = {key: value for key, value in vars(import_module(f"{__name__}.api")).items() if key[0] != "_"}
+            globals().update(api, __all__=sorted(api))
         if name not in globals():
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return globals()[name]

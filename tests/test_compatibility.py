@@ -13,7 +13,7 @@ from ptpsp_exact.studies.presets import PRESETS
 from ptpsp_exact.studies.tasks import BENCH_METHODS
 
 RELEASED = ROOT / "tests" / "released"
-VERSIONS = ["0.1.0", "0.2.0"]
+VERSIONS = ["0.1.0", "0.2.0", "0.3.0"]
 
 
 def surface_of(release):
@@ -100,3 +100,11 @@ def test_the_second_releases_bookings_and_certificate_hold(cli):
     claim = json.loads(Path("certificate.json").read_text())["lower_bound"]
     assert claim > 0
     assert px.verify(instance, "certificate.json").lower_bound == claim
+
+
+def test_the_third_releases_centre_and_estimator_open_whole(cli):
+    shutil.copytree(RELEASED / "0.3.0", ".", dirs_exist_ok=True)
+    px.write(px.read("centre.json"), "again.json")
+    assert Path("again.json").read_text() == Path("centre.json").read_text()
+    px.write_estimator(px.read_estimator("estimator.json"), "again.json")
+    assert Path("again.json").read_text() == Path("estimator.json").read_text()

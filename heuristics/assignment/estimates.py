@@ -11,8 +11,7 @@ import numpy as np
 
 from ptpsp_exact.core.estimating import NamedEstimator
 from ptpsp_exact.core.estimators import PAPER_ROOMS, late_rooms, queues, stretches
-from ptpsp_exact.core.work import ARRAY_CALLS, ESTIMATE, TIGHT_ESTIMATE
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import ARRAY_CALLS, ESTIMATE, TIGHT_ESTIMATE, charge
 from ptpsp_exact.heuristics.assignment.loads import (
     BEFORE_ROOM,
     EXIT,
@@ -29,8 +28,7 @@ from ptpsp_exact.heuristics.assignment.loads import (
 from ptpsp_exact.heuristics.assignment.sampling import room_for_slopes
 from ptpsp_exact.heuristics.assignment.terms import TermTable, no_terms, raise_to_terms, tables_of
 from ptpsp_exact.kernels.arrays import NEVER, Floats, FloatTable, Ints, IntTable, as_ints
-from ptpsp_exact.kernels.compiled import kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, kernel
 from ptpsp_exact.prepared.problem import Problem
 from ptpsp_exact.prepared.shapes import NO_BEAM
 

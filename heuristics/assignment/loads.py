@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptpsp_exact.kernels.arrays import NEVER, FloatTable, Ints, IntTable, as_ints, front, ints
-from ptpsp_exact.kernels.compiled import kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, kernel
 from ptpsp_exact.prepared.shapes import NO_BEAM, NO_ROOM, Shapes, nth_use
 
 # The traits of an irradiation.

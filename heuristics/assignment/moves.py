@@ -10,15 +10,7 @@ good are the day rules checked and the move carried out, at its exact estimate.
 
 from ptpsp_exact.heuristics.assignment.estimates import day_cost
 from ptpsp_exact.heuristics.assignment.loads import shift_minutes
-from ptpsp_exact.heuristics.assignment.state import (
-    Assignment,
-    choose,
-    day_near,
-    rebuild,
-    reroute,
-    revert,
-    therapy_on,
-)
+from ptpsp_exact.heuristics.assignment.state import Assignment, choose, day_near, rebuild, reroute, revert, therapy_on
 from ptpsp_exact.kernels.arrays import Ints
 from ptpsp_exact.kernels.chance import Random, below, tolerance
 from ptpsp_exact.kernels.compiled import inline, kernel

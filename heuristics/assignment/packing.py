@@ -17,8 +17,7 @@ import numpy as np
 from ptpsp_exact.heuristics.tuning import Packing, PlanTuning
 from ptpsp_exact.kernels.arrays import Floats, IntCube, Ints, SmallIntTable, as_ints, ints
 from ptpsp_exact.kernels.chance import Random, below, tolerance
-from ptpsp_exact.kernels.compiled import inline, kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, inline, kernel
 from ptpsp_exact.prepared.problem import Problem
 
 NO_PLACEMENT = -1

@@ -11,8 +11,7 @@ over the treatments, the picture is exact.
 import numpy as np
 
 from ptpsp_exact.core.estimating import NamedEstimator
-from ptpsp_exact.core.work import OWN_ESTIMATE
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import OWN_ESTIMATE, charge
 from ptpsp_exact.heuristics.assignment.loads import Extras, Loads
 from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, ints
 from ptpsp_exact.prepared.problem import Problem

@@ -13,8 +13,7 @@ from ptpsp_exact.heuristics.assignment.loads import Loads, add, empty_loads, rem
 from ptpsp_exact.heuristics.tuning import DayMoves
 from ptpsp_exact.kernels.arrays import NEVER, Floats, FloatTable, Ints, as_ints, ints
 from ptpsp_exact.kernels.chance import Random, below, uniform
-from ptpsp_exact.kernels.compiled import inline, kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, inline, kernel
 from ptpsp_exact.prepared.graph import NO_NODE, Graph, cheapest_path
 from ptpsp_exact.prepared.problem import Problem
 

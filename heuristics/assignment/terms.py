@@ -9,8 +9,7 @@ import numpy as np
 from ptpsp_exact.core.piecewise import PiecewiseLinear
 from ptpsp_exact.heuristics.assignment.loads import Extras, Loads, own_trait_count
 from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, as_ints, ints
-from ptpsp_exact.kernels.compiled import kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, kernel
 from ptpsp_exact.prepared.problem import Problem
 
 

@@ -10,8 +10,7 @@ steps out of their rows and puts them back elsewhere, and then `conclude` keeps 
 
 from ptpsp_exact.heuristics.tuning import Keeping
 from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, IntTable
-from ptpsp_exact.kernels.compiled import inline, kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, inline, kernel
 from ptpsp_exact.prepared.calendar import Calendar
 from ptpsp_exact.prepared.graph import Graph
 from ptpsp_exact.prepared.shapes import Shapes, nth_use

@@ -25,8 +25,7 @@ from ptpsp_exact.heuristics.diary.book import (
 )
 from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints
 from ptpsp_exact.kernels.chance import Random, uniform
-from ptpsp_exact.kernels.compiled import inline, kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, inline, kernel
 from ptpsp_exact.prepared.calendar import latest_start
 from ptpsp_exact.prepared.graph import cheapest_path
 from ptpsp_exact.prepared.shapes import nth_use

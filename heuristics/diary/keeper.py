@@ -7,8 +7,7 @@ import numpy as np
 
 from ptpsp_exact.core.course import Course
 from ptpsp_exact.core.parts import Booking, merged
-from ptpsp_exact.core.work import DIARY_MOVE, HOLE_SEARCH
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import DIARY_MOVE, HOLE_SEARCH, charge
 from ptpsp_exact.heuristics.diary.book import BLOCKED, NO_START, Diary, Past, Prices, Rows, conclude, lift, put
 from ptpsp_exact.heuristics.diary.holes import NO_STEP, Finder, next_hole, reroute
 from ptpsp_exact.heuristics.diary.moves import anneal_diary

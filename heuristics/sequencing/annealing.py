@@ -9,19 +9,10 @@ one. An order in which the beam hardly waits is nearly right, and starts cooler.
 import math
 
 from ptpsp_exact.heuristics.sequencing.order_moves import apply, draw, end_of
-from ptpsp_exact.heuristics.sequencing.orders import (
-    GIVEN_UP,
-    OVERRUN,
-    Sequencer,
-    lay,
-    lay_from,
-    set_limits,
-    try_move,
-)
+from ptpsp_exact.heuristics.sequencing.orders import GIVEN_UP, OVERRUN, Sequencer, lay, lay_from, set_limits, try_move
 from ptpsp_exact.kernels.arrays import NEVER, Ints, front
 from ptpsp_exact.kernels.chance import Random, below, tolerance
-from ptpsp_exact.kernels.compiled import inline, kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, inline, kernel
 from ptpsp_exact.prepared.shapes import NO_BEAM, NO_ROOM
 
 _LEAST_TURNOVER = 4.0  # minutes

@@ -6,8 +6,7 @@ from ptpsp_exact.heuristics.sequencing.orders import Sequencer, lay, sequencer_f
 from ptpsp_exact.heuristics.tuning import OrderMoves
 from ptpsp_exact.kernels.arrays import Ints, IntTable, front, ints
 from ptpsp_exact.kernels.chance import Random
-from ptpsp_exact.kernels.compiled import kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, kernel
 from ptpsp_exact.prepared.problem import Problem
 
 

@@ -7,8 +7,7 @@ is nearly always refused. So most moves begin at two treatments of the same room
 from ptpsp_exact.heuristics.tuning import OrderMoves
 from ptpsp_exact.kernels.arrays import Ints
 from ptpsp_exact.kernels.chance import Random, below
-from ptpsp_exact.kernels.compiled import inline, kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, inline, kernel
 from ptpsp_exact.prepared.shapes import Shapes
 
 # The styles of move, all equally likely. Those before _SWAP begin at two treatments of one room.

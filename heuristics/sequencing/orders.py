@@ -18,8 +18,7 @@ from ptpsp_exact.core.work import ORDER_MOVE, PLACING
 from ptpsp_exact.heuristics.sequencing.order_moves import Move, end_of, source_of
 from ptpsp_exact.heuristics.tuning import OrderMoves
 from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, ints
-from ptpsp_exact.kernels.compiled import inline, kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, inline, kernel
 from ptpsp_exact.prepared.calendar import Calendar, next_break, occupy, squeezed_start
 from ptpsp_exact.prepared.shapes import Shapes, nth_use
 

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.work import ARRAY_CALLS, WEEK_MOVE
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import ARRAY_CALLS, WEEK_MOVE, charge
 from ptpsp_exact.heuristics.sequencing.week_annealing import anneal_week
 from ptpsp_exact.heuristics.sequencing.weeks import NO_MOVE, NO_TIME, NO_VISIT, Prices, Week, drift_of, jumps_of
 from ptpsp_exact.heuristics.tuning import Steadying, WeekMoves

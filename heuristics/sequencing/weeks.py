@@ -13,8 +13,7 @@ import numpy as np
 
 from ptpsp_exact.heuristics.tuning import WeekMoves
 from ptpsp_exact.kernels.arrays import NEVER, Floats, IntCube, Ints, IntTable
-from ptpsp_exact.kernels.compiled import inline, kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, inline, kernel
 from ptpsp_exact.prepared.calendar import Calendar, earliest_start, latest_start, occupy
 from ptpsp_exact.prepared.shapes import Shapes, nth_use
 

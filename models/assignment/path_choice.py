@@ -12,8 +12,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array, hstack, vstack
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.work import ARRAY_CALLS
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import ARRAY_CALLS, charge
 from ptpsp_exact.kernels.arrays import NEVER, Floats, FloatTable, Ints, as_ints, ints
 from ptpsp_exact.models.backends.highs import Program
 from ptpsp_exact.models.backends.mip import solve_program

@@ -10,8 +10,7 @@ from ortools.sat.python import cp_model
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.instance import Treatment
-from ptpsp_exact.core.work import CP_SAT_TIME, MODEL_TERM
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import CP_SAT_TIME, MODEL_TERM, charge
 
 
 class Answer(NamedTuple):

@@ -1,6 +1,6 @@
 """Solving a Pyomo model from the current values of its variables."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -11,16 +11,10 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import InputError
-from ptpsp_exact.core.work import MODEL_TERM
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import MODEL_TERM, charge
 from ptpsp_exact.kernels.arrays import Floats
 from ptpsp_exact.models.backends.highs import Program
-from ptpsp_exact.models.backends.pyomo_solvers import Outcome, check_available, solve_with
-
-
-def check_solver(name: str, is_counted: bool = False, notify: Callable[[str], None] | None = None) -> None:
-    if name != "highs":
-        check_available(name, is_counted, notify)
+from ptpsp_exact.models.backends.pyomo_solvers import Outcome, solve_with
 
 
 def solve_mip(model: Any, budget: Budget, solver: str = "highs") -> Outcome:

@@ -16,8 +16,7 @@ from pyomo.common.tempfiles import TempfileManager
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import InputError
-from ptpsp_exact.core.work import MIP_NODE, MODEL_TERM
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import MIP_NODE, MODEL_TERM, charge
 
 _OWN_LIMIT = 0.85  # the share of the time after which a solver should stop by itself and write what it has
 _WITH_A_SOLUTION = "optimal", "feasible", "maxTimeLimit", "maxIterations", "maxEvaluations"  # Pyomo's conditions
@@ -54,7 +53,7 @@ def _options_of(name: str) -> _OptionNames | None:
     return next((_OPTIONS[word] for word in name.split("_") if word in _OPTIONS), None)
 
 
-def check_available(name: str, is_counted: bool, notify: Callable[[str], None] | None) -> None:
+def check_solver(name: str, is_counted: bool, notify: Callable[[str], None] | None) -> None:
     with _one_at_a_time, LoggingIntercept(module="pyomo", level=logging.CRITICAL):
         found = name in pyo.SolverFactory and pyo.SolverFactory(name).available(exception_flag=False)
     if not found:

@@ -15,8 +15,7 @@ import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.cost import rounding_error
-from ptpsp_exact.core.work import ARRAY_CALLS, STATE_ARC
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import ARRAY_CALLS, STATE_ARC, charge
 from ptpsp_exact.kernels.arrays import Floats, Ints, ints
 from ptpsp_exact.models.backends.highs import Program
 from ptpsp_exact.models.day.flow_graph import NO_CHOICE, FlowGraph, Phase, cycles, relax

@@ -12,8 +12,7 @@ import numpy as np
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.kernels.arrays import Floats, Ints, IntTable, as_ints, ints
-from ptpsp_exact.kernels.compiled import kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, kernel
 from ptpsp_exact.models.beam_states import NOT_HELD, Jobs, explore
 
 NO_CHOICE = -1
@@ -73,14 +72,9 @@ def phases_of(day: Day, graph: FlowGraph, last_rooms: Sequence[int]) -> list[Pha
     phases = []
     for number, room in enumerate(last_rooms):
         can_come = np.isin(graph.room, last_rooms[number:]) | (number == 0)
-        phases.append(
-            Phase(
-                jobs=as_ints(np.flatnonzero(can_come)),
-                closers=as_ints(np.flatnonzero(graph.room == room)),
-                tail=leaving,
-                due=day.hours[day.rooms[room]].regular[1] - graph.origin,
-            )
-        )
+        closers = as_ints(np.flatnonzero(graph.room == room))
+        due = day.hours[day.rooms[room]].regular[1] - graph.origin
+        phases.append(Phase(jobs=as_ints(np.flatnonzero(can_come)), closers=closers, tail=leaving, due=due))
     return phases
 
 

@@ -14,8 +14,7 @@ A set is a number with one bit for each treatment. Label 0 stands for none.
 """
 
 from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, ints
-from ptpsp_exact.kernels.compiled import kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, kernel
 from ptpsp_exact.models.day.ordered import Ordered
 from ptpsp_exact.prepared.calendar import Calendar, end_of_work, latest_start, start_next
 from ptpsp_exact.prepared.shapes import NO_BEAM, NO_ROOM, nth_use

@@ -13,8 +13,7 @@ from ptpsp_exact.heuristics.sequencing.orders import OVERRUN, Sequencer, cost_of
 from ptpsp_exact.heuristics.tuning import OrderMoves
 from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, as_ints, ints
 from ptpsp_exact.kernels.chance import Random, below
-from ptpsp_exact.kernels.compiled import kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, kernel
 from ptpsp_exact.models.day.ordered import Ordered
 from ptpsp_exact.prepared.calendar import Calendar, end_of_work, start_next
 from ptpsp_exact.prepared.shapes import NO_BEAM

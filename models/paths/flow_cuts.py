@@ -10,11 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.work import CUT
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import CUT, charge
 from ptpsp_exact.kernels.arrays import Flags, Floats, Ints, as_ints, ints
-from ptpsp_exact.models.beam_states import NOT_HELD, Jobs, StateGraph, explore
-from ptpsp_exact.models.following import BUSY, USUAL_LEAD
+from ptpsp_exact.models.beam_states import BUSY, NOT_HELD, USUAL_LEAD, Jobs, StateGraph, explore
 from ptpsp_exact.models.paths.cuts import Cut
 from ptpsp_exact.models.paths.potentials import UNIT, potential_for, surcharges
 from ptpsp_exact.prepared.problem import Problem

@@ -15,8 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.work import ARRAY_CALLS, CUT, MATRIX_ENTRY
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import ARRAY_CALLS, CUT, MATRIX_ENTRY, charge
 from ptpsp_exact.kernels.arrays import Floats, Ints, as_ints, ints
 from ptpsp_exact.models.paths.ascent import ascend
 from ptpsp_exact.models.paths.cuts import Cut, day_cuts
@@ -100,12 +99,6 @@ class PathMaster:
         self._centre = self._centre._replace(bound=-np.inf)
         self.evidence = evidence
         self.converged = False
-
-    def probe(self, limits: Sequence[Limit], budget: Budget) -> float:
-        """The program's value within limits, without new columns or cuts. It is no bound."""
-        self.restrict(limits, self.evidence._replace(bound=0.0))
-        optimum = self._program.solve(budget)
-        return optimum.objective if optimum else 0.0
 
     def solve(self, budget: Budget, raised: Callable[[float], object] | None = None) -> float:
         """Improve the bound until it meets the program's value or the time is up. It is valid at any moment."""

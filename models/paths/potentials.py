@@ -11,11 +11,9 @@ the mix. As the temperature falls, only the cheapest walks keep any weight, and 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.work import STATE_ARC
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import STATE_ARC, charge
 from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, SmallFloatTable, SmallIntTable, as_ints, ints
-from ptpsp_exact.kernels.compiled import kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, kernel
 from ptpsp_exact.models.beam_states import StateGraph
 
 UNIT = 256  # of potentials and prices in a minute

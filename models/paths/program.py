@@ -11,8 +11,7 @@ import numpy as np
 from scipy.sparse import csc_array, eye_array, hstack, vstack
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.work import ARRAY_CALLS, MATRIX_ENTRY
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import ARRAY_CALLS, MATRIX_ENTRY, charge
 from ptpsp_exact.kernels.arrays import Floats, Ints, as_ints, ints
 from ptpsp_exact.models.backends.highs import Program
 from ptpsp_exact.models.paths.lagrangian import Limit

@@ -20,7 +20,6 @@ from ptpsp_exact.models.paths.lagrangian import Evidence, Limit
 from ptpsp_exact.models.paths.master import Guide, PathMaster
 from ptpsp_exact.models.paths.tightening import Tightening
 
-_TRIED_SPLITS = 5
 _FIRST_STEP = 0
 _LAST_STEP = -1
 
@@ -49,8 +48,8 @@ class _Leaf(NamedTuple):
 
 
 class PathTree:
-    def __init__(self, master: PathMaster, tightening: Tightening | None = None) -> None:
-        """With a `tightening`, the root gets its cuts before anything is split."""
+    def __init__(self, master: PathMaster, tightening: Tightening) -> None:
+        """The root gets the cuts of the `tightening` before anything is split."""
         self.master = master
         self.tightening = tightening
         self._guide = Shared(master.guide(), lambda _, newer: newer)  # searches read it while the tree grows
@@ -58,7 +57,6 @@ class PathTree:
         self.root = Branch((), master.evidence)
         self._splits_made = 0
         self._leaves = [_Leaf(master.bound, 0, self.root)]
-        self._gains: dict[Limit, float] = {}
 
     @property
     def bound(self) -> float:
@@ -70,7 +68,7 @@ class PathTree:
 
     @property
     def is_cutting(self) -> bool:
-        return self.tightening is not None and not self.tightening.is_spent
+        return not self.tightening.is_spent
 
     def bound_root(self, ascent_share: float, budget: Budget, raised: Callable[[float], object]) -> None:
         """Raise the bound on all plans, before any branching. The ascent gets a share of the time."""
@@ -100,10 +98,10 @@ class PathTree:
             heapq.heapreplace(self._leaves, leaf._replace(bound=master.bound))
             if master.converged and self._leaves[0].branch is branch:
                 self._guide.offer(master.guide())
-                if branch is self.root and self.tightening and self.is_cutting:
+                if branch is self.root and self.is_cutting:
                     self.tightening.add_cuts(master, budget, whole or budget)
-                elif splits := self._splits():
-                    self._split(branch, self._strongest(splits, branch, budget))
+                elif split := self._next_split():
+                    self._split(branch, split)
                 else:
                     self.finished = True
             raised(self.bound)
@@ -117,7 +115,7 @@ class PathTree:
         heapq.heapreplace(self._leaves, _Leaf(branch.evidence.bound, -2 * self._splits_made, first))
         heapq.heappush(self._leaves, _Leaf(branch.evidence.bound, -2 * self._splits_made - 1, second))
 
-    def _splits(self) -> list[Limit]:
+    def _next_split(self) -> Limit | None:
         """Where the program is undecided: about the week of a start if anywhere, else its day, else the end."""
         weeks = self.master.problem.week_of_day
         week_ends = as_ints(np.searchsorted(weeks, weeks, side="right") - 1)
@@ -128,8 +126,8 @@ class PathTree:
             or self._undecided(_LAST_STEP, days)
         )
 
-    def _undecided(self, place: int, rounded: Ints) -> list[Limit]:
-        """The best splits on this place in a path, at the days to which `rounded` leads. Untried ones come first."""
+    def _undecided(self, place: int, rounded: Ints) -> Limit | None:
+        """The most even split on this place in a path, at the days to which `rounded` leads."""
         graph = self.master.problem.graph
         shares: dict[int, dict[int, float]] = defaultdict(lambda: defaultdict(float))  # by step and day
         for nodes, share in self.master.used_paths():
@@ -141,18 +139,8 @@ class PathTree:
                 until_then += by_day[day]
                 balance = until_then * (1 - until_then)
                 if balance > 1e-5:
-                    split = Limit(step, 0, day)
-                    scored.append((balance * self._gains.get(split, np.inf), balance, split))
-        return [split for _, _, split in sorted(scored, reverse=True)[:_TRIED_SPLITS]]
-
-    def _strongest(self, splits: list[Limit], branch: Branch, budget: Budget) -> Limit:
-        """The split that lifts both children's programs most, as measured when it was first met."""
-        for split in splits:
-            if split not in self._gains and len(splits) > 1:
-                values = [self.master.probe((*branch.limits, limit), budget) for limit in (split, _opposite(split))]
-                rises = np.maximum(1e-6, np.array(values) - branch.evidence.bound)
-                self._gains[split] = float(np.sqrt(rises.prod()))
-        return max(splits, key=lambda split: self._gains.get(split, 0.0))
+                    scored.append((balance, Limit(step, 0, day)))
+        return max(scored)[1] if scored else None
 
 
 def _opposite(early: Limit) -> Limit:

@@ -23,11 +23,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptpsp_exact.core.work import WALK_STEP
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import WALK_STEP, charge
 from ptpsp_exact.kernels.arrays import NEVER, Flags, Floats, Ints, IntTable, SmallIntTable, as_ints, ints
-from ptpsp_exact.kernels.compiled import inline, kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, inline, kernel
 from ptpsp_exact.models.walks.states import Job, States
 
 UNIT = 256  # of prices in a minute

@@ -11,7 +11,7 @@ import numpy as np
 
 from ptpsp_exact.core.day import Day, Irradiation
 from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, as_ints, ints
-from ptpsp_exact.models.following import BUSY
+from ptpsp_exact.models.beam_states import BUSY
 from ptpsp_exact.models.walks.clock import Clock, Group, clock_for
 from ptpsp_exact.models.walks.states import NOT_FOLLOWED, Job, States, floor_for, job_of, states_for
 

@@ -15,11 +15,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.work import WALK_STEP
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import WALK_STEP, charge
 from ptpsp_exact.kernels.arrays import Floats, FloatTable
-from ptpsp_exact.kernels.compiled import inline, kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, inline, kernel
 from ptpsp_exact.models.walks.clock import NO_ROW, Clock, row_after_closing, row_after_job, row_after_waiting
 
 _NEGLIGIBLE = 1e-280  # is added to every weight, so that products stay clear of the slow, denormal floats

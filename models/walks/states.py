@@ -18,11 +18,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ptpsp_exact.core.day import Irradiation
-from ptpsp_exact.core.work import ARRAY_CALLS, NEW_STATE_ARC
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import ARRAY_CALLS, NEW_STATE_ARC, charge
 from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, IntTable, SmallInts, SmallIntTable, as_ints, ints
 from ptpsp_exact.kernels.records import Record
-from ptpsp_exact.models.following import USUAL_LEAD
+from ptpsp_exact.models.beam_states import USUAL_LEAD
 
 NOT_FOLLOWED = NEVER  # as a floor: the resource counts as free at all times
 

@@ -10,8 +10,7 @@ it look no worse than it is.
 import math
 
 from ptpsp_exact.kernels.arrays import NEVER, Floats, FloatTable, Ints
-from ptpsp_exact.kernels.compiled import inline
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, inline
 from ptpsp_exact.models.day.ordered import Ordered
 from ptpsp_exact.prepared.calendar import Calendar
 from ptpsp_exact.prepared.shapes import NO_BEAM, NO_ROOM

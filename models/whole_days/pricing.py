@@ -31,8 +31,7 @@ import math
 import numpy as np
 
 from ptpsp_exact.kernels.arrays import Floats, Ints, IntTable, ints
-from ptpsp_exact.kernels.compiled import inline, kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, inline, kernel
 from ptpsp_exact.models.whole_days.offers import Offers, beam_gain, room_gain
 from ptpsp_exact.prepared.calendar import earliest_start, latest_start, occupy
 from ptpsp_exact.prepared.shapes import NO_BEAM

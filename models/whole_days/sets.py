@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.work import ARRAY_CALLS, SET_EXTENSION
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import ARRAY_CALLS, SET_EXTENSION, charge
 from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, as_ints, ints
 from ptpsp_exact.models.day.ordered import Ordered
 from ptpsp_exact.models.whole_days.offers import CHARGES, Items, Offers

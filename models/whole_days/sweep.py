@@ -28,8 +28,7 @@ from numpy.typing import NDArray
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.cost import Amounts, rounding_error
-from ptpsp_exact.core.work import ARRAY_CALLS, MATRIX_ENTRY, SWEEP_CELL
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import ARRAY_CALLS, MATRIX_ENTRY, SWEEP_CELL, charge
 from ptpsp_exact.kernels.arrays import NEVER, Floats, FloatTable, Ints, IntTable, as_ints, ints
 from ptpsp_exact.models.whole_days.master import Pricing
 from ptpsp_exact.models.whole_days.sets import DaySets, Sets, TooLargeError

@@ -64,7 +64,7 @@ def bench(
         raise InputError(f"name instances, or a --preset: {', '.join(PRESETS)}")
     given: dict[str, object] = {
         "instances": instances or None,
-        "methods": [OwnMethod(*function_from(word)) if ":" in word else word for word in methods or ()] or None,
+        "methods": [function_from(word) if ":" in word else word for word in methods or ()] or None,
         "estimators": estimators_from(estimators) or None,
         "seeds": seeds,
         "time_limit": time_limit,

@@ -15,7 +15,7 @@ from ptpsp_exact.core.cost import bound_text
 from ptpsp_exact.core.day import select_day, with_choice_of_room
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.limits import VERIFY_SECONDS
-from ptpsp_exact.core.result import jumps_text, steadiness_text
+from ptpsp_exact.core.result import COST_PARTS, jumps_text, steadiness_text
 from ptpsp_exact.core.text import by_cause, counted, first_few
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.judge import checker, validator
@@ -23,39 +23,20 @@ from ptpsp_exact.judge.objective import Cost
 
 
 def validate(
-    source: opt.InstanceName,
-    schedule: opt.ScheduleFile,
-    as_json: opt.Json = False,
-    column: opt.Columns = None,
-    date_order: opt.DateOrder = None,
-    encoding: opt.Encoding = None,
-    sheet: opt.Sheet = None,
+    source: opt.InstanceName, schedule: opt.ScheduleFile, tables: opt.Tables, as_json: opt.Json = False
 ) -> None:
     """Check a schedule against every rule, and break its objective down."""
     instance = read_or_load(source)
-    given = opt.schedule_for(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
+    given = opt.schedule_for(instance, schedule, tables)
     result = validator.validate(instance, given)
     if as_json:
-        totals = ("extended_minutes", "finish_delay_days", "late_days", "weighted_delay_days", "weighted_late_days")
         verdict = {
             "valid": result.valid,
             "violations": list(map(vars, result.violations)),
             "notices": list(map(vars, result.notices)),
             "objective": result.objective,
         }
-        parts = (
-            *totals,
-            "room_changes",
-            "promises_broken",
-            "jump_minutes",
-            "steady_jump_share",
-            "drift_minutes",
-            "steady_share",
-            "by_resource",
-            "by_day",
-            "delays",
-            "late",
-        )
+        parts = (*COST_PARTS, "weighted_delay_days", "weighted_late_days", "by_resource", "by_day", "delays", "late")
         print_json(verdict | {key: result.cost and getattr(result.cost, key) for key in parts})
     else:
         for line in by_cause((v.rule, f"{v.rule}: {v.message}") for v in result.notices):
@@ -121,18 +102,15 @@ def verify(
 
 def estimate(
     source: opt.InstanceName,
+    tables: opt.Tables,
     schedule: opt.OfSchedule = None,
     when: opt.DayName = None,
     estimator: opt.Estimator = None,
     as_json: opt.Json = False,
-    column: opt.Columns = None,
-    date_order: opt.DateOrder = None,
-    encoding: opt.Encoding = None,
-    sheet: opt.Sheet = None,
 ) -> None:
     """Estimate the time that a day requires of each resource."""
     instance = read_or_load(source)
-    given = opt.schedule_if_given(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
+    given = opt.schedule_if_given(instance, schedule, tables)
     chosen = estimating.choose_estimator(instance, estimator_if_given(estimator), notify)
     name = chosen.name
     result = estimating.estimate(instance, given, opt.day_if_given(instance, when), chosen)

@@ -80,14 +80,11 @@ def generate(
 def import_(
     therapies: Annotated[Path, Argument(help="The therapy list: CSV or XLSX.")],
     site: Annotated[Path, Argument(metavar="FACILITY", help="The facility file: TOML.")],
+    tables: opt.Tables,
     output: InstanceOutput = None,
     booked: Annotated[Path | None, Option(help="A table of appointments that are made and must stay.")] = None,
     templates: Annotated[bool, Option("--templates", help="Write the two files as templates instead.")] = False,
     as_json: opt.Json = False,
-    column: opt.Columns = None,
-    date_order: opt.DateOrder = None,
-    encoding: opt.Encoding = None,
-    sheet: opt.Sheet = None,
 ) -> None:
     """Build an instance from a therapy list and a facility file."""
     if templates:
@@ -100,8 +97,7 @@ def import_(
         _written(as_json, therapies, site)
         return
     check_output(output, [therapies, site, booked])
-    options = opt.table_options(column, date_order, encoding, sheet)
-    _deliver(import_instance(therapies, site, options, notify, booked=booked), output, as_json)
+    _deliver(import_instance(therapies, site, tables, notify, booked=booked), output, as_json)
 
 
 def _deliver(instance: Instance, output: Path | None, as_json: bool) -> None:
@@ -123,6 +119,7 @@ def _written(as_json: bool, *paths: Path) -> None:
 def export(
     source: opt.InstanceName,
     output: Annotated[Path, Option("-o", "--output", help="Its suffix says what to write.")],
+    tables: opt.Tables,
     schedule: Annotated[Path | None, Argument(help="JSON, CSV or XLSX.")] = None,
     when: opt.DayName = None,
     objective: opt.Objective = "extended",
@@ -140,10 +137,6 @@ def export(
         ),
     ] = None,
     as_json: opt.Json = False,
-    column: opt.Columns = None,
-    date_order: opt.DateOrder = None,
-    encoding: opt.Encoding = None,
-    sheet: opt.Sheet = None,
 ) -> None:
     """Write a schedule (.csv, .xlsx, .json, .ics), the day assignment (.lp, .mps) or a day in CP-SAT (.pbtxt, .pb).
 
@@ -155,7 +148,7 @@ def export(
         raise InputError("--room, --therapy and --previous apply only to an .ics file")
     check_output(output, [source, schedule, estimator_file(estimator)])
     instance = read_or_load(source)
-    given = opt.schedule_if_given(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
+    given = opt.schedule_if_given(instance, schedule, tables)
     if suffix in (".lp", ".mps", ".pbtxt", ".pb"):
         with tempfile.TemporaryDirectory() as folder:
             draft = Path(folder) / f"model{suffix}"
@@ -187,6 +180,7 @@ def export(
 def report(
     source: opt.InstanceName,
     schedule: opt.ScheduleFile,
+    tables: opt.Tables,
     output: Annotated[Path, Option("-o", "--output", help="The HTML page.")] = Path("report.html"),
     gaps: Annotated[Path | None, Option(help="The JSON of `ptpsp gap`, to show estimator errors.")] = None,
     plots: Annotated[Path | None, Option(help="A folder to get the plots as files too.")] = None,
@@ -199,10 +193,6 @@ def report(
     ] = None,
     time_limit: Annotated[float, Option(help="Seconds for the lower bound; 0 leaves it out.")] = 10,
     as_json: opt.Json = False,
-    column: opt.Columns = None,
-    date_order: opt.DateOrder = None,
-    encoding: opt.Encoding = None,
-    sheet: opt.Sheet = None,
 ) -> None:
     """Show a schedule, valid or not, as one HTML page that works offline."""
     from ptpsp_exact.report import figures, page
@@ -212,7 +202,7 @@ def report(
     check_choice("plot format", plot_format, ("png", "svg"))
     check_output(output, [source, schedule, gaps])
     instance = read_or_load(source)
-    plan = opt.schedule_for(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
+    plan = opt.schedule_for(instance, schedule, tables)
     view = View(instance, plan, None if first is None else opt.day_in(instance, "--from", first))
     if (number := opt.day_if_given(instance, when)) is not None and number not in (*instance.working_days, *view.days):
         raise InputError(f"{instance.day_name(number)} is not a working day of {instance.name}")
@@ -228,9 +218,8 @@ def report(
     if plots:
         with naming(plots):
             plots.mkdir(parents=True, exist_ok=True)
-        for name, picture in (
-            drawn | {"day": draw_day(view, page.busiest_day(view) if number is None else number)}
-        ).items():
+        drawn["day"] = draw_day(view, page.busiest_day(view) if number is None else number)
+        for name, picture in drawn.items():
             written.append(plots / f"{name}.{plot_format}")
             figures.save(picture, written[-1])
     if not view.validation.valid:

@@ -11,6 +11,7 @@ import typer
 
 from ptpsp_exact import __version__
 from ptpsp_exact.cli import benchmarking, checking, exchange, planning, replanning, studying, what_if
+from ptpsp_exact.cli.options import with_groups
 from ptpsp_exact.cli.output import complain, hold_interrupts, print_json, say
 from ptpsp_exact.core.errors import InfeasibleError, InputError, InvalidScheduleError
 from ptpsp_exact.files.tables.reader import TableError
@@ -42,7 +43,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "bench": benchmarking.bench,
 }
 for name, command in _COMMANDS.items():
-    app.command(name)(command)
+    app.command(name)(with_groups(command))
 
 
 def _print_version(wanted: bool) -> None:

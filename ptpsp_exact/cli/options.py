@@ -1,10 +1,12 @@
 """Arguments and options that several commands share."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime, time, timedelta
+from functools import wraps
+from inspect import Signature, signature
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -18,6 +20,7 @@ from ptpsp_exact.files.tables.cells import Dates
 from ptpsp_exact.files.tables.reader import TableOptions
 from ptpsp_exact.files.text import naming
 from ptpsp_exact.solvers.methods import METHODS
+from ptpsp_exact.solvers.runtime.effort import Effort, effort_of
 
 OWN_ESTIMATOR = "Your own is FILE.py:FUNCTION, MODULE:FUNCTION, or the JSON file of `ptpsp fit`."
 
@@ -41,9 +44,6 @@ Solved = Annotated[
 Objective = Annotated[
     str, Option(help="What to minimise: extended (minutes of overtime) or makespan (from opening to the last end).")
 ]
-TimeLimit = Annotated[
-    float | None, Option(help="Stop after this many seconds, with the best so far. By default 60, or none with --work.")
-]
 Work = Annotated[
     float | None, Option(help="Stop after this much counted work, so that the run repeats. A unit is about a second.")
 ]
@@ -52,19 +52,62 @@ Workers = Annotated[int | None, Option(help="Threads to work on; by default one 
 Output = Annotated[Path | None, Option("-o", "--output", help="Write the schedule: JSON, CSV or XLSX by the suffix.")]
 Certificate = Annotated[Path | None, Option(help="Also write the evidence for the bound, for `ptpsp verify`.")]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
-Columns = Annotated[
-    list[str] | None,
-    Option("--column", metavar="NAME=HEADER", help="Read a table's column HEADER as our NAME; may be repeated."),
-]
-DateOrder = Annotated[str | None, Option(help="Read a table's 03/04/2027 day first (dmy) or month first (mdy).")]
-Encoding = Annotated[
-    str | None, Option(help="The code page, such as cp1251, of a table that is not Unicode or Western.")
-]
-Sheet = Annotated[str | None, Option(help="The name of the worksheet to read, if several in a workbook fit.")]
-Method = Annotated[str, Option(help="; ".join(f"{name}: {method.summary}" for name, method in METHODS.items()) + ".")]
-Gap = Annotated[float, Option(help="Stop once the plan is proven this close to the optimum: 0.05 means 5 %.")]
-Iterations = Annotated[int | None, Option(help="End the iterated greedy after this many; it then repeats exactly.")]
-MipSolver = Annotated[str, Option(help="The solver for mip-cp: highs, cbc, glpk or another that Pyomo knows.")]
+
+_METHODS = "; ".join(f"{name}: {method.summary}" for name, method in METHODS.items()) + "."
+
+
+def _limits(
+    time_limit: Annotated[
+        float | None, Option(help="Stop after so many seconds, with the best so far. By default 60; none with --work.")
+    ] = None,
+    work: Work = None,
+    workers: Workers = None,
+) -> Effort:
+    return effort_of(time_limit, work, workers)
+
+
+def _search(
+    method: Annotated[str, Option(help=_METHODS)] = "hybrid",
+    seed: Seed = 0,
+    gap: Annotated[float, Option(help="Stop once the plan is proven this close to the optimum: 0.05 means 5 %.")] = 0.0,
+    iterations: Annotated[int | None, Option(help="End the iterated greedy after this many.")] = None,
+    mip_solver: Annotated[str, Option(help="For mip-cp: highs, cbc, glpk or another that Pyomo knows.")] = "highs",
+) -> dict[str, Any]:
+    return {"method": method, "seed": seed, "gap": gap, "iterations": iterations, "mip_solver": mip_solver}
+
+
+def _tables(
+    column: Annotated[
+        list[str] | None, Option(metavar="NAME=HEADER", help="Read a table's column HEADER as NAME; may be repeated.")
+    ] = None,
+    date_order: Annotated[str | None, Option(help="Read 03/04/2027 day first (dmy) or month first (mdy).")] = None,
+    encoding: Annotated[str | None, Option(help="The code page of a table that is not Unicode, as in cp1251.")] = None,
+    sheet: Annotated[str | None, Option(help="The worksheet to read, if several in a workbook fit.")] = None,
+) -> TableOptions:
+    return TableOptions(pairs("--column", column), date_order, encoding, sheet)
+
+
+# A group of options is one parameter of a command. Its function takes the options, and gives that parameter's value.
+Limits = Annotated[Effort, _limits]
+Search = Annotated[dict[str, Any], _search]
+Tables = Annotated[TableOptions, _tables]
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as typer takes it: with its own parameters, and then the options of its groups one by one."""
+    own = signature(command).parameters.values()
+    groups = {each.name: each.annotation.__metadata__[0] for each in own if each.annotation in (Limits, Search, Tables)}
+    spread = [each for each in own if each.name not in groups]
+    spread += [option for group in groups.values() for option in signature(group).parameters.values()]
+
+    @wraps(command)
+    def call(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{option: given.pop(option) for option in signature(group).parameters})
+        command(**given)
+
+    vars(call)["__signature__"] = Signature(spread)
+    return call
 
 
 def pairs(option: str, words: Sequence[str] | None) -> dict[str, str]:
@@ -102,12 +145,6 @@ def moment_in(instance: Instance, option: str, text: str) -> int | datetime:
 
 def day_if_given(instance: Instance, text: str | None) -> int | None:
     return None if text is None else day_in(instance, "--day", text)
-
-
-def table_options(
-    column: list[str] | None, date_order: str | None, encoding: str | None, sheet: str | None
-) -> TableOptions:
-    return TableOptions(pairs("--column", column), date_order, encoding, sheet)
 
 
 def schedule_for(instance: Instance, path: Path, options: TableOptions, outdated: bool = False) -> Schedule:

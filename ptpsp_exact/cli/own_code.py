@@ -3,24 +3,18 @@
 import hashlib
 import importlib
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
 
 from ptpsp_exact.core.errors import InputError, suggestion
 from ptpsp_exact.core.estimating import NamedEstimator, cause_of, named
 from ptpsp_exact.core.estimators import ESTIMATORS
 from ptpsp_exact.files.json.estimator import read_estimator
 from ptpsp_exact.files.text import naming, read_bytes
-
-
-class Loaded(NamedTuple):
-    name: str
-    function: Callable[..., Any]
-    version: str  # a digest of its file
+from ptpsp_exact.studies.tasks import OwnMethod
 
 
 def estimator_from(word: str) -> NamedEstimator:
@@ -49,7 +43,7 @@ def estimators_from(words: Sequence[str] | None) -> list[NamedEstimator]:
     return [estimator_from(word) for word in dict.fromkeys(words or ())]
 
 
-def function_from(word: str) -> Loaded:
+def function_from(word: str) -> OwnMethod:
     source, _, name = word.rpartition(":")
     is_file = source.lower().endswith(".py")
     with naming(source):
@@ -63,7 +57,7 @@ def function_from(word: str) -> Loaded:
     if not callable(function := getattr(module, name, None)):
         known = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
         raise InputError(f"{source}: it has no function {name!r}{suggestion(name, known)}")
-    return Loaded(name, function, _digest(Path(getattr(module, "__file__", None) or source)))
+    return OwnMethod(name, function, _digest(Path(getattr(module, "__file__", None) or source)))
 
 
 def _run_file(source: str, code: bytes) -> ModuleType:

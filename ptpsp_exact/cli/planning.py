@@ -20,48 +20,30 @@ from ptpsp_exact.files.schedules import is_table
 from ptpsp_exact.files.text import check_distinct, check_output
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.solvers import solve as methods
-from ptpsp_exact.solvers.runtime.effort import effort_of
 from ptpsp_exact.solvers.runtime.run import Progress
 from ptpsp_exact.solvers.solve_day import solve_day
 
 
 def solve(
     source: opt.InstanceName,
-    method: opt.Method = "hybrid",
+    search: opt.Search,
+    effort: opt.Limits,
+    tables: opt.Tables,
     estimator: opt.Estimator = None,
     start: Annotated[Path | None, Option(help="A valid schedule to improve.")] = None,
-    time_limit: opt.TimeLimit = None,
-    work: opt.Work = None,
-    seed: opt.Seed = 0,
-    workers: opt.Workers = None,
-    gap: opt.Gap = 0.0,
-    iterations: opt.Iterations = None,
-    mip_solver: opt.MipSolver = "highs",
     output: opt.Output = None,
     certificate: opt.Certificate = None,
     as_json: opt.Json = False,
-    column: opt.Columns = None,
-    date_order: opt.DateOrder = None,
-    encoding: opt.Encoding = None,
-    sheet: opt.Sheet = None,
 ) -> None:
     """Plan an instance, with a proven lower bound."""
     began = monotonic()
-    effort = effort_of(time_limit, work, workers)
-    options: dict[str, Any] = {
-        "method": method,
-        "seed": seed,
-        "gap": gap,
-        "iterations": iterations,
-        "mip_solver": mip_solver,
-    }
     # Resuming a JSON schedule in place loses nothing; a spreadsheet may hold a user's own notes.
     check_output(output, [source, estimator_file(estimator), start if start and is_table(start) else None])
     check_output(certificate, [source, estimator_file(estimator), start])
     check_distinct(output, certificate)
     instance = read_or_load(source)
-    schedule = opt.schedule_if_given(instance, start, opt.table_options(column, date_order, encoding, sheet))
-    saver = output and Saver(instance, output, options | effort.arguments() | {"estimator": estimator, "start": start})
+    schedule = opt.schedule_if_given(instance, start, tables)
+    saver = output and Saver(instance, output, search | effort.arguments() | {"estimator": estimator, "start": start})
     code = 0
     with progress_bar() as show:
 
@@ -78,7 +60,7 @@ def solve(
                 progress=progress,
                 notify=notify,
                 certificate=certificate,
-                **options,
+                **search,
                 **effort.after(monotonic() - began).arguments(),
             )
         except Interrupted as interrupt:
@@ -104,28 +86,19 @@ def show_progress(show: Callable[[str, float, float], None], state: Progress) ->
 
 def print_result(instance: Instance, result: Result, as_json: bool, more: Mapping[str, Any] | None = None) -> None:
     if as_json:
-        told = {
-            "stages": [s._asdict() for s in result.stages],
-            "explanation": result.explanation,
-            "notices": result.notices,
-        }
+        stages = [stage._asdict() for stage in result.stages]
+        told = {"stages": stages, "explanation": result.explanation, "notices": result.notices}
         print_json({**summary_of(result), **told, **(more or {})})
     else:
         say(f"{headline(instance)}\n{result}")
 
 
 def bound(
-    source: opt.InstanceName,
-    time_limit: opt.TimeLimit = None,
-    work: opt.Work = None,
-    workers: opt.Workers = None,
-    certificate: opt.Certificate = None,
-    as_json: opt.Json = False,
+    source: opt.InstanceName, effort: opt.Limits, certificate: opt.Certificate = None, as_json: opt.Json = False
 ) -> None:
     """Prove a lower bound on the objective."""
     began = monotonic()
     code = 0
-    effort = effort_of(time_limit, work, workers)
     check_output(certificate, [source])
     instance = read_or_load(source)
     try:
@@ -140,14 +113,8 @@ def bound(
     value = result.lower_bound or 0.0
     certified = result.certified_bound
     if as_json:
-        print_json(
-            {
-                "lower_bound": value,
-                "certified_bound": certified,
-                "runtime": monotonic() - began,
-                "stopped_by": result.stopped_by,
-            }
-        )
+        bounds = {"lower_bound": value, "certified_bound": certified}
+        print_json(bounds | {"runtime": monotonic() - began, "stopped_by": result.stopped_by})
     else:
         say(f"lower bound  {bound_text(value)}")
         if certified is not None:
@@ -159,27 +126,21 @@ def bound(
 
 def day(
     source: opt.InstanceName,
+    effort: opt.Limits,
+    tables: opt.Tables,
     schedule: opt.OfSchedule = None,
     when: opt.DayName = None,
     objective: opt.Objective = "extended",
-    time_limit: opt.TimeLimit = None,
-    work: opt.Work = None,
     seed: opt.Seed = 0,
-    workers: opt.Workers = None,
     output: opt.Output = None,
     as_json: opt.Json = False,
-    column: opt.Columns = None,
-    date_order: opt.DateOrder = None,
-    encoding: opt.Encoding = None,
-    sheet: opt.Sheet = None,
 ) -> None:
     """Sequence one day to proven optimality."""
     began = monotonic()
     code = 0
-    effort = effort_of(time_limit, work, workers)
     check_output(output, [source, schedule])
     instance = read_or_load(source)
-    given = opt.schedule_if_given(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
+    given = opt.schedule_if_given(instance, schedule, tables)
     saver = output and Saver(
         instance, output, {"schedule": schedule, "day": when, "objective": objective, "seed": seed} | effort.arguments()
     )
@@ -201,18 +162,10 @@ def day(
     if saver:
         saver.finish(result)
     if as_json:
-        print_json(
-            {
-                key: getattr(result, key)
-                for key in ("status", "objective", "lower_bound", "runtime", "stopped_by", "rooms_are_given")
-            }
-        )
+        print_json({key: value for key, value in vars(result).items() if key != "schedule"})
     else:
         say(result)
     if result.schedule is None:
-        complain(
-            "these treatments do not fit the day"
-            if result.status == "infeasible"
-            else "none was found within the limit"
-        )
+        is_proven = result.status == "infeasible"
+        complain("these treatments do not fit the day" if is_proven else "none was found within the limit")
     raise Exit(code or int(result.schedule is None))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from pathlib import Path
 from time import monotonic
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Exit, Option
 
@@ -25,7 +25,6 @@ from ptpsp_exact.files.text import check_distinct, check_output
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.replanning import replan as replanning
 from ptpsp_exact.replanning.moves import Move
-from ptpsp_exact.solvers.runtime.effort import effort_of
 
 _HEADER = ("therapy", "change", "old date", "old start", "new date", "new start", "room", "treatment")
 _PATIENTS_SHOWN = 40
@@ -37,6 +36,9 @@ def replan(
     first: Annotated[
         str, Option("--from", metavar="DATE", help='The first day to plan, or the first minute: "2027-03-10 10:00".')
     ],
+    search: opt.Search,
+    effort: opt.Limits,
+    tables: opt.Tables,
     keep_until: Annotated[str | None, Option(metavar="DATE", help="Up to this day, keep what still fits.")] = None,
     missed: Annotated[
         list[str] | None, Option(metavar="THERAPY=DATE", help="A treatment that was not given; may be repeated.")
@@ -49,39 +51,18 @@ def replan(
     instance_out: Annotated[Path | None, Option(help="Write the instance that was solved, for the next time.")] = None,
     moves: Annotated[Path | None, Option(help="Write whom to call and why: CSV, or XLSX by the suffix.")] = None,
     all_moves: Annotated[Path | None, Option(help="Write a table with a row for each appointment that moved.")] = None,
-    method: opt.Method = "hybrid",
     estimator: opt.Estimator = None,
     start: Annotated[Path | None, Option(help="A valid schedule to start from, in place of the old plan.")] = None,
-    time_limit: opt.TimeLimit = None,
-    work: opt.Work = None,
-    seed: opt.Seed = 0,
-    workers: opt.Workers = None,
-    gap: opt.Gap = 0.0,
-    iterations: opt.Iterations = None,
-    mip_solver: opt.MipSolver = "highs",
     certificate: opt.Certificate = None,
     as_json: opt.Json = False,
-    column: opt.Columns = None,
-    date_order: opt.DateOrder = None,
-    encoding: opt.Encoding = None,
-    sheet: opt.Sheet = None,
 ) -> None:
     """Plan again from an old schedule. INSTANCE is the clinic as it is now, with its new patients and outages."""
     began = monotonic()
-    effort = effort_of(time_limit, work, workers)
-    options: dict[str, Any] = {
-        "method": method,
-        "seed": seed,
-        "gap": gap,
-        "iterations": iterations,
-        "mip_solver": mip_solver,
-    }
     outputs = (output, instance_out, moves, all_moves, certificate)
     for path in outputs:
         check_output(path, [source, schedule, start, estimator_file(estimator)])
     check_distinct(*outputs)
     instance = read_or_load(source)
-    tables = opt.table_options(column, date_order, encoding, sheet)
     old = opt.schedule_for(instance, schedule, tables, outdated=True)
     if (counted_from := read_note(schedule, "start_date")) not in (None, instance.start_date.isoformat()):
         raise InputError(
@@ -102,14 +83,14 @@ def replan(
             certificate=certificate,
             progress=lambda state: show_progress(show, state),
             notify=notify,
-            **options,
+            **search,
             **effort.after(monotonic() - began).arguments(),
         )
         hold_interrupts()
     present = outcome.instance
     result = outcome.result
     if output:
-        options |= {"estimator": estimator, "start": start, "schedule": schedule, "from": first}
+        options = search | {"estimator": estimator, "start": start, "schedule": schedule, "from": first}
         options |= {"keep_until": keep_until, "missed": missed, "move_price": move_price}
         Saver(present, output, options | effort.arguments()).finish(result)
     if instance_out:

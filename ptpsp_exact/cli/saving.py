@@ -10,7 +10,7 @@ from ptpsp_exact import __version__
 from ptpsp_exact.cli.output import notify
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance
-from ptpsp_exact.core.result import DayResult, Result
+from ptpsp_exact.core.result import COST_PARTS, DayResult, Result
 from ptpsp_exact.files.provenance import software
 from ptpsp_exact.files.schedules import write_validated
 from ptpsp_exact.solvers.runtime.run import Progress
@@ -20,21 +20,7 @@ _POINTS_KEPT = 300
 
 
 def summary_of(result: Result) -> dict[str, Any]:
-    keys = (
-        "status",
-        "objective",
-        "lower_bound",
-        "gap",
-        "extended_minutes",
-        "finish_delay_days",
-        "late_days",
-        "drift_minutes",
-        "steady_share",
-        "room_changes",
-        "promises_broken",
-        "jump_minutes",
-        "steady_jump_share",
-    )
+    keys = ("status", "objective", "lower_bound", "gap", *COST_PARTS)
     of_run = ("runtime", "stopped_by", "method", "estimator", "seed", "certified_bound")
     return {key: getattr(result, key) for key in (*keys, *of_run)}
 
@@ -43,11 +29,8 @@ class Saver:
     def __init__(self, instance: Instance, path: Path, options: Mapping[str, Any]) -> None:
         """The file records the `options` of the command, as far as they are set."""
         self.instance = instance
-        self._options = {
-            name: str(value) if isinstance(value, Path) else value
-            for name, value in options.items()
-            if value is not None
-        }
+        given = {name: value for name, value in options.items() if value is not None}
+        self._options = given | {name: str(value) for name, value in given.items() if isinstance(value, Path)}
         self.path = path
         self._objective = math.inf
         self._seconds = -math.inf

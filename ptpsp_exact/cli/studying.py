@@ -1,9 +1,9 @@
 """The commands that measure estimators: `gap`, `sweep` and `fit`."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -15,13 +15,11 @@ from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.files.json.estimator import write_estimator
 from ptpsp_exact.files.json.gaps import gap_rows
-from ptpsp_exact.files.schedules import write_schedule
+from ptpsp_exact.files.schedules import is_table, write_schedule
 from ptpsp_exact.files.tables.writer import write_table
 from ptpsp_exact.files.text import check_distinct, check_output, write_atomically
 from ptpsp_exact.instances.catalogue import read_or_load
-from ptpsp_exact.solvers.runtime.effort import effort_of
-from ptpsp_exact.studies import fitting, gaps
-from ptpsp_exact.studies import sweep as sweeps
+from ptpsp_exact.studies import fitting, gaps, sweep as sweeps
 from ptpsp_exact.studies.decision_gap import DecisionStudy, study_decisions
 from ptpsp_exact.studies.errors import ErrorSummary, interval_text
 from ptpsp_exact.studies.questions import Row, Tick, summaries
@@ -36,11 +34,10 @@ _DECISION_TREATMENTS = 400
 def gap(
     source: opt.InstanceName,
     schedule: opt.ScheduleFile,
+    effort: opt.Limits,
+    tables: opt.Tables,
     estimator: opt.OwnEstimators = None,
     solved: opt.Solved = None,
-    time_limit: opt.TimeLimit = None,
-    work: opt.Work = None,
-    workers: opt.Workers = None,
     outputs: Outputs = None,
     resequenced: Annotated[Path | None, Option(help="Write the schedule with every day at its best found.")] = None,
     days: Annotated[bool, Option("--days", help="Print every day and resource, not just the summary.")] = False,
@@ -48,10 +45,6 @@ def gap(
         bool, Option("--decision", help="On a small instance, also find what planning on each estimator loses.")
     ] = False,
     as_json: opt.Json = False,
-    column: opt.Columns = None,
-    date_order: opt.DateOrder = None,
-    encoding: opt.Encoding = None,
-    sheet: opt.Sheet = None,
 ) -> None:
     """Certify a schedule's gap, and measure the estimators against the optima of its days."""
     inputs = [source, schedule, *map(estimator_file, estimator or ())]
@@ -62,39 +55,23 @@ def gap(
     instance = read_or_load(source)
     if decision and not 0 < instance.num_treatments <= _DECISION_TREATMENTS:
         raise InputError(f"--decision needs 1 to {_DECISION_TREATMENTS} treatments, not {instance.num_treatments}")
-    given = opt.schedule_for(instance, schedule, opt.table_options(column, date_order, encoding, sheet))
+    given = opt.schedule_for(instance, schedule, tables)
     with progress_bar() as show:
         study = gaps.study_gaps(
-            instance,
-            given,
-            estimators=own,
-            time_limit=time_limit,
-            work=work,
-            workers=workers,
-            solved=solved,
-            tick=_ticker(show),
-            notify=notify,
+            instance, given, estimators=own, solved=solved, tick=_ticker(show), notify=notify, **effort.arguments()
         )
     data = study.to_json()
     if study.warning:
         notify(study.warning)
-    if (
-        decisions := study_decisions(instance, study.resequenced, effort_of(time_limit, work, workers), own)
-        if decision
-        else None
-    ):
+    decisions = study_decisions(instance, study.resequenced, effort, own) if decision else None
+    if decisions:
         data |= {"optimum": decisions.optimum, "decisions": [d._asdict() for d in decisions.decisions]}
     if resequenced:
         write_schedule(instance, study.resequenced, resequenced)
-    for path in outputs or ():
-        if path.suffix.lower() == ".json":
-            write_atomically(path, json.dumps(data))
-        elif path.suffix.lower() in (".csv", ".xlsx"):
-            write_table(path, *_day_table(instance, study.rows))
-        else:
-            from ptpsp_exact.report import figures, study_plots
+    for path in _write_numbers(outputs, data, _day_table(instance, study.rows)):
+        from ptpsp_exact.report import figures, study_plots
 
-            figures.save(study_plots.plot_errors(gap_rows(data)), path)
+        figures.save(study_plots.plot_errors(gap_rows(data)), path)
     if as_json:
         print_json(data)
         return
@@ -137,6 +114,7 @@ def _print_decisions(study: DecisionStudy) -> None:
 
 
 def sweep(
+    effort: opt.Limits,
     sizes: Annotated[str, Option(help="The numbers of treatments on a day, with commas between them.")] = ",".join(
         map(str, sweeps.SIZES)
     ),
@@ -147,9 +125,6 @@ def sweep(
     days: Annotated[int, Option(min=1, max=1000, help="How many days to generate for each size and mix.")] = 5,
     estimator: opt.OwnEstimators = None,
     solved: opt.Solved = None,
-    time_limit: opt.TimeLimit = None,
-    work: opt.Work = None,
-    workers: opt.Workers = None,
     outputs: Outputs = None,
     as_json: opt.Json = False,
 ) -> None:
@@ -161,30 +136,16 @@ def sweep(
         raise InputError(f"--sizes: expected whole numbers, got {sizes!r}")
     shares = [tuple(opt.numbers("--room-mix", mix)) for mix in mixes] if mixes else sweeps.MIXES
     with progress_bar() as show:
-        cells = sweeps.cells_of(
-            list(map(int, counts)),
-            shares,
-            days,
-            own,
-            effort_of(time_limit, work, workers),
-            solved,
-            _ticker(show),
-            notify,
-        )
+        cells = sweeps.cells_of(list(map(int, counts)), shares, days, own, effort, solved, _ticker(show), notify)
     data = {"cells": [cell._asdict() | {"errors": cell.errors._asdict()} for cell in cells]}
     table = ("size", "mix", "subject", "estimator", *_SUMMARY), [(*c[:-1], *_summary_cells(c.errors)) for c in cells]
-    for path in outputs or ():
-        if path.suffix.lower() == ".json":
-            write_atomically(path, json.dumps(data))
-        elif path.suffix.lower() in (".csv", ".xlsx"):
-            write_table(path, *table)
-        else:
-            from ptpsp_exact.report import figures, study_plots
+    for path in _write_numbers(outputs, data, table):
+        from ptpsp_exact.report import figures, study_plots
 
-            bias: dict[tuple[str, str], dict[tuple[str, int], float]] = {}
-            for cell in cells:
-                bias.setdefault((cell.subject, cell.estimator), {})[cell.mix, cell.size] = sum(cell.errors.bias) / 2
-            figures.save(study_plots.plot_sweep(bias), path)
+        bias: dict[tuple[str, str], dict[tuple[str, int], float]] = {}
+        for cell in cells:
+            bias.setdefault((cell.subject, cell.estimator), {})[cell.mix, cell.size] = sum(cell.errors.bias) / 2
+        figures.save(study_plots.plot_sweep(bias), path)
     if as_json:
         print_json(data)
     else:
@@ -193,15 +154,13 @@ def sweep(
 
 def fit(
     source: opt.InstanceName,
+    effort: opt.Limits,
     output: Annotated[Path, Option("-o", "--output", help="The estimator, for --estimator.")] = Path("estimator.json"),
     name: Annotated[str, Option(help="Its name in tables and plots.")] = "fitted",
     days: Annotated[
         int | None, Option(help="How many days to draw; by default one for each second and worker.")
     ] = None,
-    time_limit: opt.TimeLimit = None,
-    work: opt.Work = None,
     seed: opt.Seed = 0,
-    workers: opt.Workers = None,
     solved: opt.Solved = None,
     as_json: opt.Json = False,
 ) -> None:
@@ -209,18 +168,8 @@ def fit(
     check_choice("output suffix", output.suffix.lower(), (".json",))
     check_output(output, [source, solved])
     with progress_bar() as show:
-        estimator = fitting.fit(
-            read_or_load(source),
-            name=name,
-            days=days,
-            time_limit=time_limit,
-            work=work,
-            seed=seed,
-            workers=workers,
-            solved=solved,
-            tick=_ticker(show),
-            notify=notify,
-        )
+        options: dict[str, Any] = {"name": name, "days": days, "seed": seed, "solved": solved, **effort.arguments()}
+        estimator = fitting.fit(read_or_load(source), tick=_ticker(show), notify=notify, **options)
     write_estimator(estimator, output)
     if as_json:
         print_json({"written": [str(output)], "errors": estimator.errors})
@@ -242,6 +191,17 @@ def _check_outputs(outputs: list[Path] | None, inputs: Sequence[Path | str | Non
     for path in outputs or ():
         check_choice("output suffix", path.suffix.lower(), (".json", ".csv", ".xlsx", ".png", ".svg"))
         check_output(path, inputs)
+
+
+def _write_numbers(outputs: list[Path] | None, data: object, table: tuple[Any, Any]) -> Iterator[Path]:
+    """Yields the other outputs, which are pictures."""
+    for path in outputs or ():
+        if path.suffix.lower() == ".json":
+            write_atomically(path, json.dumps(data))
+        elif is_table(path):
+            write_table(path, *table)
+        else:
+            yield path
 
 
 def _ticker(show: Callable[[str, float, float], None]) -> Tick:

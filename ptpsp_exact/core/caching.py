@@ -4,26 +4,18 @@ On Python 3.11, that of `functools` holds one lock for all instances of a class.
 other's then deadlock. Ours only keeps values that follow from frozen data, so computing one twice does no harm.
 """
 
-import sys
+from typing import TYPE_CHECKING
 
-if sys.version_info >= (3, 12):
-    from functools import cached_property
+if TYPE_CHECKING:
+    from functools import cached_property as cached_property
 else:
-    from collections.abc import Callable
-    from typing import Any, Generic, TypeVar
 
-    Value = TypeVar("Value")
-
-    class cached_property(Generic[Value]):
-        def __init__(self, function: Callable[[Any], Value]) -> None:
+    class cached_property:
+        def __init__(self, function):
             self._function = function
             self.__doc__ = function.__doc__
 
-        def __get__(self, instance: Any, owner: type | None = None) -> Value:
+        def __get__(self, instance, owner=None):
             if instance is None:
-                return self  # type: ignore[return-value]
-            value = vars(instance)[self._function.__name__] = self._function(instance)
-            return value
-
-
-__all__ = ["cached_property"]
+                return self
+            return vars(instance).setdefault(self._function.__name__, self._function(instance))

@@ -35,10 +35,10 @@ def converted(place: str, value: Any, declared: Any) -> Any:
     from pydantic import ValidationError
 
     try:
-        return _validator(declared).validate_python([value])[0]
+        return _validator(declared).validate_python(value)
     except ValidationError as error:
         problem = error.errors()[0]
-    steps = [step for step in problem["loc"][1:] if isinstance(step, int) or step.isidentifier()]
+    steps = [step for step in problem["loc"] if isinstance(step, int) or step.isidentifier()]
     found = problem["input"]
     if problem["type"].startswith("missing"):
         steps.pop()
@@ -70,7 +70,7 @@ def _plain(value: Any, kind: str) -> Any:
 
 @cache
 def _validator(declared: Any) -> Any:
-    from pydantic import ConfigDict, TypeAdapter
+    from pydantic import TypeAdapter
     from pydantic_core import SchemaValidator, core_schema
 
     def guarded(schema: Any) -> Any:
@@ -80,7 +80,7 @@ def _validator(declared: Any) -> Any:
             return schema
         if (kind := schema.get("type")) in ("int", "float", "bool", "date"):
             return core_schema.no_info_before_validator_function(lambda value: _plain(value, kind), schema)
-        return {key: guarded(part) for key, part in schema.items()}
+        rechecked = {"revalidate_instances": "always"} if kind == "dataclass" else {}
+        return {key: guarded(part) for key, part in schema.items()} | rechecked
 
-    config = ConfigDict(revalidate_instances="always")  # a dataclass takes this only from a type around it
-    return SchemaValidator(guarded(TypeAdapter(tuple[declared], config=config).core_schema))
+    return SchemaValidator(guarded(TypeAdapter(declared).core_schema))

@@ -11,38 +11,21 @@ from ptpsp_exact.core.caching import cached_property
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.limits import HORIZON_DAYS
 from ptpsp_exact.core.parts import (
-    Alternative,
-    Follows,
-    Hours,
-    HoursException,
-    Interval,
-    Kind,
-    Resource,
-    Therapy,
-    Treatment,
-    Use,
-    Weights,
-    clock,
-    merged,
+    Alternative as Alternative,
+    Follows as Follows,
+    Hours as Hours,
+    HoursException as HoursException,
+    Interval as Interval,
+    Kind as Kind,
+    Resource as Resource,
+    Therapy as Therapy,
+    Treatment as Treatment,
+    Use as Use,
+    Weights as Weights,
+    clock as clock,
+    merged as merged,
 )
 from ptpsp_exact.core.text import counted
-
-__all__ = [
-    "Alternative",
-    "Follows",
-    "Hours",
-    "HoursException",
-    "Instance",
-    "Interval",
-    "Kind",
-    "Resource",
-    "Therapy",
-    "Treatment",
-    "Use",
-    "Weights",
-    "clock",
-    "merged",
-]
 
 
 @dataclass(frozen=True, repr=False)

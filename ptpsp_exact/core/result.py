@@ -12,6 +12,10 @@ from ptpsp_exact.core.text import aligned, counted, html_table
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 StoppedBy = Literal["proof", "gap", "done", "work", "iterations", "time", "interrupt"]
 
+# What a result takes over from the validator's cost of its schedule.
+_STEADINESS = ("drift_minutes", "steady_share", "jump_minutes", "steady_jump_share")
+COST_PARTS = ("extended_minutes", "finish_delay_days", "late_days", "room_changes", "promises_broken", *_STEADINESS)
+
 
 class Point(NamedTuple):
     """The best objective and bound at a moment of a run."""

@@ -1,9 +1,11 @@
-"""What each step of a search or a solver counts as, in units of work.
+"""What each step of a search or a solver counts as, in units of work. Whoever takes the step calls `charge`.
 
 A unit is about a second of one idle core, and these figures were measured to make it so. They need not be right for
 any machine: they only decide how a run shares out its work, and nothing that is proven rests on them. Changing one
 changes the results of runs that are limited by work.
 """
+
+from ptpsp_exact.core.workers import charge as charge
 
 LOOP = 5e-6  # one look at a budget
 

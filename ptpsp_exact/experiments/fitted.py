@@ -32,7 +32,7 @@ def main(first: int = 101, count: int = 20, fitting: float = 30, measuring: floa
             ratios[key].append(objective / objectives["ig", "tight"])
         print(
             instance.name,
-            *(f"{' '.join(key)} {values[-1]:.1f};" for key, values in errors.items() if key in own),
+            *(f"{' '.join(map(str, key))} {values[-1]:.1f};" for key, values in errors.items() if key in own),
             objectives,
             flush=True,
         )

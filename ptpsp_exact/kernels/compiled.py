@@ -1,4 +1,4 @@
-"""`kernel` and `inline`: the two ways to have a function compiled.
+"""`kernel` and `inline`, the two ways to have a function compiled, and `Record` for the state that it works on.
 
 A kernel is compiled once, by itself, to a C function. Python and other kernels call that same function by its address.
 So the time to compile grows with the code, and not with the number of its callers. It happens at the first call, and
@@ -28,7 +28,7 @@ from ptpsp_exact.core.workers import compiling
 from ptpsp_exact.kernels.arrays import Layout
 from ptpsp_exact.kernels.cache import Entry
 from ptpsp_exact.kernels.lowering import numba_type
-from ptpsp_exact.kernels.records import NUMBERS, Form, address_of, forms_of
+from ptpsp_exact.kernels.records import NUMBERS, Form, Record as Record, address_of, forms_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -10,8 +10,7 @@ import numpy as np
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.instance import Interval
 from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, SmallIntTable, as_ints, ints
-from ptpsp_exact.kernels.compiled import inline, kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, inline, kernel
 from ptpsp_exact.prepared.shapes import Shapes, nth_use
 
 

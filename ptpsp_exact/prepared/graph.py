@@ -16,8 +16,7 @@ import math
 
 from ptpsp_exact.core.cost import Amounts
 from ptpsp_exact.kernels.arrays import Floats, Ints, IntTable, SmallInts
-from ptpsp_exact.kernels.compiled import kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, kernel
 
 NO_NODE = -1
 

@@ -18,8 +18,7 @@ from ptpsp_exact.core.course import Course, Onward, Rules, last_days_allowed
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.workers import charge
 from ptpsp_exact.kernels.arrays import NEVER, Flags, IntCube, Ints, IntTable, SmallIntCube, SmallInts, as_ints, ints
-from ptpsp_exact.kernels.compiled import kernel
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, kernel
 from ptpsp_exact.prepared.graph import Graph
 from ptpsp_exact.prepared.options import NO_KIND, Options
 

@@ -18,8 +18,7 @@ from ptpsp_exact.core.instance import Instance, Treatment
 from ptpsp_exact.core.parts import Booking
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.core.text import first_few
-from ptpsp_exact.core.work import ARRAY_CALLS, PATH_ARC
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import ARRAY_CALLS, PATH_ARC, charge
 from ptpsp_exact.kernels.arrays import Floats, Ints, IntTable, as_ints, ints
 from ptpsp_exact.prepared.calendar import calendar_of
 from ptpsp_exact.prepared.graph import cheapest_paths, trace

@@ -12,8 +12,7 @@ import numpy as np
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.instance import Treatment
 from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, as_ints, ints
-from ptpsp_exact.kernels.compiled import inline
-from ptpsp_exact.kernels.records import Record
+from ptpsp_exact.kernels.compiled import Record, inline
 
 NO_ROOM = -1
 NO_BEAM = -1

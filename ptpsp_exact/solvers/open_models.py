@@ -81,11 +81,13 @@ class DayAssignment:
             workers: Threads for the sequencing; by default one for each core.
         """
         from ptpsp_exact.heuristics.plan import Plan
-        from ptpsp_exact.models.backends.mip import check_solver, solve_mip
+        from ptpsp_exact.models.backends.mip import solve_mip
+        from ptpsp_exact.models.backends.pyomo_solvers import check_solver
         from ptpsp_exact.solvers.steps.solving_days import sequence_plan
 
         effort = effort_of(time_limit, work, workers)
-        check_solver(mip_solver, is_counted=work is not None, notify=self._notify)
+        if mip_solver != "highs":
+            check_solver(mip_solver, is_counted=work is not None, notify=self._notify)
 
         def method(run: Run) -> None:
             with run.stage("day assignment MIP"):

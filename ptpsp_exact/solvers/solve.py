@@ -10,7 +10,7 @@ from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
 from ptpsp_exact.core.estimating import EstimatorChoice, NamedEstimator, choose_estimator, named, require_rows
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import Interrupted, Result, certified_text
-from ptpsp_exact.core.rules import relaxed, require_support
+from ptpsp_exact.core.rules import require_support
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.core.workers import Cancelled
 from ptpsp_exact.files.text import FilePath, check_output, write_atomically
@@ -79,7 +79,7 @@ def solve(
     notices: list[str] = []
     estimator = estimator_of(instance, method, estimator, notices.append)
     if mip_solver != "highs":
-        from ptpsp_exact.models.backends.mip import check_solver
+        from ptpsp_exact.models.backends.pyomo_solvers import check_solver
 
         check_solver(mip_solver, is_counted=work is not None and method == "mip-cp", notify=notices.append)
         if method != "mip-cp":
@@ -137,9 +137,13 @@ def bound(
 def bound_run(
     instance: Instance, effort: Effort, notify: Callable[[str], None] | None = None, certificate: FilePath | None = None
 ) -> Result:
-    """The result speaks of a relaxed instance, so only its bound is of use."""
+    """Only the result's bound is of use. It leaves out drift and jumps, which can only add to the objective.
+
+    No rule on days may be left out like that: a therapy could then finish earlier, and its delay count from there.
+    """
+    relaxed = replace(instance, weights=replace(instance.weights, drift_hour=0.0, jump_hour=0.0))
     options = Options("bound", BOUND.estimator, 0, effort.workers)
-    run = Run(relaxed(instance, BOUND.rules), options, effort.budget())
+    run = Run(relaxed, options, effort.budget())
     result = execute(run, BOUND, None, notify, certificate)
     if result.lower_bound is None:
         raise InfeasibleError(result.explanation)

@@ -17,7 +17,7 @@ from ptpsp_exact.solvers.runtime.run import Progress
 from ptpsp_exact.solvers.runtime.supervision import supervise
 
 if TYPE_CHECKING:
-    from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
+    from ptpsp_exact.solvers.day.solver import DaySolver
 
 ROOMS_ARE_GIVEN = "a day's optimum and bound are for the rooms that the schedule gives; other rooms may allow less"
 
@@ -62,18 +62,12 @@ def solve_day(
     for violation in validate(instance, whole).violations:
         if violation.rule not in _TIME_RULES or violation.day != day:
             if schedule is None:
-                return DayResult(
-                    status="infeasible",
-                    objective=None,
-                    lower_bound=None,
-                    runtime=budget.team.seconds,
-                    stopped_by="proof",
-                )
+                return DayResult(status="infeasible", objective=None, lower_bound=None, runtime=0.0, stopped_by="proof")
             raise InvalidScheduleError(f"sequencing cannot mend the schedule: {violation.rule}: {violation.message}")
     rooms_are_given = bool(with_choice_of_room(instance, booked))
     if notify and rooms_are_given:
         notify(ROOMS_ARE_GIVEN)
-    solvers: list[PinnedDaySolver] = []
+    solvers: list[DaySolver] = []
 
     def sequence() -> None:
         solvers.append(solver_for(instance, day, booked, objective))
@@ -108,12 +102,12 @@ def solve_day(
     return result()
 
 
-def solver_for(instance: Instance, day: int, booked: Sequence[Appointment], objective: DayObjective) -> PinnedDaySolver:
+def solver_for(instance: Instance, day: int, booked: Sequence[Appointment], objective: DayObjective) -> DaySolver:
     """A solver for these appointments that starts from their times if those are valid."""
-    from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
+    from ptpsp_exact.solvers.day.solver import DaySolver
 
     hint = None if any(check_times(instance, booked)) else [a.start for a in booked]
-    return PinnedDaySolver(Day.holding(instance, day, booked), objective, hint)
+    return DaySolver(Day.holding(instance, day, booked), objective, hint)
 
 
 def retimed(instance: Instance, booked: Sequence[Appointment], starts: Sequence[int]) -> list[Appointment]:

@@ -88,9 +88,8 @@ def _methods(grid: Grid) -> list[tuple[str, str | None, Parcel | None]]:
             estimators = list(given.values())
         found += [(method, each.name, None if each.built_in else Parcel.of(each)) for each in estimators]
         found += [(method, None, None)] * (not estimators)
-    if unused := [
-        each.name for each in given.values() if not each.built_in and all(each.name != name for _, name, _ in found)
-    ]:
+    used = {name for _, name, _ in found}
+    if unused := [name for name, each in given.items() if not each.built_in and name not in used]:
         raise InputError(f"no method plans on the estimator {unused[0]}; add ig, or name it as in hybrid/{unused[0]}")
     return found
 

@@ -17,18 +17,8 @@ from ptpsp_exact.studies.tasks import DAY_METHODS, OwnMethod, Record, base_of, l
 
 Method = str | Callable[..., Any]
 
-_COLUMNS = (
-    "instance",
-    "method",
-    "estimator",
-    "seed",
-    "status",
-    "objective",
-    "lower_bound",
-    "extended_minutes",
-    "runtime",
-    "stopped_by",
-)
+_SETTINGS = ("instance", "method", "estimator", "seed")
+_OUTCOME = ("status", "objective", "lower_bound", "extended_minutes", "runtime", "stopped_by", "error")
 
 
 class Benchmark(list[Record]):
@@ -40,7 +30,7 @@ class Benchmark(list[Record]):
 
     def __init__(self, runs: list[Record]) -> None:
         of_plans = best_bounds(run for run in runs if base_of(run["method"]) not in DAY_METHODS)
-        super().__init__({key: run.get(key) for key in (*_COLUMNS, "error")} for run in runs)
+        super().__init__({key: run.get(key) for key in (*_SETTINGS, *_OUTCOME)} for run in runs)
         for record in self:
             objective = record["objective"]
             bound = of_plans[record["instance"]]

@@ -70,16 +70,16 @@ def answer(
 ) -> Answers:
     """Each question is an optimisation of its own."""
     from ptpsp_exact.solvers.day.many import solve_many
-    from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
+    from ptpsp_exact.solvers.day.solver import DaySolver
 
-    makers: dict[_Question, Callable[[], PinnedDaySolver]] = {}
+    makers: dict[_Question, Callable[[], DaySolver]] = {}
     for number, (day, starts, _) in cases.items():
         whole_day = [] if resources_only else [_Question(number, EXTENDED, None), _Question(number, MAKESPAN, None)]
         for key in (*whole_day, *(_Question(number, RESOURCE, used) for used in day.ends(starts))):
-            makers[key] = partial(PinnedDaySolver, *_as_posed(day, key.question, key.resource), starts)
+            makers[key] = partial(DaySolver, *_as_posed(day, key.question, key.resource), starts)
     settled = set()
 
-    def after(key: _Question, solver: PinnedDaySolver) -> None:
+    def after(key: _Question, solver: DaySolver) -> None:
         if solver.status == "optimal":
             settled.add(key)
         if tick:

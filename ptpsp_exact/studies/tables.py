@@ -136,17 +136,8 @@ def _runs(name: str, caption: str, groups: Groups) -> Table:
             values = [_stat(fmean, _values(runs, key)) for key in ("objective", "lower_bound")]
             times = _stat(fmean, first, 2), _stat(fmean, _values(runs, "runtime"), 2)
             proven = f"{sum(r['status'] == 'optimal' for r in runs)}/{len(runs)}"
-            rows.append(
-                (
-                    instance,
-                    label,
-                    *values,
-                    _stat(fmean, gaps, 1),
-                    proven,
-                    *times,
-                    _stat(max, _values(runs, "peak_megabytes")),
-                )
-            )
+            memory = _stat(max, _values(runs, "peak_megabytes"))
+            rows.append((instance, label, *values, _stat(fmean, gaps, 1), proven, *times, memory))
     header = ("instance", "method", "objective", "bound", "gap %", "optimal", "first plan s", "run s", "peak MB")
     return Table(name, caption, header, rows)
 
@@ -221,15 +212,7 @@ def _day_summary(groups: Groups) -> Table:
             _stat(fmean, values, 2) for values in (_values(runs, "objective"), distances, _values(runs, "runtime"))
         ]
         rows.append((label, len(runs), distances.count(0), *means, worse, _stat(median, sooner, 0)))
-    header = (
-        "method",
-        "days",
-        "proven",
-        "mean minutes",
-        "mean to bound",
-        "mean s",
-        "`day` is worse on",
-        "`day` times sooner",
-    )
+    against_peers = ("`day` is worse on", "`day` times sooner")
+    header = ("method", "days", "proven", "mean minutes", "mean to bound", "mean s", *against_peers)
     caption = "`day` is the day solver. Times sooner: the median, over days, for reaching that method's final value."
     return Table("days", caption, header, rows)

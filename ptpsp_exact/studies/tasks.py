@@ -34,6 +34,7 @@ from ptpsp_exact.studies.errors import focus_resources, time_until
 
 Record = dict[str, Any]
 
+_OF_ANY_RUN = ("lower_bound", "runtime", "stopped_by")
 _OUR_DAY_METHODS = ("day", "day-makespan")
 DAY_METHODS = (*_OUR_DAY_METHODS, "day-cp-sat", "day-pyjobshop")
 HYBRID_PARTS = {
@@ -48,10 +49,7 @@ HYBRID_PARTS = {
     "hybrid-no-feedback": "hybrid+hybrid.mending=sequencing,iterated",
     "hybrid-no-ig": "hybrid+hybrid.mending=sequencing,feedback",
 }
-MIP_CP_PARTS = {
-    "mip-cp-no-mip": "mip-cp+mip_cp.solve_seconds=0",
-    "mip-cp-no-descent": "mip-cp+mip_cp.descent=0",
-}
+MIP_CP_PARTS = {"mip-cp-no-mip": "mip-cp+mip_cp.solve_seconds=0", "mip-cp-no-descent": "mip-cp+mip_cp.descent=0"}
 _RETIRED_PARTS = {  # these run the plain method, with a notice
     "hybrid-no-round-feedback": "hybrid+hybrid.feedback_share=0",
     "hybrid-no-spare": "hybrid+sweeps.spare=0",
@@ -67,7 +65,7 @@ class OwnMethod(NamedTuple):
     """A user's function from an instance and a time limit to a schedule. `version` tells its files' contents apart."""
 
     name: str
-    function: Callable[..., Schedule | Result]
+    function: Callable[..., Any]
     version: str | None = None
 
 
@@ -199,36 +197,32 @@ def _own_outcome(method: OwnMethod, instance: Instance, task: Task) -> tuple[Rec
         return outcome, None
     if not isinstance(schedule, Schedule):
         raise InputError(f"the method {method.name} returned {schedule!r:.50}, and not a Schedule")
-    objective = require_valid(instance, schedule, "its schedule").objective
-    return outcome | {"status": "feasible", "objective": objective}, schedule
+    return outcome | _judged(instance, schedule), schedule
+
+
+def _judged(instance: Instance, schedule: Schedule) -> Record:
+    return {"status": "feasible", "objective": require_valid(instance, schedule, "its schedule").objective}
 
 
 def _outcome(task: Task, instance: Instance, wanted: NamedEstimator | str | None) -> tuple[Record, Schedule | None]:
     if task.schedule_text is not None:
         schedule = schedule_from(json.loads(task.schedule_text))
-        return {
-            "status": "feasible",
-            "objective": require_valid(instance, schedule, "its schedule").objective,
-        }, schedule
+        return _judged(instance, schedule), schedule
     if base_of(task.method) in DAY_METHODS:
         return _day_outcome(task, instance)
     if task.method == "bound":
         result = bound_run(instance, task.effort)
-        return {"status": "unknown"} | {
-            key: getattr(result, key) for key in ("lower_bound", "runtime", "stopped_by")
-        }, None
+        return {"status": "unknown"} | {key: getattr(result, key) for key in _OF_ANY_RUN}, None
     method, tuning = settings_of(task.method)
     options = Options(method, estimator_of(instance, method, wanted), task.seed, task.effort.workers, tuning=tuning)
     result = execute(Run(instance, options, task.effort.budget()), METHODS[method])
-    outcome = {
-        key: getattr(result, key) for key in ("status", "objective", "lower_bound", "runtime", "stages", "stopped_by")
-    }
+    outcome = {key: getattr(result, key) for key in ("status", "objective", "stages", *_OF_ANY_RUN)}
     history = [(round(point.seconds, 4), point.objective) for point in result.history if point.objective is not None]
     return outcome | {"history": history, "planned_on": result.estimator}, result.schedule
 
 
 def _day_outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | None]:
-    from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
+    from ptpsp_exact.solvers.day.solver import DaySolver
     from ptpsp_exact.solvers.solve_day import retimed
     from ptpsp_exact.studies import baselines
 
@@ -253,7 +247,7 @@ def _day_outcome(task: Task, instance: Instance) -> tuple[Record, Schedule | Non
 
     def solve() -> int:
         if method in _OUR_DAY_METHODS:
-            solver = PinnedDaySolver(day, objective, found=note, tuning=tuning)
+            solver = DaySolver(day, objective, found=note, tuning=tuning)
             return solver.solve(budget, task.effort.workers, task.seed).bound
         baseline = baselines.plain_cp_sat if method == "day-cp-sat" else baselines.pyjobshop
         return baseline(day, budget, task.effort.workers, task.seed, note)

@@ -50,17 +50,9 @@ class Scenario:
 
     def record(self) -> dict[str, Any]:
         """As a row that `pandas.DataFrame` takes."""
-        return {
-            "name": self.name,
-            "status": self.result.status,
-            "objective": self.result.objective,
-            "lower_bound": self.result.lower_bound,
-            "extended_minutes": self.result.extended_minutes,
-            "least_extended_minutes": self.least_extended_minutes,
-            "waiting_days": self.waiting_days,
-            "least_waiting_days": self.least_waiting_days,
-            "verdict": self.verdict,
-        }
+        result = {key: getattr(self.result, key) for key in ("status", "objective", "lower_bound", "extended_minutes")}
+        own = ("least_extended_minutes", "waiting_days", "least_waiting_days", "verdict")
+        return {"name": self.name} | result | {key: getattr(self, key) for key in own}
 
     def cells(self) -> list[str]:
         """Overtime, waiting and objective in words, each with its bound."""
@@ -130,10 +122,7 @@ def _changed(
     for length in converted("hours", hours, tuple[float, ...]):
         _check_size("hours", length, 24)
         minutes = round(60 * length)
-        yield (
-            f"{counted(abs(minutes), 'minute')} {_side(minutes, 'less')} a day",
-            changes.with_longer_day(instance, minutes),
-        )
+        yield f"{_change_text(minutes, 'minute', 'less')} a day", changes.with_longer_day(instance, minutes)
     for number in converted("rooms", rooms, tuple[int, ...]):
         _check_size("rooms", number, _MOST_ROOMS)
         clinic = instance
@@ -148,10 +137,7 @@ def _changed(
         yield f"without {room}", changes.without_room(instance, room)
     for number in converted("patients", patients, tuple[int, ...]):
         _check_size("patients", number, THERAPIES)
-        yield (
-            f"{counted(abs(number), 'patient')} {_side(number, 'fewer')}",
-            changes.with_patients(instance, number, seed),
-        )
+        yield _change_text(number, "patient", "fewer"), changes.with_patients(instance, number, seed)
 
 
 def _check_size(place: str, number: float, most: int) -> None:
@@ -159,17 +145,12 @@ def _check_size(place: str, number: float, most: int) -> None:
         raise InputError(f"{place}: a change lies between -{most:,} and {most:,}, and is not 0; got {number:g}")
 
 
-def _side(number: int, below: str) -> str:
-    return "more" if number > 0 else below
+def _change_text(number: int, noun: str, below: str) -> str:
+    return f"{counted(abs(number), noun)} {'more' if number > 0 else below}"
 
 
 def _scenario(
-    name: str,
-    clinic: Instance,
-    start: Schedule | None,
-    effort: Effort,
-    seed: int,
-    notify: Callable[[str], None] | None,
+    name: str, clinic: Instance, start: Schedule | None, effort: Effort, seed: int, notify: Callable[[str], None] | None
 ) -> Scenario:
     """The first scenario's plan is the start, so a change that takes nothing away never looks worse by chance."""
     if start is not None and not validate(clinic, start).valid:

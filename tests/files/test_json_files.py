@@ -3,8 +3,7 @@ import os
 
 import jsonschema
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from strategies import SEEDS, random_instance
 from support import CASES, EXPECTED, ROOT, data_of, optimal_schedule
 

@@ -6,8 +6,7 @@ from datetime import date, datetime, time, timedelta
 
 import openpyxl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from support import clinic, optimal_schedule, schedule, therapy, treatment
 
 import ptpsp_exact as px

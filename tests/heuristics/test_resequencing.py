@@ -5,7 +5,6 @@ from strategies import SEEDS, random_instance
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.assignment.state import recost
-from ptpsp_exact.heuristics.merging import merged
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.prepared.problem import Problem
 from ptpsp_exact.solvers.steps.resequencing import resequence
@@ -56,32 +55,3 @@ def test_crowding_charges_full_days_and_leaves_the_plain_estimate_alone():
     assert recost(plan.assignment) > plain
     assert not plan.assignment.cost[plan.orders.size < 20].any()
     assert np.array_equal(plan.hoped_minutes(), estimates)
-
-
-@given(SEEDS)
-def test_a_merged_plan_is_valid_and_no_worse_than_either(seed):
-    instance = random_instance(seed, therapies=20, treatments=4, horizon=24, always_fits=True)
-    plan = constructed(instance)
-    old = plan.snapshot()
-    plan.anneal_days(12, temperature=5.0)
-    plan.follow()
-    new = plan.snapshot()
-    best = merged(plan.problem, old, new)
-    plan.restore(best)
-    plan.follow()
-    assert plan.cost == best.cost <= min(old.cost, new.cost) + 1e-6
-    assert px.validate(instance, plan.problem.schedule_of(plan.timetable())).valid
-
-
-def test_merging_takes_the_good_week_of_each_plan():
-    model = px.Model(horizon=12)
-    room = model.add_room()
-    for window in ((0, 1), (7, 8)):
-        model.add_therapy(room, 1, earliest_start=window[0], latest_start=window[1])
-    plan = constructed(model.instance())
-    halves = []
-    for days in ([0, 6], [1, 5]):
-        plan.assign(plan.problem.path_of(np.array(days)))
-        plan.follow()
-        halves.append(plan.snapshot())
-    assert min(half.cost for half in halves) > 0 == merged(plan.problem, *halves).cost

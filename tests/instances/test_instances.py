@@ -1,3 +1,5 @@
+import json
+import lzma
 from collections import Counter
 
 import numpy as np
@@ -5,7 +7,8 @@ import pytest
 
 import ptpsp_exact as px
 from ptpsp_exact.core.day import Day
-from ptpsp_exact.instances.catalogue import SUITE, best_known, best_schedule
+from ptpsp_exact.files.json.schedule import schedule_from
+from ptpsp_exact.instances.catalogue import SUITE, SUITE_FOLDER, best_known
 from ptpsp_exact.instances.generator import FAMILIES, conditions_of
 
 
@@ -31,7 +34,8 @@ def test_rooms_mix_and_load_are_options():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", SUITE)
 def test_the_suite_has_not_drifted_and_backs_each_best_value(name):
-    validation, known = px.validate(px.load(name), best_schedule(name)), best_known()[name]
+    stored = schedule_from(json.loads(lzma.decompress((SUITE_FOLDER / f"{name}.json.xz").read_bytes())))
+    validation, known = px.validate(px.load(name), stored), best_known()[name]
     assert validation.valid
     assert known.lower_bound <= known.objective == pytest.approx(validation.objective, abs=1e-8)
 

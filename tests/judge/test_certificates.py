@@ -27,6 +27,7 @@ def written(tmp_path_factory):
     return path, px.bound(px.load("clinic-100-2"), work=4, certificate=path)
 
 
+@pytest.mark.slow
 def test_a_clinics_bound_is_verified(cli, written):
     answer = cli("verify", "clinic-100-2", written[0], "--json")
     assert answer.code == 0 and 0.95 * written[1] <= answer.json["lower_bound"] <= EXPECTED["clinic-100-2"]["best"]

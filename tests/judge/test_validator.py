@@ -124,6 +124,7 @@ def test_known_schedules_have_their_known_objective(name):
     assert validation.objective == pytest.approx(EXPECTED[name]["best"], abs=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(SEEDS)
 def test_earliest_and_the_rule_graph_agree_with_the_validator(seed):

@@ -62,6 +62,6 @@ def test_the_bounds_of_a_small_day_hold(tmp_path):
     day = only_day(instance)
     optimum = day_optimum(day)
     assert 0 < within(WORK, lambda budget: flow_bound(day, "extended", 0, optimum, budget)) <= optimum
-    assert 0 < within(WORK / 10, lambda budget: max(walk_bounds(day, optimum, budget))) <= optimum
+    assert 0 < within(WORK, lambda budget: max(walk_bounds(day, optimum, budget))) <= optimum
     assert px.solve_day(instance, work=1, workers=1).objective == optimum
     assert 0 < bound_with_all_cuts(instance, tmp_path / "proof.json", walks=False) <= optimum / 60

@@ -11,8 +11,7 @@ from ptpsp_exact.core.instance import Hours
 from ptpsp_exact.judge.certificate import UNIT, Certificate, CutName
 from ptpsp_exact.judge.checker import Checker
 from ptpsp_exact.models.day.load_bound import least_ends, load_bound
-from ptpsp_exact.models.walks.clock import UNIT as WALK_UNIT
-from ptpsp_exact.models.walks.clock import best_walk, whole_prices
+from ptpsp_exact.models.walks.clock import UNIT as WALK_UNIT, best_walk, whole_prices
 from ptpsp_exact.models.walks.layout import clock_of, layout_of
 
 

@@ -4,6 +4,7 @@ import random
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from brute_force import day_optimum
 from hypothesis import assume, given, settings
 from proof_checks import bound_with_all_cuts, check_bounds
@@ -75,6 +76,7 @@ def holds(problem, day, seed, charges, usage, allowance):
     return all(charges @ overtime >= usage[chosen].sum() - allowance for chosen, overtime in sequences)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(SEEDS)
 def test_a_walk_cut_holds_for_every_way_to_run_a_day_and_the_checker_agrees(seed):
@@ -86,6 +88,7 @@ def test_a_walk_cut_holds_for_every_way_to_run_a_day_and_the_checker_agrees(seed
     assert holds(problem, day, seed, charges, usage, allowance)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(SEEDS)
 def test_any_table_gives_the_checker_a_valid_cut(seed):

@@ -40,6 +40,7 @@ def test_exact_proves_each_solved_case_and_no_certificate_proves_more(case, tmp_
     assert verdict.exact <= optimum + 1e-12
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(SEEDS)
 def test_methods_bounds_and_certificates_agree_with_brute_force(seed):

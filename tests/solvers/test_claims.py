@@ -50,6 +50,7 @@ def test_an_estimate_says_which_rooms_it_takes(cli):
     assert "counted in its first" in cli("estimate", ROOM_CHOICE).err
 
 
+@pytest.mark.slow
 def test_an_optimal_assignment_is_the_one_that_is_returned():
     """The plan that keeps every promise is cheaper, but breaks the user's constraint."""
     assignment = px.DayAssignment(px.read(CASES / "replanned.json"))

@@ -24,7 +24,6 @@ from ptpsp_exact.models.day.tail_search import EXHAUSTED, search_tails, tails_fo
 from ptpsp_exact.prepared.calendar import calendar_of
 from ptpsp_exact.prepared.shapes import orders_suffice, shapes_of
 from ptpsp_exact.solvers.day.flow import flow_bound
-from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
 from ptpsp_exact.solvers.day.solver import DaySolver
 
 both_objectives = pytest.mark.parametrize("objective", ["extended", "makespan"])
@@ -146,7 +145,7 @@ def test_an_overfull_day_is_infeasible_and_an_empty_one_free():
 def test_pinned_treatments_stay_and_the_rest_is_optimal(objective, seed):
     day, draw = random_day(seed), random.Random(seed)
     day = replace(day, pins=tuple((i, draw.randint(0, 50)) for i in range(len(day.treatments)) if draw.random() < 0.4))
-    optimum, solver = day_optimum(day, objective), PinnedDaySolver(day, objective).solve(Budget())
+    optimum, solver = day_optimum(day, objective), DaySolver(day, objective).solve(Budget())
     model = DayModel(day, objective)
     answer = cp_sat.run(model.model, model.starts, Budget())
     if optimum == math.inf:

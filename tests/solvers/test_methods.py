@@ -32,6 +32,7 @@ def test_plans_and_bounds_agree_with_what_is_known(name, method):
     assert result.gap == relative_gap(result.objective, result.lower_bound)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", SEARCHES)
 @settings(max_examples=12)
 @given(seed=SEEDS)
@@ -145,6 +146,7 @@ def test_hybrid_improves_a_start():
     assert result.history[0].objective == start.objective > result.objective
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["highs", pytest.param("appsi_highs", marks=pytest.mark.slow)])
 def test_the_mip_improves_a_plan_of_clinic_size(solver):
     instance = px.load("clinic-100-2")

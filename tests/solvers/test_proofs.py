@@ -26,6 +26,7 @@ def test_no_method_claims_too_much(seed):
     check_searches(instance, plan_optimum(instance), seed, 0.05)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(SEEDS)
 def test_exact_methods_agree_with_brute_force_on_longer_courses(seed):

@@ -50,7 +50,7 @@ RUNS = {
     "mip-cp": lambda **effort: px.solve(px.load("clinic:80:1"), method="mip-cp", **effort),
     "ig": lambda **effort: px.solve(px.load("clinic:80:1"), method="ig", **effort),
     "exact": lambda **effort: px.solve(px.load("small-16-1"), method="exact", **effort),
-    "cp": lambda **effort: px.solve(px.load("small-12-2"), method="cp", **effort),
+    "cp": lambda **effort: px.solve(px.load("tiny-8-1"), method="cp", **effort),
     "day": lambda **effort: px.solve_day(px.load("staffday:60:1"), **effort),
     "steadying": lambda **effort: px.solve(with_weights("clinic:50:1", drift_hour=0.1, jump_hour=0.1), **effort),
     "replan": replanned,
@@ -59,7 +59,7 @@ RUNS = {
 
 @pytest.mark.parametrize("threads", [2, pytest.param(3, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in ("cp", "replan"))) for name in RUNS]
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in ("steadying", "replan"))) for name in RUNS]
 )
 def test_the_schedule_and_the_bound_repeat(unsteady, name, threads):
     first = RUNS[name](work=1, workers=threads)

@@ -6,7 +6,7 @@ import pytest
 from support import clinic, therapy, treatment
 
 import ptpsp_exact as px
-from ptpsp_exact.core.rules import RULES, relaxed, unsupported
+from ptpsp_exact.core.rules import RULES
 from ptpsp_exact.solvers.methods import METHODS
 
 INSTANCE = clinic(replace(therapy("A", treatment(count=3)), excused=(1,)), weights=px.Weights(drift_hour=0.1))
@@ -22,5 +22,6 @@ def test_methods_name_only_rules_that_exist():
     assert all(method.rules <= RULES.keys() for method in METHODS.values())
 
 
-def test_only_rules_whose_loss_is_safe_are_relaxed():
-    assert unsupported(relaxed(INSTANCE, ()), ()) == ["excused"]
+def test_a_bound_leaves_out_drift_but_no_rule_on_days():
+    """Excused on day 1, the therapy ends a day later than it otherwise could. That is no delay."""
+    assert px.bound(INSTANCE, work=5) == px.solve(INSTANCE, method="exact", work=5).objective == 0

@@ -4,8 +4,7 @@ from itertools import product
 
 import pytest
 from brute_force import exact_cost, plan_optimum
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from strategies import SEEDS, centre_instance, scattered_instance
 from support import clinic, data_of, schedule, therapy, treatment
 

@@ -14,7 +14,7 @@ from support import CASES, COMMAND, EXPECTED
 import ptpsp_exact as px
 from ptpsp_exact.instances.catalogue import best_known
 from ptpsp_exact.report.text_tables import latex, markdown
-from ptpsp_exact.solvers.day import pinned
+from ptpsp_exact.solvers.day import solver
 from ptpsp_exact.studies.bench import Grid, run_study, tasks_of
 from ptpsp_exact.studies.presets import PRESETS
 from ptpsp_exact.studies.significance import rank_sum
@@ -105,12 +105,12 @@ def test_the_day_solver_can_be_tuned_and_still_counts_in_minutes(cli, in_this_pr
     """A makespan that was taken for an objective would be recorded as a false bound."""
     efforts = []
 
-    class Watched(pinned.PinnedDaySolver):
+    class Watched(solver.DaySolver):
         def __init__(self, *arguments, tuning, **options):
             efforts.append(tuning.day.effort)
             super().__init__(*arguments, tuning=tuning, **options)
 
-    monkeypatch.setattr(pinned, "PinnedDaySolver", Watched)
+    monkeypatch.setattr(solver, "DaySolver", Watched)
     methods = ["--method", "day+day.effort=10", "--method", "day-makespan+day.effort=11"]
     answer = cli("bench", "suite-day-60-02", *methods, "--work", 5, "--record-best", "best", "--json").json
     assert efforts == [10, 11]

@@ -28,6 +28,7 @@ def test_each_change_is_solved_and_judged_by_the_bounds():
     assert [each.least_extended_minutes for each in scenarios] == [20, 0, 35, 0, 50, 0, 20]
 
 
+@pytest.mark.slow
 def test_a_difference_between_two_plans_is_not_yet_a_proof():
     instance = px.load("mixed-100-1")
     _, changed = px.what_if(instance, hours=[1 / 60], work=1, workers=1)

@@ -2,11 +2,11 @@
 
 import tomllib
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import date, timedelta
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AliasChoices, BaseModel, ConfigDict, Field
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field, create_model
 
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.checks import zone_named
@@ -99,14 +99,8 @@ class _RoomHours(_Section):
     closes: Any = None
 
 
-class _Weights(_Section):
-    extended_hour: float = 1.0
-    finish_day: float = 0.01
-    late_day: float = 0.0
-    drift_hour: float = 0.0
-    room_change: float | None = None
-    move: float = 0.0
-    jump_hour: float = 0.0
+_WEIGHTS: dict[str, Any] = {weight.name: (weight.type, weight.default) for weight in fields(Weights)}
+_Weights = create_model("_Weights", __base__=_Section, **_WEIGHTS)
 
 
 class _File(_Section):
@@ -127,7 +121,7 @@ class _File(_Section):
     start_date: Any = None
     end_date: Any = None
     anaesthetist: _Span = _Span.model_validate({})
-    weights: _Weights = _Weights()
+    weights: _Weights = _Weights()  # type: ignore[valid-type]
     priorities: dict[str, Annotated[int, Field(ge=1, le=limits.THERAPY_WEIGHT)]] = {}
     maintenance: list[_Maintenance] = []
 
@@ -163,9 +157,8 @@ class Facility:
         self.rooms = [cells.text_of(room) for room in file.rooms]
         self._kinds: dict[str, Kind] = {BEAM: "beam"} if self.shared_beam else {}
         self._kinds |= {**dict.fromkeys(self.rooms, "room"), ANAESTHETIST: "other"}
-        if len(set(map(cells.name_key, (BEAM, ANAESTHETIST, *self.rooms)))) < len(self.rooms) + 2 or not all(
-            self.rooms
-        ):
+        names = (BEAM, ANAESTHETIST, *self.rooms)
+        if len(set(map(cells.name_key, names))) < len(names) or not all(names):
             raise InputError(
                 f"rooms: names must differ from each other, {BEAM} and {ANAESTHETIST} in letters or digits"
             )

@@ -1,23 +1,13 @@
 """Instance files."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
 from ptpsp_exact.core import limits
-from ptpsp_exact.core.instance import (
-    Alternative,
-    Follows,
-    HoursException,
-    Instance,
-    Resource,
-    Therapy,
-    Treatment,
-    Use,
-    Weights,
-)
+from ptpsp_exact.core.instance import Alternative, Instance, Therapy, Treatment
 from ptpsp_exact.files.json.documents import check_header, checked, dump_rows, parse_json
-from ptpsp_exact.files.json.schema import INSTANCE_VERSION, InstanceFile, TherapyEntry, TreatmentEntry
+from ptpsp_exact.files.json.schema import INSTANCE_VERSION, InstanceFile
 from ptpsp_exact.files.text import FilePath, decode, naming, read_bytes, write_atomically
 
 # The optional keys, each with the version that added it.
@@ -47,23 +37,16 @@ def instance_from(data: Any) -> Instance:
     ):
         if isinstance(data.get(key), list):
             limits.check_limit(key, len(data[key]), key.replace("_", " "), limit)
-    file = checked(InstanceFile, data)
-    return Instance(
-        name=file.name,
-        start_date=file.start_date,
-        weights=Weights(**dict(file.weights)),
-        steady_minutes=file.steady_minutes,
-        move_minutes=file.move_minutes,
-        time_zone=file.time_zone,
-        opening=file.opening,
-        opening_exceptions=tuple((entry.day, entry.opening) for entry in file.opening_exceptions),
-        working_days=file.working_days,
-        resources=tuple(
-            Resource(r.id, r.kind, r.regular, r.unavailable, tuple(HoursException(**dict(e)) for e in r.exceptions))
-            for r in file.resources
-        ),
-        therapies=tuple(map(_therapy, file.therapies)),
-    )
+    # `Instance` builds its parts from dictionaries, so only what a file writes in another form is changed here.
+    file = checked(InstanceFile, data).model_dump(exclude={"format", "version"})
+    file["opening_exceptions"] = [(entry["day"], entry["opening"]) for entry in file["opening_exceptions"]]
+    for therapy in file["therapies"]:
+        therapy["entries"] = therapy.pop("treatments")
+        if therapy["min_first_week"] is None:
+            therapy["min_first_week"] = therapy["min_per_week"]
+        for way in (way for entry in therapy["entries"] for way in (entry, *entry["alternatives"])):
+            way["uses"] = [(resource, *span) for resource, span in way["uses"].items()]
+    return Instance(**file)
 
 
 def instance_text(instance: Instance) -> str:
@@ -101,23 +84,6 @@ def _version_needed(instance: Instance) -> int:
         if any(entry.alternatives for entry in therapy.entries) or any(booking.room for booking in therapy.bookings):
             versions.append(3)
     return max(versions, default=1)
-
-
-def _uses(spans: Mapping[str, tuple[int, int]]) -> tuple[Use, ...]:
-    return tuple(Use(resource, *span) for resource, span in spans.items())
-
-
-def _treatment(entry: TreatmentEntry) -> Treatment:
-    alternatives = tuple(Alternative(way.duration, _uses(way.uses)) for way in entry.alternatives)
-    return Treatment(entry.duration, _uses(entry.uses), entry.window, entry.count, alternatives)
-
-
-def _therapy(entry: TherapyEntry) -> Therapy:
-    first_week = entry.min_per_week if entry.min_first_week is None else entry.min_first_week
-    rules = entry.min_per_week, entry.max_per_week, entry.min_gap, entry.max_gap, first_week
-    later = {key: getattr(entry, key) for key in _LATER_RULES}
-    later["follows"] = Follows(entry.follows.therapy, entry.follows.gap) if entry.follows else None
-    return Therapy(entry.id, tuple(map(_treatment, entry.treatments)), *rules, **later)
 
 
 def _way_data(way: Treatment | Alternative) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from ptpsp_exact.files.tables.cells import Cell
 from ptpsp_exact.files.tables.reader import Table, rows_named
 
 COLUMNS = {
-    "cancelled": ("canceled", "is_cancelled", "is_canceled", "cancelled_on", "cancellation_date", "storniert"),
-    "status": ("appointment_status", "course_status", "therapy_status"),
+    "cancelled": "canceled is_cancelled is_canceled cancelled_on cancellation_date storniert",
+    "status": "appointment_status course_status therapy_status",
 }
 
 

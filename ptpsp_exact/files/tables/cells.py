@@ -13,7 +13,7 @@ from ptpsp_exact.core.errors import InputError, check_choice, suggestion
 
 Cell = object
 
-ROOM_HEADERS = ("treatment_room", "room_id", "room_name", "gantry", "linac", "machine")
+ROOM_HEADERS = "treatment_room room_id room_name gantry linac machine"
 CANCELLING = re.compile(r"cancel|storn|annul|abgesagt|withdrawn")
 
 _EPOCH = datetime(1899, 12, 30)  # of most spreadsheets

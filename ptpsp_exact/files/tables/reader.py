@@ -45,7 +45,7 @@ class TableOptions:
 class Layout:
     """The other names of each column. A header needs a column of each `required` group; the last dates a row."""
 
-    names: Mapping[str, Sequence[str]]
+    names: Mapping[str, str]  # with spaces between the other names
     required: Sequence[Sequence[str]]
     most_rows: int
     what: str
@@ -69,7 +69,7 @@ class Table:
     def __init__(self, data: bytes, layout: Layout, options: TableOptions) -> None:
         self._layout = layout
         self._options = options
-        self._known = {key_of(alias): name for name, aliases in layout.names.items() for alias in (name, *aliases)}
+        self._known = {key_of(word): name for name, words in layout.names.items() for word in (name, *words.split())}
         for name in options.columns:
             if name not in layout.names:
                 raise InputError(f"--column: there is no column {name!r}{suggestion(name, layout.names)}")

@@ -26,22 +26,7 @@ _MINUTES: dict[str, Fraction | int] = {
     "h": 60,
     "h:mm": 60,
 }
-_KINDS_OF_VALUE = {
-    "count",
-    "number",
-    "n",
-    "no",
-    "#",
-    "date",
-    "time",
-    "text",
-    "name",
-    "id",
-    "class",
-    "-",
-    "yes/no",
-    "y/n",
-}
+_KINDS_OF_VALUE = re.compile(r"count|number|no?|#|date|time|text|name|id|class|-|yes/no|y/n")
 _DATE_PATTERN = re.compile(r"(?:([dtj]{1,2})[-/.]mm?|(mm?)[-/.]dd?)[-/.][yja]{2,4}|y{4}-mm-dd")
 
 
@@ -57,7 +42,7 @@ def measure_of(cell: Cell) -> str | None:
 
 
 def is_unit(cell: Cell) -> bool:
-    return bool(measure_of(cell)) or unit_of(cell) in _KINDS_OF_VALUE
+    return bool(measure_of(cell) or _KINDS_OF_VALUE.fullmatch(unit_of(cell)))
 
 
 def split_header(header: Cell) -> tuple[str, str | None]:

@@ -5,23 +5,23 @@ from typing import TypeVar
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.workers import in_parallel
-from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
+from ptpsp_exact.solvers.day.solver import DaySolver
 
 Key = TypeVar("Key")
 
 
 def solve_many(
-    makers: Mapping[Key, Callable[[], PinnedDaySolver]],
+    makers: Mapping[Key, Callable[[], DaySolver]],
     budget: Budget,
     workers: int,
     seed: int,
-    after: Callable[[Key, PinnedDaySolver], object] = lambda *_: None,
-) -> dict[Key, PinnedDaySolver]:
+    after: Callable[[Key, DaySolver], object] = lambda *_: None,
+) -> dict[Key, DaySolver]:
     """A short turn for each, then the rest of the time for those still unproven. `after` follows every turn.
 
     A solver that the time did not reach is missing from the result. An infeasible day ends the work.
     """
-    solvers: dict[Key, PinnedDaySolver] = {}
+    solvers: dict[Key, DaySolver] = {}
     pending = list(makers)
     turn = 0
 

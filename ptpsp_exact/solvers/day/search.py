@@ -7,18 +7,18 @@ ask the bound by tails for an end that could beat the best value. They anneal th
 briefly with everything free.
 """
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day, DayObjective
 from ptpsp_exact.core.work import ARRAY_CALLS, ORDER_MOVE, PLACING, TAIL_NODE
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.workers import Shared, charge
 from ptpsp_exact.heuristics.sequencing.annealing import Cooling, anneal
 from ptpsp_exact.heuristics.sequencing.orders import OVERRUN, lay, sequencer_for
-from ptpsp_exact.kernels.arrays import Ints, as_ints
+from ptpsp_exact.kernels.arrays import NEVER, Ints, as_ints
 from ptpsp_exact.kernels.chance import Random, generator_from
 from ptpsp_exact.models.day.ordered import ordered
 from ptpsp_exact.models.day.tail_search import REACHED, search_tails, tails_for
@@ -33,51 +33,70 @@ _LOOKAHEAD = 3  # treatments before a frozen end that must suit it too
 _THAWING = 6  # the steps with a frozen end are this many times those after it
 
 
-class DayArrays:
-    """A day as the kernels take it. Each treatment is a kind of its own."""
+class Known(NamedTuple):
+    value: int = NEVER
+    starts: list[int] | None = None  # the first that were found with this value
+    latest_starts: list[int] | None = None  # and the last
+    bound: int = 0
 
-    def __init__(self, day: Day, objective: DayObjective) -> None:
+
+def _merged(old: Known, new: Known) -> Known:
+    value = min(old.value, new.value)
+    bound = max(old.bound, new.bound)
+    if bound > value:
+        raise AssertionError(f"the bound {bound} exceeds the value {value} of a schedule")
+    starts = old.starts if old.value == value else new.starts
+    return Known(value, starts, new.latest_starts if new.value == value else old.latest_starts, bound)
+
+
+class SharedDay:
+    """What all workers share: the day as the kernels take it, and the best that is `known` of it.
+
+    Each treatment is a kind of its own. `found` hears of each improvement.
+    """
+
+    def __init__(self, day: Day, objective: DayObjective, found: Callable[[Sequence[int]], object]) -> None:
         self.day = day
+        self.objective = objective
         self.is_makespan = objective == "makespan"
         self.shapes = shapes_of(day, day.treatments)
         self.calendar = calendar_of([day])
         self.relaxed = ordered(day, day.treatments)
+        self.known = Shared(Known(), _merged)
+        self._found = found
 
-
-class Incumbent(Protocol):
-    """What the searches of all workers share."""
-
-    @property
-    def latest_starts(self) -> list[int] | None: ...
-
-    @property
-    def value(self) -> int: ...
-
-    @property
-    def bound(self) -> int: ...
-
-    def offer(self, starts: Sequence[int]) -> None: ...
+    def offer(self, starts: Sequence[int]) -> None:
+        """Take note of valid starts."""
+        value = self.day.value(starts, self.objective)
+        is_better = value < self.known.value.value
+        self.known.offer(Known(value, list(starts), list(starts)))
+        if is_better:
+            self._found(starts)
 
 
 class OrderSearch:
     """One worker's search, which ends with the budget."""
 
-    def __init__(self, arrays: DayArrays, best: Incumbent, tuning: Tuning, budget: Budget, random: Random) -> None:
+    def __init__(self, shared: SharedDay, tuning: Tuning, budget: Budget, random: Random) -> None:
         self.random = random
-        self.tails = tails_for(arrays.day, arrays.relaxed, arrays.calendar, arrays.is_makespan)
-        self._best = best
+        self.tails = tails_for(shared.day, shared.relaxed, shared.calendar, shared.is_makespan)
+        self._shared = shared
         self._budget = budget
         self._tuning = tuning.day
         self._polishing = tuning.polishing
         self._effort = tuning.day.effort
         self._draw = generator_from(random)
-        self._size = len(arrays.day.treatments)
-        self._anchors = anchors(arrays.shapes)
+        self._size = len(shared.day.treatments)
+        self._anchors = anchors(shared.shapes)
         self._unfit_order = as_ints(np.arange(self._size))  # the best so far, while none ends before closing
         self._sequencer = sequencer_for(
-            arrays.shapes, arrays.calendar, self._size, tuning.order_moves, arrays.is_makespan
+            shared.shapes, shared.calendar, self._size, tuning.order_moves, shared.is_makespan
         )
-        self._heat_factor = 1 / np.sqrt(2) if arrays.is_makespan else 1.0  # a delay then costs once, and not twice
+        self._heat_factor = 1 / np.sqrt(2) if shared.is_makespan else 1.0  # a delay then costs once, and not twice
+
+    @property
+    def _best(self) -> Known:
+        return self._shared.known.value
 
     def anneal_briefly(self, effort: int) -> None:
         """A hot start. Until there are some starts, it makes a first try even if the time is up."""
@@ -107,7 +126,7 @@ class OrderSearch:
         if cost >= OVERRUN:
             self._unfit_order = order.copy()
         elif cost <= self._best.value:
-            self._best.offer(self._sequencer.starts[np.argsort(order)].tolist())
+            self._shared.offer(self._sequencer.starts[np.argsort(order)].tolist())
 
     def search_tails(self, target: int, deepest: int, most_nodes: int) -> int:
         outcome = search_tails(self.tails, target, deepest, most_nodes, self.random)
@@ -116,9 +135,9 @@ class OrderSearch:
 
     def _best_order(self) -> Ints:
         starts = self._best.latest_starts
-        return (
-            self._unfit_order.copy() if starts is None else as_ints(np.argsort(self._anchors + starts, kind="stable"))
-        )
+        if starts is None:
+            return self._unfit_order.copy()
+        return as_ints(np.argsort(self._anchors + starts, kind="stable"))
 
     def _steps(self, effort: int, budget: Budget) -> int:
         return int(min(effort * self._size**2, (budget.remaining + 0.01) / (ORDER_MOVE + _PLACINGS_PER_STEP * PLACING)))

@@ -180,7 +180,8 @@ class Hybrid:
         """Feedback goes on from the last round, which has learned the most. Then searches take turns on the best."""
         run = self.run
         tuning = self._tuning
-        known = {"sequencing": self._sequence, "feedback": self._feed_back, "iterated": self._iterate}
+        known: dict[str, Callable[[Budget], None]] = {"sequencing": self._sequence, "iterated": self._iterate}
+        known["feedback"] = partial(feed_back, run, self._plans)
         for name in tuning.mending:
             check_choice("search in hybrid.mending", name, known)
         units = max(self._first_round, budget.remaining / tuning.turns)
@@ -221,9 +222,6 @@ class Hybrid:
     def _sequence(self, budget: Budget) -> None:
         resequence(self._plans, self._plans[0], budget, self.run.tuning.sweeps.last_efforts)
         self.run.offer_plan(self._plans[0])
-
-    def _feed_back(self, budget: Budget) -> None:
-        feed_back(self.run, self._plans, budget)
 
     def _iterate(self, budget: Budget) -> None:
         """A few treatments a day are cheap to sequence and hard to estimate, so on a small instance this runs hot."""

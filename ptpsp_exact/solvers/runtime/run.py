@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.cost import Amounts, Tariff
@@ -16,7 +16,7 @@ from ptpsp_exact.core.day import bookings_of
 from ptpsp_exact.core.errors import NO_ARRANGEMENT, InfeasibleError, as_float
 from ptpsp_exact.core.estimating import EstimatorChoice, named
 from ptpsp_exact.core.instance import Instance
-from ptpsp_exact.core.result import DayResult, Point, Result, Stage, Status, StoppedBy
+from ptpsp_exact.core.result import COST_PARTS, DayResult, Point, Result, Stage, Status, StoppedBy
 from ptpsp_exact.core.schedule import Draft, Schedule, as_planned
 from ptpsp_exact.core.work import ARRAY_CALLS, TIMED_TREATMENT, TREATMENT
 from ptpsp_exact.core.workers import Shared, charge
@@ -25,7 +25,7 @@ from ptpsp_exact.solvers.tuning import Tuning
 
 if TYPE_CHECKING:
     from ptpsp_exact.heuristics.assignment.capacity import Capacity
-    from ptpsp_exact.heuristics.plan import Plan, Snapshot
+    from ptpsp_exact.heuristics.plan import Plan
     from ptpsp_exact.models.paths.tree import PathTree
     from ptpsp_exact.prepared.problem import Problem, Timetable
 
@@ -203,13 +203,10 @@ class Run:
         objective = self.tariff.exact(amounts)
         return _Candidate(objective, self.scaled(objective), amounts, timetable, schedule)
 
-    def offer_plan(self, plan: Plan, snapshot: Snapshot | None = None) -> None:
-        """Offer a plan, or a state that it could take.
-
-        Where weights are so odd that floats cannot rank two plans, the exact methods decide between them.
-        """
-        if (snapshot or plan).cost < self.cost - 1e-9:
-            self.offer(plan.timetable(snapshot))
+    def offer_plan(self, plan: Plan) -> None:
+        """Where weights are so odd that floats cannot rank two plans, the exact methods decide between them."""
+        if plan.cost < self.cost - 1e-9:
+            self.offer(plan.timetable())
 
     def raise_bound(self, cost: float) -> None:
         """No plan costs less than `cost`, taken as the exact number that it is: any margin is the caller's duty."""
@@ -311,20 +308,13 @@ class Run:
                     f"the validator finds {cost.objective}, the solver {self.explanation or objective}"
                 )
             status = "optimal" if best.bound == judged else "feasible"
+        parts: dict[str, Any] = {part: getattr(cost, part, None) for part in COST_PARTS}
         return Result(
             status=status,
             schedule=schedule and as_planned(self.instance, schedule),
             objective=cost.objective if cost else None,
             lower_bound=None if self.explanation else bound,
-            extended_minutes=cost.extended_minutes if cost else None,
-            finish_delay_days=cost.finish_delay_days if cost else None,
-            late_days=cost.late_days if cost else None,
-            drift_minutes=cost.drift_minutes if cost else None,
-            steady_share=cost.steady_share if cost else None,
-            room_changes=cost.room_changes if cost else None,
-            promises_broken=cost.promises_broken if cost else None,
-            jump_minutes=cost.jump_minutes if cost else None,
-            steady_jump_share=cost.steady_jump_share if cost else None,
+            **parts,
             exact_bound=best.bound,
             weights=self.instance.weights,
             runtime=self._whole.team.seconds,

@@ -41,9 +41,9 @@ def certificate_of(run: Run) -> tuple[Certificate, Fraction]:
     claim = round_up(run.unscaled(max(Fraction(0), Fraction(bound) - _ROUNDING)), run.tariff.untimed().prices)
     writer = _Writer(run, tree)
     branches = writer.branches(bound)
-    flow = tree.tightening.flow if tree.tightening else None
+    flow = tree.tightening.flow
     table = flow_table(flow, writer.potentials) if flow and writer.potentials else Flow()
-    walks = tuple(walk_table(tree.tightening.walks[number]) for number in writer.walks) if tree.tightening else ()
+    walks = tuple(walk_table(tree.tightening.walks[number]) for number in writer.walks)
     return Certificate(as_float(claim), writer.cuts, writer.multipliers, branches, table, walks), claim
 
 

@@ -148,9 +148,7 @@ class Decomposition:
                 next_step[problem.kind_therapy[kinds]] += 1
                 timetable.days[steps] = day
                 timetable.kinds[steps] = kinds
-                timetable.starts[steps] = (
-                    solver.starts or NEVER
-                )  # a day that does not fit makes the run refuse the plan
+                timetable.starts[steps] = solver.starts or NEVER  # the run refuses a plan with a day that does not fit
             run.offer(timetable)
             if is_confirmed:
                 break

@@ -15,7 +15,6 @@ import numpy as np
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.assignment.moves import DESCENT
-from ptpsp_exact.heuristics.merging import merged
 from ptpsp_exact.heuristics.plan import Plan, inertia
 from ptpsp_exact.kernels.arrays import Flags, Floats, Ints
 from ptpsp_exact.prepared.shapes import NO_BEAM
@@ -32,9 +31,8 @@ _STAGES = 4  # of a cooling
 def feed_back(run: Run, team: Sequence[Plan], budget: Budget) -> None:
     """Improve the first plan of a team, whose other plans are for the workers that help to sequence.
 
-    The search goes on from a worse plan too, for a while: its days that do not fit are the next step's lesson. Whatever
-    part of a step is a gain goes into the best plan, on which the search ends. A step that has begun is finished, as
-    long as the run has time.
+    The search goes on from a worse plan too, for a while: its days that do not fit are the next step's lesson. It
+    ends on the best plan. A step that has begun is finished, as long as the run has time.
     """
     tuning = run.tuning.feedback
     plan = team[0]
@@ -46,11 +44,11 @@ def feed_back(run: Run, team: Sequence[Plan], budget: Budget) -> None:
         _reassign(run, team, boldness=tuning.daring ** min(fruitless, 3))
         sequence_changes(run, team, run.problem.days_that_differ(before, plan.path), plan.hoped_minutes())
         fruitless += 1
-        better = merged(run.problem, best, plan.snapshot())
-        if better.cost < best.cost - 1e-9:
+        if plan.cost < best.cost - 1e-9:
             fruitless = 0
-            run.offer_plan(plan, better)
-        best = better
+            run.offer_plan(plan)
+        if plan.cost <= best.cost:
+            best = plan.snapshot()
         if fruitless >= tuning.patience:
             plan.restore(best)
             fruitless = 0
@@ -98,7 +96,7 @@ def _calibrate(plan: Plan, least: Floats) -> None:
     """Move each day's biases as little as makes its estimate meet its sequenced minutes, by bisection on all at once.
 
     An estimate that is too high is lowered everywhere. One that is too low is raised on the beam, which the rooms
-    follow. But a resource that is late by itself, such as an anaesthetist who leaves at noon, is blamed in its place.
+    follow. Without a shared beam, it is raised on the resources that are late.
     """
     bias = plan.adjustments.bias
     truth = plan.finite_minutes
@@ -117,12 +115,9 @@ def _calibrate(plan: Plan, least: Floats) -> None:
 
 
 def _to_blame(plan: Plan) -> Flags:
-    """By day and resource."""
+    """By resource, or by day and resource."""
     beam = plan.problem.shapes.beam
-    due = plan.problem.calendar.due
-    is_overdue = plan.overdue_resources()
-    if beam == NO_BEAM:
-        return np.asarray(is_overdue | ~is_overdue.any(axis=1, keepdims=True))
-    is_blamed = is_overdue & (due < due[:, [beam]])
-    is_blamed[:, beam] = (is_overdue & ~is_blamed).any(axis=1) | ~is_blamed.any(axis=1)
-    return np.asarray(is_blamed)
+    if beam != NO_BEAM:
+        return np.asarray(np.arange(len(plan.problem.instance.resources)) == beam)
+    is_overdue = plan.problem.extended_by_resource(plan.timetable()) > 0
+    return np.asarray(is_overdue | ~is_overdue.any(axis=1, keepdims=True))

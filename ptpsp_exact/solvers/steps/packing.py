@@ -1,8 +1,7 @@
 """Planning unbroken courses in rooms that share nothing: see heuristics/assignment/packing.py."""
 
 from ptpsp_exact.core.budget import Budget
-from ptpsp_exact.core.work import PACKING_MOVE
-from ptpsp_exact.core.workers import charge
+from ptpsp_exact.core.work import PACKING_MOVE, charge
 from ptpsp_exact.heuristics.assignment.packing import Packer, Placements, pack, packer_for, path_of
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.solvers.runtime.run import Run

@@ -14,7 +14,6 @@ import numpy as np
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.workers import in_parallel
 from ptpsp_exact.heuristics.assignment.state import recost, tabulate_slopes
-from ptpsp_exact.heuristics.merging import merged
 from ptpsp_exact.heuristics.plan import Plan, Snapshot, inertia
 from ptpsp_exact.kernels.arrays import FloatTable, Ints, as_ints
 from ptpsp_exact.kernels.chance import generator_from
@@ -77,7 +76,7 @@ class _Neighbourhoods:
         take_turns([self._solve, self._iterate], lambda: -self._gained, budget, units)
 
     def _solve(self, budget: Budget) -> None:
-        """Of each proposal, only the parts are kept that are better once sequenced."""
+        """A proposal is kept only if it is no worse once sequenced."""
         run = self.run
         plan = self.plan
         while not budget.expired:
@@ -107,7 +106,8 @@ class _Neighbourhoods:
 
     def _keep_gains(self, before: Snapshot) -> None:
         plan = self.plan
-        plan.restore(merged(plan.problem, before, plan.snapshot()))
+        if plan.cost > before.cost:
+            plan.restore(before)
         self.run.offer_plan(plan)
         if before.cost < math.inf:
             self._gained += before.cost - plan.cost

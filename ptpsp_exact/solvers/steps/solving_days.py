@@ -11,12 +11,12 @@ from ptpsp_exact.core.workers import Shared
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.prepared.problem import Timetable
 from ptpsp_exact.solvers.day.many import solve_many
-from ptpsp_exact.solvers.day.pinned import PinnedDaySolver
+from ptpsp_exact.solvers.day.solver import DaySolver
 from ptpsp_exact.solvers.runtime.run import Run
 from ptpsp_exact.solvers.steps.greedy import first_plan
 
 
-def sequence_days(run: Run, timetable: Timetable, budget: Budget) -> dict[int, PinnedDaySolver]:
+def sequence_days(run: Run, timetable: Timetable, budget: Budget) -> dict[int, DaySolver]:
     """Solve the days that have overtime or overrun their closing, sharing the time among those still unproven."""
     problem = run.problem
     steps = problem.steps_by_day(timetable.days)
@@ -29,13 +29,13 @@ def sequence_days(run: Run, timetable: Timetable, budget: Budget) -> dict[int, P
             starts[steps[day]] = own
         run.offer(timetable._replace(starts=starts))
 
-    def make(day: int) -> PinnedDaySolver:
+    def make(day: int) -> DaySolver:
         def found(better: list[int]) -> None:
             improved.offer({day: better})
             offer_all()
 
         hint = None if day in overruns else timetable.starts[steps[day]].tolist()
-        return PinnedDaySolver(problem.day_with(day, timetable.kinds[steps[day]]), "extended", hint, found, run.tuning)
+        return DaySolver(problem.day_with(day, timetable.kinds[steps[day]]), "extended", hint, found, run.tuning)
 
     run.offer(timetable)
     days = sorted(overruns | set(np.flatnonzero(problem.extended_by_day(timetable)).tolist()))
