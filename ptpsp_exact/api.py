@@ -8,6 +8,7 @@ from ptpsp_exact.core.estimators import Estimate as Estimate
 from ptpsp_exact.core.fitted import FittedEstimator as FittedEstimator
 from ptpsp_exact.core.instance import (
     Alternative as Alternative,
+    Cancellation as Cancellation,
     Follows as Follows,
     HoursException as HoursException,
     Instance as Instance,
@@ -17,6 +18,7 @@ from ptpsp_exact.core.instance import (
     Use as Use,
     Weights as Weights,
 )
+from ptpsp_exact.core.ledger import Fractions as Fractions, ledger as ledger
 from ptpsp_exact.core.log import Call as Call
 from ptpsp_exact.core.piecewise import Features as Features, PiecewiseLinear as PiecewiseLinear
 from ptpsp_exact.core.result import DayResult as DayResult, Interrupted as Interrupted, Result as Result
@@ -26,7 +28,7 @@ from ptpsp_exact.files.clinic.importer import import_instance as import_instance
 from ptpsp_exact.files.json.estimator import read_estimator as read_estimator, write_estimator as write_estimator
 from ptpsp_exact.files.json.instance import read as read, write as write
 from ptpsp_exact.files.schedules import read_schedule as read_schedule, write_schedule as write_schedule
-from ptpsp_exact.files.tables.reader import TableOptions as TableOptions
+from ptpsp_exact.files.tables.mapping import TableOptions as TableOptions
 from ptpsp_exact.instances.catalogue import load as load
 from ptpsp_exact.instances.generator import generate as generate
 from ptpsp_exact.judge.checker import Verification as Verification, verify as verify

@@ -53,7 +53,7 @@ def _options_of(name: str) -> _OptionNames | None:
     return next((_OPTIONS[word] for word in name.split("_") if word in _OPTIONS), None)
 
 
-def check_solver(name: str, is_counted: bool, notify: Callable[[str], None] | None) -> None:
+def check_solver(name: str, is_counted: bool, notify: Callable[[str], None]) -> None:
     with _one_at_a_time, LoggingIntercept(module="pyomo", level=logging.CRITICAL):
         found = name in pyo.SolverFactory and pyo.SolverFactory(name).available(exception_flag=False)
     if not found:
@@ -62,9 +62,9 @@ def check_solver(name: str, is_counted: bool, notify: Callable[[str], None] | No
             "(`pyomo help --solvers` lists the names), or use the default, highs"
         )
     options = _options_of(name)
-    if notify and options is None:
+    if options is None:
         notify(f"the options of {name} are not known here, so it may overrun its limit, and proves no optimum")
-    if notify and is_counted and not (options and options.nodes):
+    if is_counted and not (options and options.nodes):
         notify(f"{name} has no limit on its work, so it gets a second for each unit, and the run may not repeat")
 
 

@@ -1,6 +1,7 @@
 """The commands that list and make files: `instances`, `generate`, `import`, `export` and `report`."""
 
 import tempfile
+from collections.abc import Mapping
 from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any, cast
@@ -8,20 +9,21 @@ from typing import Annotated, Any, cast
 from typer import Argument, Option
 
 from ptpsp_exact.cli import options as opt
-from ptpsp_exact.cli.output import headline, notify, print_json, print_json_text, print_table, say
+from ptpsp_exact.cli.output import headline, ledger_json, notify, print_json, print_json_text, print_table, say
 from ptpsp_exact.cli.own_code import estimator_file, estimator_if_given
 from ptpsp_exact.core.day import DayObjective
 from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
 from ptpsp_exact.core.instance import Instance
-from ptpsp_exact.core.text import counted
+from ptpsp_exact.core.ledger import ledger, ledger_text
+from ptpsp_exact.core.text import counted, first_few
 from ptpsp_exact.files.calendar import write_calendar
 from ptpsp_exact.files.clinic import facility, therapy_list
-from ptpsp_exact.files.clinic.importer import import_instance
+from ptpsp_exact.files.clinic.importer import imported
 from ptpsp_exact.files.json.gaps import read_gap_rows, read_history
 from ptpsp_exact.files.json.instance import instance_text, write
-from ptpsp_exact.files.schedules import write_schedule
+from ptpsp_exact.files.schedules import is_table, write_schedule
 from ptpsp_exact.files.tables.cells import named
-from ptpsp_exact.files.text import check_output, naming, write_atomically
+from ptpsp_exact.files.text import check_distinct, check_output, naming, write_atomically
 from ptpsp_exact.instances import generator
 from ptpsp_exact.instances.catalogue import SUITE, case_names, load, read_or_load
 from ptpsp_exact.solvers.open_models import DayAssignment, day_model
@@ -83,6 +85,9 @@ def import_(
     tables: opt.Tables,
     output: InstanceOutput = None,
     booked: Annotated[Path | None, Option(help="A table of appointments that are made and must stay.")] = None,
+    save_mapping: Annotated[
+        Path | None, Option(help="Write how the tables are read, to correct it or to use it again as --mapping.")
+    ] = None,
     templates: Annotated[bool, Option("--templates", help="Write the two files as templates instead.")] = False,
     as_json: opt.Json = False,
 ) -> None:
@@ -96,22 +101,30 @@ def import_(
         write_atomically(site, facility.TEMPLATE)
         _written(as_json, therapies, site)
         return
-    check_output(output, [therapies, site, booked])
-    _deliver(import_instance(therapies, site, tables, notify, booked=booked), output, as_json)
+    check_output(output, [therapies, site, booked, tables.mapping])
+    check_distinct(output, save_mapping)
+    instance, accounts = imported(therapies, site, tables, notify, booked, save_mapping)
+    for name, table in (("list", therapies), ("bookings", booked)):
+        if table:
+            notify(f"{table.name}: {accounts[name]}")
+    entries = ledger(instance)
+    notify(ledger_text(entries))
+    rows = {name: account._asdict() for name, account in accounts.items()}
+    _deliver(instance, output, as_json, {"rows": rows, **ledger_json(entries)})
 
 
-def _deliver(instance: Instance, output: Path | None, as_json: bool) -> None:
+def _deliver(instance: Instance, output: Path | None, as_json: bool, more: Mapping[str, Any] | None = None) -> None:
     if output is None:
         print_json_text(instance_text(instance))
     else:
         write(instance, output)
         notify(headline(instance))
-        _written(as_json, output)
+        _written(as_json, output, more=more)
 
 
-def _written(as_json: bool, *paths: Path) -> None:
+def _written(as_json: bool, *paths: Path, more: Mapping[str, Any] | None = None) -> None:
     if as_json:
-        print_json({"written": list(map(str, paths))})
+        print_json({"written": list(map(str, paths)), **(more or {})})
     else:
         say(f"wrote {', '.join(map(str, paths))}")
 
@@ -214,7 +227,7 @@ def report(
             lower_bound = bound_run(instance, effort_of(time_limit, None, None), notify).exact_bound
     except InfeasibleError as error:
         notify(f"no valid schedule exists: {error}")
-    write_atomically(output, page.render(view, lower_bound, drawn))
+    write_atomically(output, page.render(view, lower_bound, drawn, is_table(schedule)))
     if plots:
         with naming(plots):
             plots.mkdir(parents=True, exist_ok=True)
@@ -222,6 +235,8 @@ def report(
         for name, picture in drawn.items():
             written.append(plots / f"{name}.{plot_format}")
             figures.save(picture, written[-1])
+            if plot_format == "png" and (letters := figures.letters_without_font(picture)):
+                notify(f"{written[-1]}: no font has {first_few(letters)}; install one, or use --plot-format svg")
     if not view.validation.valid:
         notify(f"the schedule is invalid; the page marks its {counted(len(view.validation.violations), 'violation')}")
     _written(as_json, *written)

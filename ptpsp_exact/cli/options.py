@@ -17,7 +17,7 @@ from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.files.schedules import read_schedule
 from ptpsp_exact.files.tables.cells import Dates
-from ptpsp_exact.files.tables.reader import TableOptions
+from ptpsp_exact.files.tables.mapping import TableOptions
 from ptpsp_exact.files.text import naming
 from ptpsp_exact.solvers.methods import METHODS
 from ptpsp_exact.solvers.runtime.effort import Effort, effort_of
@@ -83,8 +83,13 @@ def _tables(
     date_order: Annotated[str | None, Option(help="Read 03/04/2027 day first (dmy) or month first (mdy).")] = None,
     encoding: Annotated[str | None, Option(help="The code page of a table that is not Unicode, as in cp1251.")] = None,
     sheet: Annotated[str | None, Option(help="The worksheet to read, if several in a workbook fit.")] = None,
+    status: Annotated[
+        list[str] | None,
+        Option(metavar="TEXT=MEANING", help="A status means active, given, cancelled or missed; may be repeated."),
+    ] = None,
+    mapping: Annotated[Path | None, Option(help="Read tables as this file of `import --save-mapping` says.")] = None,
 ) -> TableOptions:
-    return TableOptions(pairs("--column", column), date_order, encoding, sheet)
+    return TableOptions(pairs("--column", column), date_order, encoding, sheet, pairs("--status", status), mapping)
 
 
 # A group of options is one parameter of a command. Its function takes the options, and gives that parameter's value.

@@ -13,12 +13,17 @@ from typing import Any, TextIO, cast
 
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.ledger import Fractions, totals_of
 from ptpsp_exact.core.text import printable
 from ptpsp_exact.report.text_tables import cell_text
 
 
 def headline(instance: Instance) -> str:
     return f"{instance.name}: {instance.size_text}"
+
+
+def ledger_json(entries: Sequence[Fractions]) -> dict[str, Any]:
+    return {"fractions": totals_of(entries), "ledger": [each._asdict() for each in entries]}
 
 
 def _write(stream: TextIO | None, text: str) -> OSError | None:

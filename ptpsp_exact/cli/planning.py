@@ -8,13 +8,23 @@ from typing import Annotated, Any, cast
 from typer import Exit, Option
 
 from ptpsp_exact.cli import options as opt
-from ptpsp_exact.cli.output import complain, headline, hold_interrupts, notify, print_json, progress_bar, say
+from ptpsp_exact.cli.output import (
+    complain,
+    headline,
+    hold_interrupts,
+    ledger_json,
+    notify,
+    print_json,
+    progress_bar,
+    say,
+)
 from ptpsp_exact.cli.own_code import estimator_file, estimator_if_given
 from ptpsp_exact.cli.saving import Saver, require_certificate, summary_of
 from ptpsp_exact.core.cost import bound_text
 from ptpsp_exact.core.day import DayObjective
 from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.ledger import ledger, ledger_text
 from ptpsp_exact.core.result import STOP_WORDS, DayResult, Interrupted, Result, certified_text, stage_words
 from ptpsp_exact.files.schedules import is_table
 from ptpsp_exact.files.text import check_distinct, check_output
@@ -85,12 +95,14 @@ def show_progress(show: Callable[[str, float, float], None], state: Progress) ->
 
 
 def print_result(instance: Instance, result: Result, as_json: bool, more: Mapping[str, Any] | None = None) -> None:
+    entries = ledger(instance, result.schedule)
+    knows_today = result.schedule is not None and result.schedule.log.today is not None
     if as_json:
         stages = [stage._asdict() for stage in result.stages]
         told = {"stages": stages, "explanation": result.explanation, "notices": result.notices}
-        print_json({**summary_of(result), **told, **(more or {})})
+        print_json({**summary_of(result), **told, **ledger_json(entries), **(more or {})})
     else:
-        say(f"{headline(instance)}\n{result}")
+        say(f"{headline(instance)}\n{result}\n{ledger_text(entries, knows_today)}")
 
 
 def bound(

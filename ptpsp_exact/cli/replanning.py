@@ -18,7 +18,6 @@ from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Appointment, treatment_of
 from ptpsp_exact.core.text import counted
-from ptpsp_exact.files.json.gaps import read_note
 from ptpsp_exact.files.json.instance import write
 from ptpsp_exact.files.tables.writer import write_table
 from ptpsp_exact.files.text import check_distinct, check_output
@@ -64,11 +63,6 @@ def replan(
     check_distinct(*outputs)
     instance = read_or_load(source)
     old = opt.schedule_for(instance, schedule, tables, outdated=True)
-    if (counted_from := read_note(schedule, "start_date")) not in (None, instance.start_date.isoformat()):
-        raise InputError(
-            f"{schedule}: its days count from {counted_from}, and the instance's from {instance.start_date}; "
-            "give the facility that start_date, or give the schedule as a table, which has dates"
-        )
     absences = [_absence(word) for word in missed or ()]
     with progress_bar() as show:
         outcome = replanning.replan(

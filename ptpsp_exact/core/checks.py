@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.errors import InputError, check_choice, suggestion
 from ptpsp_exact.core.limits import check_limit
-from ptpsp_exact.core.parts import Alternative, Interval, Resource, Therapy, Treatment, Weights
+from ptpsp_exact.core.parts import Alternative, Cancellation, Interval, Resource, Therapy, Treatment, Weights
 from ptpsp_exact.core.text import first_few
 
 
@@ -53,6 +53,16 @@ def check_therapies(
     places = {therapy.id: index for index, therapy in enumerate(therapies)}
     for name, cause in faults_in_following(before, places):
         raise InputError(f"therapies[{places[name]}] ({name}).follows: {cause}")
+
+
+def check_cancellations(cancellations: Sequence[Cancellation]) -> None:
+    check_limit("cancelled", len(cancellations), "therapies", limits.THERAPIES)
+    _unique("cancelled", "therapy", (each.therapy for each in cancellations))
+    for index, each in enumerate(cancellations):
+        place = f"cancelled[{index}] ({each.therapy})"
+        _require(each.fractions >= 1, f"{place}.fractions", f"must be at least 1, not {each.fractions}")
+        distance = max(abs(each.day or 0), abs(each.ready or 0))
+        check_limit(place, distance, "days from start_date", limits.HORIZON_DAYS)
 
 
 def faults_in_following(before: Mapping[str, str], ids: Collection[str]) -> Iterator[tuple[str, str]]:

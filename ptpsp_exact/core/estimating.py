@@ -12,6 +12,7 @@ from ptpsp_exact.core.day import Day, select_day
 from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.estimators import ESTIMATORS, PAPER_ROOMS, Estimate, with_makespan
 from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.notices import log_notice
 from ptpsp_exact.core.piecewise import PiecewiseLinear
 from ptpsp_exact.core.schedule import Schedule
 
@@ -156,8 +157,8 @@ def choose_estimator(
     too_many = len(instance.rooms) > PAPER_ROOMS
     if too_many and wanted:
         raise InputError(f"{objection}: choose the estimator tight or trivial")
-    if notify:
-        notify(f"{objection}: {'using the tight estimator' if too_many else 'it only adds the times held'}")
+    instead = "using the tight estimator" if too_many else "it only adds the times held"
+    (notify or log_notice)(f"{objection}: {instead}")
     return named("tight") if too_many else chosen
 
 

@@ -12,6 +12,7 @@ from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.limits import HORIZON_DAYS
 from ptpsp_exact.core.parts import (
     Alternative as Alternative,
+    Cancellation as Cancellation,
     Follows as Follows,
     Hours as Hours,
     HoursException as HoursException,
@@ -35,7 +36,8 @@ class Instance:
     Days count from `start_date`, which is day 0; treatments lie on `working_days`. `opening` is each day's first and
     last minute, and `opening_exceptions` pairs a day with another. A patient's starts in a week are steady if they lie
     within `steady_minutes`, and a promise is kept by a start within `move_minutes`. `time_zone` names the zone of the
-    clinic's clocks, such as Europe/Vienna. Raises InputError if the data are not well formed.
+    clinic's clocks, such as Europe/Vienna. `cancelled` lists the courses that will not be given in full. Raises
+    InputError if the data are not well formed.
     """
 
     name: str
@@ -49,6 +51,7 @@ class Instance:
     steady_minutes: int = 60
     move_minutes: int = 0
     time_zone: str | None = None
+    cancelled: tuple[Cancellation, ...] = ()
 
     def __post_init__(self) -> None:
         for name, declared in get_type_hints(Instance).items():
@@ -59,6 +62,7 @@ class Instance:
         checks.check_calendar(self.start_date, self.opening, self.working_days, self.opening_exceptions)
         checks.check_resources(self.resources)
         checks.check_therapies(self.therapies, self.resources, self.working_set, self.day_name)
+        checks.check_cancellations(self.cancelled)
 
     def __repr__(self) -> str:
         return f"Instance({self.name!r}: {self.size_text}, {counted(len(self.working_days), 'working day')})"
@@ -76,6 +80,12 @@ class Instance:
     @cached_property
     def therapy_by_id(self) -> Mapping[str, Therapy]:
         return {therapy.id: therapy for therapy in self.therapies}
+
+    @cached_property
+    def prescribed(self) -> Mapping[str, int]:
+        """By id, the fractions of a whole course, with those that were given before and those that are cancelled."""
+        totals = {therapy.id: therapy.given_before + len(therapy.treatments) for therapy in self.therapies}
+        return totals | {each.therapy: totals.get(each.therapy, 0) + each.fractions for each in self.cancelled}
 
     @cached_property
     def working_set(self) -> frozenset[int]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from typing import NamedTuple
 
 
@@ -26,3 +27,8 @@ class Log:
     first_finish: Mapping[str, int] = field(default_factory=dict)  # the last day in the first plan that had it
     missed: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # appointments that the patient did not come to
     lost: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # days that an outage took
+    minute: int = 0  # of `today`, from which it planned
+    # The appointments that the last replanning moved: each one's day, and its old day and start.
+    moved: Mapping[str, tuple[tuple[int, int, int], ...]] = field(default_factory=dict)
+    finished: tuple[tuple[str, date], ...] = ()  # courses that have left the list: their patient and earliest start
+    no_shows: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # marked in a table, and not yet made up

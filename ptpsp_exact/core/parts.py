@@ -220,6 +220,20 @@ class Therapy:
 
 
 @dataclass(frozen=True)
+class Cancellation:
+    """So many `fractions` of the `therapy` with this id will not be given. No rule reads it.
+
+    The instance has that therapy too if some of its fractions were given. `day` is the first on which none is, and
+    `ready` is its earliest start, where these are known.
+    """
+
+    therapy: str
+    fractions: int
+    day: int | None = None
+    ready: int | None = None
+
+
+@dataclass(frozen=True)
 class HoursException:
     """Replaces, on one `day`, a resource's `regular` hours or its `unavailable` intervals, unless they are None."""
 

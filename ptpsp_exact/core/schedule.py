@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import Any, NamedTuple, Self
 
 from ptpsp_exact.core.conversion import as_whole
 from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.identity import CourseRecord, record_of
 from ptpsp_exact.core.instance import Instance, Treatment
 from ptpsp_exact.core.log import Log
 
@@ -81,12 +83,15 @@ class Schedule:
 
     The other fields are memory for `replan` and the report, and no rule reads them. `sittings` holds the room and the
     duration by therapy and number, since the instance may have changed by then. `log` tells of earlier replannings.
+    `courses` holds, by id, what each course is known by, and `start_date` is the date of day 0.
     """
 
     instance: str
     treatments: tuple[Appointment, ...]
     sittings: Mapping[tuple[str, int], Sitting] = field(default_factory=dict, compare=False)
     log: Log = field(default_factory=Log, compare=False)
+    courses: Mapping[str, CourseRecord] = field(default_factory=dict, compare=False)
+    start_date: date | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         """Whole numbers of any type become ints. What is not whole stays, for the validator to refuse."""
@@ -129,13 +134,17 @@ class Draft(Schedule):
 
 
 def as_planned(instance: Instance, schedule: Schedule) -> Schedule:
-    """A complete schedule with the sittings that this instance gives it."""
+    """A complete schedule with the sittings and records that this instance gives it. A course keeps its identity."""
     sittings = {}
     for appointment in schedule.treatments:
         treatment = instance.therapy_by_id[appointment.therapy].treatments[appointment.treatment - 1]
         way = treatment.way_in(appointment.room) or treatment
         sittings[appointment.therapy, appointment.treatment] = Sitting(instance.room_of(way), way.duration)
-    return replace(schedule, sittings=sittings)
+    courses = {therapy.id: record_of(instance, therapy) for therapy in instance.therapies}
+    for name in courses.keys() & schedule.courses.keys():
+        known = schedule.courses[name]
+        courses[name] = courses[name]._replace(first_id=known.first_id, ready=known.ready or courses[name].ready)
+    return replace(schedule, sittings=sittings, courses=courses, start_date=instance.start_date)
 
 
 def treatment_of(instance: Instance, appointment: Appointment) -> Treatment:

@@ -6,12 +6,15 @@ from typing import Any
 
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.notices import log_notice
 from ptpsp_exact.core.schedule import Schedule, as_planned
 from ptpsp_exact.files.json.documents import parse_json
 from ptpsp_exact.files.json.schedule import schedule_from, schedule_text
 from ptpsp_exact.files.provenance import checksum
-from ptpsp_exact.files.tables.reader import TableOptions
-from ptpsp_exact.files.tables.schedule import ScheduleTable, schedule_from_table, table_of
+from ptpsp_exact.files.tables.guessing import guess
+from ptpsp_exact.files.tables.mapping import TableOptions, stated_mapping
+from ptpsp_exact.files.tables.plans import schedule_from_table, table_of
+from ptpsp_exact.files.tables.schedule import LAYOUT, ScheduleTable
 from ptpsp_exact.files.tables.writer import write_table
 from ptpsp_exact.files.text import FilePath, decode, naming, read_bytes, write_atomically
 from ptpsp_exact.judge.validator import require_valid
@@ -35,23 +38,23 @@ def read_schedule(
         path: A JSON, CSV or XLSX file.
         instance: Gives a table's dates and rooms their meaning. JSON needs none.
         options: Settle what is ambiguous in a table.
-        notify: Hears of a table's rows that were left out or are hidden.
+        notify: Hears of a table's rows and columns that were left out, and of anything else that it leaves in doubt.
         outdated: The instance may have changed since, as for `replan`. A table may then have other rooms and lengths.
     """
-    options = options or TableOptions()
+    stated = stated_mapping(options or TableOptions(), "schedule")
+    notify = notify or log_notice
     with naming(path):
         data = read_bytes(path)
         if not data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")) and not is_table(path):
-            text = decode(data, options.encoding, notify)
+            text = decode(data, stated.encoding, notify)
             if Path(path).suffix.lower() == ".json" or text.lstrip()[:1] in "{[":
-                return schedule_from(parse_json(text))
+                return schedule_from(parse_json(text), lambda notice: notify(f"{Path(path).name}: {notice}"), outdated)
         if instance is None:
             raise InputError("a schedule table can only be read together with its instance")
-        table = ScheduleTable(data, options, instance.time_zone)
+        table = ScheduleTable(guess(data, LAYOUT, stated), instance.time_zone)
         schedule = schedule_from_table(table, instance, outdated)
-    if notify:
-        for notice in table.notices:
-            notify(f"{Path(path).name}: {notice}")
+    for notice in table.notices:
+        notify(f"{Path(path).name}: {notice}")
     return schedule
 
 

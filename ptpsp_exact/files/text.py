@@ -1,11 +1,10 @@
 """The one place where bytes become text, and where files are written."""
 
-import logging
 import math
 import os
 import secrets
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from charset_normalizer import from_bytes
 
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.notices import Notify, log_notice
 
 FilePath = str | os.PathLike[str]
 
@@ -39,16 +39,20 @@ def read_bytes(path: FilePath) -> bytes:
     return data
 
 
-def decode(data: bytes, encoding: str | None = None, notify: Callable[[str], None] | None = None) -> str:
-    """Text in the `encoding`, unless it has a byte-order mark; by default in the Unicode or Western one that fits.
+def decode(data: bytes, encoding: str | None = None, notify: Notify = log_notice) -> str:
+    return decoded(data, encoding, notify)[0]
 
-    Any code page passes for Western text, so `notify`, or else the package's logger, hears when that is taken.
+
+def decoded(data: bytes, encoding: str | None, notify: Notify) -> tuple[str, str]:
+    """The text and its encoding: the given one unless the bytes are clearly Unicode, or else the one that fits.
+
+    Any code page passes for Western text, so `notify` hears when that is taken.
     """
     found = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False).best()
-    if found is not None and (encoding is None or found.bom):
+    if found is not None and (encoding is None or found.bom or (found.encoding == "utf_8" and not data.isascii())):
         encoding = found.encoding
         if encoding == "cp1252" and not data.isascii():
-            (notify or logging.getLogger("ptpsp_exact").warning)(
+            notify(
                 "it is not UTF-8, and was read as Western European text (cp1252); "
                 "if letters look wrong, save it as UTF-8 or name its code page, as in --encoding cp1251"
             )
@@ -58,7 +62,7 @@ def decode(data: bytes, encoding: str | None = None, notify: Callable[[str], Non
         raise InputError(f"not readable as text ({error}); save it as UTF-8, or give --encoding") from None
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}") from None
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), encoding or "utf-8"
 
 
 def write_atomically(path: FilePath, content: str | bytes) -> None:

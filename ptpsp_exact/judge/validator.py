@@ -1,6 +1,5 @@
 """The judge of every schedule."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ptpsp_exact.core.errors import InvalidScheduleError
+from ptpsp_exact.core.identity import patient_of
 from ptpsp_exact.core.instance import Instance, Therapy, clock
 from ptpsp_exact.core.limits import HORIZON_DAYS
 from ptpsp_exact.core.schedule import Appointment, Schedule
@@ -255,7 +255,7 @@ def _same_patient_notices(instance: Instance, given: Mapping[tuple[str, int], Ap
         first = given.get((therapy.id, 1))
         last = _last_of(therapy, given)
         if first and last:
-            by_patient[re.sub(r" \(\d+\)$", "", therapy.id)].append((first, last))
+            by_patient[patient_of(therapy.id)].append((first, last))
     for spans in by_patient.values():
         spans.sort(key=lambda span: span[0].day)
         for (_, last), (first, _) in pairwise(spans):

@@ -276,7 +276,8 @@ def _why_no_path(chain: Sequence[Course]) -> str:
     last = chain[-1]
     if not set(last.last_days) & set(last_days_allowed(last)):
         follower = last.instance.follower_of[last.therapy.id].id
-        return f"therapy {last.therapy.id} cannot end on a day that the booked beginning of {follower} can follow"
+        cause = f"therapy {last.therapy.id} cannot end on a day that the booked beginning of {follower} can follow"
+        return f"{cause}; move that beginning, or give {follower} the fractions that are still to be made up"
     return (
         f"therapy {', then '.join(course.therapy.id for course in chain)} cannot be placed even alone: wherever its "
         "day rules allow it, a treatment does not fit the opening, the patient's hours, the availability of its "

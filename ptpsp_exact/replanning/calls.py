@@ -11,11 +11,12 @@ from ptpsp_exact.core.caching import cached_property
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.instance import Therapy, Treatment, clock
 from ptpsp_exact.core.log import Call
-from ptpsp_exact.core.text import counted, first_few
+from ptpsp_exact.core.text import counted
 from ptpsp_exact.replanning.moves import Difference, has_other_room
+from ptpsp_exact.replanning.not_given import NotGiven
+from ptpsp_exact.replanning.old_plan import Visit, Visits
 from ptpsp_exact.replanning.standing import Standing
 from ptpsp_exact.replanning.upsets import AWAY
-from ptpsp_exact.replanning.visits import Visit, Visits
 
 _MONTHS = "January February March April May June July August September October November December"
 
@@ -29,14 +30,15 @@ class Calls:
         old: Visits,
         new: Visits,
         had_plan: Collection[str],
-        missed: Collection[tuple[str, int]],
+        not_given: NotGiven,
     ) -> None:
         self._instance = standing.instance
         self._standing = standing
         self._old = old
         self._new = new
         self._had_plan = had_plan
-        self._missed = missed
+        self._not_given = not_given
+        self._cancelled = {each.therapy for each in standing.instance.cancelled}
 
     def all(self, differences: dict[str, Difference]) -> list[Call]:
         """Soonest first. A start that stays within `move_minutes` needs no call."""
@@ -63,40 +65,46 @@ class Calls:
     def _what(self, name: str, difference: Difference) -> str:
         given_up = difference.given_up
         added = difference.added
-        if name not in self._instance.therapy_by_id:
-            return f"{counted(len(given_up), 'appointment')} cancelled, from {self._date(given_up[0].day)} on"
+        if self._is_cancelled(name) and given_up:
+            return f"{counted(len(given_up), 'appointment')} cancelled, the first on {self._when(given_up[0])}"
         if name not in self._had_plan:
             return f"{counted(len(added), 'appointment')}, the first on {self._when(added[0])}"
-        days = []
-        cancelled = {visit.day for visit in given_up}
-        if missed := sorted(day for missing, day in self._missed if missing == name and day not in cancelled):
-            days.append(f"{first_few(list(map(self._date, missed)))} missed")
-        if given_up:
-            days.append(f"{first_few([self._date(visit.day) for visit in given_up])} cancelled")
-        if added:
-            count = "one" if len(added) == 1 else len(added)
-            days.append(f"{count} added on {first_few(list(map(self._when, added)))}")
-        times = [self._retimed(*pair) for pair in difference.changed]
-        return "; ".join(filter(None, [", ".join(days), first_few(times)]))
+        coming = {visit.day for visit in given_up}
+        changes = [
+            f"{self._date(day)} {'missed' if upset is AWAY else 'not given'}"
+            for (therapy, day), upset in sorted(self._not_given.items())
+            if therapy == name and day not in coming
+        ]
+        for old, new in difference.pairs():
+            if old and new:
+                changes.append(self._moved(old, new))
+            elif old:
+                changes.append(f"{self._when(old)} cancelled")
+            elif new:
+                changes.append(f"one added on {self._when(new)}")
+        return "; ".join(changes)
 
-    def _retimed(self, old: Visit, new: Visit) -> str:
+    def _is_cancelled(self, name: str) -> bool:
+        return name in self._cancelled or name not in self._instance.therapy_by_id
+
+    def _moved(self, old: Visit, new: Visit) -> str:
+        was = clock(old.start) if old.day == new.day else self._when(old)
         if not has_other_room(old, new):
-            return f"{self._when(new)} instead of {clock(old.start)}"
-        was = old.room if old.start == new.start else f"{clock(old.start)} in {old.room}"
+            return f"{self._when(new)} instead of {was}"
+        was = f"{old.room}" if old.moment == new.moment else f"{was} in {old.room}"
         return f"{self._when(new)} in {new.room} instead of {was}"
 
     def _reasons(self, name: str, difference: Difference) -> Iterator[str]:
-        therapy = self._instance.therapy_by_id.get(name)
-        if therapy is None:
-            yield "no longer on the list"
+        if self._is_cancelled(name):
+            yield "cancelled, or no longer on the list"
             return
+        therapy = self._instance.therapy_by_id[name]
         if name not in self._had_plan:
             yield "new patient"
             return
         upsets = self._standing.upsets[name]
-        absent = [day for missing, day in self._missed if missing == name]
-        if absent:
-            yield str(AWAY)
+        absent = {day: upset for (missing, day), upset in self._not_given.items() if missing == name}
+        yield from map(str, absent.values())
         disturbed = sorted([*difference.given_up, *(old for old, _ in difference.changed)], key=lambda old: old.day)
         yield from (str(upsets[visit.day]) for visit in disturbed if visit.day in upsets)
         if len(difference.added) > len(difference.given_up) and not absent:
@@ -149,7 +157,9 @@ class Calls:
     def _is_late_day(self, day: int) -> bool:
         """Whether the day would have overtime if all who had a time on it had kept that."""
         visits = {name: visit for plan in (self._new, self._old) for name, visit in _on_day(plan, day)}
-        placed = [(self._way(name, visit), visit.start) for name, visit in visits.items() if name in self._new]
+        placed = [
+            (self._way(name, visit), visit.start) for name, visit in visits.items() if not self._is_cancelled(name)
+        ]
         return Day.of(self._instance, day, (way for way, _ in placed)).value([start for _, start in placed]) > 0
 
     def _way(self, name: str, visit: Visit) -> Treatment:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import zip_longest
 from typing import NamedTuple
 
-from ptpsp_exact.replanning.visits import Visit
+from ptpsp_exact.replanning.old_plan import Visit
 
 
 class Move(NamedTuple):
@@ -42,10 +42,17 @@ class Difference(NamedTuple):
             added=[visit for visit in new if visit.day not in before],
         )
 
-    def moves(self, name: str, number_on: dict[int, int]) -> Iterator[Move]:
-        """By date. A day that is given up is paired with one that is added."""
+    def pairs(self) -> list[tuple[Visit | None, Visit | None]]:
+        """The old and the new visit of each move, by date. A day that is given up is paired with one that is added."""
         pairs: list[tuple[Visit | None, Visit | None]] = [*self.changed, *zip_longest(self.given_up, self.added)]
-        for old, new in sorted(pairs, key=lambda pair: min(side.day for side in pair if side)):
+        return sorted(pairs, key=lambda pair: min(side.day for side in pair if side))
+
+    def old_times(self) -> tuple[tuple[int, int, int], ...]:
+        """For each visit that has moved: its day, and its old day and start."""
+        return tuple((new.day, old.day, old.start) for old, new in self.pairs() if old and new)
+
+    def moves(self, name: str, number_on: dict[int, int]) -> Iterator[Move]:
+        for old, new in self.pairs():
             yield Move(
                 therapy=name,
                 change="new" if old is None else "cancelled" if new is None else "moved",

@@ -8,7 +8,7 @@ from ptpsp_exact.core.day import ClosedDays
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance, Therapy, Treatment
 from ptpsp_exact.core.parts import entries_of
-from ptpsp_exact.replanning.visits import Moment, Visit
+from ptpsp_exact.replanning.old_plan import Moment, Visit
 
 
 def opening_at(instance: Instance, now: Moment) -> Instance:
@@ -53,14 +53,19 @@ def _as_given(instance: Instance, therapy: Therapy, treatment: Treatment, visit:
 def with_lost_days(
     instance: Instance, therapy: Therapy, first: int, closed: ClosedDays, skipped: Collection[int]
 ) -> Therapy:
-    """With the `skipped` days and the closed ones excused, and nothing left to place before the day `first`."""
+    """With the `skipped` days and the closed ones excused, and nothing left to place before the day `first`.
+
+    The other days that have passed are excused only if it has begun and could not go on otherwise, or if its window
+    has closed, so that it cannot be given at all.
+    """
     if len(therapy.booked) == len(therapy.treatments):
         return therapy
     since = therapy.bookings[-1].day + 1 if therapy.booked else (therapy.treatments[0].window or (0, 0))[0]
     excused = {*therapy.excused, *skipped, *(day for day in closed.to_rest_of(therapy) if day >= since)}
     therapy = replace(therapy, excused=tuple(sorted(excused)))
     passed = {day for day in instance.working_days if since <= day < first} - excused
-    if therapy.booked and passed and (strict := _not_before(instance, therapy, first)):
+    strict = _not_before(instance, therapy, first) if passed else therapy
+    if strict and (not passed or not therapy.booked or Course(instance, strict).earliest is not None):
         return strict
     return replace(therapy, excused=tuple(sorted(excused | passed)))
 
@@ -68,7 +73,7 @@ def with_lost_days(
 def _not_before(instance: Instance, therapy: Therapy, first: int) -> Therapy | None:
     """With a window that bars the days before `first`, since excusing them would loosen its gap and weekly minimum.
 
-    None if the therapy cannot go on without that.
+    None if its window has closed by then.
     """
     treatments = [replace(entry, count=1) for entry in therapy.entries for _ in range(entry.count)]
     done = len(therapy.booked)
@@ -76,5 +81,4 @@ def _not_before(instance: Instance, therapy: Therapy, first: int) -> Therapy | N
     if closes < first:
         return None
     treatments[done] = replace(treatments[done], window=(max(opens, first), closes))
-    strict = replace(therapy, entries=entries_of(treatments))
-    return None if Course(instance, strict).earliest is None else strict
+    return replace(therapy, entries=entries_of(treatments))

@@ -19,11 +19,11 @@ from ptpsp_exact.core.day import ClosedDays, Day, bookings_of, open_days
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance, Therapy, clock
 from ptpsp_exact.core.schedule import Appointment, Draft, Schedule, treatment_of
-from ptpsp_exact.core.text import by_cause
+from ptpsp_exact.core.text import by_cause, first_few
 from ptpsp_exact.judge.validator import Violation, check_times, validate
+from ptpsp_exact.replanning.old_plan import Moment, Visit, Visits
 from ptpsp_exact.replanning.present import opening_at, with_lost_days, with_past
 from ptpsp_exact.replanning.upsets import SHORTER, Upset, Upsets, fits_at
-from ptpsp_exact.replanning.visits import Moment, Visit, Visits
 
 _TO_UNFIX = "move it, or take away its mark `fixed`"
 _REMEDIES = {
@@ -66,14 +66,22 @@ class Standing:
         self.draft = Draft(clinic.name, tuple(self._rows(self.instance)))
 
     def notices(self) -> list[str]:
-        """The faults of the old plan, each with its remedy."""
-        return by_cause(
+        """The faults of the old plan, each with its remedy, and the therapies whose rules had to give way."""
+        eased = [therapy.id for therapy in self.instance.therapies if self._is_eased(therapy)]
+        easing = f"days that passed without a treatment are excused, so that these can go on: {first_few(eased)}"
+        return [easing] * bool(eased) + by_cause(
             (
                 fault.rule,
                 f"{fault.rule}: {fault.message}. This is planned anew; {_REMEDIES.get(fault.rule, _OTHER_REMEDY)}",
             )
             for fault in self.faults
         )
+
+    def _is_eased(self, therapy: Therapy) -> bool:
+        bare = self._bare[therapy.id]
+        added = set(therapy.excused) - set(bare.excused)
+        unexplained = {day for day in added if (therapy.id, day) not in self._missed}
+        return bool(therapy.booked and unexplained and unexplained - self._closed.to_rest_of(bare))
 
     @staticmethod
     def _with_each(instance: Instance, change: Callable[[Therapy], Therapy]) -> Instance:

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from ptpsp_exact.core.day import Day, ways_left
 from ptpsp_exact.core.instance import Instance, Therapy, Treatment
-from ptpsp_exact.replanning.visits import Visit
+from ptpsp_exact.replanning.old_plan import Visit
 
 Cause = Literal["outage", "absence", "course changed", "rule"]
 

@@ -1,57 +1,39 @@
 """What the patients have had and have been told: the old plan, read together with the instance's bookings."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Mapping
 from itertools import pairwise
-from typing import NamedTuple
 
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance, Therapy, clock
-from ptpsp_exact.core.parts import Booking
-from ptpsp_exact.core.schedule import Schedule, Sitting
+from ptpsp_exact.core.notices import Notify
 from ptpsp_exact.core.text import first_few
+from ptpsp_exact.replanning.old_plan import Moment, Numbered, OldPlan, Visit, Visits
 
 
-class Moment(NamedTuple):
-    """A day, and a minute after its midnight. Moments compare as they follow each other."""
-
-    day: int
-    minute: int
-
-
-class Visit(NamedTuple):
-    """An appointment without its number, which may change. Its room and its duration are None where not known."""
-
-    day: int
-    start: int
-    room: str | None = None
-    duration: int | None = None
-    fixed: bool = False
-
-    @property
-    def moment(self) -> Moment:
-        return Moment(self.day, self.start)
-
-    @property
-    def booking(self) -> Booking:
-        return Booking(self.day, self.start, self.room)
-
-
-Visits = dict[str, list[Visit]]  # by therapy, in the order of time
-
-
-def visits_of(instance: Instance, schedule: Schedule, now: Moment, notify: Callable[[str], None]) -> Visits:
-    """Of each therapy of the schedule or the instance.
+def visits_of(
+    instance: Instance, plan: OldPlan, now: Moment, not_given: Collection[tuple[str, int]], notify: Notify
+) -> Visits:
+    """Of each course of the plan or the instance, less the past ones that were `not_given`, by id and day.
 
     Where a booking and the schedule disagree, the planner has the last word, so the schedule holds. Only if both lie in
     the past does the booking hold, since it records what happened.
     """
-    rows = _numbered(instance, schedule)
+
+    def given_or_coming(name: str, numbered: Numbered) -> Numbered:
+        """The later ones move up."""
+        gone = [n for n, visit in numbered.items() if visit.moment < now and (name, visit.day) in not_given]
+        return {n - sum(other < n for other in gone): visit for n, visit in numbered.items() if n not in gone}
+
+    rows = {name: given_or_coming(name, own) for name, own in plan.rows.items()}
+    visits = {name: list(own.values()) for name, own in rows.items()}
     rebooked = []
     recorded = []
     for therapy in instance.therapies:
-        own = _counted_as(therapy, rows[therapy.id])
+        own = rows.get(therapy.id, {})
+        _check_days(instance, therapy, own)
+        bookings = given_or_coming(therapy.id, booked_visits(instance, therapy))
         facts = []
-        for number, booked in enumerate(_booked_visits(instance, therapy), start=1):
+        for number, booked in bookings.items():
             row = own.get(number)
             name = f"{therapy.id} treatment {therapy.given_before + number}"
             if row is None:
@@ -66,54 +48,33 @@ def visits_of(instance: Instance, schedule: Schedule, now: Moment, notify: Calla
                 recorded.append(name)
             else:
                 rebooked.append(f"{name} on {instance.date_name(row.day)} at {clock(row.start)}")
-        by_day = {visit.day: visit for visit in (*own.values(), *facts)}
-        rows[therapy.id] = dict(enumerate(by_day.values()))
+        # Bookings are a therapy's first treatments, so none with a higher number came before the last one given.
+        last_fact = max((visit.day for visit in facts if visit.moment < now), default=-1)
+        others = [visit for number, visit in own.items() if number in bookings or visit.day > last_fact or not facts]
+        visits[therapy.id] = list({visit.day: visit for visit in (*others, *facts)}.values())
     if rebooked:
         notify(f"booked for another time in the instance, and taken from the schedule: {first_few(rebooked)}")
     if recorded:
         notify(f"given at another time than the schedule says, by the instance's bookings: {first_few(recorded)}")
-    return {name: sorted(own.values(), key=lambda visit: visit.day) for name, own in rows.items()}
+    return {name: sorted(own, key=lambda visit: visit.day) for name, own in visits.items()}
 
 
-def without(instance: Instance, visits: Visits, missed: Collection[tuple[str, int]]) -> Visits:
-    """Less the pairs of a therapy and a day that are `missed`."""
-    for name, day in missed:
-        if not any(visit.day == day for visit in visits.get(name, ())):
-            raise InputError(f"{name} has no appointment on {instance.date_name(day)} that could have been missed")
-    return {name: [visit for visit in own if (name, visit.day) not in missed] for name, own in visits.items()}
+def coming(visits: Mapping[str, list[Visit]], now: Moment) -> Visits:
+    return {name: [visit for visit in own if visit.moment >= now] for name, own in visits.items()}
 
 
-def _numbered(instance: Instance, schedule: Schedule) -> dict[str, dict[int, Visit]]:
-    numbered: dict[str, dict[int, Visit]] = {therapy.id: {} for therapy in instance.therapies}
-    for row in schedule.treatments:
-        sitting = schedule.sittings.get((row.therapy, row.treatment), Sitting(None, None))
-        visit = Visit(row.day, row.start, row.room or sitting.room, sitting.duration, row.fixed)
-        if not row.is_whole or numbered.setdefault(row.therapy, {}).setdefault(row.treatment, visit) != visit:
-            raise InputError(f"the schedule has {row.therapy} treatment {row.treatment} twice, or not in whole numbers")
-        if not instance.has_date(row.day):
-            raise InputError(f"the schedule has {row.therapy} treatment {row.treatment} on day {row.day}, far away")
-    for therapy in instance.therapies:
-        days = sorted(visit.day for visit in numbered[therapy.id].values())
-        for day in (day for day, later in pairwise(days) if day == later):
-            raise InputError(
-                f"the schedule has two treatments of {therapy.id} on {instance.date_name(day)}; "
-                "move one of them to a free day, or delete its row to have it planned anew"
-            )
-    return numbered
-
-
-def _counted_as(therapy: Therapy, rows: dict[int, Visit]) -> dict[int, Visit]:
-    """The rows with the therapy's numbers. It may by now count more treatments as given before."""
-    if not therapy.booked:
-        return rows
-    earlier = sum(visit.day < therapy.bookings[0].day for visit in rows.values())
-    shift = max(0, min(earlier, therapy.given_before, len(rows) - len(therapy.treatments)))
-    return {number - shift: visit for number, visit in rows.items() if number > shift}
-
-
-def _booked_visits(instance: Instance, therapy: Therapy) -> list[Visit]:
-    visits = []
-    for treatment, booking in zip(therapy.treatments, therapy.bookings, strict=False):
+def booked_visits(instance: Instance, therapy: Therapy) -> Numbered:
+    visits = {}
+    for number, (treatment, booking) in enumerate(zip(therapy.treatments, therapy.bookings, strict=False), start=1):
         way = treatment.way_in(booking.room) or treatment
-        visits.append(Visit(booking.day, booking.start, instance.room_of(way), way.duration))
+        visits[number] = Visit(booking.day, booking.start, instance.room_of(way), way.duration)
     return visits
+
+
+def _check_days(instance: Instance, therapy: Therapy, rows: Numbered) -> None:
+    days = sorted(visit.day for visit in rows.values())
+    for day in (day for day, later in pairwise(days) if day == later):
+        raise InputError(
+            f"the schedule has two treatments of {therapy.id} on {instance.date_name(day)}; "
+            "move one of them to a free day, or delete its row to have it planned anew"
+        )

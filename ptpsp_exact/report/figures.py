@@ -2,10 +2,14 @@
 
 import io
 import warnings
+from functools import cache
 from pathlib import Path
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+from matplotlib.text import Text
 
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.text import printable
@@ -20,7 +24,9 @@ OVERTIME = "#fbe3d6"
 
 def literal(text: str, longest: int = 40) -> str:
     """Text that matplotlib will not read as mathematics, nor leave out of a legend."""
-    text = printable(text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+    if len(text) > longest:  # names often differ only at their end
+        text = f"{text[: longest // 2 - 1]}…{text[-(longest // 2) :]}"
+    text = printable(text).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
 
 
@@ -39,13 +45,39 @@ def legend_above(ax: Axes) -> None:
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=9, frameon=False, fontsize=8)
 
 
+def with_fonts(ax: Axes) -> Axes:
+    """Each of its texts falls back on installed fonts that have the letters which the usual font lacks."""
+    for text in ax.findobj(Text):
+        if families := [family for letter in text.get_text() if (family := _other_font(letter))]:
+            text.set_fontfamily([*text.get_fontfamily(), *dict.fromkeys(families)])
+    return ax
+
+
+def letters_without_font(drawn: Axes | Figure) -> str:
+    """Those that become boxes in a PNG file."""
+    letters = {letter for text in drawn.findobj(Text) for letter in text.get_text()}
+    return "".join(sorted(letter for letter in letters if not _is_usual(letter) and not _other_font(letter)))
+
+
+def _is_usual(letter: str) -> bool:
+    return letter.isascii() or bool(get_font(findfont(FontProperties())).get_char_index(ord(letter)))
+
+
+@cache
+def _other_font(letter: str) -> str | None:
+    fonts = () if _is_usual(letter) else sorted(fontManager.ttflist, key=lambda font: font.name)
+    real = (font for font in fonts if "Last Resort" not in font.name and Path(font.fname).exists())
+    return next((font.name for font in real if get_font(font.fname).get_char_index(ord(letter))), None)
+
+
 def image_bytes(drawn: Axes | Figure, kind: str) -> bytes:
+    """In SVG the text stays text, so the program that shows it finds a font for any script."""
     figure = drawn.get_figure(root=True)
     buffer = io.BytesIO()
     assert figure is not None
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), rc_context({"svg.fonttype": "none", "svg.hashsalt": "ptpsp"}):
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer, format=kind, dpi=110)
+        figure.savefig(buffer, format=kind, dpi=110, metadata={"Date": None} if kind == "svg" else None)
     return buffer.getvalue()
 
 

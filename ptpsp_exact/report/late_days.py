@@ -8,7 +8,7 @@ from ptpsp_exact.core.schedule import Appointment
 from ptpsp_exact.core.text import counted
 from ptpsp_exact.report.view import View
 
-_FULL = 0.9  # of its regular minutes; so busy a resource leaves no room for waits between its treatments
+FULL = 0.9  # of its regular minutes; so busy a resource leaves no room for waits between its treatments
 
 
 class LateDay(NamedTuple):
@@ -59,7 +59,7 @@ def _what_binds(view: View, number: int, hours: Hours) -> str:
         return work
     if own := _own_cause(view, day, last):
         return own
-    if day.loads[fullest.id] > _FULL * fullest.regular_minutes:
+    if day.loads[fullest.id] > FULL * fullest.regular_minutes:
         return f"{work}, which leaves too little for the waits between rooms"
     if any(view.is_booked(each) or view.is_promised(each) for each in view.appointments[number]):
         return f"appointments that keep their times leave no earlier gap for {last.therapy}; {work}"

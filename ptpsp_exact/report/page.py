@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from ptpsp_exact.core.cost import Tariff, bound_text, gap_percent, relative_gap
 from ptpsp_exact.core.instance import Therapy, Treatment, clock
+from ptpsp_exact.core.ledger import Fractions, ledger_text
 from ptpsp_exact.files.json.gaps import GapRow
 from ptpsp_exact.report.figures import image_bytes
 from ptpsp_exact.report.late_days import late_days
@@ -19,6 +20,7 @@ from ptpsp_exact.report.plots import History, draw_calendar, draw_load, plot_con
 from ptpsp_exact.report.study_plots import plot_errors
 from ptpsp_exact.report.totals import past_and_future
 from ptpsp_exact.report.view import View
+from ptpsp_exact.report.waits import why_waiting
 
 _VIOLATIONS_SHOWN = 1000
 
@@ -45,7 +47,8 @@ def busiest_day(view: View) -> int:
     return max(view.days, key=interest, default=0)
 
 
-def render(view: View, proven: Fraction | None, drawn: Mapping[str, Axes | Figure]) -> str:
+def render(view: View, proven: Fraction | None, drawn: Mapping[str, Axes | Figure], is_table: bool = False) -> str:
+    """`is_table` says that the schedule was read from one, which keeps no calls."""
     validation = view.validation
     gap = None
     lower_bound = None if proven is None else bound_text(float(proven))
@@ -53,6 +56,7 @@ def render(view: View, proven: Fraction | None, drawn: Mapping[str, Axes | Figur
         objective, bound = Tariff(view.instance.weights).reported(validation.cost.charged, proven)
         lower_bound = bound_text(bound, objective)
         gap = gap_percent(relative_gap(objective, bound))
+    given = "given or booked" if view.today is None else "given"
     environment = Environment(loader=FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True)
     return environment.get_template("report.html").render(
         instance=view.instance,
@@ -62,13 +66,19 @@ def render(view: View, proven: Fraction | None, drawn: Mapping[str, Axes | Figur
         gap=gap,
         drawn_days=view.days,
         calls=view.log.calls,
+        is_table=is_table,
+        is_replanned=view.log.today is not None,
+        ledger=ledger_text(view.ledger, knows_today=view.today is not None),
+        odd_courses=[each for each in view.ledger if each.cancelled or not each.adds_up],
+        given=given,
         totals=past_and_future(view),
         late_days=late_days(view),
         today=view.today,
-        images={name: base64.b64encode(image_bytes(picture, "png")).decode() for name, picture in drawn.items()},
+        images={name: base64.b64encode(image_bytes(picture, "svg")).decode() for name, picture in drawn.items()},
         data={
             "first": busiest_day(view),
             "rooms": view.instance.rooms,
+            "given": given,
             "days": [_day_data(view, number) for number in view.days],
             "patients": _patient_data(view),
         },
@@ -88,24 +98,33 @@ def _patient_data(view: View) -> list[dict[str, Any]]:
     first = {name: span[0] for name, span in view.spans.items()}
     last = {name: span[1] for name, span in view.spans.items()}
     planned = last | dict(view.log.first_finish)
-    return [
-        {
-            "id": therapy.id,
-            "treatments": therapy.given_before + len(therapy.treatments),
-            "rules": _own_rules(therapy),
-            "weight": therapy.weight,
-            "room": ", ".join(filter(None, rooms[therapy.id])),
-            "first": date(first.get(therapy.id)),
-            "last": date(last.get(therapy.id)),
-            "planned": date(planned.get(therapy.id)),
-            "slip": last[therapy.id] - planned[therapy.id] if therapy.id in last else 0,
-            "missed": list(map(date, view.log.missed.get(therapy.id, ()))),
-            "lost": list(map(date, view.log.lost.get(therapy.id, ()))),
-            "delay": cost and cost.delays[therapy.id],
-            "late": cost and cost.late.get(therapy.id, 0),
+    calls = {call.therapy: f"{call.what} ({call.why})" for call in view.log.calls}
+
+    def data_of(fractions: Fractions) -> dict[str, Any]:
+        """A course that was cancelled before its first fraction has no therapy."""
+        name = fractions.therapy
+        therapy = instance.therapy_by_id.get(name)
+        return {
+            "id": name,
+            "fractions": fractions._asdict(),
+            "call": calls.get(name, ""),
+            "rules": _own_rules(therapy) if therapy else [],
+            "weight": therapy.weight if therapy else 1,
+            "room": ", ".join(filter(None, rooms.get(name, ()))),
+            "first": date(first.get(name)),
+            "last": date(last.get(name)),
+            "planned": date(planned.get(name)),
+            "slip": last[name] - planned[name] if name in last and not fractions.cancelled else 0,
+            "missed": list(map(date, view.log.missed.get(name, ()))),
+            "lost": list(map(date, view.log.lost.get(name, ()))),
+            "delay": cost and cost.delays.get(name, 0),
+            "late": cost and cost.late.get(name, 0),
+            "why": why_waiting(view, therapy) if therapy else "",
         }
-        for therapy in instance.therapies
-    ]
+
+    # A plan of release 0.3.0 knows a cancelled patient only from the call.
+    gone = [Fractions(name, 0, 0, 0, 0) for name in calls if name not in instance.prescribed]
+    return [data_of(fractions) for fractions in (*view.ledger, *gone)]
 
 
 def _own_rules(therapy: Therapy) -> list[str]:

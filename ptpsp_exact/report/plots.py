@@ -12,7 +12,7 @@ from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.instance import Instance, clock
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.core.text import counted
-from ptpsp_exact.report.figures import NEUTRAL, OVERTIME, PALETTE, TROUBLE, axes_for, legend_above, literal
+from ptpsp_exact.report.figures import NEUTRAL, OVERTIME, PALETTE, TROUBLE, axes_for, legend_above, literal, with_fonts
 from ptpsp_exact.report.view import View
 
 History = Sequence[tuple[float, float | None, float]]  # seconds, objective, bound
@@ -89,7 +89,7 @@ def draw_load(view: View, ax: Axes | None = None) -> Axes:
     ax.set(ylabel="load, % of regular time", ylim=(0, top + 3))
     _date_axis(ax, view.instance)
     legend_above(ax)
-    return ax
+    return with_fonts(ax)
 
 
 def _draw_load_map(view: View, ax: Axes | None) -> Axes:
@@ -112,10 +112,10 @@ def _draw_load_map(view: View, ax: Axes | None) -> Axes:
         ax.plot(*zip(*late, strict=True), "v", ms=4, color="#ff9d42", label="overtime")
     if broken := [day for day in view.days if any(map(view.faults, view.appointments[day]))]:
         ax.plot(broken, [-0.5] * len(broken), "x", color=TROUBLE, label="violation", clip_on=False)
-    ax.set_yticks(range(len(shares)), [literal(resource, 20) for resource in view.resources])
+    ax.set_yticks(range(len(shares)), [literal(resource) for resource in view.resources])
     _date_axis(ax, view.instance)
     legend_above(ax)
-    return ax
+    return with_fonts(ax)
 
 
 def draw_calendar(view: View, ax: Axes | None = None) -> Axes:
@@ -136,17 +136,17 @@ def draw_calendar(view: View, ax: Axes | None = None) -> Axes:
         ax.plot(*zip(*broken, strict=True), "x", color=TROUBLE, mew=2, label="violation")
     if by_room:
         groups = {room: [rows[therapy] for therapy in same] for room, same in groupby(order, rooms.__getitem__)}
-        labels = [f"{literal(room, 20)}\n{counted(len(group), 'therapy')}" for room, group in groups.items()]
+        labels = [f"{literal(room)}\n{counted(len(group), 'therapy')}" for room, group in groups.items()]
         ax.set_yticks([np.mean(group) for group in groups.values()], labels)
         for group in groups.values():
             ax.axhline(group[-1] + 0.5, color=NEUTRAL, lw=0.5)
     else:
         named = order[:: 1 + len(rows) // 60]
-        ax.set_yticks([rows[therapy] for therapy in named], [literal(therapy, 20) for therapy in named], fontsize=7)
+        ax.set_yticks([rows[therapy] for therapy in named], [literal(therapy) for therapy in named], fontsize=7)
     ax.set(xlim=(min(view.days, default=0) - 1, max(view.days, default=0) + 1), ylim=(len(rows), -1))
     _date_axis(ax, view.instance)
     legend_above(ax)
-    return ax
+    return with_fonts(ax)
 
 
 def draw_day(view: View, number: int, ax: Axes | None = None) -> Axes:
@@ -174,7 +174,7 @@ def draw_day(view: View, number: int, ax: Axes | None = None) -> Axes:
         if use.minutes / (last - first) > 0.0056 * len(a.therapy) and use.resource != day.beam:
             ink = "black" if view.is_booked(a) else "white"
             ax.text(middle, row, literal(a.therapy), ha="center", va="center", fontsize=6, color=ink)
-    ax.set_yticks(list(rows.values()), [literal(resource, 20) for resource in rows])
+    ax.set_yticks(list(rows.values()), [literal(resource) for resource in rows])
     ax.xaxis.set_major_locator(MultipleLocator(30 * (1 + (last - first) // 500)))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda minutes, _: clock(round(minutes))))
     ax.set(xlim=(first, last), ylim=(len(rows) - 0.5, -0.5))
@@ -182,7 +182,7 @@ def draw_day(view: View, number: int, ax: Axes | None = None) -> Axes:
     counts = f"{counted(len(booked), 'treatment')}, {counted(extended, 'extended minute')}"
     ax.set_title(f"{view.instance.day_name(number)}: {counts}", loc="left")
     legend_above(ax)
-    return ax
+    return with_fonts(ax)
 
 
 def shown_span(view: View, number: int) -> tuple[int, int]:
@@ -204,7 +204,8 @@ def _box(left: float, right: float, row: int) -> list[tuple[float, float]]:
 
 
 def _fill(ax: Axes, boxes: Iterable[list[tuple[float, float]]], colours: list[tuple[str, float]], edge: float) -> None:
-    ax.add_collection(PolyCollection(list(boxes), facecolors=colours, edgecolors="white", lw=edge))
+    """Boxes without an edge come in thousands, so even a vector file gets them as a picture."""
+    ax.add_collection(PolyCollection(list(boxes), facecolors=colours, edgecolors="white", lw=edge, rasterized=not edge))
 
 
 def _date_axis(ax: Axes, instance: Instance) -> None:

@@ -2,8 +2,10 @@
 
 from ptpsp_exact.core.caching import cached_property
 from ptpsp_exact.core.day import Day
-from ptpsp_exact.core.instance import Instance, Treatment
+from ptpsp_exact.core.instance import Instance, Treatment, clock
+from ptpsp_exact.core.ledger import Fractions, ledger
 from ptpsp_exact.core.limits import HORIZON_DAYS
+from ptpsp_exact.core.log import Log
 from ptpsp_exact.core.schedule import Appointment, Schedule, is_booked, treatment_of
 from ptpsp_exact.judge.validator import validate
 from ptpsp_exact.report.figures import NEUTRAL, PALETTE
@@ -15,6 +17,7 @@ class View:
         self.instance = instance
         self.log = schedule.log
         self.today = schedule.log.today if today is None else today
+        self._minute = schedule.log.minute if today is None else 0
         self.validation = validate(instance, schedule)
         counts = {therapy.id: len(therapy.treatments) for therapy in instance.therapies}
         drawable = [
@@ -28,6 +31,11 @@ class View:
         held = {use.resource for way in ways for use in way.uses}
         self.resources = [r.id for r in instance.resources if r.id in held or r.kind != "other"]  # those to show
         self.room_colours = {room: PALETTE[place % len(PALETTE)] for place, room in enumerate(instance.rooms)}
+
+    @cached_property
+    def ledger(self) -> list[Fractions]:
+        rows = tuple(row for own in self.appointments.values() for row in own)
+        return ledger(self.instance, Schedule("", rows, log=Log(today=self.today, minute=self._minute)))
 
     @cached_property
     def spans(self) -> dict[str, tuple[int, int]]:
@@ -61,16 +69,29 @@ class View:
         return start is not None and abs(start - appointment.start) <= self.instance.move_minutes
 
     def standing(self, appointment: Appointment) -> str:
-        """In a word or two, how firm it is."""
-        if self.today is not None and appointment.day < self.today:
+        """In a few words, how firm it is."""
+        if self.today is not None and (appointment.day, appointment.start) < (self.today, self._minute):
             return "given"
+        for day, old_day, old_start in self.log.moved.get(appointment.therapy, ()):
+            if day == appointment.day:
+                return self._moved_from(appointment, old_day, old_start)
         if appointment.fixed:
             return "fixed"
         if self.is_booked(appointment):
             return "booked"
         if self.is_promised(appointment):
             return "promised"
-        return "changed" if self.instance.therapy_by_id[appointment.therapy].promised else "new"
+        promised = dict(self.instance.therapy_by_id[appointment.therapy].promised)
+        if appointment.day in promised:
+            return self._moved_from(appointment, appointment.day, promised[appointment.day])
+        if self.today is None and self.instance.weights.move:  # a table does not tell what a replanning has moved
+            return "not promised"
+        return "new"
+
+    def _moved_from(self, appointment: Appointment, day: int, start: int) -> str:
+        if day != appointment.day:
+            return f"moved from {self.instance.date_name(day)} {clock(start)}"
+        return "moved from another room" if start == appointment.start else f"moved from {clock(start)}"
 
     def number(self, appointment: Appointment) -> int:
         """The clinic's own number for it."""

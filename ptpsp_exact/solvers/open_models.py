@@ -11,6 +11,7 @@ from ptpsp_exact.core.day import Day, DayObjective, day_to_sequence
 from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
 from ptpsp_exact.core.estimating import EstimatorChoice, NamedEstimator, choose_estimator, require_rows
 from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.notices import log_notice
 from ptpsp_exact.core.result import Result
 from ptpsp_exact.core.rules import require_support
 from ptpsp_exact.core.schedule import Schedule
@@ -87,7 +88,7 @@ class DayAssignment:
 
         effort = effort_of(time_limit, work, workers)
         if mip_solver != "highs":
-            check_solver(mip_solver, is_counted=work is not None, notify=self._notify)
+            check_solver(mip_solver, is_counted=work is not None, notify=self._notify or log_notice)
 
         def method(run: Run) -> None:
             with run.stage("day assignment MIP"):

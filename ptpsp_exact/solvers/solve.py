@@ -9,6 +9,7 @@ from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
 from ptpsp_exact.core.estimating import EstimatorChoice, NamedEstimator, choose_estimator, named, require_rows
 from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.notices import log_notice
 from ptpsp_exact.core.result import Interrupted, Result, certified_text
 from ptpsp_exact.core.rules import require_support
 from ptpsp_exact.core.schedule import Schedule
@@ -129,8 +130,8 @@ def bound(
     """
     result = bound_run(instance, effort_of(time_limit, work, workers), notify, certificate)
     assert result.lower_bound is not None
-    if notify and result.certified_bound is not None:
-        notify(f"the certificate {certified_text(result.certified_bound, result.lower_bound)}")
+    if result.certified_bound is not None:
+        (notify or log_notice)(f"the certificate {certified_text(result.certified_bound, result.lower_bound)}")
     return result.lower_bound
 
 
@@ -161,6 +162,7 @@ def execute(
     check_output(certificate)
     if isinstance(method, Method):
         require_support(run.instance, method.rules, f"the method {run.options.method}")
+    tell = notify or log_notice
     told = 0
 
     def work() -> None:
@@ -173,8 +175,8 @@ def execute(
 
     def poll() -> None:
         nonlocal told
-        while notify and told < len(run.notices):
-            notify(run.notices[told])
+        while told < len(run.notices):
+            tell(run.notices[told])
             told += 1
         if progress:
             progress(run.progress())
@@ -183,9 +185,8 @@ def execute(
 
     def result() -> Result:
         outcome = run.result() if certificate is None else _certified_result(run, certificate)
-        if notify:
-            for notice in outcome.notices[told:]:
-                notify(notice)
+        for notice in outcome.notices[told:]:
+            tell(notice)
         return outcome
 
     try:

@@ -9,6 +9,7 @@ from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.day import Day, DayObjective, day_to_sequence, with_choice_of_room
 from ptpsp_exact.core.errors import InvalidScheduleError, check_choice
 from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.notices import log_notice
 from ptpsp_exact.core.result import DayResult, Interrupted, StoppedBy
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.judge.validator import check_times, validate
@@ -65,8 +66,8 @@ def solve_day(
                 return DayResult(status="infeasible", objective=None, lower_bound=None, runtime=0.0, stopped_by="proof")
             raise InvalidScheduleError(f"sequencing cannot mend the schedule: {violation.rule}: {violation.message}")
     rooms_are_given = bool(with_choice_of_room(instance, booked))
-    if notify and rooms_are_given:
-        notify(ROOMS_ARE_GIVEN)
+    if rooms_are_given:
+        (notify or log_notice)(ROOMS_ARE_GIVEN)
     solvers: list[DaySolver] = []
 
     def sequence() -> None:

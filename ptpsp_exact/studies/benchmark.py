@@ -10,6 +10,7 @@ from ptpsp_exact.core.cost import relative_gap
 from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.estimating import Estimators, all_named
 from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.notices import log_notice
 from ptpsp_exact.files.text import FilePath
 from ptpsp_exact.studies.bench import USUAL_RUN_SECONDS, Grid, run_study, tasks_of
 from ptpsp_exact.studies.tables import best_bounds, tables_of
@@ -114,7 +115,7 @@ def _methods(
     found: list[str | OwnMethod] = []
     for name, method in pairs:
         if isinstance(method, str):
-            settings_of(method.partition("/")[0], notify)
+            settings_of(method.partition("/")[0], notify or log_notice)
         elif not callable(method):
             raise InputError(f"a method is a name or a function of an instance and a time limit, not {method!r:.50}")
         found.append(method if isinstance(method, str) else OwnMethod(name.strip("<>"), method))

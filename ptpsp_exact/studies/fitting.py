@@ -17,6 +17,7 @@ from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.estimating import estimators_for, named
 from ptpsp_exact.core.fitted import FittedEstimator
 from ptpsp_exact.core.instance import Instance, Treatment
+from ptpsp_exact.core.notices import log_notice
 from ptpsp_exact.files.text import FilePath
 from ptpsp_exact.solvers.runtime.effort import USUAL_SECONDS, effort_of
 from ptpsp_exact.solvers.runtime.supervision import supervise
@@ -87,8 +88,9 @@ def fit(
     estimator = FittedEstimator(named(FittedEstimator(name or "fitted", {})).name, terms)
     rows = rows_of(cases, answers, estimates_of(cases, estimators_for(instance, [estimator])))
     estimator.errors = _errors([row for row in rows if row.day % _HELD_OUT == 0])
-    if notify and (unsolved := sum(row.best == row.used > row.bound for row in rows)):
-        notify(f"the time did not reach {unsolved} of {len(rows)} questions, so the fit is too high; give it more")
+    if unsolved := sum(row.best == row.used > row.bound for row in rows):
+        tell = notify or log_notice
+        tell(f"the time did not reach {unsolved} of {len(rows)} questions, so the fit is too high; give it more")
     return estimator
 
 

@@ -10,6 +10,7 @@ from ptpsp_exact.core.cost import Tariff, bound_text, relative_gap
 from ptpsp_exact.core.day import Day, with_choice_of_room
 from ptpsp_exact.core.estimating import Estimators, estimators_for, paper_objection
 from ptpsp_exact.core.instance import Instance
+from ptpsp_exact.core.notices import log_notice
 from ptpsp_exact.core.result import StoppedBy
 from ptpsp_exact.core.schedule import Schedule
 from ptpsp_exact.core.text import html_table
@@ -120,10 +121,11 @@ def study_gaps(
     """
     cost = require_valid(instance, schedule, "the schedule")
     effort = effort_of(time_limit, work, workers)
-    if notify and (objection := paper_objection(instance)):
-        notify(f"{objection}: leaving it out")
-    if notify and with_choice_of_room(instance, schedule.treatments):
-        notify(ROOMS_ARE_GIVEN)
+    tell = notify or log_notice
+    if objection := paper_objection(instance):
+        tell(f"{objection}: leaving it out")
+    if with_choice_of_room(instance, schedule.treatments):
+        tell(ROOMS_ARE_GIVEN)
     began = monotonic()
     booked = schedule.by_day()
     cases = {

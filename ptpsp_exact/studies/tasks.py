@@ -177,6 +177,10 @@ def run_task(task: Task) -> Record:
         return failure(task, error)
 
 
+def _ignore(notice: str) -> None:
+    """A study has many runs, whose notices would only repeat. Its records say what each planned on."""
+
+
 def _head(task: Task) -> Record:
     return {"format": "ptpsp-run", "version": 1, **task.settings, **software()}
 
@@ -214,8 +218,10 @@ def _outcome(task: Task, instance: Instance, wanted: NamedEstimator | str | None
         result = bound_run(instance, task.effort)
         return {"status": "unknown"} | {key: getattr(result, key) for key in _OF_ANY_RUN}, None
     method, tuning = settings_of(task.method)
-    options = Options(method, estimator_of(instance, method, wanted), task.seed, task.effort.workers, tuning=tuning)
-    result = execute(Run(instance, options, task.effort.budget()), METHODS[method])
+    options = Options(
+        method, estimator_of(instance, method, wanted, _ignore), task.seed, task.effort.workers, tuning=tuning
+    )
+    result = execute(Run(instance, options, task.effort.budget()), METHODS[method], notify=_ignore)
     outcome = {key: getattr(result, key) for key in ("status", "objective", "stages", *_OF_ANY_RUN)}
     history = [(round(point.seconds, 4), point.objective) for point in result.history if point.objective is not None]
     return outcome | {"history": history, "planned_on": result.estimator}, result.schedule

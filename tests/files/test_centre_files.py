@@ -55,7 +55,7 @@ def test_a_further_row_follows_the_first():
 def test_courses_follow_by_date_or_as_told():
     rows = "A,1,5,2027-03-01,12,,,\nA,1,5,2027-01-04,12,,,\nB,2,2,,12,C,7,9\nC,2,3,2027-01-04,12,,,"
     instance = imported(f"{HEAD},follows,min_rest,max_rest\n{rows}")
-    assert [each.follows for each in instance.therapies] == [px.Follows("A (2)"), None, px.Follows("C", (7, 9)), None]
+    assert [each.follows for each in instance.therapies] == [px.Follows("A"), None, px.Follows("C", (7, 9)), None]
     assert days_of(plan(instance), "B") == [9, 10]
 
 

@@ -66,7 +66,7 @@ FIRST = ("therapies", 0, "treatments", 0)
         (("weights", "finish_day"), float("nan"), "weights.finish_day: should be a finite number"),
         (("working_days", 0), 10**6, "days of horizon exceed the limit of 7,300"),
         (("therapies",), [{}] * (limits.THERAPIES + 1), "10,001 therapies exceed the limit"),
-        (("version",), 4, "version: 4 is newer"),
+        (("version",), 5, "version: 5 is newer"),
         (("format",), "ptpsp-schedule", "expected 'ptpsp-instance'"),
     ],
     ids=lambda value: str(value)[:30],

@@ -126,7 +126,7 @@ def test_the_outputs_are_next_weeks_inputs(cli, put):
     assert answer.code == 0 and "1 patient to call" in answer.out
     (call,) = csv.DictReader(Path("calls.csv").read_text("utf-8-sig").splitlines())
     assert (call["therapy"], call["old date"], call["why"]) == ("A", "2027-01-06", "outage: room1 is not available")
-    assert call["what"].startswith("6 January, 7 January cancelled, 2 added on 12 January")
+    assert call["what"].startswith("12 January at 06:00 instead of 6 January at 06:41; 13 January at 06:00 instead")
     rows = list(csv.DictReader(Path("moves.csv").read_text("utf-8-sig").splitlines()))
     assert [(r["therapy"], r["old date"], r["old start"], r["new date"]) for r in rows] == [
         ("A", "2027-01-06", "06:41", "2027-01-12"),
@@ -149,10 +149,11 @@ def test_no_input_is_overwritten(cli, put, flag, name):
     assert Path(name).read_bytes() == before
 
 
-def test_a_schedule_that_counts_from_another_day_is_refused(cli, put):
+def test_a_schedule_that_counts_from_another_day_is_read_by_its_dates(cli, put):
     px.write_schedule(ward(), OLD, "old.json")
-    answer = cli("replan", put("now.json", data_of(ward(start_date=date(2027, 1, 11)))), "old.json", "--from", 2)
-    assert answer.code == 2 and "count from 2027-01-04" in answer.err
+    now = put("now.json", data_of(ward(start_date=date(2027, 1, 11))))
+    answer = cli("replan", now, "old.json", "--from", "2027-01-11", "--work", 1, "--json")
+    assert (answer.json["fractions"]["given"], answer.json["fractions"]["planned"], answer.json["moves"]) == (10, 2, [])
 
 
 def edited(plan, name, number, **changes):
@@ -270,7 +271,7 @@ def test_any_edit_gives_a_valid_plan_or_a_message(seed):
     try:
         outcome = px.replan(instance, old, first, keep_until=first + draw.randint(-1, 2), work=0.05, workers=1)
     except px.InputError as error:
-        assert "fixed" in str(error)
+        assert "fixed" in str(error) or "partly in an outage" in str(error)
         return
     if outcome.result.schedule:
         assert px.validate(outcome.instance, outcome.result.schedule).valid

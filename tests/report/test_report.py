@@ -1,3 +1,4 @@
+import base64
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -7,7 +8,7 @@ from support import CASES, clinic, data_of, optimal_schedule, schedule, therapy,
 
 import ptpsp_exact as px
 from ptpsp_exact import report
-from ptpsp_exact.report.figures import new_figure
+from ptpsp_exact.report.figures import image_bytes, new_figure
 
 HOSTILE = "</script><img src=x onerror=alert(1)>$\\bad$"
 
@@ -114,7 +115,8 @@ def test_after_a_replan_the_page_says_whom_to_call_and_what_has_slipped(cli, put
         return page.locator(f"{table} td").all_inner_texts()
 
     assert cells("#calls")[:2] == ["Wed 2027-01-06", HOSTILE]
-    assert cells("#calls")[2].startswith("5 January missed, 6 January cancelled, 2 added on 8 January")
+    moved = "8 January at 06:00 instead of 6 January at 06:40"
+    assert cells("#calls")[2] == f"5 January missed\n{moved}\none added on 9 January at 06:00"
     assert cells("#late-days") == ["Thu 2027-01-07", "room2", "08:18", "18", "beam +15", "B is booked for 07:50"]
     assert (cells("#totals")[:2], cells("#totals")[5:7]) == (["1", "0"], ["4", "33"])
     page.click("#calls button")
@@ -138,3 +140,86 @@ def test_plots_draw_on_given_axes():
     assert len(report.plot_calendar(instance, plan, axes[1]).collections[0].get_paths()) == len(plan.treatments)
     assert len(report.plot_load(instance, plan, axes[2]).patches) == len(plan.by_day())
     assert not report.plot_load(replace(instance, therapies=()), px.Schedule("", ())).patches
+
+
+LONG_ID = "2027-PROTON-0000123456-ABC"
+ROOMS = ("Proton Gantry Room 1", "Proton Gantry Room 2")
+
+
+@pytest.fixture
+def busy_week(cli, put):
+    """The first room is down for the whole second week, and the patient 张伟 has cancelled."""
+    rows = [f"{LONG_ID},1,12,", "张伟,1,12,", *(f"P{number},2,6,2027-01-04" for number in range(70))]
+    facility = f'rooms = {list(ROOMS)}\nshared_beam = false\nopens = "06:00"\nregular_end = "22:00"\n'
+    outage = f'[[maintenance]]\nresource = "{ROOMS[0]}"\ndate = "2027-01-11 to 2027-01-19"\n'
+    for name, more in (("first", ""), ("second", outage)):
+        lines = [f"{row},2027-01-04,15,{'yes' * (bool(more) and row[0] == '张')}\n" for row in rows]
+        put("list.csv", "".join(["id,room,fractions,target_start,earliest_start,duration,cancelled\n", *lines]))
+        cli("import", "list.csv", put("facility.toml", facility + more), "-o", f"{name}.json")
+    quick = ("--method", "greedy", "--work", 0.2)
+    cli("solve", "first.json", *quick, "-o", "old.json")
+    cli(
+        "replan",
+        "second.json",
+        "old.json",
+        "--from",
+        "2027-01-11",
+        *quick,
+        "-o",
+        "new.json",
+        "--instance-out",
+        "i.json",
+    )
+    assert cli("report", "i.json", "new.json", "--time-limit", 0).code == 0
+
+
+def test_the_calls_are_whole_and_each_patient_can_be_found(cli, busy_week, visit):
+    page = visit("report.html")
+    call = page.locator("#calls tr", has_text=LONG_ID).inner_text()
+    assert call.count("instead of") == 7 and "instead of 19 January at 06:00" in call
+    page.fill("#search", "nobody")
+    page.locator("#calls button", has_text=LONG_ID).press("Enter")
+    assert (page.inner_text("#matches"), page.evaluate("document.activeElement.id")) == ("", "patient-name")
+    assert page.inner_text("#visits tr:nth-child(6) td:last-child") == "moved from Mon 2027-01-11 06:00"
+    page.locator("#visits button").first.press("Enter")
+    assert page.evaluate("document.activeElement.id") == "day-chart"
+    page.fill("#search", "张")
+    assert "12 fractions: 5 given, 0 planned, 7 cancelled" in page.inner_text("#patient-facts")
+    assert page.locator("#ledger td").all_inner_texts()[:5] == ["张伟", "12", "5", "0", "7"]
+    assert f"{ROOMS[1]} is full on" in page.inner_text("#waiting")
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("['html', '#calls'].every(css => document.querySelector(css).scrollWidth <= 360)")
+    assert page.locator("#calls td:nth-child(3)").first.bounding_box()["width"] > 300
+
+    cli("export", "i.json", "new.json", "-o", "new.xlsx")
+    cli("report", "i.json", "new.xlsx", "--time-limit", 0)
+    assert "does not keep the calls" in visit("report.html").inner_text("#no-calls")
+
+
+def test_labels_stay_apart_on_screen_and_on_paper(busy_week, visit):
+    page = visit("report.html")
+    assert page.locator("#gantt .resource").all_text_contents() == list(ROOMS)
+    assert page.evaluate("[...document.querySelectorAll('#gantt .resource')].every(label => label.getBBox().x >= 0)")
+    pictures = page.evaluate("[...document.images].map(image => image.src.split(',')[1])")
+    calendar = base64.b64decode(pictures[1]).decode()
+    assert all(f">{text}<" in calendar for text in ROOMS)
+
+    page.select_option("#day", index=0)
+    page.goto("data:text/html,elsewhere")
+    page.go_back()
+    chosen = page.evaluate("document.getElementById('day').selectedOptions[0].text")
+    assert page.inner_text("#rooms h3 >> nth=0").endswith(chosen[:14])
+
+    page.set_viewport_size({"width": 700, "height": 900})
+    page.emulate_media(media="print")
+    page.evaluate("show(0)")
+    assert "Mon 2027-01-04" in page.inner_text("#day-name") and page.is_visible("#day-name")
+    assert page.evaluate(
+        "[...document.querySelectorAll('#rooms td')].every(cell => cell.scrollWidth <= cell.clientWidth)"
+    )
+    assert page.evaluate("[...document.querySelectorAll('table')].every(table => table.tHead)")
+
+
+def test_an_id_in_any_script_stays_text_in_a_vector_plot():
+    instance = clinic(therapy("张伟", treatment()))
+    assert ">张伟<" in image_bytes(report.plot_calendar(instance, schedule(("张伟", 1, 0, 360))), "svg").decode()

@@ -1,6 +1,5 @@
 """The facility file: rooms, hours, holidays and maintenance, in TOML."""
 
-import tomllib
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
 from datetime import date, timedelta
@@ -12,9 +11,9 @@ from ptpsp_exact.core import limits
 from ptpsp_exact.core.checks import zone_named
 from ptpsp_exact.core.errors import InputError, suggestion
 from ptpsp_exact.core.instance import HoursException, Interval, Kind, Resource, Weights
-from ptpsp_exact.files.json.documents import check_structure, checked
+from ptpsp_exact.files.json.documents import checked, parse_toml
 from ptpsp_exact.files.tables import cells, lists, units
-from ptpsp_exact.files.tables.reader import TableOptions
+from ptpsp_exact.files.tables.mapping import TableOptions
 from ptpsp_exact.files.text import decode
 
 Value = TypeVar("Value")
@@ -294,14 +293,7 @@ def _key(text: str) -> str:
 
 
 def _parse(text: str) -> Any:
-    check_structure(text)
-    limits.check_limit("a line", max(line.partition("=")[0].count(".") for line in text.split("\n")), "dots", 2000)
-    try:
-        data = _lowered(tomllib.loads(text.replace("\u00a0", " ")), 0)
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}") from None
+    data = _lowered(parse_toml(text), 0)
     if isinstance(version := data.get("version", 1), int) and version > _VERSION:
         raise InputError(f"version: {version} is newer than this program reads ({_VERSION}); upgrade ptpsp-exact")
     return data

@@ -42,6 +42,8 @@ class Prescription(NamedTuple):
     free_from: date = date.min  # by when the course before it is over for certain
     bookings: Sequence[Booking] = ()
     given_before: int = 0  # treatments before the first booking
+    is_cancelled: bool = False  # it then has only its bookings
+    cancelled_on: date | None = None
 
     @property
     def dates(self) -> tuple[date | None, ...]:
@@ -54,6 +56,10 @@ class Prescription(NamedTuple):
     @property
     def left(self) -> int:
         """The treatments that are still to be planned."""
+        return 0 if self.is_cancelled else self.unbooked
+
+    @property
+    def unbooked(self) -> int:
         return self.given["fractions"] - self.given_before - len(self.bookings)
 
     @property
@@ -128,7 +134,7 @@ class Prescription(NamedTuple):
         ]
         if not treatments:
             treatments.append(with_choice(1))
-        return treatments + [with_choice(2)] * (self.given["fractions"] - self.given_before - len(treatments))
+        return treatments + [with_choice(2)] * (len(self.bookings) + self.left - len(treatments))
 
     def therapy(self, site: Facility, calendar: Instance, closed: ClosedDays, shut: set[int]) -> Therapy:
         """On the calendar of an instance without therapies, where no one can be treated on the days that are `shut`."""
@@ -146,10 +152,11 @@ class Prescription(NamedTuple):
         if self.latest is None:  # the usual window must not lie within a shutdown
             last = max(last, next((day for day in calendar.working_days if day >= first and day not in lost), last))
         after = booked[-1][0] if booked else first
+        absences = {day for day in away if day >= first} - {day for day, _ in booked}  # `replan` needs the past ones
         therapy = replace(
             therapy,
             entries=(replace(treatments[0], window=(first, last)), *entries_of(treatments[1:])),
-            excused=tuple(sorted(day for day in lost if day >= after and self.left)),
+            excused=tuple(sorted({day for day in lost if day >= after and self.left} | absences)),
             target=day_of(self.target) if self.target and not self.given_before else None,
         )
         if "min_per_week" not in self.given and therapy.min_gap > 1:

@@ -7,15 +7,16 @@ from itertools import product
 from typing import NamedTuple
 
 from ptpsp_exact.core import limits, usual
-from ptpsp_exact.core.checks import zone_named
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Interval, clock
 from ptpsp_exact.files.clinic.facility import Facility
-from ptpsp_exact.files.clinic.following import UNDATED, linked
+from ptpsp_exact.files.clinic.following import UNDATED, linked, named_after
 from ptpsp_exact.files.clinic.prescription import Prescription
-from ptpsp_exact.files.tables import cancelled, cells, lists, units
+from ptpsp_exact.files.tables import cells, lists, statuses, units
 from ptpsp_exact.files.tables.cells import Cell
-from ptpsp_exact.files.tables.reader import Layout, Table, rows_named
+from ptpsp_exact.files.tables.guessing import Layout
+from ptpsp_exact.files.tables.marks import take_marks
+from ptpsp_exact.files.tables.reader import Table, rows_named
 from ptpsp_exact.files.tables.writer import write_table
 from ptpsp_exact.files.text import FilePath
 
@@ -58,6 +59,7 @@ _NUMBERS = {
 }
 _DATES = ("earliest_start", "latest_start", "target_start")
 LAYOUT = Layout(
+    section="list",
     names={
         "id": "therapy therapy_id patient patient_id pat_id pat_no patient_no patient_number case case_id mrn",
         "room": f"{cells.ROOM_HEADERS} rooms allowed_rooms machines linacs",
@@ -72,39 +74,54 @@ LAYOUT = Layout(
         "latest_time": "latest_time_of_day time_until",
         "away": "absent absences away_dates",
         "follows": "follows_id previous_course predecessor",
-        **cancelled.COLUMNS,
+        **statuses.COLUMNS,
         **{name: " ".join(column.aliases) for name, column in _NUMBERS.items()},
     },
     required=(("id",), ("fractions",), ("earliest_start",)),
+    dated=(*_DATES, "away", "cancelled"),
     most_rows=limits.THERAPIES,
     what="therapies",
 )
 
 
 def prescriptions_in(table: Table, site: Facility) -> list[Prescription]:
-    """Refuses the table if any cell is bad, and leaves notices on it."""
+    """With those that are cancelled, as far as they can be read. Refuses the table if any other cell is bad."""
     _note_columns(table, site)
-    cancelled.drop_cancelled(table)
-    dates = table.dates(*_DATES, "away", zone=zone_named(site.time_zone))
-    read = [_prescription(table, number, site, dates) for number in table.rows]
+    marks = take_marks(table)
+    for header, numbers in table.rows_that_speak_of_not_coming():
+        remedy = "delete what is cancelled, or mark it in a column named cancelled"
+        table.note(numbers, f"the column {header!r} speaks of cancelling, but is ignored; {remedy}")
+    if others := sorted({cells.shown(row["status"]) for row in table.rows.values() if "status" in row}):
+        table.notices.append(f"rows whose {table.headers['status']!r} is {', '.join(others)} are read like any other")
+    read = [_prescription(table, number, site) for number in table.rows]
     table.check()
     found = linked([each for each in read if each], table)
-    if not found:
+    cancelled = []
+    with table.overlooking_faults():
+        for number, mark in marks.items():
+            if mark.leaves_out and (each := _prescription(table, number, site)) and "fractions" in each.given:
+                cancelled.append(each._replace(is_cancelled=True, cancelled_on=mark.cancelled_on))
+    if not found and not cancelled:
         raise InputError("there are no therapies below the header")
     if whole := [p.row for p in found if site.shared_beam and "duration" in p.given and "beam" not in p.given]:
         table.notices.append(
             f"{rows_named(whole)}: no beam time is given, so the shared beam is held for all of the duration that is "
             "not preparation or exit; if each room has its own source, write shared_beam = false in the facility file"
         )
-    return found
+    return [*found, *named_after(found, cancelled)]
 
 
-def _prescription(table: Table, number: int, site: Facility, dates: cells.Dates) -> Prescription | None:
+def check_cells(prescription: Prescription, table: Table, site: Facility) -> None:
+    """Of a cancelled course that has turned out to be needed: complain of those that were overlooked."""
+    _prescription(table, prescription.row, site)
+
+
+def _prescription(table: Table, number: int, site: Facility) -> Prescription | None:
     """None if a cell that it needs is bad."""
     patient = table.value(number, "id", cells.checked_identifier)
     needs_room = "room" in table.headers and len(site.rooms) > 1
     rooms = (table.value if needs_room else table.optional)(number, "room", site.rooms_in) or site.rooms
-    earliest, latest, target = (table.optional(number, column, dates) for column in _DATES)
+    earliest, latest, target = (table.optional(number, column, table.dates) for column in _DATES)
     if earliest and latest and latest < earliest:
         table.complain(number, "latest_start", f"{latest} lies before the earliest start, {earliest}")
     weight = table.optional(number, "priority", site.weight_of) if site.priorities else None
@@ -121,7 +138,7 @@ def _prescription(table: Table, number: int, site: Facility, dates: cells.Dates)
         weekly_break=table.optional(number, "weekly_break", cells.yes_or_no),
         unbroken=bool(table.optional(number, "unbroken", cells.yes_or_no)),
         hours=_hours(table, number, site.opening),
-        away=table.optional(number, "away", lambda cell: lists.dates_in(cell, dates)) or (),
+        away=table.optional(number, "away", lambda cell: lists.dates_in(cell, table.dates)) or (),
         given=_numbers(table, number),
     )
     return prescription if patient else None
@@ -144,8 +161,6 @@ def _hours(table: Table, number: int, opening: Interval) -> Interval | None:
 
 
 def _note_columns(table: Table, site: Facility) -> None:
-    if table.ignored:
-        table.notices.append(f"ignoring the columns {', '.join(map(repr, table.ignored))}")
     if "priority" in table.headers and not site.priorities:
         table.notices.append(f"ignoring the column {table.headers['priority']!r}: the facility has no [priorities]")
     for name, minutes in usual.MINUTES.items():

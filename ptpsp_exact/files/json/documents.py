@@ -1,7 +1,8 @@
-"""From JSON text to checked records, with errors that name the place."""
+"""From JSON or TOML text to checked records, with errors that name the place."""
 
 import json
 import re
+import tomllib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
@@ -42,6 +43,15 @@ def parse_json(text: str) -> Any:
         raise
     except ValueError:
         raise InputError("not valid JSON: a number has too many digits") from None
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    check_structure(text)
+    limits.check_limit("a line", max(line.partition("=")[0].count(".") for line in text.split("\n")), "dots", 2000)
+    try:
+        return tomllib.loads(text.replace("\u00a0", " "))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}") from None
 
 
 def check_header(data: Any, wanted: str, version: int) -> None:

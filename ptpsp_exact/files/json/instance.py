@@ -73,7 +73,10 @@ def instance_text(instance: Instance) -> str:
         }
         for r in instance.resources
     ]
-    return dump_rows(head, {"resources": resources, "therapies": list(map(_therapy_data, instance.therapies))})
+    rows = {"resources": resources, "therapies": list(map(_therapy_data, instance.therapies))}
+    if instance.cancelled:
+        rows["cancelled"] = [_given(vars(each)) for each in instance.cancelled]
+    return dump_rows(head, rows)
 
 
 def _version_needed(instance: Instance) -> int:
@@ -83,7 +86,7 @@ def _version_needed(instance: Instance) -> int:
         versions += [_LATER_RULES[key] for key in _changed(therapy, _LATER_RULES)]
         if any(entry.alternatives for entry in therapy.entries) or any(booking.room for booking in therapy.bookings):
             versions.append(3)
-    return max(versions, default=1)
+    return 4 if instance.cancelled else max(versions, default=1)
 
 
 def _way_data(way: Treatment | Alternative) -> dict[str, Any]:

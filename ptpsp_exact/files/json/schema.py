@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Strict, Tag
 
-INSTANCE_VERSION = 3
+INSTANCE_VERSION = 4
 SCHEDULE_VERSION = 1
 
 
@@ -107,11 +107,18 @@ class TherapyEntry(_Closed):
     treatments: tuple[TreatmentEntry, ...]
 
 
+class CancellationEntry(_Closed):
+    therapy: Text
+    fractions: Whole
+    day: Whole | None = None
+    ready: Whole | None = None
+
+
 class InstanceFile(_Closed):
     """A ptpsp instance. Times are minutes after midnight; days count from start_date."""
 
     format: Literal["ptpsp-instance"]
-    version: Literal[1, 2, 3]
+    version: Literal[1, 2, 3, 4]
     name: Text
     start_date: Annotated[date, BeforeValidator(_iso_date)]
     weights: WeightsEntry
@@ -123,6 +130,7 @@ class InstanceFile(_Closed):
     working_days: tuple[Whole, ...]
     resources: tuple[ResourceEntry, ...]
     therapies: tuple[TherapyEntry, ...]
+    cancelled: tuple[CancellationEntry, ...] = ()
 
 
 class AppointmentEntry(BaseModel):

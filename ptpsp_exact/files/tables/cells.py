@@ -4,20 +4,26 @@ import calendar
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from decimal import Decimal
 from fractions import Fraction
+from typing import Literal
 
 from ptpsp_exact.core.errors import InputError, check_choice, suggestion
+from ptpsp_exact.core.identity import id_key
 
 Cell = object
 
 ROOM_HEADERS = "treatment_room room_id room_name gantry linac machine"
-CANCELLING = re.compile(r"cancel|storn|annul|abgesagt|withdrawn")
 
 _EPOCH = datetime(1899, 12, 30)  # of most spreadsheets
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]{3,12}[!?]|#{2,})|Err:\d{3}|\d[.,]\d+E\+\d\d")
+_NULL = re.compile(
+    r"\\N|[(<\[]?(NULL|null|Null)[)>\]]?|[Nn]/[Aa]|NaN|nan|NaT|<NA>"
+)  # as databases and programs write it
+_DITTO = re.compile("[\"'\u3003\u201c\u201d\u201e]+")
 _MONTHS = "january february march april may june july august september october november december"
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _YES = {"yes", "y", "true", "t", "1", "x", "on", "ja", "j", "oui", "si", "wahr", "vrai", "✓", "✔"}
@@ -45,6 +51,11 @@ def text_of(cell: Cell) -> str:
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     return "" if cell is None else unicodedata.normalize("NFC", str(cell)).strip().strip("\u200b\ufeff\0").strip()
+
+
+def is_empty(cell: Cell) -> bool:
+    text = text_of(cell)
+    return not isinstance(cell, Unreadable) and (not text or _NULL.fullmatch(text) is not None)
 
 
 def key_of(cell: Cell) -> str:
@@ -89,25 +100,23 @@ def checked_identifier(cell: Cell) -> str:
     """An id, unless it is what a spreadsheet leaves of one that it could not work out or show."""
     if _SPREADSHEET_ERROR.fullmatch(text_of(cell)):
         raise InputError(f"it holds the error {text_of(cell)}")
+    if _DITTO.fullmatch(text_of(cell)):
+        raise InputError("it holds a ditto mark; write the id out")
     return identifier(cell)
 
 
 def matcher(ids: Iterable[str]) -> Callable[[Cell], str]:
     """Finds the id that a cell means, even where a spreadsheet changed its case, spaces or leading zeros."""
-
-    def loose(text: str) -> str:
-        return "".join(text_of(text).casefold().split()).lstrip("0")
-
     exact = set(ids)
     similar = dict[str, list[str]]()
     for name in sorted(exact):
-        similar.setdefault(loose(name), []).append(name)
+        similar.setdefault(id_key(name), []).append(name)
 
     def match(cell: Cell) -> str:
         for text in (cell, identifier(cell)):
             if isinstance(text, str) and text in exact:
                 return text
-        candidates = similar.get(loose(text_of(cell))) or similar.get(loose(identifier(cell)), [])
+        candidates = similar.get(id_key(text_of(cell))) or similar.get(id_key(identifier(cell)), [])
         if len(candidates) > 1:
             raise InputError(f"{shown(cell)} could be any of {', '.join(map(repr, candidates[:5]))}")
         return candidates[0] if candidates else checked_identifier(cell)
@@ -185,13 +194,20 @@ class Dates:
         self._epoch = epoch or _EPOCH
         if order is not None:
             check_choice("date order", order, ("dmy", "mdy"))
+        cells = list(cells)
         triples = [found for cell in cells if (found := _THREE_NUMBERS.fullmatch(_date_text(cell)))]
         pairs = [(int(found[1]), int(found[3])) for found in triples if len(found[1]) <= 2]
-        seen = {
+        seen: set[Literal["dmy", "mdy"]] = {
             "dmy" if first > 12 else "mdy" for first, second in pairs if min(first, second) <= 12 < max(first, second)
         }
-        self._order = order or (seen.pop() if len(seen) == 1 else None)
         self._is_mixed = len(seen) == 2
+        self.order = seen.pop() if len(seen) == 1 else None  # that the dates themselves show
+        self._order = order or self.order
+        # A spreadsheet that expects the other order swaps day and month where it can, and leaves the rest as text.
+        self._left_as_text: list[date] = []
+        if all(max(pair) > 12 for pair in pairs) and all(cell.day <= 12 for cell in cells if isinstance(cell, date)):
+            with suppress(InputError):
+                self._left_as_text = [self._as_written(found[0]) for found in triples if len(found[1]) <= 2]
 
     def __call__(self, cell: Cell) -> date:
         if self._zone and (found := _TIME_OF_DATE.search(plain(cell)[:100])) and found[2]:
@@ -200,17 +216,37 @@ class Dates:
 
     def _as_written(self, cell: Cell) -> date:
         if isinstance(cell, date):
-            return cell.date() if isinstance(cell, datetime) else cell
+            return self._not_swapped(cell.date() if isinstance(cell, datetime) else cell)
         year, month, day = self._parts(cell)
-        year += 2000 * (year < 100)
+        year += 2000 * (year < 100 and f"{year:04}" not in plain(cell))
         if not (1900 <= year <= 9000 and 1 <= month <= 12 and 1 <= day <= calendar.monthrange(year, month)[1]):
             raise InputError(f"{shown(cell)} is not a date that exists")
-        return date(year, month, day)
+        found = date(year, month, day)
+        for word in _words(cell):
+            check_weekday(word, found)
+        return found
+
+    def _not_swapped(self, stored: date) -> date:
+        """Refuse a date cell that lies nearer to the dates which are text if its day and month are swapped."""
+
+        def distance(when: date) -> timedelta:
+            return min(abs(when - other) for other in self._left_as_text)
+
+        if self._left_as_text and distance(swapped := stored.replace(month=stored.day, day=stored.month)) < distance(
+            stored
+        ):
+            raise InputError(
+                f"it holds {stored}, but other dates are still text, so the spreadsheet may have misread {swapped}; "
+                "write the dates as in 2027-01-04"
+            )
+        return stored
 
     def moment(self, cell: Cell) -> tuple[date | None, int]:
         """A clock time in minutes, with its date if the cell has both."""
         if isinstance(cell, datetime):
-            return cell.date(), clock_time(cell.time())
+            return self(cell.date()), clock_time(cell.time())
+        if isinstance(cell, date):
+            raise InputError(f"{shown(cell)} is a date without a time of day; add one")
         text = plain(cell)[:100]
         if found := re.fullmatch(r"([3-7]\d{4})[.,](\d+)", text):  # a serial number
             return self(found[1]), clock_time(timedelta(days=float(f"0.{found[2]}")))
@@ -250,14 +286,33 @@ class Dates:
                 cause = "the file has both orders" if self._is_mixed else "day or month could come first"
                 raise InputError(f"{shown(cell)} is ambiguous: {cause}; give --date-order dmy or --date-order mdy")
             return (third, second, first) if order == "dmy" else (third, first, second)
-        words = re.findall(r"[^\W\d]{3,}", text)
+        words = _words(text)
         numbers = re.findall(r"\d{1,4}", text)
         months = [n + 1 for word in words for n, name in enumerate(_MONTHS.split()) if name.startswith(word)]
         is_range = max(map(len, numbers), default=0) < 4 and re.search(r"\d\s*[^\w\s,]\s*\d", text)  # 10-27 Jan
-        if len(months) == 1 and len(numbers) == 2 and not is_range:
+        # In another language, a word that we know can mean something else: "mar." is a French Tuesday.
+        is_english = all(any(name.startswith(word) for name in (*_MONTHS.split(), *WEEKDAYS, "the")) for word in words)
+        if len(months) == 1 and len(numbers) == 2 and is_english and not is_range:
             year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
             return int(year), months[0], int(day)
         raise InputError(f"{shown(cell)} is not a date such as 2027-01-04")
+
+
+def is_never(cell: Cell) -> bool:
+    """Whether it is a database's first or last date, which stands for none."""
+    return re.search(r"(?<!\d)(0000|0001|1753|1899|1900|1970|2999|4712|9999)(?!\d)", _date_text(cell)) is not None
+
+
+def check_weekday(cell: Cell, day: date) -> None:
+    """Refuse a cell that names another weekday than that of the date."""
+    key = key_of(cell)
+    if len(key) >= 3 and any(name.startswith(key) for name in WEEKDAYS) and weekday(key) != day.weekday():
+        named = WEEKDAYS[weekday(key)].title()
+        raise InputError(f"it says {named}, but {day} is a {WEEKDAYS[day.weekday()].title()}; correct one of them")
+
+
+def _words(cell: Cell) -> list[str]:
+    return re.findall(r"[^\W\d]{3,}", _TIME_OF_DATE.sub("", plain(cell)[:100]))
 
 
 def _date_text(cell: Cell) -> str:

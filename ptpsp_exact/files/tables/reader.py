@@ -1,54 +1,27 @@
-"""Reading a table from CSV or XLSX: finding its header and its data, and gathering every bad cell before giving up."""
+"""The second step of reading a table: each row by the mapping of guessing.py, with no further guess.
 
-import csv
+A row has exactly one outcome. It is used, or it is left out by a rule that has a name, or it is an error. Errors are
+gathered, so that all are reported at once. `Table.account` checks that the others add up.
+"""
+
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import tzinfo
-from itertools import islice
 from typing import NamedTuple, TypeVar
 
 from ptpsp_exact.core import limits
-from ptpsp_exact.core.errors import InputError, suggestion
-from ptpsp_exact.core.text import by_cause, first_few
-from ptpsp_exact.files.tables import units
-from ptpsp_exact.files.tables.cells import CANCELLING, Cell, Dates, Unreadable, key_of, plain, shown, text_of
-from ptpsp_exact.files.tables.lists import single_dates
-from ptpsp_exact.files.tables.workbook import Sheet, sheets_of
-from ptpsp_exact.files.text import decode
+from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.text import by_cause, counted, first_few
+from ptpsp_exact.files.tables.cells import Cell, Dates, Unreadable, is_empty, plain, text_of
+from ptpsp_exact.files.tables.guessing import Guess
+from ptpsp_exact.files.tables.rows import CsvText, Row
+from ptpsp_exact.files.tables.statuses import speaks_of_not_coming
+from ptpsp_exact.files.tables.workbook import Sheet
 
 Value = TypeVar("Value")
-Rows = Iterator[Sequence[Cell]]
 
-_HEADER_WITHIN = 50
-_MOST_ROWS = 1_048_576  # those of a worksheet, empty ones included
-_GUARDED = re.compile(r"^'(?='*\s*[=+\-@\t\n])")
-_TOTAL = re.compile(r"\b((sub|grand ?)?totals?|totaux|sum|summe|gesamt\w*|insgesamt|average|mean|count)\b")
-_REMARK = re.compile(r"[*#†‡]|\(?\d\)\s|(foot)?notes?\b|nb\b|(\S+\s+){3}|.*[:=]\s|page \d")
-
-
-@dataclass(frozen=True)
-class TableOptions:
-    """What settles a file that is ambiguous.
-
-    `columns` maps our column names to the file's headers. `date_order` is "dmy" or "mdy", `encoding` a Python codec's
-    name, and `sheet` the name of a worksheet.
-    """
-
-    columns: Mapping[str, str] = field(default_factory=dict)
-    date_order: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The other names of each column. A header needs a column of each `required` group; the last dates a row."""
-
-    names: Mapping[str, str]  # with spaces between the other names
-    required: Sequence[Sequence[str]]
-    most_rows: int
-    what: str
+TO_IGNORE = "or list it under unused_columns in a mapping (--save-mapping writes one)"
 
 
 class Fault(NamedTuple):
@@ -63,159 +36,150 @@ class TableError(InputError):
     faults: Sequence[Fault] = ()
 
 
+class Account(NamedTuple):
+    """What became of a table's rows, apart from its header and the empty ones."""
+
+    rows: int
+    used: int
+    left_out: dict[str, list[int]]  # the rows' numbers, by rule
+
+    def __str__(self) -> str:
+        others = (f"{len(numbers):,} left out ({rule})" for rule, numbers in self.left_out.items())
+        return f"{counted(self.rows, 'row')}: {', '.join([f'{self.used:,} used', *others])}"
+
+
 class Table:
-    """`rows` holds, by row number, the filled cells of the known columns. `notices` tell what was left out."""
+    """`cells` holds, by row number, the filled cells of the used columns. `rows` holds those that are not left out.
 
-    def __init__(self, data: bytes, layout: Layout, options: TableOptions) -> None:
-        self._layout = layout
-        self._options = options
-        self._known = {key_of(word): name for name, words in layout.names.items() for word in (name, *words.split())}
-        for name in options.columns:
-            if name not in layout.names:
-                raise InputError(f"--column: there is no column {name!r}{suggestion(name, layout.names)}")
-        self._known = {key: name for key, name in self._known.items() if name not in options.columns}
-        self._known |= {key_of(header): name for name, header in options.columns.items()}
+    `unused` has the other columns' filled cells, by header and row number, except where the mapping names the column.
+    """
+
+    def __init__(self, guess: Guess, zone: tzinfo | None = None) -> None:
+        """Times with an offset are converted to the `zone`."""
+        self._guess = guess
         self._faults: list[Fault] = []
-        self.headers: dict[str, str] = {}
-        self.units: dict[str, str | None] = {}
-        self.ignored: list[str] = []
-        self.mentions_cancelling: dict[str, list[int]] = {}  # rows, by the header of an ignored column
-        self.notices: list[str] = []
+        self._left_out: dict[str, list[int]] = {}
+        self.layout = guess.layout
+        self.mapping = guess.mapping
+        self.headers = guess.mapping.columns
+        self.units = guess.mapping.units
+        self.notices = list(guess.notices)
+        self.cells: dict[int, dict[str, Cell]] = {}
         self.rows: dict[int, dict[str, Cell]] = {}
-        if data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError("this is an old .xls or an encrypted workbook; save it as .xlsx or CSV")
-        sources: Iterable[tuple[Sheet | None, Rows]] = _dialects(data, options.encoding, self.notices.append)
-        if data.startswith(b"PK\3\4"):
-            sources = [(sheet, sheet.rows()) for sheet in sheets_of(data, options.sheet)]
-        self._sheet, number, header, rows = self._find_header(sources)
-        places = self._take_header(number, header)
-        self._take_rows(number, header, places, rows)
-        self._note_hidden(places)
-        for name in options.columns.keys() - self.headers.keys():
-            raise InputError(f"--column: no header reads {options.columns[name]!r}")
+        self.unused: dict[str, dict[int, Cell]] = {}
+        epoch = guess.source.epoch if isinstance(guess.source, Sheet) else None
+        self.dates = Dates(guess.written_dates(), self.mapping.date_order, epoch, zone)
+        self._take_rows()
+        data = [row for row in guess.rows if row.number in self.rows]
+        self._note_unused_columns(data)
+        if isinstance(guess.source, Sheet):
+            self._note_formatting(guess.source, data)
+        else:
+            self._check_widths(guess.source, data)
 
-    def _name_of(self, header: Cell) -> str | None:
-        return self._known.get(key_of(header)) or self._known.get(key_of(units.split_header(header)[0]))
-
-    def _find_header(
-        self, sources: Iterable[tuple[Sheet | None, Rows]]
-    ) -> tuple[Sheet | None, int, Sequence[Cell], Rows]:
-        found = []
-        nearest = (0, 0, [group[0] for group in self._layout.required])
-        for sheet, rows in sources:
-            for number, row in enumerate(islice(rows, _HEADER_WITHIN), start=1):
-                names = {self._name_of(cell) for cell in row[: limits.COLUMNS]} - {None}
-                if not (lacking := [group[0] for group in self._layout.required if names.isdisjoint(group)]):
-                    found.append((sheet, number, row, rows))
-                    break
-                if len(names) > nearest[0]:
-                    nearest = (len(names), number, lacking)
-        if not found:
-            known, number, lacking = nearest
-            where = f"row {number}: the header lacks" if known else "no header row has"
-            raise InputError(f"{where} the columns {', '.join(lacking)}; name yours with --column {lacking[0]}=HEADER")
-        if len(names_found := [repr(sheet.name) for sheet, *_ in found if sheet]) > 1:
-            raise InputError(f"the sheets {', '.join(names_found)} all fit; choose one with --sheet")
-        return found[0]
-
-    def _take_header(self, number: int, header: Sequence[Cell]) -> dict[str, int]:
-        width = max(place for place, cell in enumerate(header) if text_of(cell)) + 1
-        limits.check_limit(f"row {number}", width, "columns", limits.COLUMNS)
-        places: dict[str, int] = {}
-        for place, cell in enumerate(header[:width]):
-            name = self._name_of(cell)
-            if name in places and key_of(name) not in (key_of(cell), key_of(header[places[name]])):
-                raise InputError(
-                    f"row {number}: {shown(header[places[name]])} and {shown(cell)} could both be {name}; "
-                    f"choose with --column {name}=HEADER"
-                )
-            if name in places and key_of(cell) == key_of(header[places[name]]):
-                raise InputError(f"row {number}: the column {shown(cell)} appears twice")
-            if name is not None and (name not in places or key_of(cell) == key_of(name)):
-                places[name] = place
-        self.headers = {name: text_of(header[place]) for name, place in places.items()}
-        for name, text in self.headers.items():
-            stem, unit = units.split_header(text)
-            is_chosen = name in self._options.columns
-            self.units[name] = units.measure_of(unit) if is_chosen else unit if self._name_of(stem) == name else None
-        self.ignored = [text for p, cell in enumerate(header) if p not in places.values() and (text := text_of(cell))]
-        return places
-
-    def _take_rows(self, header_number: int, header: Sequence[Cell], places: dict[str, int], rows: Rows) -> None:
-        skipped: dict[str, list[int]] = {}
-        others = {p: text_of(cell) for p, cell in enumerate(header[: limits.COLUMNS]) if p not in places.values()}
-        for number, row in enumerate(rows, start=header_number + 1):
-            limits.check_limit("length", number, "rows", _MOST_ROWS)
-            cells = {name: row[p] for name, p in places.items() if p < len(row) and text_of(row[p])}
-            if not cells:
+    def _take_rows(self) -> None:
+        guess = self._guess
+        no_data: dict[str, list[int]] = {}
+        for row in (guess.header, *guess.rows):
+            if cause := self._stray_quote(row):
+                self.complain(row.number, None, f'{cause}; delete the quote, or write it as """"')
+            elif row is guess.header:
                 continue
-            if kind := self._not_data(row, cells):
-                skipped.setdefault(kind, []).append(number)
-                if kind == "units":
-                    self._take_units(number, cells)
-            elif isinstance(row, list) and any(map(text_of, row[len(header) :])):
-                self._faults.append(
-                    Fault(number, None, "it has more cells than the header; is a separator not quoted?")
-                )
+            elif kind := self.mapping.rows.get(row.text):
+                no_data.setdefault(kind, []).append(row.number)
+            elif row.number > guess.header.number:
+                self._take_row(row)
+            elif self._looks_like_data(row.cells, may_lack_date=False):
+                self.complain(row.number, None, "it looks like data, but lies above the header; move it below")
             else:
-                covered = {
-                    name: row[p] for name, p in places.items() if p < len(row) and isinstance(row[p], Unreadable)
-                }
-                self.rows[number] = cells | covered
-                for place, name in others.items():
-                    if place < len(row) and _mentions_cancelling(name, row[place]):
-                        self.mentions_cancelling.setdefault(name, []).append(number)
-                limits.check_limit(f"row {number}", len(self.rows), self._layout.what, self._layout.most_rows)
-        self.notices += [f"{rows_named(numbers)}: read as {kind}, not as data" for kind, numbers in skipped.items()]
+                no_data.setdefault("a title", []).append(row.number)
+        for kind, numbers in no_data.items():
+            self.leave_out(numbers, kind, f"read as {kind}, not as data")
 
-    def _not_data(self, row: Sequence[Cell], cells: dict[str, Cell]) -> str | None:
-        """What a row is, if it only explains or sums up the others. A row that could be data is taken as data."""
-        if len(cells) > 1 and all(text_of(cell) == self.headers[name] for name, cell in cells.items()):
-            return "a repeated header"
-        if not self.rows and len(cells) > 1 and all(map(units.is_unit, cells.values())):
-            return "units"
-        if all(not cells.keys().isdisjoint(group) for group in self._layout.required):
-            return None
-        filled = [cell for cell in row if text_of(cell)]
-        is_dated = not cells.keys().isdisjoint(self._layout.required[-1])
-        if not is_dated and isinstance(filled[0], str) and _TOTAL.search(plain(filled[0])[:200]):
-            return "totals"
-        is_text = all(isinstance(cell, str) and re.search(r"[^\W\d]{2}", cell) for cell in filled)
-        if is_text and (len(filled) == 1 or plain(filled[0])[0] in "*†‡") and _REMARK.match(plain(filled[0])[:200]):
-            return "a remark"
-        return "units" if not self.rows and all(map(units.is_unit, cells.values())) else None
-
-    def _take_units(self, number: int, cells: dict[str, Cell]) -> None:
-        for name, cell in cells.items():
-            if (unit := units.measure_of(cell)) and self.units[name] not in (None, unit):
-                self.complain(number, name, f"the unit {shown(cell)} differs from that in the header")
-            self.units[name] = unit or self.units[name]
-
-    def _note_hidden(self, places: dict[str, int]) -> None:
-        if self._sheet is None:
+    def _take_row(self, row: Row) -> None:
+        guess = self._guess
+        if isinstance(guess.source, CsvText) and any(map(text_of, row.cells[len(guess.header.cells) :])):
+            self.complain(row.number, None, "it has more cells than the header; is a separator not quoted?")
             return
-        if rows := sorted(self._sheet.markup.hidden_rows & self.rows.keys()):
-            self.notices.append(f"{rows_named(rows)}: hidden, but read like the others; delete what does not count")
-        if columns := [repr(self.headers[n]) for n, p in places.items() if p + 1 in self._sheet.markup.hidden_columns]:
+        self.cells[row.number] = self.rows[row.number] = guess.cells_of(row.cells)
+        limits.check_limit(f"row {row.number}", len(self.rows), self.layout.what, self.layout.most_rows)
+
+    def _looks_like_data(self, row: Sequence[Cell], may_lack_date: bool = True) -> bool:
+        """Whether it has an id, a number and something with a digit, each where the header has those."""
+        cells = self._guess.cells_of(row)
+        name, count, when = ("".join(plain(cells.get(each)) for each in group) for group in self.layout.required)
+        is_dated = re.search(r"\d", when) or (may_lack_date and not when)
+        return bool(name and re.fullmatch(r"\d+([.,]0+)?", count) and is_dated)
+
+    def _stray_quote(self, row: Row) -> str | None:
+        """A quoted cell may hold line breaks. But then at most one of its row's lines looks like a row by itself."""
+        source = self._guess.source
+        if row.has_open_quote:
+            return "a quote opens in it and is never closed, so the rows after it would be lost"
+        if row.lines and isinstance(source, CsvText):
+            rows = sum(any(map(self._looks_like_data, source.readings_of(line))) for line in row.lines)
+            if rows > (row is not self._guess.header):
+                return f"a quote in it joins {len(row.lines)} lines into one row, so rows would be lost"
+        return None
+
+    def _check_widths(self, source: CsvText, data: list[Row]) -> None:
+        """People leave out the empty cells at a row's end. In the last row alone, that is more likely a cut."""
+        width = max(place for place, cell in enumerate(self._guess.header.cells) if text_of(cell)) + 1
+        short = [row.number for row in data if len(row.cells) < width]
+        ends_with_data = bool(data) and data[-1] is self._guess.rows[-1]
+        is_odd_one = len(short) == 1 < len(data)
+        if ends_with_data and data[-1].number in short and (is_odd_one or not source.ends_with_a_line_break):
+            cause = f"it has {len(data[-1].cells)} of the header's {width} cells, so the file seems to be cut off"
+            self.complain(data[-1].number, None, f"{cause}; export it again, or add the separators that are missing")
+        elif short:
+            self.note(short, "fewer cells than the header has; the last ones are taken as empty")
+        elif ends_with_data and not source.ends_with_a_line_break and width - 1 in self._guess.places.values():
+            self.note([data[-1].number], "the file ends without a line break; make sure that this row is whole")
+
+    def _note_unused_columns(self, data: list[Row]) -> None:
+        guess = self._guess
+        headers = dict(enumerate(map(text_of, guess.header.cells)))
+        used = set(guess.places.values())
+        self.unused = {text: {} for place, text in headers.items() if text and place not in used}
+        for row in data:
+            for place, cell in enumerate(row.cells):
+                if place not in used and not is_empty(cell):
+                    header = headers.get(place) or f"number {place + 1}, without a header"
+                    self.unused.setdefault(header, {})[row.number] = cell
+        if self.unused:
+            self.notices.insert(0, f"ignoring the columns {', '.join(map(repr, self.unused))}")
+        self.unused = {text: own for text, own in self.unused.items() if text not in guess.stated.unused_columns}
+
+    def _note_formatting(self, sheet: Sheet, data: list[Row]) -> None:
+        places = self._guess.places
+        if hidden := sorted(sheet.markup.hidden_rows & self.rows.keys()):
+            self.note(hidden, "hidden, but read like the others; delete what does not count")
+        if struck := [row.number for row in data if any(place in row.struck for place in places.values())]:
+            self.note(struck, "struck through, but read like the others; delete it, or mark it as cancelled")
+        if columns := [repr(self.headers[name]) for name in places if places[name] + 1 in sheet.markup.hidden_columns]:
             self.notices.append(f"the hidden columns {first_few(columns)} are read like the others")
 
-    def dates(self, *names: str, zone: tzinfo | None = None) -> Dates:
-        """The reader for the dates in these columns. It converts times with an offset to the `zone`."""
-        stated = {order for name in names if (order := units.date_order(self.units.get(name)))}
-        order = self._options.date_order or (stated.pop() if len(stated) == 1 else None)
-        cells = (row[name] for row in self.rows.values() for name in names if name in row)
-        written = (one for cell in cells for one in (cell, *single_dates(cell)))
-        return Dates(written, order, self._sheet.epoch if self._sheet else None, zone)
+    def rows_that_speak_of_not_coming(self) -> Iterator[tuple[str, list[int]]]:
+        """For each unused column, the rows that are read although it marks them with a word such as `cancelled`."""
+        for header, cells in self.unused.items():
+            is_flag = speaks_of_not_coming(header)
+            numbers = [
+                number
+                for number, cell in cells.items()
+                if speaks_of_not_coming(cell) or (is_flag and plain(cell) not in ("0", "no", "n", "false"))
+            ]
+            if read := [number for number in numbers if number in self.rows]:
+                yield header, read
 
     def value(self, number: int, name: str, parse: Callable[[Cell], Value]) -> Value | None:
         """A parsed cell that must be filled. A bad cell is noted, and gives None."""
-        if name not in self.rows[number]:
+        if name not in self.cells[number]:
             self.complain(number, name, "the cell is empty")
         return self.optional(number, name, parse)
 
     def optional(self, number: int, name: str, parse: Callable[[Cell], Value]) -> Value | None:
         """Likewise, but an empty cell just gives None."""
-        cell = self.rows[number].get(name)
+        cell = self.cells[number].get(name)
         try:
             if isinstance(cell, Unreadable):
                 raise InputError(cell.cause)
@@ -223,6 +187,23 @@ class Table:
         except InputError as error:
             self.complain(number, name, str(error))
             return None
+
+    @contextmanager
+    def overlooking_faults(self) -> Iterator[None]:
+        """For a row that is left out, whose cells need not be in order."""
+        count = len(self._faults)
+        yield
+        del self._faults[count:]
+
+    def note(self, numbers: Sequence[int], notice: str) -> None:
+        self.notices.append(f"{rows_named(numbers)}: {notice}")
+
+    def leave_out(self, numbers: Sequence[int], rule: str, notice: str) -> None:
+        if numbers:
+            self._left_out.setdefault(rule, []).extend(numbers)
+            self.note(numbers, notice)
+        for number in numbers:
+            self.rows.pop(number, None)
 
     def complain(self, number: int, name: str | None, message: str) -> None:
         self._faults.append(Fault(number, name and self.headers.get(name, name), message))
@@ -233,15 +214,19 @@ class Table:
             error.faults = self._faults
             raise error
 
-
-def _mentions_cancelling(header: str, cell: Cell) -> bool:
-    text = text_of(cell).lower()
-    is_set = text not in ("", "0", "no", "false")
-    return is_set and CANCELLING.search(f"{header.lower()} {text}") is not None
+    def account(self, used: Iterable[int]) -> Account:
+        """`used` has the row of each thing that was made from the table. A row without one outcome is our bug."""
+        self.check()
+        numbers = [row.number for row in self._guess.rows]
+        used = list(used)
+        outcomes = sorted([*used, *(number for own in self._left_out.values() for number in own)])
+        if outcomes != numbers:
+            raise AssertionError(f"{len(numbers)} rows have {len(outcomes)} outcomes: {set(numbers) ^ set(outcomes)}")
+        return Account(len(numbers), len(used), self._left_out)
 
 
 def rows_named(numbers: Sequence[int]) -> str:
-    return f"row{'s' * (len(numbers) > 1)} {first_few(numbers)}"
+    return f"row{'s' * (len(numbers) > 1)} {first_few(sorted(numbers))}"
 
 
 def _described(fault: Fault) -> tuple[str, str]:
@@ -249,22 +234,3 @@ def _described(fault: Fault) -> tuple[str, str]:
     column = f", column {fault.column!r}" if fault.column else ""
     cause = re.sub(r"'[^']*'|\"[^\"]*\"|(?:[A-Z][a-z]{2} )?\S*\d\S*", "...", fault.message.partition(";")[0])
     return f"more rows{column} ({cause})", f"row {fault.row}{column}: {fault.message}"
-
-
-def _dialects(data: bytes, encoding: str | None, notify: Callable[[str], None]) -> Iterator[tuple[None, Rows]]:
-    text = decode(data, encoding, notify)
-    limits.check_limit("length", text.count("\n"), "rows", _MOST_ROWS)
-    limits.check_limit("size", max(map(text.count, ",;\t|")), "cells", 4 * limits.VALUES)
-    for delimiter in ",;\t|":
-        if delimiter in text[:100_000]:
-            yield None, _csv_rows(text, delimiter)
-
-
-def _csv_rows(text: str, delimiter: str) -> Rows:
-    lines = (found[0] for found in re.finditer(r"[^\n]*\n|[^\n]+", text))
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
-    try:
-        for row in reader:
-            yield [_GUARDED.sub("", cell) if cell[:1] == "'" else cell for cell in row]
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: not valid CSV: {error}") from None

@@ -3,6 +3,7 @@
 import re
 from datetime import timedelta
 from fractions import Fraction
+from typing import Literal
 
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.files.tables.cells import Cell, clock_time, decimal, plain, shown, text_of, whole
@@ -57,7 +58,7 @@ def split_header(header: Cell) -> tuple[str, str | None]:
     return found[1], unit_of(found[2])
 
 
-def date_order(unit: str | None) -> str | None:
+def date_order(unit: str | None) -> Literal["dmy", "mdy"] | None:
     """The order that a pattern such as dd/mm/yyyy states."""
     found = _DATE_PATTERN.match(unit or "")
     return None if not found else "dmy" if found[1] else "mdy" if found[2] else None

@@ -4,18 +4,21 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import datetime, time, timedelta
+from itertools import islice
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import iterparse
 
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.caching import cached_property
-from ptpsp_exact.core.errors import InputError, suggestion
+from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import clock
 from ptpsp_exact.files.tables.cells import Cell, Unreadable
+from ptpsp_exact.files.tables.rows import Row
 
 _LONGEST_TIME = 60  # days; a date cell with a smaller serial number holds a time or a duration
+_STRICT_NAMESPACE = b"purl.oclc.org/ooxml"
 _NO_VALUE = "its formula has no calculated value; open the workbook in a spreadsheet program and save it again"
 
 
@@ -35,9 +38,15 @@ class Sheet:
         self._source = source
         self._is_stale = is_stale
         self.name: str = sheet.title
+        self.is_visible: bool = sheet.sheet_state == "visible"
         self.epoch: datetime = sheet.parent.epoch
 
-    def rows(self) -> Iterator[Sequence[Cell]]:
+    def rows(self, most: int) -> list[Row]:
+        """openpyxl warns of what it cannot read. A cell of that kind is refused if it is used, so that says enough."""
+        with warnings.catch_warnings(action="ignore"):
+            return list(islice(self._rows(), most))
+
+    def _rows(self) -> Iterator[Row]:
         """Cells merged downwards repeat their value; those merged across columns cannot be read but in the first."""
         from openpyxl.utils import get_column_letter
 
@@ -52,7 +61,8 @@ class Sheet:
                 for first, last, _, value in (span for span in spans if span[3] is not None):
                     cause = f"it is merged with column {get_column_letter(first)}; split the cells"
                     cells |= {first: value} | dict.fromkeys(range(first + 1, last + 1), Unreadable("", cause))
-                yield tuple(cells.get(column) for column in range(1, max(cells, default=0) + 1))
+                struck = [place for place, cell in enumerate(row) if cell.value is not None and cell.font.strike]
+                yield Row(number, tuple(map(cells.get, range(1, max(cells, default=0) + 1))), struck)
         except Exception as error:  # a damaged sheet fails in many ways, deep inside the library
             raise InputError(f"sheet {self.name!r} is not readable: {error}") from None
 
@@ -66,11 +76,15 @@ class Sheet:
             return Unreadable(str(value), f"it holds the error {value}")
         if type(value) is int and re.fullmatch("0{2,30}", shape):
             return str(value).zfill(len(shape))  # an id shown with leading zeros
+        if isinstance(value, datetime) and value.year <= 1900 and "y" in shape:
+            return value.date().isoformat()  # a date for never, and no duration
         if isinstance(value, datetime | time) and (serial := to_excel(value, self.epoch)) < _LONGEST_TIME:  # type: ignore[no-untyped-call]
             seconds = round(86400 * serial)
             if re.match(r"hh?:mm(?!:)", shape) and not seconds % 60 and 0 <= serial < 1:
                 return clock(seconds // 60)  # as it was typed, which may have meant minutes and seconds
             return timedelta(seconds=seconds)
+        if isinstance(value, datetime) and value.time() == time() and "h" not in shape:
+            return value.date()
         return unescape(value) if isinstance(value, str) else value
 
     @cached_property
@@ -110,8 +124,7 @@ class Sheet:
         return (not value and cell.get("t") not in ("str", "inlineStr")) or (self._is_stale and value == "0")
 
 
-def sheets_of(data: bytes, wanted: str | None) -> list[Sheet]:
-    """The sheet of that name, or all that are visible."""
+def sheets_of(data: bytes) -> list[Sheet]:
     from openpyxl.reader.excel import ExcelReader
 
     try:
@@ -119,8 +132,9 @@ def sheets_of(data: bytes, wanted: str | None) -> list[Sheet]:
             unpacked = sum(member.file_size for member in archive.infolist())
             limits.check_limit("workbook", unpacked, "unpacked bytes", limits.UNPACKED_BYTES)
             settings = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        if _STRICT_NAMESPACE in settings:
+            raise InputError('it is saved as "Strict Open XML", which cannot be read; save it as an ordinary .xlsx')
+        with warnings.catch_warnings(action="ignore"):
             reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             reader.read()
             sources = {
@@ -130,8 +144,4 @@ def sheets_of(data: bytes, wanted: str | None) -> list[Sheet]:
         raise
     except Exception as error:  # a damaged archive fails in many ways, deep inside the library
         raise InputError(f"not a readable XLSX workbook: {error}") from None
-    book = reader.wb
-    sheets = [s for s in book.worksheets if (s.sheet_state == "visible" if wanted is None else s.title == wanted)]
-    if wanted is not None and not sheets:
-        raise InputError(f"--sheet: there is no sheet {wanted!r}{suggestion(wanted, book.sheetnames)}")
-    return [Sheet(sheet, sources[sheet.title], b'fullCalcOnLoad="1"' in settings) for sheet in sheets]
+    return [Sheet(sheet, sources[sheet.title], b'fullCalcOnLoad="1"' in settings) for sheet in reader.wb.worksheets]

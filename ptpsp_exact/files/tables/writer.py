@@ -9,9 +9,9 @@ from pathlib import Path
 
 from ptpsp_exact.core.instance import clock
 from ptpsp_exact.files.tables.cells import Cell
+from ptpsp_exact.files.tables.formulas import guarded
 from ptpsp_exact.files.text import FilePath, write_atomically
 
-_FORMULA = re.compile(r"'*\s*[=+\-@\t\r\n]")
 _NOT_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
@@ -31,7 +31,7 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> bytes:
 def _csv_cell(cell: Cell) -> Cell:
     if isinstance(cell, timedelta):
         return clock(round(cell.total_seconds() / 60))
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+    return guarded(cell) if isinstance(cell, str) else cell
 
 
 def _workbook(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> bytes:

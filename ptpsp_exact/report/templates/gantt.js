@@ -1,6 +1,18 @@
 const chart = document.getElementById("gantt");
 const chooser = document.getElementById("day");
-const WIDTH = 1200, LEFT = 110, ROW = 40;
+const WIDTH = 1200, ROW = 40, LONGEST_LABEL = 60;
+
+// Names often differ only at their end.
+function label(name) {
+  const letters = [...name], half = LONGEST_LABEL / 2;
+  return letters.length > LONGEST_LABEL ? `${letters.slice(0, half).join("")}…${letters.slice(-half).join("")}` : name;
+}
+
+function widthOf(text, size) {
+  const ruler = (widthOf.ruler ??= document.createElement("canvas").getContext("2d"));
+  ruler.font = `${size}px system-ui, sans-serif`;
+  return ruler.measureText(text).width;
+}
 
 function clock(minutes) {
   const pad = (number) => String(number).padStart(2, "0");
@@ -22,15 +34,16 @@ function draw() {
   const day = data.days[chooser.selectedIndex];
   chart.replaceChildren();
   if (!day) return;
+  document.getElementById("day-name").textContent = chooser.selectedOptions[0].text;
   const [first, last] = day.span, bottom = ROW * day.resources.length;
-  const x = (minute) => LEFT + (WIDTH - LEFT - 20) * (Math.min(last, Math.max(first, minute)) - first) / (last - first);
+  const left = 24 + Math.max(0, ...day.resources.map(([name]) => widthOf(label(name), 12)));
+  const x = (minute) => left + (WIDTH - left - 20) * (Math.min(last, Math.max(first, minute)) - first) / (last - first);
   const box = (parent, row, from, to, inset, style) => add(parent, "rect", {
     x: x(from), width: Math.max(0, x(to) - x(from)), y: row * ROW + inset, height: ROW - 2 * inset, ...style,
   });
   chart.setAttribute("viewBox", `0 0 ${WIDTH} ${bottom + 24}`);
   day.resources.forEach(([name, regular, unavailable], row) => {
-    const label = name.length > 15 ? `${name.slice(0, 14)}…` : name;
-    add(chart, "text", { x: LEFT - 8, y: (row + 0.6) * ROW, "text-anchor": "end" }, label);
+    add(chart, "text", { class: "resource", x: left - 8, y: (row + 0.6) * ROW, "text-anchor": "end" }, label(name));
     box(chart, row, regular[1], last, 0, { fill: "#fbe3d6" });
     for (const [from, to] of [[first, Math.max(regular[0], day.opening[0])], ...unavailable, [day.opening[1], last]]) {
       box(chart, row, from, to, 0, { fill: "#cfd3d9" });
@@ -49,7 +62,7 @@ function draw() {
     for (const [row, from, to] of uses) {
       const outline = faults.length ? { stroke: "#d50000", "stroke-width": 3 } : { stroke: "#fff" };
       box(group, row, start + from, start + to, 5, { fill: colour, "fill-opacity": booked ? 0.4 : 1, ...outline });
-      if (x(start + to) - x(start + from) > 6.2 * therapy.length + 2) {
+      if (x(start + to) - x(start + from) > widthOf(therapy, 10) + 2) {
         const place = { x: x(start + (from + to) / 2), y: (row + 0.59) * ROW, "text-anchor": "middle" };
         add(group, "text", { ...place, fill: booked ? "#000" : "#fff", "font-size": 10 }, therapy);
       }
@@ -74,4 +87,5 @@ document.getElementById("next").addEventListener("click", () => show(chooser.sel
 for (const link of document.querySelectorAll("a[data-day]")) {
   link.addEventListener("click", () => show(indexOf(Number(link.dataset.day))));
 }
+addEventListener("pageshow", draw);  // after Back, a browser may have put the chooser where it was
 show(indexOf(data.first));

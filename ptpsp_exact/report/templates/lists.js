@@ -9,6 +9,12 @@ function element(tag, text, className) {
 function row(parent, cells, className) {
   const line = parent.appendChild(element("tr", "", className));
   for (const cell of cells) line.appendChild(element("td")).append(cell);
+  return line;
+}
+
+function goTo(target) {
+  target.focus({ preventScroll: true });
+  target.scrollIntoView();
 }
 
 function link(text, action) {
@@ -32,9 +38,11 @@ function showPatient(id, jump) {
   byId("patient").hidden = !patient;
   if (!patient) return;
   byId("patient-name").textContent = id;
-  const facts = [counted(patient.treatments, "treatment"), `${counted(patient.delay ?? 0, "day")} of finish delay`];
-  if (patient.delay === null) facts.pop();
+  const { prescribed, given, planned, cancelled } = patient.fractions;
+  const facts = [prescribed ? `${counted(prescribed, "fraction")}: ${given} ${data.given}, ${planned} planned, ${cancelled} cancelled` : "cancelled"];
+  if (patient.delay !== null && planned) facts.push(`${counted(patient.delay, "day")} of finish delay`);
   if (patient.late) facts.push(`starts ${counted(patient.late, "day")} after its target`);
+  if (patient.why) facts.push(patient.why);
   if (patient.slip) {
     const side = patient.slip > 0 ? "later" : "sooner";
     facts.push(`finishes on ${patient.last}, ${counted(Math.abs(patient.slip), "day")} ${side} than first planned (${patient.planned})`);
@@ -42,13 +50,22 @@ function showPatient(id, jump) {
   if (patient.missed.length) facts.push(`missed ${patient.missed.join(", ")}`);
   if (patient.lost.length) facts.push(`lost ${patient.lost.join(", ")} to an outage`);
   byId("patient-facts").textContent = [...facts, ...patient.rules].join("; ");
+  byId("patient-call").textContent = patient.call && `To tell: ${patient.call}`;
+  byId("visits-table").hidden = !visits.get(id).length;
   byId("visits").replaceChildren();
   for (const visit of visits.get(id)) {
-    const date = link(visit.date, () => { show(visit.index); byId("day-chart").scrollIntoView(); });
+    const date = link(visit.date, () => { show(visit.index); goTo(byId("day-chart")); });
     const cells = [visit.number, date, times(visit.start, visit.duration), inRoom(visit.start, visit.stay), visit.room ?? "", standing(visit.status, visit.faults)];
     row(byId("visits"), cells, visit.booked ? "booked" : "");
   }
-  if (jump) byId("patient").scrollIntoView();
+  if (jump) goTo(byId("patient-name"));
+}
+
+// From a link elsewhere on the page, so what was searched for no longer holds.
+function jumpToPatient(id) {
+  byId("search").value = "";
+  byId("matches").replaceChildren();
+  showPatient(id, true);
 }
 
 function search() {
@@ -56,7 +73,7 @@ function search() {
   const found = wanted ? data.patients.filter((patient) => patient.id.toLowerCase().includes(wanted)) : [];
   const chosen = found.find((patient) => patient.id.toLowerCase() === wanted) ?? (found.length === 1 ? found[0] : null);
   const others = found.filter((patient) => patient !== chosen);
-  byId("matches").replaceChildren(...others.slice(0, ROWS_SHOWN).map((p) => link(p.id, () => showPatient(p.id))));
+  byId("matches").replaceChildren(...others.slice(0, ROWS_SHOWN).map((p) => link(p.id, () => showPatient(p.id, true))));
   if (others.length > ROWS_SHOWN) byId("matches").append(`and ${others.length - ROWS_SHOWN} more`);
   if (wanted && !found.length) byId("matches").append("No patient has that in their id.");
   showPatient(chosen?.id);
@@ -78,7 +95,9 @@ function listWaiting() {
   byId("waiting").replaceChildren();
   for (const p of showsAll ? waiting : waiting.slice(0, ROWS_SHOWN)) {
     const sinceFirstPlan = REPLAN_COLUMNS.filter((key) => !unused.includes(key)).map((key) => counted(p[key], "day"));
-    row(byId("waiting"), [link(p.id, () => showPatient(p.id, true)), p.delay, p.late, p.weight, p.room, p.first, p.last, ...sinceFirstPlan]);
+    const why = [p.why, p.away && "missed appointments", p.down && "an outage"].filter(Boolean).join("; ") || "moved by a replanning";
+    const cells = [link(p.id, () => jumpToPatient(p.id)), p.delay, p.late, p.weight, p.room, p.first, p.last, ...sinceFirstPlan, why];
+    row(byId("waiting"), cells).lastChild.className = "why";
   }
   byId("all-waiting").hidden = showsAll || waiting.length <= ROWS_SHOWN;
   for (const header of document.querySelectorAll("th[data-key]")) {
@@ -94,17 +113,30 @@ function listRooms() {
     const own = day.treatments.filter((treatment) => treatment[8] === room).sort((a, b) => a[2] + a[10][0] - b[2] - b[10][0]);
     if (!own.length) continue;
     const box = byId("rooms").appendChild(element("div", "", "room"));
-    box.append(element("h3", `${room ?? "No room"}, ${day.date}`));
     const table = box.appendChild(element("table"));
+    const header = table.createTHead();  // it is repeated on each printed page, so it holds the room and the date
+    Object.assign(header.insertRow().appendChild(element("th")), { colSpan: 4 }).append(element("h3", `${room ?? "No room"}, ${day.date}`));
+    header.insertRow().append(...["In the room", "Patient", "No.", "Status"].map((title) => element("th", title)));
+    const body = table.createTBody();
     for (const [therapy, number, start, , , faults, , booked, , status, stay] of own) {
-      const cells = [inRoom(start, stay), link(therapy, () => showPatient(therapy, true)), `no. ${number}`, standing(status, faults)];
-      row(table, cells, booked ? "booked" : "");
+      const cells = [inRoom(start, stay), link(therapy, () => jumpToPatient(therapy)), number, standing(status, faults)];
+      row(body, cells, booked ? "booked" : "");
     }
   }
 }
 
 byId("search").addEventListener("input", search);
-byId("all-waiting").addEventListener("click", () => { showsAll = true; listWaiting(); });
+byId("search").addEventListener("keydown", (event) => {
+  if (event.key !== "Enter") return;
+  event.preventDefault();
+  if (byId("patient").hidden) byId("matches").querySelector("button")?.focus();
+  else goTo(byId("patient-name"));
+});
+byId("all-waiting").addEventListener("click", () => {
+  showsAll = true;
+  listWaiting();
+  byId("waiting").rows[ROWS_SHOWN].querySelector("button").focus();
+});
 for (const header of document.querySelectorAll("th[data-key]")) {
   header.addEventListener("click", () => {
     const key = header.dataset.key;
@@ -113,7 +145,7 @@ for (const header of document.querySelectorAll("th[data-key]")) {
   });
 }
 for (const button of document.querySelectorAll("[data-patient]")) {
-  button.addEventListener("click", () => showPatient(button.dataset.patient, true));
+  button.addEventListener("click", () => jumpToPatient(button.dataset.patient));
 }
 for (const button of document.querySelectorAll("[data-print]")) {
   button.addEventListener("click", () => { document.body.dataset.only = button.dataset.print; print(); });

@@ -1,12 +1,12 @@
 """Running a call's work in a thread of its own, so that the caller's thread stays free to report and to take Ctrl-C."""
 
-import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from time import monotonic
 from typing import TypeVar
 
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.notices import log_notice
 from ptpsp_exact.core.workers import Team
 
 Value = TypeVar("Value")
@@ -55,7 +55,7 @@ class _Announcer:
         if begun == self._kernels_told:
             return
         if not self._kernels_told:
-            (self._notify or logging.getLogger("ptpsp_exact").warning)(_compiling_notice())
+            (self._notify or log_notice)(_compiling_notice())
         elif self._notify and monotonic() - self._told_at > _SECONDS_BETWEEN_NOTICES:
             self._notify(f"compiling: {begun - 1} kernels done")
         else:
