@@ -1,9 +1,10 @@
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
 
 import pytest
 import vobject
+from dateutil import tz
 from icalendar import Calendar
 from support import ROOT, clinic, data_of, schedule, therapy, treatment
 
@@ -105,3 +106,43 @@ def test_an_empty_calendar_gets_a_notice_and_is_well_formed(tmp_path):
 def test_a_previous_calendar_that_is_damaged_is_refused(put, tmp_path, text, end):
     with pytest.raises(px.InputError, match=r"old\.ics"):
         px.write_calendar(INSTANCE, plan(1), tmp_path / "new.ics", previous=put("old.ics", text + end))
+
+
+def test_a_change_of_room_is_not_cancelled_for_whoever_has_both_calendars(tmp_path):
+    either = replace(treatment(), alternatives=(px.Alternative(30, treatment("room2").uses),))
+    instance = clinic(therapy("A", either))
+    for room in instance.rooms:
+        path = tmp_path / f"{room}.ics"
+        px.write_calendar(instance, schedule(("A", 1, 0, 360, "room1")), path, room=room)
+        px.write_calendar(instance, schedule(("A", 1, 0, 360, "room2")), path, room=room, previous=path)
+    merged = {event["uid"]: event for room in ("room2", "room1") for event in events(tmp_path / f"{room}.ics")}
+    assert [event["location"] for event in merged.values() if event["status"] != "CANCELLED"] == ["room2"]
+
+
+def test_an_event_keeps_its_id_when_its_course_is_renamed(tmp_path):
+    before, after = (clinic(therapy(name, treatment(count=2))) for name in ("0101", "101"))
+    old = schedule(("0101", 1, 0, 360), ("0101", 2, 1, 360))
+    outcome = px.replan(after, old, 1, work=0.1, workers=1)
+    px.write_calendar(before, old, tmp_path / "old.ics")
+    px.write_calendar(outcome.instance, outcome.result.schedule, tmp_path / "new.ics", previous=tmp_path / "old.ics")
+    assert [e["uid"] for e in events(tmp_path / "new.ics")] == [e["uid"] for e in events(tmp_path / "old.ics")]
+
+
+@pytest.mark.parametrize(
+    ("zone", "day", "start", "in_utc"),
+    [
+        ("Europe/Vienna", date(2027, 3, 28), 165, time(1, 45)),  # in the hour that is skipped
+        ("Europe/Vienna", date(2027, 3, 28), 105, time(0, 45)),  # and ending in it
+        ("Europe/Vienna", date(2041, 7, 1), 480, time(6)),
+        ("Africa/Casablanca", date(2026, 3, 2), 480, time(8)),  # in Ramadan
+        ("Africa/Casablanca", date(2026, 6, 1), 480, time(7)),
+    ],
+)
+def test_the_calendars_own_zone_rules_give_the_true_times(tmp_path, zone, day, start, in_utc):
+    early = tuple(px.Resource(name, kind, (0, 600)) for name, kind in (("beam", "beam"), ("room1", "room")))
+    instance = clinic(therapy("A", treatment()), opening=(0, 600), resources=early, start_date=day, time_zone=zone)
+    px.write_calendar(instance, schedule(("A", 1, 0, start)), tmp_path / "a.ics")
+    stated = tz.tzical(str(tmp_path / "a.ics")).get()
+    (event,) = events(tmp_path / "a.ics")
+    begins, ends = (event[key].dt.replace(tzinfo=stated).astimezone(UTC) for key in ("dtstart", "dtend"))
+    assert (begins.time(), ends - begins) == (in_utc, timedelta(minutes=30))
