@@ -9,6 +9,7 @@ from collections.abc import Container
 from datetime import date
 from itertools import count
 from typing import NamedTuple
+from unicodedata import normalize
 
 from ptpsp_exact.core.instance import Instance, Therapy
 
@@ -39,4 +40,4 @@ def further_id(patient: str, taken: Container[str]) -> str:
 
 def id_key(text: str) -> str:
     """What is left of an id when a spreadsheet has changed its case, its spaces or its zeros."""
-    return re.sub(r"^(\d+)\.0+$", r"\1", "".join(text.casefold().split())).lstrip("0")
+    return re.sub(r"^(\d+)\.0+$", r"\1", "".join(normalize("NFKC", text).casefold().split())).lstrip("0")

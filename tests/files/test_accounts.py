@@ -80,6 +80,19 @@ def test_bookings_that_would_be_misread_are_refused(cli, name, facility, words):
     assert answer.code == 2 and "row 2" in answer.err and words in answer.err
 
 
+@pytest.mark.parametrize(("header", "harmless", "telling"), [("attended", "yes", "no"), ("duration", 35, 90)])
+def test_an_unused_column_that_contradicts_a_booking_is_refused(cli, put, header, harmless, telling):
+    for cell, code in ((harmless, 0), (telling, 2)):
+        booked = put("booked.csv", f"therapy,treatment,date,start,{header}\nA,1,2027-01-04,08:00,{cell}\n")
+        answer = cli("import", ONE_PATIENT, FACILITY, "--booked", booked)
+        assert answer.code == code and header in answer.err
+
+
+def test_a_file_that_ends_within_a_date_is_refused(put):
+    with pytest.raises(px.InputError, match=r"row 2: .*cut off"):
+        px.import_instance(put("list.csv", f"{LIST_HEADER}\nA,1,3,2027-01-1"), FACILITY)
+
+
 def test_the_remedy_for_other_headers_books_the_right_place():
     options = px.TableOptions(columns={"booked.room": "Treatment Unit", "end": "Appt Finish"})
     heard = []

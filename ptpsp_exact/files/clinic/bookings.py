@@ -1,5 +1,6 @@
 """A table of appointments that are already made, matched to the rows of the therapy list."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, timedelta
@@ -16,6 +17,7 @@ from ptpsp_exact.files.tables.cells import Cell
 from ptpsp_exact.files.tables.reader import TO_IGNORE, rows_named
 from ptpsp_exact.files.tables.schedule import Entry, ScheduleTable
 
+_LENGTH = re.compile("duration|length|minutes|dauer")  # in a header
 _DAY = 1440  # minutes
 _LONGEST = 240  # minutes after a start, up to which a time in another column looks like its end
 
@@ -190,7 +192,17 @@ def _booking(prescription: Prescription, entry: Entry, table: ScheduleTable, sit
     end = table.end_of(entry.row, entry.date, entry.start, site.opening[1])
     if end is not None and end - entry.start > _DAY:
         table.complain(entry.row, "end", "it lies more than a day after the start")
+    if end is None:
+        _check_unused_length(prescription.usual_way(entry.treatment, room, site).duration, entry, table)
     return Booking(entry.row, entry.date, entry.start, room, None if end is None else end - entry.start)
+
+
+def _check_unused_length(minutes: int, entry: Entry, table: ScheduleTable) -> None:
+    for header, column in table.unused.items():
+        stated = cells.text_of(column.get(entry.row))
+        if stated.isdecimal() and stated != str(minutes) and _LENGTH.search(cells.plain(header)):
+            cause = f"it seems to be a length, but the list gives {minutes} minutes"
+            table.complain(entry.row, header, f"{cause}; add a column end, {TO_IGNORE}")
 
 
 def _note(prescriptions: Sequence[Prescription], table: ScheduleTable, site: Facility) -> None:

@@ -21,6 +21,9 @@ from ptpsp_exact.files.tables.workbook import Sheet
 
 Value = TypeVar("Value")
 
+_NO = ("0", "no", "n", "false")
+_ATTENDANCE = re.compile(r"\b(attended|attendance|showed|came|kept|erschienen)\b")
+
 TO_IGNORE = "or list it under unused_columns in a mapping (--save-mapping writes one)"
 
 
@@ -135,6 +138,8 @@ class Table:
             self.note(short, "fewer cells than the header has; the last ones are taken as empty")
         elif ends_with_data and not source.ends_with_a_line_break and width - 1 in self._guess.places.values():
             self.note([data[-1].number], "the file ends without a line break; make sure that this row is whole")
+            if re.search(r"(\d{4}-\d\d-|\d:)\d$", text_of(data[-1].cells[-1])):
+                self.complain(data[-1].number, None, "it ends within a date or a time, so the file seems to be cut off")
 
     def _note_unused_columns(self, data: list[Row]) -> None:
         guess = self._guess
@@ -163,10 +168,11 @@ class Table:
         """For each unused column, the rows that are read although it marks them with a word such as `cancelled`."""
         for header, cells in self.unused.items():
             is_flag = speaks_of_not_coming(header)
+            is_attendance = not is_flag and _ATTENDANCE.search(plain(header)) is not None
             numbers = [
                 number
                 for number, cell in cells.items()
-                if speaks_of_not_coming(cell) or (is_flag and plain(cell) not in ("0", "no", "n", "false"))
+                if speaks_of_not_coming(cell) or (is_attendance if plain(cell) in _NO else is_flag)
             ]
             if read := [number for number in numbers if number in self.rows]:
                 yield header, read
