@@ -37,6 +37,7 @@ from ptpsp_exact.replanning.moves import Move as Move
 from ptpsp_exact.replanning.replan import Replanning as Replanning, replan as replan
 from ptpsp_exact.solvers.open_models import DayAssignment as DayAssignment, day_model as day_model
 from ptpsp_exact.solvers.runtime.run import Progress as Progress
+from ptpsp_exact.solvers.sequencing import Sequencing as Sequencing, sequence as sequence
 from ptpsp_exact.solvers.solve import bound as bound, solve as solve
 from ptpsp_exact.solvers.solve_day import solve_day as solve_day
 from ptpsp_exact.studies.benchmark import Benchmark as Benchmark, bench as bench

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Any
+from typing import Any, get_type_hints
 
 from ptpsp_exact.core.conversion import converted
-from ptpsp_exact.core.errors import InputError
+from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.instance import (
     Alternative,
     Follows,
@@ -24,6 +24,13 @@ from ptpsp_exact.core.usual import MINUTES, START_WINDOW, days_needed, usual_rul
 from ptpsp_exact.solvers.solve import solve
 
 _BEAM = "beam"
+_RULES = {name: kind for name, kind in get_type_hints(Therapy).items() if name not in ("id", "entries")}
+
+
+def _ids(place: str, resources: Resource | str | Iterable[Resource | str]) -> list[str]:
+    """Of one resource or several."""
+    listed = list(resources) if isinstance(resources, Iterable) and not isinstance(resources, str) else [resources]
+    return [each.id if isinstance(each, Resource) else converted(place, each, str) for each in listed]
 
 
 class Model:
@@ -54,6 +61,7 @@ class Model:
         time_zone: str | None = None,
     ) -> None:
         regular = converted("regular", regular, Interval)
+        shared_beam = converted("shared_beam", shared_beam, bool)
         beam = [Resource(_BEAM, "beam", regular, tuple(beam_breaks))] * shared_beam
         opening = (regular[0], regular[0] + 1440) if opening is None else opening
         self._empty = Instance(
@@ -69,7 +77,7 @@ class Model:
             time_zone=time_zone,
         )
         self._regular = regular
-        self._horizon = horizon
+        self._horizon = converted("horizon", horizon, int | None)
         self._shared_beam = shared_beam
         self._weekdays = converted("weekdays", weekdays, tuple[int, ...])
         self._holidays = converted("holidays", holidays, tuple[int, ...])
@@ -110,7 +118,7 @@ class Model:
         beam: int = MINUTES["beam"],
         exit: int = MINUTES["exit"],
         first_day_extra: int = 0,
-        staff: Sequence[Resource | str] = (),
+        staff: Resource | str | Sequence[Resource | str] = (),
         follows: Therapy | Follows | str | None = None,
         **rules: Any,
     ) -> Therapy:
@@ -131,20 +139,34 @@ class Model:
             **rules: Further fields of `Therapy`, such as `max_per_week=3`, `unbroken=True`, `hours=(780, 1080)` or
                 `booked=[(0, 480)]`. By default there are four or five treatments a week.
         """
-        name = name or f"T{len(self._therapies) + 1}"
-        rooms = [room] if isinstance(room, Resource | str) else list(room)
+        name = f"T{len(self._therapies) + 1}" if name is None or name == "" else converted("name", name, str)
+        rooms = _ids(f"therapy {name}.room", room)
+        others = _ids(f"therapy {name}.staff", staff)
+
+        def whole(argument: str, value: int) -> int:
+            return int(converted(f"therapy {name}.{argument}", value, int))
+
+        fractions = whole("fractions", fractions)
+        earliest_start = whole("earliest_start", earliest_start)
+        preparation = whole("preparation", preparation)
+        beam = whole("beam", beam)
+        exit = whole("exit", exit)
+        first_day_extra = whole("first_day_extra", first_day_extra)
+        for rule in rules:
+            check_choice(f"therapy {name}: rule", rule, _RULES)
+        rules = {rule: converted(f"therapy {name}.{rule}", value, _RULES[rule]) for rule, value in rules.items()}
         if not rooms:
             raise InputError(f"therapy {name}: needs at least one room")
 
-        def way(place: Resource | str, extra: int) -> Alternative:
+        def way(place: str, extra: int) -> Alternative:
             begins = preparation + extra
             duration = begins + beam + exit
-            held = [Use(r if isinstance(r, str) else r.id, 0, duration) for r in (place, *staff)]
+            held = [Use(resource, 0, duration) for resource in (place, *others)]
             return Alternative(duration, (*held, *[Use(_BEAM, begins, begins + beam)] * self._shared_beam))
 
         def treatment(extra: int) -> Treatment:
-            own, *others = (way(place, extra) for place in rooms)
-            return Treatment(own.duration, own.uses, alternatives=tuple(others))
+            own, *alternatives = (way(place, extra) for place in rooms)
+            return Treatment(own.duration, own.uses, alternatives=tuple(alternatives))
 
         if isinstance(follows, Therapy | str):
             follows = Follows(follows if isinstance(follows, str) else follows.id)
@@ -152,6 +174,7 @@ class Model:
         if latest_start is None:
             waits = [self._last_day(t) + follows.gap[0] for t in self._therapies if follows and t.id == follows.therapy]
             latest_start = max([earliest_start, *waits]) + START_WINDOW
+        latest_start = whole("latest_start", latest_start)
         first = replace(treatment(first_day_extra), window=(earliest_start, latest_start), count=min(1, fractions))
         entries = (first, replace(treatment(0), count=fractions - 1)) if fractions > 1 else (first,)
         therapy = replace(usual_rules(name, rules, self._weekdays), entries=entries, follows=follows, **rules)

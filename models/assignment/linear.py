@@ -1,9 +1,11 @@
 """Linear forms of minima, comparisons and products, for one block of a Pyomo model.
 
-Each new variable starts at the value that the existing ones give it, so a warm start is complete.
+Each new variable comes with the formula of its value. So when the assignment's variables have values, `settle` gives
+all others theirs, and a warm start is complete.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -33,25 +35,40 @@ class Linear:
     def __init__(self, block: Any, big: float) -> None:
         self.block = block
         self.big = big
+        self._formulas: list[tuple[Term, Callable[[], float]]] = []
+        self._raised: set[int] = set()  # by their ids
         block.switch = pyo.VarList(domain=pyo.Binary)
         block.amount = pyo.VarList(domain=pyo.NonNegativeReals)
 
-    def binary(self, value: object) -> Term:
+    def settle(self) -> None:
+        for variable, formula in self._formulas:
+            if not variable.fixed:
+                variable.set_value(formula(), skip_validation=True)
+
+    def binary(self, is_on: Callable[[], object]) -> Term:
         variable = self.block.switch.add()
-        variable.value = int(bool(value))
+        self._formulas.append((variable, lambda: int(bool(is_on()))))
         return variable
 
-    def real(self, value: float, upper: float | None = None) -> Term:
+    def real(self, formula: Callable[[], float], upper: float | None = None) -> Term:
         variable = self.block.amount.add()
         variable.setub(upper)
-        variable.set_value(value, skip_validation=True)
+        self._formulas.append((variable, formula))
         return variable
+
+    def named(self, term: Term, rule: str) -> Term:
+        """A variable that equals a long sum which is not negative, so that the rows which use that stay short."""
+        if is_number(term):
+            return term
+        result = self.real(lambda: pyo.value(term))
+        impose(self.block, rule, result == term)
+        return result
 
     def any_of(self, switches: Iterable[Term]) -> Term:
         switches = list(switches)
         if not switches or any(map(is_number, switches)):
             return int(bool(switches))
-        result = self.binary(any(pyo.value(switch) for switch in switches))
+        result = self.binary(lambda: any(pyo.value(switch) for switch in switches))
         impose(self.block, "used", result <= sum(switches))
         for switch in switches:
             impose(self.block, "used", result >= switch)
@@ -62,8 +79,11 @@ class Linear:
         groups: dict[int, list[Term]] = {}
         for switch, value in sorted(options, key=lambda option: option[1]):
             groups.setdefault(value, []).append(switch)
-        now = next((v for v, switches in groups.items() if any(pyo.value(s) for s in switches)), None)
-        selected = {value: self.binary(value == now) for value in groups}
+
+        def is_least(value: int) -> bool:
+            return value == next((v for v, switches in groups.items() if any(map(pyo.value, switches))), None)
+
+        selected = {value: self.binary(partial(is_least, value)) for value in groups}
         impose(self.block, "minimum", sum(selected.values()) <= 1)
         for value, switches in groups.items():
             impose(self.block, "minimum", selected[value] <= sum(switches))
@@ -75,16 +95,19 @@ class Linear:
         """A switch that is on exactly if left >= right, for whole numbers less than `big` apart."""
         if is_number(left - right):
             return int(left >= right)
-        result = self.binary(pyo.value(left - right) >= 0)
+        result = self.binary(lambda: pyo.value(left - right) >= 0)
         impose(self.block, "comparison", left - right >= -big * (1 - result))
         impose(self.block, "comparison", left - right <= -1 + big * result)
         return result
 
     def smallest(self, terms: Sequence[Term], big: float) -> Term:
         """The minimum of terms that are not negative and less than `big`."""
-        values = [pyo.value(term) for term in terms]
-        result = self.real(min(values))
-        selected = [self.binary(i == values.index(min(values))) for i in range(len(terms))]
+
+        def is_smallest(place: int) -> bool:
+            return place == min(range(len(terms)), key=lambda other: pyo.value(terms[other]))
+
+        result = self.real(lambda: min(map(pyo.value, terms)))
+        selected = [self.binary(partial(is_smallest, place)) for place in range(len(terms))]
         impose(self.block, "piecewise", sum(selected) == 1)
         for term, selector in zip(terms, selected, strict=True):
             impose(self.block, "piecewise", result <= term)
@@ -95,7 +118,7 @@ class Linear:
         """McCormick's form of a switch times a factor in [0, upper]; exact, because the switch is 0 or 1."""
         if is_number(switch) or is_number(factor):
             return switch * factor
-        result = self.real(pyo.value(switch) * pyo.value(factor), upper)
+        result = self.real(lambda: pyo.value(switch) * pyo.value(factor), upper)
         impose(self.block, "product", result <= upper * switch)
         impose(self.block, "product", result <= factor)
         impose(self.block, "product", result >= factor - upper * (1 - switch))
@@ -103,7 +126,11 @@ class Linear:
 
     def digits(self, whole: Term, upper: int) -> list[Term]:
         """The binary digits of a whole number in [0, upper], lowest first."""
-        digits = [self.binary(round(pyo.value(whole)) >> place & 1) for place in range(upper.bit_length())]
+
+        def digit_at(place: int) -> int:
+            return int(round(pyo.value(whole)) >> place & 1)
+
+        digits = [self.binary(partial(digit_at, place)) for place in range(upper.bit_length())]
         impose(self.block, "digits", sum(2**place * digit for place, digit in enumerate(digits)) == whole)
         return digits
 
@@ -112,5 +139,8 @@ class Linear:
         if any(is_number(switch) and not switch for switch in switches):
             return
         floor = term - self.big * sum(1 - switch for switch in switches)
-        variable.set_value(max(variable.value, pyo.value(floor)), skip_validation=True)
+        if id(variable) not in self._raised:
+            self._raised.add(id(variable))
+            self._formulas.append((variable, lambda: 0))
+        self._formulas.append((variable, lambda: max(variable.value, pyo.value(floor))))
         impose(self.block, rule, variable >= floor)

@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression
+from scipy.sparse import csr_array
 
 from ptpsp_exact.core.course import Course
 from ptpsp_exact.core.estimating import EstimatorChoice
-from ptpsp_exact.kernels.arrays import Ints
-from ptpsp_exact.models.assignment.linear import Term, impose
+from ptpsp_exact.kernels.arrays import Ints, as_ints, ints
+from ptpsp_exact.models.assignment.linear import Linear, Term, impose, is_number
 from ptpsp_exact.models.assignment.surrogate import Surrogate
+from ptpsp_exact.prepared.graph import trace
 from ptpsp_exact.prepared.options import changes_room, last_booked_room
 from ptpsp_exact.prepared.problem import Problem
 
@@ -26,6 +29,7 @@ class _Slot(NamedTuple):
     day: int
     kind: int
     switch: Term
+    key: tuple[Any, ...]  # of the switch in `x`, or in `y` if it has a room
 
 
 class AssignmentModel:
@@ -33,6 +37,8 @@ class AssignmentModel:
 
     Where it has alternatives, `model.y[t, n, d, room]` is 1 if it is given there in that room. Booked treatments have
     no variable.
+
+    `switches` lists those two kinds of variables, and `nodes_by_switch` is 1 where a node of the graph turns one on.
 
     The variables start at `path`. The objective is an estimate: neither it nor its bound says anything certain about
     the true objective.
@@ -44,7 +50,10 @@ class AssignmentModel:
         self._on_day: list[_Choices] = [{} for _ in path]  # by step
         self._in_room: list[dict[str | None, Term]] = [defaultdict(int) for _ in path]
         self._slots: list[_Slot] = []
-        self._add_variables(path)
+        self._day_blocks: list[Linear] = []
+        self._room_changes: list[tuple[Term, list[Term]]] = []  # each with the terms of which one turns it on
+        self._add_variables()
+        self._hold_switches(path)
         self.model.change = pyo.VarList(domain=pyo.Binary)
         delay = late = changes = 0
         lost = problem.settled.promises_broken
@@ -61,13 +70,41 @@ class AssignmentModel:
         self.model.objective = pyo.Objective(
             expr=problem.instance.weights.total(extended, delay, late, room_changes=changes, promises_broken=lost)
         )
+        self.hold(path)
 
-    def path(self) -> Ints:
-        """The assignment that the variables hold."""
-        taken = [slot for slot in self._slots if slot.switch.value > 0.5]
-        return self.problem.path_of(np.array([slot.day for slot in taken]), np.array([slot.kind for slot in taken]))
+    def path(self, model: Any = None) -> Ints | None:
+        """The assignment that the variables hold, in this model or a clone of it. None if it breaks a day rule."""
+        problem = self.problem
+        model = self.model if model is None else model
+        switches = {**dict(model.x.items()), **dict(model.y.items())}
+        taken = [slot for slot in self._slots if (switches[slot.key].value or 0) > 0.5]
+        if [slot.step for slot in taken] != list(range(problem.step_count)):
+            return None
+        path = ints(problem.step_count)
+        days = as_ints([slot.day for slot in taken])
+        kinds = as_ints([slot.kind for slot in taken])
+        return path if trace(problem.graph, 0, len(problem.chains), days, kinds, path) else None
 
-    def _add_variables(self, path: Ints) -> None:
+    def hold(self, path: Ints) -> bool:
+        """Give each variable its value under this assignment. False if a fixed one does not agree with it."""
+        agrees = self._hold_switches(path)
+        for is_change, causes in self._room_changes:
+            if not is_change.fixed:
+                is_change.value = int(any(pyo.value(cause) > 0 for cause in causes))
+        for linear in self._day_blocks:
+            linear.settle()
+        return agrees
+
+    def _hold_switches(self, path: Ints) -> bool:
+        values = (
+            (self.nodes_by_switch @ np.bincount(path, minlength=self.nodes_by_switch.shape[1])).astype(int).tolist()
+        )
+        for switch, value in zip(self.switches, values, strict=True):
+            if not switch.fixed:
+                switch.set_value(value, skip_validation=True)
+        return all(switch.value == value for switch, value in zip(self.switches, values, strict=True))
+
+    def _add_variables(self) -> None:
         """Only the graph's nodes get any. That settles `working-day`, `window`, `excused` and `booked`."""
         problem = self.problem
         instance = problem.instance
@@ -75,7 +112,9 @@ class AssignmentModel:
         places = {therapy.id: place for place, therapy in enumerate(instance.therapies)}
         kinds: dict[tuple[int, int], list[int]] = defaultdict(list)  # by step and day
         nodes = np.column_stack([graph.node_step, graph.node_day, graph.slot_kind[graph.node_slot]])
-        for step, day, kind in np.unique(nodes, axis=0).tolist():
+        codes = (nodes[:, 0].astype(np.int64) * len(problem.days) + nodes[:, 1]) * len(problem.kinds) + nodes[:, 2]
+        _, firsts, slot_of_node = np.unique(codes, return_index=True, return_inverse=True)
+        for step, day, kind in nodes[firsts].tolist():
             kinds[step, day].append(kind)
         names = [(places[name], number) for name, number in problem.step_names]
         keys = {(step, day): (*names[step], instance.working_days[day]) for step, day in kinds}
@@ -85,20 +124,25 @@ class AssignmentModel:
         ]
         self.model.x = pyo.Var(list(keys.values()), domain=pyo.Binary)
         self.model.y = pyo.Var(room_keys, domain=pyo.Binary)
-        start_kinds = problem.kinds_on(path)
         for (step, day), key in keys.items():
             on_day = self._on_day[step][instance.working_days[day]] = self.model.x[key]
-            on_day.value = int(day == graph.node_day[path[step]])
             switches = []
             for kind in kinds[step, day]:
                 room = problem.kind_room[kind]
                 switch = self.model.y[*key, room] if has_choice[step] else on_day
-                switch.value = on_day.value * int(kind == start_kinds[step])
                 switches.append(switch)
                 self._in_room[step][room] += switch
-                self._slots.append(_Slot(step, day, kind, switch))
+                self._slots.append(_Slot(step, day, kind, switch, (*key, room) if has_choice[step] else key))
             if has_choice[step]:
                 impose(self.model, "one_room", sum(switches) == on_day)
+        self.switches = [*self.model.x.values(), *self.model.y.values()]
+        columns = {id(switch): place for place, switch in enumerate(self.switches)}
+        of_slots = [
+            (columns[id(self.model.x[keys[slot.step, slot.day]])], columns[id(slot.switch)]) for slot in self._slots
+        ]
+        of_nodes = np.array(of_slots)[slot_of_node.ravel()]
+        entries = np.ones(of_nodes.size, bool), (of_nodes.ravel(), np.repeat(np.arange(len(nodes)), 2))
+        self.nodes_by_switch = csr_array(entries, (len(columns), len(nodes))).astype(float)
 
     def _add_day_rules(self, course: Course, options: Sequence[_Choices]) -> None:
         model = self.model
@@ -152,15 +196,15 @@ class AssignmentModel:
             if treatment.alternatives:
                 rooms = list(map(instance.room_of, treatment.ways))
                 is_change: Term = 0
+                causes: list[Term] = []
                 if instance.weights.room_change is not None:
                     is_change = self.model.change.add()
-                    is_change.value = 0
+                    self._room_changes.append((is_change, causes))
                 for room_before, was_there in before.items():
                     if others := [in_room[room] for room in in_room if changes_room(room_before, rooms, room)]:
                         leaves = was_there + sum(others) - 1
                         impose(self.model, "room", leaves <= is_change)
-                        if pyo.value(leaves) > 0:
-                            is_change.value = 1
+                        causes.append(leaves)
                 changes += is_change
             before = in_room
         return changes
@@ -177,6 +221,7 @@ class AssignmentModel:
             block = self.model.day[dates[day]]
             offers = problem.day_with(day, list(switches))
             surrogate = Surrogate(block, offers, list(switches.values()), estimator, frozen)
+            self._day_blocks.append(surrogate.linear)
             block.eta = pyo.Var(range(len(offers.resources)), domain=pyo.NonNegativeReals, initialize=0)
             for place, hours in enumerate(offers.resources):
                 surrogate.linear.raise_to(block.eta[place], "extended", block.required[place] - hours.regular_minutes)
@@ -184,4 +229,5 @@ class AssignmentModel:
 
 
 def _between(choices: _Choices, first: float, last: float) -> Term:
-    return sum(switch for day, switch in choices.items() if first <= day <= last)
+    switches = [switch for day, switch in choices.items() if first <= day <= last]
+    return LinearExpression(switches) if switches and not is_number(switches[0]) else sum(switches)

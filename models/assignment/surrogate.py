@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import permutations
+from statistics import fmean
 from typing import Any
 
 import pyomo.environ as pyo
@@ -33,7 +34,8 @@ class Surrogate:
         self.linear = Linear(block, 2 * span + 4 * sum(treatment.duration for treatment in day.treatments))
         block.required = pyo.Var(range(len(day.resources)), domain=pyo.NonNegativeReals, initialize=0)
         self.required = {r: block.required[number] for number, r in enumerate(day.hours)}
-        self.load = {r: sum(s * use.minutes for s, t in self.offers if (use := t.use_of(r))) for r in day.hours}
+        held = {r: [(s, use.minutes) for s, t in self.offers if (use := t.use_of(r))] for r in day.hours}
+        self.load = {r: self.linear.named(_total(own), "load_is") for r, own in held.items()}
         for r, hours in day.hours.items():
             self.linear.raise_to(self.required[r], "time_held", self.load[r])
             impose(block, "opening", self.load[r] <= hours.available(*day.opening))
@@ -85,11 +87,10 @@ class Surrogate:
     def _mean_times(self, resource: str, cycles: Term, digits: list[Term]) -> Term:
         """The mean of equation (2), times the cycles."""
         uses = self._uses(resource)
-        mean: Term = sum(now := _current(uses)) / len(now)
         if self.frozen or not digits:
-            return mean * cycles
+            return fmean(_current(uses)) * cycles
         longest = max(minutes for _, minutes in uses)
-        mean = self.linear.real(mean, longest)
+        mean = self.linear.real(lambda: fmean(_current(uses)), longest)
         products = sum(self.linear.product(switch, mean, longest) for switch, _ in uses)
         impose(self.linear.block, "mean", products == _total(uses))
         return sum(2**place * self.linear.product(digit, mean, longest) for place, digit in enumerate(digits))
@@ -137,7 +138,7 @@ class Surrogate:
         required = self.required
         beam = self.day.beam
         origin = {r: hours.regular[1] - hours.regular_minutes for r, hours in day.hours.items()}
-        loaded = linear.real(0)  # what the beam requires for its own load
+        loaded = linear.real(lambda: 0)  # what the beam requires for its own load
         stretch = stretches(day)
         queued = sum(share * self.load[r] for r, share in queues(day).items() if share)
         for r, hours in day.hours.items():

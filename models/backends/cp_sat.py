@@ -19,6 +19,8 @@ class Answer(NamedTuple):
     values: list[int] | None
     bound: int
     infeasible: bool
+    optimal: bool = False
+    objective: float = math.inf
 
 
 class _Listener(cp_model.CpSolverSolutionCallback):
@@ -89,7 +91,11 @@ def run(
     values = [solver.value(variable) for variable in wanted] if solved else None
     # CP-SAT proves a whole number and hands it over as a float, which is exact or off by a rounding error.
     return Answer(
-        values, math.ceil(max(bounds) - 1e-6 - 1e-14 * max(bounds)), status == cp_model.INFEASIBLE and not interrupted
+        values=values,
+        bound=math.ceil(max(bounds) - 1e-6 - 1e-14 * max(bounds)),
+        infeasible=status == cp_model.INFEASIBLE and not interrupted,
+        optimal=status == cp_model.OPTIMAL and not interrupted,
+        objective=solver.objective_value if solved else math.inf,
     )
 
 

@@ -18,6 +18,8 @@ from ptpsp_exact.kernels.arrays import Floats, Ints
 _DUAL = 1
 _PRIMAL = 4
 
+UNBOUNDED = "the model's objective is unbounded; give bounds to the variables that were added"
+
 _UNITS_PER_RUN = 0.5  # of the simplex method, which cannot be stopped within a run
 _LEAST_ITERATIONS = 50  # in a run
 _LARGEST = "coefficients must lie below 1e15, and no lower bound may be infinitely high"
@@ -145,6 +147,19 @@ class Program:
     @property
     def is_infeasible(self) -> bool:
         return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible)
+
+    @property
+    def is_unbounded(self) -> bool:
+        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kUnbounded)
+
+    @property
+    def is_unbounded_or_infeasible(self) -> bool:
+        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kUnboundedOrInfeasible)
+
+    @property
+    def bound(self) -> float:
+        """What the last solve of a MIP has proven. It may be minus infinity."""
+        return float(self._highs.getInfo().mip_dual_bound)
 
 
 def _check(status: Any, what: str) -> None:

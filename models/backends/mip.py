@@ -13,21 +13,29 @@ from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.work import MODEL_TERM, charge
 from ptpsp_exact.kernels.arrays import Floats
-from ptpsp_exact.models.backends.highs import Program
+from ptpsp_exact.models.backends.highs import UNBOUNDED, Program
 from ptpsp_exact.models.backends.pyomo_solvers import Outcome, solve_with
+
+
+def only_objective(model: Any) -> Any:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        names = ", ".join(objective.name for objective in objectives) or "none"
+        raise InputError(
+            f"the model needs exactly one active objective, and has {names}; "
+            "add your terms to model.objective.expr, or deactivate the others"
+        )
+    return objectives[0]
 
 
 def solve_mip(model: Any, budget: Budget, solver: str = "highs") -> Outcome:
     """Load the best solution found into the model."""
-    objectives = [objective.name for objective in model.component_data_objects(pyo.Objective, active=True)]
-    if len(objectives) != 1:
-        raise InputError(
-            f"the model needs exactly one active objective, and has {', '.join(objectives) or 'none'}; "
-            "add your terms to model.objective.expr, or deactivate the others"
-        )
+    objective = only_objective(model)
     if budget.expired:
         return Outcome(False)
-    return _by_highs(model, budget) if solver == "highs" else solve_with(solver, model, budget)
+    outcome = _by_highs(model, budget) if solver == "highs" else solve_with(solver, model, budget)
+    bound = pyo.value(objective, exception=False) if outcome.optimal else outcome.bound
+    return outcome._replace(bound=bound if objective.is_minimizing() else None)
 
 
 def solve_program(program: Program, start: Mapping[int, float], budget: Budget, solver: str) -> Floats | None:
@@ -69,6 +77,8 @@ def _by_highs(model: Any, budget: Budget) -> Outcome:
         form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     except InfeasibleConstraintException:
         return Outcome(False, infeasible=True)
+    except ValueError as error:
+        raise InputError(f"HiGHS takes only linear rows, so choose another solver: {error}") from None
     charge(MODEL_TERM * form.A.nnz)
     if not form.columns:
         return Outcome(True, True)
@@ -79,14 +89,18 @@ def _by_highs(model: Any, budget: Budget) -> Outcome:
     lower = [-np.inf if variable.lb is None else variable.lb for variable in form.columns]
     upper = [np.inf if variable.ub is None else variable.ub for variable in form.columns]
     costs = form.c.toarray()[0]
-    program.add_columns(costs / (np.abs(costs).max() or 1), form.A, lower, upper)  # tolerances are absolute
+    scale = np.abs(costs).max() or 1  # tolerances are absolute
+    program.add_columns(costs / scale, form.A, lower, upper)
     program.make_integer([j for j, variable in enumerate(form.columns) if variable.is_integer()])
     known = {j: variable.value for j, variable in enumerate(form.columns) if variable.value is not None}
     values = solve_program(program, known, budget, "highs")
     if program.failure:
         raise InputError(f"HiGHS failed on the model: {program.failure}")
+    if program.is_unbounded or program.is_unbounded_or_infeasible:
+        raise InputError(UNBOUNDED)
+    bound = float(scale * program.bound + form.c_offset[0]) if values is not None and program.bound > -np.inf else None
     if values is None:
         return Outcome(False, infeasible=program.is_infeasible)
     for variable, value in zip(form.columns, values.tolist(), strict=True):
         variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
-    return Outcome(True, program.is_optimal)
+    return Outcome(True, program.is_optimal, bound=bound)

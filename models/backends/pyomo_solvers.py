@@ -17,6 +17,7 @@ from pyomo.common.tempfiles import TempfileManager
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.work import MIP_NODE, MODEL_TERM, charge
+from ptpsp_exact.models.backends.highs import UNBOUNDED
 
 _OWN_LIMIT = 0.85  # the share of the time after which a solver should stop by itself and write what it has
 _WITH_A_SOLUTION = "optimal", "feasible", "maxTimeLimit", "maxIterations", "maxEvaluations"  # Pyomo's conditions
@@ -42,11 +43,12 @@ _OPTIONS = {
 
 
 class Outcome(NamedTuple):
-    """All three speak of this model, and say nothing about the true objective."""
+    """All of these speak of this model, and say nothing about the true objective."""
 
     solved: bool  # the variables hold a solution
     optimal: bool = False
     infeasible: bool = False
+    bound: float | None = None  # on a minimum, where the solver tells it
 
 
 def _options_of(name: str) -> _OptionNames | None:
@@ -108,6 +110,8 @@ def _solve(name: str, model: Any, budget: Budget, errors: StringIO) -> Outcome:
     ended = str(results.solver.termination_condition)
     if ended == "unknown" and budget.remaining > 0:
         raise InputError(f"the MIP solver {name} failed: it wrote no solution. Try --mip-solver highs")
+    if ended == "unbounded":
+        raise InputError(UNBOUNDED)
     if not len(results.solution) or ended not in _WITH_A_SOLUTION:
         return Outcome(False, infeasible=ended.startswith("infeasible") and monotonic() - began < seconds)
     model.solutions.load_from(results)

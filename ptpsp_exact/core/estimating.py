@@ -8,6 +8,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.day import Day, select_day
 from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.estimators import ESTIMATORS, PAPER_ROOMS, Estimate, with_makespan
@@ -171,6 +172,7 @@ def require_rows(estimator: NamedEstimator, user: str) -> None:
         )
 
 
+@with_checked_arguments
 def estimate(
     instance: Instance,
     schedule: Schedule | None = None,

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule, is_booked
 
@@ -23,6 +24,7 @@ class Fractions(NamedTuple):
         return self.prescribed == self.given + self.planned + self.cancelled
 
 
+@with_checked_arguments
 def ledger(instance: Instance, schedule: Schedule | None = None) -> list[Fractions]:
     """The fractions of each course, including those that are cancelled.
 

@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import TYPE_CHECKING, Any, NamedTuple
 from zoneinfo import ZoneInfo
 
+from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.checks import zone_named
 from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.identity import CourseRecord
@@ -43,6 +44,7 @@ class _Event(NamedTuple):
         return self.summary.rpartition(": treatment ")[0]
 
 
+@with_checked_arguments
 def write_calendar(
     instance: Instance,
     schedule: Schedule,

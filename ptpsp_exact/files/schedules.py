@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.notices import log_notice
@@ -24,6 +25,7 @@ def is_table(path: FilePath) -> bool:
     return Path(path).suffix.lower() in (".csv", ".xlsx")
 
 
+@with_checked_arguments
 def read_schedule(
     path: FilePath,
     instance: Instance | None = None,
@@ -58,6 +60,7 @@ def read_schedule(
     return schedule
 
 
+@with_checked_arguments
 def write_schedule(instance: Instance, schedule: Schedule, path: FilePath) -> None:
     """Validate a `schedule` for its `instance`, and write it atomically: as CSV or XLSX by `path`'s suffix, or JSON."""
     cost = require_valid(instance, schedule, "the schedule to be written")

@@ -21,6 +21,7 @@ from functools import cache, partial
 from numbers import Real
 
 from ptpsp_exact.core import limits
+from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.errors import InputError, as_float
 from ptpsp_exact.core.instance import Instance, Treatment
 from ptpsp_exact.judge import cuts
@@ -50,6 +51,7 @@ class Verification:
         return self.lower_bound is None or self.claimed <= self.lower_bound
 
 
+@with_checked_arguments
 def verify(
     instance: Instance, certificate: str | os.PathLike[str], *, time_limit: float = limits.VERIFY_SECONDS
 ) -> Verification:

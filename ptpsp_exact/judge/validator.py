@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
+from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.errors import InvalidScheduleError
 from ptpsp_exact.core.identity import patient_of
 from ptpsp_exact.core.instance import Instance, Therapy, clock
@@ -75,6 +76,7 @@ class _Finding(NamedTuple):
     others: tuple[Appointment, ...] = ()
 
 
+@with_checked_arguments
 def validate(instance: Instance, schedule: Schedule) -> Validation:
     """Check a `schedule` against every rule of the `instance`, and compute its objective."""
     violations = []

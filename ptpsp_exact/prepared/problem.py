@@ -143,15 +143,23 @@ class Problem:
         return slice(self.graph.first_step[therapy], self.graph.first_step[therapy + 1])
 
     def cheapest(
-        self, prices: Floats, to_go: Floats | None = None, barred: Ints | None = None, prices_only: bool = False
+        self,
+        prices: Floats,
+        to_go: Floats | None = None,
+        barred: Ints | None = None,
+        prices_only: bool = False,
+        node_prices: Floats | None = None,
     ) -> tuple[Ints, Floats]:
         """Every therapy's cheapest path at these prices by slot, avoiding the `barred` nodes, and its cost.
 
         Fills `to_go`, if given, with each node's cost to the end. With `prices_only`, delay and lateness are free.
+        The `node_prices` come on top.
         """
         graph = self.graph
         if prices_only:
             graph = replace(graph, node_cost=np.zeros_like(graph.node_cost))
+        if node_prices is not None:
+            graph = replace(graph, node_cost=graph.node_cost + node_prices)
         if barred is not None and len(barred):
             graph = replace(graph, node_cost=graph.node_cost.copy())
             graph.node_cost[barred] = np.inf

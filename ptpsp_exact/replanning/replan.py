@@ -6,6 +6,7 @@ from datetime import date, datetime
 from time import monotonic
 from typing import Any, NamedTuple
 
+from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.checks import zone_named
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.day import bookings_of
@@ -69,6 +70,7 @@ class _Outset(NamedTuple):
     records: Mapping[str, CourseRecord]  # as the instance has them, before the days that have passed are barred
 
 
+@with_checked_arguments
 def replan(
     instance: Instance,
     schedule: Schedule,

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
+from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.course import open_courses
 from ptpsp_exact.core.day import Day, DayObjective, day_to_sequence
-from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
+from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.estimating import EstimatorChoice, NamedEstimator, choose_estimator, require_rows
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.notices import log_notice
@@ -23,9 +25,11 @@ from ptpsp_exact.solvers.runtime.supervision import supervise
 from ptpsp_exact.solvers.solve import execute
 
 if TYPE_CHECKING:
-    from ptpsp_exact.models.assignment.model import AssignmentModel
+    from ptpsp_exact.models.assignment.changes import Original
     from ptpsp_exact.models.day.cp_model import DayModel
+    from ptpsp_exact.prepared.problem import Timetable
 
+_LINEAR_SOLVERS = ("highs", "appsi_highs", "cbc", "glpk")
 _EXACT_FORM_TREATMENTS = 300
 
 
@@ -36,10 +40,15 @@ class DayAssignment:
     Its variables start at `start`, or at a greedy plan. `frozen` chooses the form of the estimator; by default it is
     exact for up to 300 treatments. Booked treatments, and days that the rules forbid, have no variable.
 
-    After `solve`, `assignment_is_optimal` speaks of the estimate, not of the
-    objective, and `days_are_optimal` of the sequences for that assignment.
+    Add linear constraints, variables and terms of the objective as to any Pyomo model. With more than 300 treatments,
+    `solve` decomposes the model over each therapy's paths, unless `frozen` is False.
+
+    After `solve`, the variables hold the plan. `assignment_is_optimal` speaks of the estimate, not of the objective,
+    and `days_are_optimal` of the sequences for that assignment. `estimate_bound` is the solver's bound on the model's
+    own objective, or None. It is an estimate too, and says nothing certain about any schedule.
     """
 
+    @with_checked_arguments
     def __init__(
         self,
         instance: Instance,
@@ -58,12 +67,19 @@ class DayAssignment:
         self._estimator = choose_estimator(instance, estimator, notify)
         require_rows(self._estimator, "the day assignment model")
         self._notify = notify
-        is_frozen = instance.num_treatments > _EXACT_FORM_TREATMENTS if frozen is None else frozen
-        self._built = supervise(
+        frozen = converted("frozen", frozen, bool | None)
+        is_large = instance.num_treatments > _EXACT_FORM_TREATMENTS
+        is_frozen = is_large if frozen is None else frozen
+        self._decomposes = is_large and is_frozen
+        self._original, self._start = supervise(
             lambda: _assignment_model(instance, self._estimator, start, is_frozen), Budget(), notify
         )
-        self.model: Any = self._built.model
+        self.model: Any = self._original.built.model
         self.assignment_is_optimal = self.days_are_optimal = False
+        self.estimate_bound: float | None = None
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a DayAssignment cannot be copied or pickled; build another from the instance")
 
     def solve(
         self,
@@ -72,47 +88,66 @@ class DayAssignment:
         work: float | None = None,
         mip_solver: str = "highs",
         workers: int | None = None,
+        seed: int = 0,
     ) -> Result:
         """Solve the model as it now stands, sequence its days, and return the validated schedule.
+
+        The schedule keeps every row that was added. The result's objective and its proven bound are those of the
+        instance, without what was added.
 
         Args:
             time_limit: Seconds for both steps together.
             work: Units of counted work in place of the time, as for `ptpsp_exact.solve`.
             mip_solver: "highs", "cbc", "glpk", or the name of another Pyomo solver.
-            workers: Threads for the sequencing; by default one for each core.
+            workers: The number of threads; by default one for each core.
+            seed: For the random choices.
         """
-        from ptpsp_exact.heuristics.plan import Plan
-        from ptpsp_exact.models.backends.mip import solve_mip
+        from ptpsp_exact.models.assignment.changes import Changes
         from ptpsp_exact.models.backends.pyomo_solvers import check_solver
-        from ptpsp_exact.solvers.steps.solving_days import sequence_plan
+        from ptpsp_exact.solvers.methods.day_assignment import Proofs, solve_by_paths, solve_whole
 
         effort = effort_of(time_limit, work, workers)
+        options = Options(
+            "day-assignment", self._estimator, converted("seed", seed, int), effort.workers, mip_solver=mip_solver
+        )
+        run = Run(self._instance, options, effort.budget())
         if mip_solver != "highs":
             check_solver(mip_solver, is_counted=work is not None, notify=self._notify or log_notice)
+        self.assignment_is_optimal, self.days_are_optimal, self.estimate_bound = Proofs()
+        built = self._original.built
+        changes = Changes(self._original, self.model, allows_nonlinear=mip_solver not in _LINEAR_SOLVERS)
+        if self._decomposes and changes.obstacles:
+            causes = "; ".join(changes.obstacles)
+            run.notices.append(f"the model goes to the solver whole, which is slow at this size: {causes}")
+        additions, own = changes.additions() if self._decomposes and not changes.obstacles else (None, [])
 
         def method(run: Run) -> None:
-            with run.stage("day assignment MIP"):
-                outcome = solve_mip(self.model, run.budget.part(0.8), mip_solver)
-            self.assignment_is_optimal = outcome.optimal
-            self.days_are_optimal = False
-            if outcome.infeasible:
-                raise InfeasibleError(f"{mip_solver} finds the model infeasible, with any constraints added to it")
-            if outcome.solved:
-                with run.stage("day solver"):
-                    plan = Plan(run.problem, self._estimator, 0)
-                    plan.assign(self._built.path())
-                    self.days_are_optimal = sequence_plan(run, plan)
+            if additions is None:
+                proofs = solve_whole(run, built, self.model, changes, self._start)
+            else:
+                proofs = solve_by_paths(run, additions, self._start)
+            self.assignment_is_optimal, self.days_are_optimal, self.estimate_bound = proofs
             if self.assignment_is_optimal and self.days_are_optimal:
                 run.ending = "done"
 
-        options = Options("day-assignment", self._estimator, 0, effort.workers)
-        return execute(Run(self._instance, options, effort.budget()), method, notify=self._notify)
+        result = execute(run, method, notify=self._notify)
+        if additions and result.schedule:
+            timetable = built.problem.timetable_of(result.schedule)
+            path = built.problem.path_of(timetable.days, timetable.kinds)
+            values = Budget().team.run(lambda: additions.assess(path)).values
+            for variable, value in zip(own, values.tolist(), strict=True):
+                variable.set_value(value, skip_validation=True)
+            if not built.hold(path) or changes.broken_rows():
+                raise AssertionError(f"the schedule breaks added rows: {changes.broken_rows()}")
+        self.days_are_optimal |= result.status == "optimal"
+        return result
 
 
 def _assignment_model(
     instance: Instance, estimator: NamedEstimator, start: Schedule | None, is_frozen: bool
-) -> AssignmentModel:
+) -> tuple[Original, Timetable]:
     from ptpsp_exact.heuristics.plan import Plan
+    from ptpsp_exact.models.assignment.changes import Original
     from ptpsp_exact.models.assignment.model import AssignmentModel
     from ptpsp_exact.prepared.problem import Problem
 
@@ -123,9 +158,11 @@ def _assignment_model(
         timetable = plan.timetable()
     else:
         timetable = problem.timetable_of(start)
-    return AssignmentModel(problem, estimator, problem.path_of(timetable.days, timetable.kinds), is_frozen)
+    built = AssignmentModel(problem, estimator, problem.path_of(timetable.days, timetable.kinds), is_frozen)
+    return Original(built), timetable
 
 
+@with_checked_arguments
 def day_model(
     instance: Instance,
     schedule: Schedule | None = None,

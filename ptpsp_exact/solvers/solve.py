@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.errors import InfeasibleError, InputError, check_choice
 from ptpsp_exact.core.estimating import EstimatorChoice, NamedEstimator, choose_estimator, named, require_rows
@@ -25,6 +26,7 @@ _AFTER_LOADING = 1.0  # seconds of a short limit that loading the solvers does n
 _GRACE = 1.0  # seconds past the time limit in which a method may wind up; then it is cancelled, if it has a schedule
 
 
+@with_checked_arguments
 def solve(
     instance: Instance,
     *,
@@ -106,6 +108,7 @@ def estimator_of(
     return choose_estimator(instance, chosen or (None if usual == "paper" else usual), notify)
 
 
+@with_checked_arguments
 def bound(
     instance: Instance,
     *,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
+from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.day import Day, DayObjective, day_to_sequence, with_choice_of_room
 from ptpsp_exact.core.errors import InvalidScheduleError, check_choice
@@ -25,6 +26,7 @@ ROOMS_ARE_GIVEN = "a day's optimum and bound are for the rooms that the schedule
 _TIME_RULES = ("opening", "hours", "availability", "overlap")
 
 
+@with_checked_arguments
 def solve_day(
     instance: Instance,
     schedule: Schedule | None = None,

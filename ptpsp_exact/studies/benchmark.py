@@ -86,7 +86,7 @@ def bench(
     named_estimators = all_named(estimators)
     grid = Grid(
         instances=[source if isinstance(source, Instance) else str(source) for source in sources],
-        methods=_methods(methods or ["ig" if named_estimators else "hybrid"], notify),
+        methods=_methods(["ig" if named_estimators else "hybrid"] if methods is None else methods, notify),
         time_limit=USUAL_RUN_SECONDS if time_limit is None else time_limit,
         work=work,
         workers=workers,
@@ -95,7 +95,7 @@ def bench(
     )
     tasks, _ = tasks_of([grid], {})
     if not tasks:
-        raise InputError("a study needs at least one instance and one seed")
+        raise InputError("a study needs at least one instance, one method and one seed")
 
     def finished(record: Record, done: int, total: int) -> None:
         if notify:

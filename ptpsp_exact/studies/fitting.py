@@ -11,6 +11,7 @@ from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
+from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.errors import InputError
@@ -36,6 +37,7 @@ _MISSES = 8  # treatments in a row that do not fit, after which a day is complet
 _MOST_TREATMENTS = 300  # on a day
 
 
+@with_checked_arguments
 def fit(
     instance: Instance,
     *,

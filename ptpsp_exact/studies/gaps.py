@@ -6,6 +6,7 @@ from fractions import Fraction
 from time import monotonic
 from typing import Any
 
+from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.cost import Tariff, bound_text, relative_gap
 from ptpsp_exact.core.day import Day, with_choice_of_room
 from ptpsp_exact.core.estimating import Estimators, estimators_for, paper_objection
@@ -94,6 +95,7 @@ class GapStudy:
         }
 
 
+@with_checked_arguments
 def study_gaps(
     instance: Instance,
     schedule: Schedule,

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Literal
 
+from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.cost import Tariff, bound_text
 from ptpsp_exact.core.errors import InputError
@@ -66,6 +67,7 @@ class Scenario:
         ]
 
 
+@with_checked_arguments
 def what_if(
     instance: Instance,
     *,

@@ -57,3 +57,33 @@ def test_a_schedule_of_numpy_numbers_can_be_written(tmp_path):
         PLAIN, px.Schedule("small", [("A", n, np.int64(n), 360.0) for n in np.arange(1, 3)]), tmp_path / "s.json"
     )
     assert px.read_schedule(tmp_path / "s.json") == schedule(("A", 1, 1, 360), ("A", 2, 2, 360))
+
+
+@pytest.mark.parametrize(
+    "argument", ["fractions", "earliest_start", "latest_start", "preparation", "beam", "exit", "max_per_week", "weight"]
+)
+@pytest.mark.parametrize("value", [float("nan"), 2.5, "3"])
+def test_a_therapys_number_that_is_missing_or_not_whole_is_refused(argument, value):
+    model = px.Model()
+    with pytest.raises(px.InputError, match=rf"T1\.{argument}: should be a whole number"):
+        model.add_therapy(model.add_room(), **{"fractions": 3, argument: value})
+
+
+def test_one_name_is_not_split_into_letters():
+    model = px.Model()
+    model.add_staff("anna")
+    assert model.add_therapy(model.add_room(), 1, staff="anna").treatments[0].use_of("anna")
+
+
+def test_another_object_than_an_instance_or_a_schedule_is_refused_with_the_remedy():
+    instance = px.load("tiny-6-1")
+    result = px.solve(instance, method="greedy", work=0.1)
+    for call, words in (
+        (lambda: px.solve(px.Model()), r"instance: .* not Model; give its \.instance\(\)"),
+        (lambda: px.solve(instance, start=result), r"start: .* not Result; give its \.schedule"),
+        (lambda: px.validate(instance, None), "schedule: .* not None"),
+        (lambda: px.DayAssignment("tiny-6-1"), "read or load it first"),
+        (lambda: px.bench(instance, methods=[]), "at least one"),
+    ):
+        with pytest.raises(px.InputError, match=words):
+            call()

@@ -98,7 +98,8 @@ def test_infeasible_after_the_time_ran_out_is_not_believed(tmp_path, monkeypatch
     assignment = stand_in_for_cbc(tmp_path, monkeypatch, script)
     assert assignment.solve(mip_solver="cbc", time_limit=600).status == "infeasible"
     monkeypatch.setattr(pyomo_solvers, "_OWN_LIMIT", 1 / 600)
-    assert assignment.solve(mip_solver="cbc", time_limit=600).status == "unknown"
+    assert assignment.solve(mip_solver="cbc", time_limit=600).status == "feasible"  # its start comes back
+    assert not assignment.assignment_is_optimal
 
 
 @NEEDS["cbc"]

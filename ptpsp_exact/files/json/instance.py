@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ptpsp_exact.core import limits
+from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.instance import Alternative, Instance, Therapy, Treatment
 from ptpsp_exact.files.json.documents import check_header, checked, dump_rows, parse_json
 from ptpsp_exact.files.json.schema import INSTANCE_VERSION, InstanceFile
@@ -23,6 +24,7 @@ def read(path: FilePath) -> Instance:
         return instance_from(parse_json(decode(read_bytes(path))))
 
 
+@with_checked_arguments
 def write(instance: Instance, path: FilePath) -> None:
     """Write an `instance` as JSON to `path`, atomically."""
     write_atomically(path, instance_text(instance))

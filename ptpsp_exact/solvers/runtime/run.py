@@ -26,6 +26,7 @@ from ptpsp_exact.solvers.tuning import Tuning
 if TYPE_CHECKING:
     from ptpsp_exact.heuristics.assignment.capacity import Capacity
     from ptpsp_exact.heuristics.plan import Plan
+    from ptpsp_exact.models.assignment.additions import Additions
     from ptpsp_exact.models.paths.tree import PathTree
     from ptpsp_exact.prepared.problem import Problem, Timetable
 
@@ -69,6 +70,7 @@ class _Candidate(NamedTuple):
     amounts: Amounts
     timetable: Timetable | None
     schedule: Callable[[], Schedule]
+    surcharge: Fraction = Fraction(0)  # a user's own terms, which count in the choice among schedules and in `cost`
 
 
 class _Best(NamedTuple):
@@ -104,6 +106,7 @@ class Run:
         self._untimed = self.tariff.untimed()
         self.tree: PathTree | None = None  # the part of the proof that has a certificate
         self.capacity: Capacity | None = None  # what the run has learned of its facility
+        self.additions: Additions | None = None  # a user's rows, which every schedule that is kept must meet
         self.notices: list[str] = []
         self.explanation: str | None = None  # why no schedule exists
         self.ending: StoppedBy | None = None  # set where the run does not end by a proof or by its limit
@@ -196,7 +199,13 @@ class Run:
     def _offer(self, timetable: Timetable, schedule: Callable[[], Schedule]) -> None:
         untimed = self.problem.untimed_amounts(timetable)
         whole = self.problem.with_timed(timetable, untimed)
-        candidates = (self._candidate(amounts, timetable, schedule) for amounts in (untimed, whole))
+        candidates = [self._candidate(amounts, timetable, schedule) for amounts in (untimed, whole)]
+        if self.additions:
+            extra = self.additions.surcharge(self.problem.path_of(timetable.days, timetable.kinds))
+            if extra == math.inf:
+                return
+            surcharge = Fraction(extra) * self.tariff.scale
+            candidates = [each._replace(cost=each.cost + extra, surcharge=surcharge) for each in candidates]
         self._standing.offer(_Standing(*map(_Best, candidates)))
 
     def _candidate(self, amounts: Amounts, timetable: Timetable | None, schedule: Callable[[], Schedule]) -> _Candidate:
@@ -239,14 +248,15 @@ class Run:
         """Of two schedules that cost the same, the older stays if it has a timetable."""
         bound = max(old.bound, new.bound)
         candidates = filter(None, (old.candidate, new.candidate))
-        best = min(candidates, key=lambda each: (each.objective, each.timetable is None), default=None)
+        best = min(candidates, key=lambda each: (each.objective + each.surcharge, each.timetable is None), default=None)
         if best is None:
             return _Best(None, bound)
         if bound > best.objective:
             raise AssertionError(
                 f"the bound {float(bound)} exceeds the objective {float(best.objective)} of a schedule"
             )
-        return _Best(best, bound, best.objective - bound <= Fraction(self.options.gap) * best.objective)
+        is_close = best.objective - bound <= Fraction(self.options.gap) * best.objective
+        return _Best(best, bound, is_close and not (self.additions and self.additions.has_costs))
 
     def _reported(self, best: _Best) -> tuple[float | None, float]:
         if best.candidate is None:

@@ -9,7 +9,9 @@ Sequencing is the dear part, and a bias holds only for a day that stays much as 
 with *inertia*: a treatment pays a little for being where it was not before, and only changes that gain remain.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from operator import call
 
 import numpy as np
 
@@ -28,11 +30,14 @@ _BISECTIONS = 10
 _STAGES = 4  # of a cooling
 
 
-def feed_back(run: Run, team: Sequence[Plan], budget: Budget) -> None:
+def feed_back(
+    run: Run, team: Sequence[Plan], budget: Budget, make: Callable[[Callable[[], None]], None] = call
+) -> None:
     """Improve the first plan of a team, whose other plans are for the workers that help to sequence.
 
     The search goes on from a worse plan too, for a while: its days that do not fit are the next step's lesson. It
-    ends on the best plan. A step that has begun is finished, as long as the run has time.
+    ends on the best plan. A step that has begun is finished, as long as the run has time. Each reassignment
+    is handed to `make`, which may put limits on it.
     """
     tuning = run.tuning.feedback
     plan = team[0]
@@ -41,7 +46,7 @@ def feed_back(run: Run, team: Sequence[Plan], budget: Budget) -> None:
     while not budget.expired:
         probe(plan, tuning)
         before = plan.path.copy()
-        _reassign(run, team, boldness=tuning.daring ** min(fruitless, 3))
+        make(partial(_reassign, run, team, boldness=tuning.daring ** min(fruitless, 3)))
         sequence_changes(run, team, run.problem.days_that_differ(before, plan.path), plan.hoped_minutes())
         fruitless += 1
         if plan.cost < best.cost - 1e-9:

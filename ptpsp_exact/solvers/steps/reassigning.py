@@ -6,7 +6,7 @@ days that change are sequenced, which corrects the shifts for the next solve.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -36,7 +36,7 @@ def reassign(run: Run, plans: Sequence[Plan], budget: Budget) -> bool:
         return _reassign_all(run, plans[0], budget)
 
     units = budget.remaining / run.tuning.hybrid.turns
-    in_parallel(lambda plan: _Neighbourhoods(run, plan).search(budget, units), plans, len(plans))
+    in_parallel(lambda plan: Neighbourhoods(run, plan).search(budget, units), plans, len(plans))
     return False
 
 
@@ -49,8 +49,8 @@ def _reassign_all(run: Run, plan: Plan, budget: Budget) -> bool:
     estimate = recost(plan.assignment)
     model = AssignmentModel(run.problem, run.estimator, before.path)
     outcome = solve_mip(model.model, budget, run.options.mip_solver)
-    if outcome.solved:
-        plan.assign(model.path())
+    if outcome.solved and (path := model.path()) is not None:
+        plan.assign(path)
         if recost(plan.assignment) < estimate - 1e-9:
             plan.follow()
             plan.polish_all(run.tuning.sweeps.last_efforts[0], budget)
@@ -60,7 +60,7 @@ def _reassign_all(run: Run, plan: Plan, budget: Budget) -> bool:
     return outcome.optimal
 
 
-class _Neighbourhoods:
+class Neighbourhoods:
     """One worker's search."""
 
     def __init__(self, run: Run, plan: Plan) -> None:
@@ -70,6 +70,7 @@ class _Neighbourhoods:
         self._draw = generator_from(plan.random)
         self._capacity = capacity_for(run, plan)
         self._gained = 0.0  # by this worker's own searches
+        self._cost_before = math.inf  # of the search under way
 
     def search(self, budget: Budget, units: float) -> None:
         """Where the estimator misleads the MIP, the iterated greedy gains more, since it judges by the truth."""
@@ -96,28 +97,40 @@ class _Neighbourhoods:
         """Go on from the best plan of any worker, with the estimate shifted to what its days really cost."""
         run = self.run
         plan = self.plan
-        if run.best is not None and run.cost < plan.cost - 1e-9:
+        if run.best is not None and run.cost < self._cost() - 1e-9:
             plan.adopt(run.best)
         if self._capacity:
             self._capacity.learn(plan)
             self._capacity.apply(plan.adjustments)
         probe(plan, run.tuning.feedback, steps=self._tuning.probing)
+        self._cost_before = self._cost()
         return plan.snapshot()
+
+    def _cost(self) -> float:
+        return self.plan.cost
+
+    def _guarded(self, move: Callable[[], None]) -> None:
+        """Make a move of the annealing, which knows only the day rules."""
+        move()
 
     def _keep_gains(self, before: Snapshot) -> None:
         plan = self.plan
-        if plan.cost > before.cost:
+        if (cost := self._cost()) > self._cost_before:
             plan.restore(before)
-        self.run.offer_plan(plan)
-        if before.cost < math.inf:
-            self._gained += before.cost - plan.cost
+        elif self._cost_before < math.inf:
+            self._gained += self._cost_before - cost
+        if cost < self.run.cost - 1e-9:
+            self.run.offer(plan.timetable())
+
+    def _empty_model(self) -> "PathChoice":
+        from ptpsp_exact.models.assignment.path_choice import PathChoice
+
+        return PathChoice(self.plan.problem, self.plan.path, self._draw)
 
     def _new_model(self) -> "PathChoice":
         """With the bound's paths, and the estimate made linear around every day of the plan."""
-        from ptpsp_exact.models.assignment.path_choice import PathChoice
-
         plan = self.plan
-        model = PathChoice(plan.problem, plan.path, self._draw)
+        model = self._empty_model()
         if self.run.tree:
             model.add_paths(nodes for nodes, _ in self.run.tree.master.used_paths())
         model.add_estimate(plan.path, plan.excess(), self._slopes())
@@ -133,9 +146,12 @@ class _Neighbourhoods:
         part = budget.part(at_most=tuning.solve_seconds)
         plan.assign(model.improve(start, therapies, part, self.run.options.mip_solver, tuning.paths))
         if not tuning.solve_seconds or (plan.estimated_minutes() > before + 1).any():
-            with inertia([plan], self.run.problem.temperature * self.run.tuning.feedback.inertia):
-                plan.anneal_days(tuning.descent * len(start))
+            self._guarded(self._descend)
         return plan.problem.days_that_differ(start, plan.path)
+
+    def _descend(self) -> None:
+        with inertia([self.plan], self.run.problem.temperature * self.run.tuning.feedback.inertia):
+            self.plan.anneal_days(self._tuning.descent * len(self.plan.path))
 
     def _therapies(self) -> Ints:
         """Some of those under way around a day. A full day is drawn more often."""

@@ -1,5 +1,6 @@
 """The day solver, applied to the days of a plan."""
 
+from collections.abc import Callable
 from functools import partial
 from operator import or_
 
@@ -16,8 +17,14 @@ from ptpsp_exact.solvers.runtime.run import Run
 from ptpsp_exact.solvers.steps.greedy import first_plan
 
 
-def sequence_days(run: Run, timetable: Timetable, budget: Budget) -> dict[int, DaySolver]:
-    """Solve the days that have overtime or overrun their closing, sharing the time among those still unproven."""
+def sequence_days(
+    run: Run, timetable: Timetable, budget: Budget, offer: Callable[[Timetable], None] | None = None
+) -> dict[int, DaySolver]:
+    """Solve the days that have overtime or overrun their closing, sharing the time among those still unproven.
+
+    Each better timetable goes to `offer`, or else to the run. The last one has the best of every day.
+    """
+    offer = offer or run.offer
     problem = run.problem
     steps = problem.steps_by_day(timetable.days)
     overruns = set(problem.overruns(timetable).tolist())
@@ -27,7 +34,7 @@ def sequence_days(run: Run, timetable: Timetable, budget: Budget) -> dict[int, D
         starts = timetable.starts.copy()
         for day, own in improved.value.items():
             starts[steps[day]] = own
-        run.offer(timetable._replace(starts=starts))
+        offer(timetable._replace(starts=starts))
 
     def make(day: int) -> DaySolver:
         def found(better: list[int]) -> None:
@@ -37,7 +44,7 @@ def sequence_days(run: Run, timetable: Timetable, budget: Budget) -> dict[int, D
         hint = None if day in overruns else timetable.starts[steps[day]].tolist()
         return DaySolver(problem.day_with(day, timetable.kinds[steps[day]]), "extended", hint, found, run.tuning)
 
-    run.offer(timetable)
+    offer(timetable)
     days = sorted(overruns | set(np.flatnonzero(problem.extended_by_day(timetable)).tolist()))
     solvers = solve_many({day: partial(make, day) for day in days}, budget, run.options.workers, run.options.seed)
     improved.offer({day: solver.starts for day, solver in solvers.items() if solver.starts})
