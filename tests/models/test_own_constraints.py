@@ -246,3 +246,18 @@ def test_the_days_of_an_optimal_plan_are_sequenced_to_the_optimum(seed):
     for constrain in (None, lambda *_: None):
         outcome = px.sequence(instance, days, constrain=constrain, work=2, workers=1)
         assert (outcome.result.objective, outcome.proven) == (best.objective, outcome.days)
+
+
+@pytest.mark.slow
+def test_a_full_day_whose_hint_breaks_a_constraint_still_gets_a_sequence():
+    instance = px.generate("day", 60, seed=1)
+    days = {each.id: instance.working_days for each in instance.therapies}
+
+    def first_comes_late(day, _):
+        day.model.add(day.starts[0] >= 900)
+        day.model.add(day.starts[1] + 300 <= day.starts[0])
+
+    first, second, *_ = px.sequence(
+        instance, days, constrain=first_comes_late, work=3, workers=1
+    ).result.schedule.treatments
+    assert first.start >= max(900, second.start + 300)

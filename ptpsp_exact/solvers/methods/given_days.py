@@ -2,11 +2,16 @@
 
 The day solver does not know those constraints. Its sequence is CP-SAT's hint, and where it is optimal, its value is a
 lower bound. So a day on which the hint keeps the constraints is proven at once.
+
+On a full day, CP-SAT seldom finds a good sequence from a hint that is not feasible. So there it first finds the fewest
+treatments that must move, and then places those while all others keep their order.
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
+from ortools.sat.python.cp_model import CpModel, IntVar
 
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.day import Day
@@ -31,7 +36,9 @@ Constrain = Callable[[DayModel, list[Appointment]], object]
 _BOUND_SHARE = 0.1
 _ANNEALING_SHARE = 0.2
 _HINT_SHARE = 0.4
-_PASSES = (0.3, 1.0)  # over the days that are not yet proven
+_FIRST_SHARE = 0.2
+_REPAIR_SHARE = 0.7
+_FEWEST_SHARE = 0.3  # of a repair
 
 
 def sequence_given_days(run: Run, draft: Schedule, constrain: Constrain | None) -> list[int]:
@@ -76,7 +83,7 @@ class _ConstrainedDay:
         self.answer = cp_sat.Answer(None, 0, False)
         self._seed = run.options.seed
         self._built = built = DayModel(Day.holding(run.instance, day, rows))
-        hint = [row.start for row in rows]
+        self._first_hint = hint = [row.start for row in rows]
         if is_optimal:
             built.model.add(built.value >= built.day.value(hint))
         constrain(built, list(rows))
@@ -91,7 +98,35 @@ class _ConstrainedDay:
             built.model.add_hint(variable, start)
 
     def solve(self, budget: Budget) -> None:
-        answer = cp_sat.run(self._built.model, self._built.starts, budget, seed=self._seed)
+        self._take(cp_sat.run(self._built.model, self._built.starts, budget, seed=self._seed))
+
+    def repair(self, budget: Budget) -> None:
+        hint = self._first_hint
+        model, starts = self._copy()
+        moves = [model.new_bool_var("") for _ in starts]
+        for start, hinted, move in zip(starts, hint, moves, strict=True):
+            model.add(start == hinted).only_enforce_if(~move)
+        model.minimize(sum(moves))
+        if (nearest := cp_sat.run(model, starts, budget.part(_FEWEST_SHARE), seed=self._seed).values) is None:
+            return
+        model, starts = self._copy()
+        day = self._built.day
+        pinned = dict(day.pins)
+        staying = [place for place in range(len(hint)) if nearest[place] == hint[place] and place not in pinned]
+        for resource in day.hours:
+            uses = {place: use for place in staying if (use := day.treatments[place].use_of(resource))}
+            order = sorted((hint[place] + use.start, place) for place, use in uses.items())
+            for (_, first), (_, second) in pairwise(order):
+                model.add(starts[first] + uses[first].end <= starts[second] + uses[second].start)
+        answer = cp_sat.run(model, starts, budget, seed=self._seed)
+        self._take(answer._replace(optimal=False, infeasible=False))
+
+    def _copy(self) -> tuple[CpModel, list[IntVar]]:
+        model = self._built.model.clone()
+        model.clear_hints()  # type: ignore[no-untyped-call]
+        return model, [model.get_int_var_from_proto_index(start.index) for start in self._built.starts]
+
+    def _take(self, answer: cp_sat.Answer) -> None:
         is_better = answer.values is not None and answer.objective < self.answer.objective
         if is_better or answer.optimal or answer.infeasible:
             self.answer = answer
@@ -104,14 +139,20 @@ def _under_constraints(run: Run, hint: Schedule, is_optimal: dict[int, bool], co
     days = {day: _ConstrainedDay(run, day, by_day[day], is_optimal[day], constrain) for day in is_optimal}
     workers = run.options.workers
 
-    def solve_all(pending: list[_ConstrainedDay], budget: Budget) -> None:
+    def on_unproven(step: Callable[[_ConstrainedDay, Budget], None], budget: Budget) -> None:
+        pending = [day for day in days.values() if not day.answer.optimal]
+
         def solve_one(place: int) -> None:
-            pending[place].solve(budget.part(min(1, workers / (len(pending) - place))))
+            step(pending[place], budget.part(min(1, workers / (len(pending) - place))))
 
         in_parallel(solve_one, range(len(pending)), workers)
 
-    for share in _PASSES:
-        solve_all([day for day in days.values() if not day.answer.optimal], run.budget.part(share))
+    for step, share in (
+        (_ConstrainedDay.solve, _FIRST_SHARE),
+        (_ConstrainedDay.repair, _REPAIR_SHARE),
+        (_ConstrainedDay.solve, 1.0),
+    ):
+        on_unproven(step, run.budget.part(share))
         for number in (number for number, day in days.items() if day.answer.infeasible):
             raise InfeasibleError(
                 f"no sequence of {run.instance.day_name(number)} keeps the constraints that were added"
