@@ -20,15 +20,15 @@ from ptpsp_exact.files.tables.writer import write_table
 from ptpsp_exact.files.text import check_distinct, check_output, write_atomically
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.studies import fitting, gaps, sweep as sweeps
-from ptpsp_exact.studies.decision_gap import DecisionStudy, study_decisions
+from ptpsp_exact.studies.decision_gap import DecisionStudy
 from ptpsp_exact.studies.errors import ErrorSummary, interval_text
 from ptpsp_exact.studies.questions import Row, Tick, summaries
 
 Outputs = Annotated[
-    list[Path] | None, Option("-o", "--output", help="Also write .json, .csv, .xlsx, .png or .svg; may be repeated.")
+    list[Path] | None,
+    Option("-o", "--output", help="Also write .json, .csv, .xlsx, .png, .svg or .pdf; may be repeated."),
 ]
 _SUMMARY = ("days", "proven", "bias", "mean abs.", "deviation", "bias %", "mean abs. %", "deviation %")
-_DECISION_TREATMENTS = 400
 
 
 def gap(
@@ -41,31 +41,38 @@ def gap(
     outputs: Outputs = None,
     resequenced: Annotated[Path | None, Option(help="Write the schedule with every day at its best found.")] = None,
     days: Annotated[bool, Option("--days", help="Print every day and resource, not just the summary.")] = False,
-    decision: Annotated[
-        bool, Option("--decision", help="On a small instance, also find what planning on each estimator loses.")
-    ] = False,
+    decision: Annotated[bool, Option("--decision", help="Also find what planning on each estimator loses.")] = False,
+    summary_table: Annotated[Path | None, Option(help="Write the summary of the errors, as CSV or XLSX.")] = None,
+    decision_table: Annotated[Path | None, Option(help="Write the figures of --decision, as CSV or XLSX.")] = None,
     as_json: opt.Json = False,
 ) -> None:
     """Certify a schedule's gap, and measure the estimators against the optima of its days."""
     inputs = [source, schedule, *map(estimator_file, estimator or ())]
     _check_outputs(outputs, inputs)
-    check_output(resequenced, inputs)
-    check_distinct(resequenced, solved, *set(outputs or ()))
+    for output in (resequenced, summary_table, decision_table):
+        check_output(output, inputs)
+    decision = decision or decision_table is not None
+    check_distinct(resequenced, solved, summary_table, decision_table, *set(outputs or ()))
     own = estimators_from(estimator)
     instance = read_or_load(source)
-    if decision and not 0 < instance.num_treatments <= _DECISION_TREATMENTS:
-        raise InputError(f"--decision needs 1 to {_DECISION_TREATMENTS} treatments, not {instance.num_treatments}")
     given = opt.schedule_for(instance, schedule, tables)
     with progress_bar() as show:
         study = gaps.study_gaps(
-            instance, given, estimators=own, solved=solved, tick=_ticker(show), notify=notify, **effort.arguments()
+            instance,
+            given,
+            estimators=own,
+            decision=decision,
+            solved=solved,
+            tick=_ticker(show),
+            notify=notify,
+            **effort.arguments(),
         )
     data = study.to_json()
     if study.warning:
         notify(study.warning)
-    decisions = study_decisions(instance, study.resequenced, effort, own) if decision else None
-    if decisions:
-        data |= {"optimum": decisions.optimum, "decisions": [d._asdict() for d in decisions.decisions]}
+    for table, records in ((summary_table, study.summary_records()), (decision_table, study.decision_records())):
+        if table:
+            write_table(table, *_flat(records))
     if resequenced:
         write_schedule(instance, study.resequenced, resequenced)
     for path in _write_numbers(outputs, data, _day_table(instance, study.rows)):
@@ -84,8 +91,20 @@ def gap(
     say(f"\nobjective {study.objective:.4f}, lower bound {bound}, gap {gap_percent(data['gap'])}%")
     saved = interval_text(*study.savings, 0)
     say(f"resequencing alone saves {saved} extended minutes; the best found gives {study.resequenced_objective:.4f}")
-    if decisions:
-        _print_decisions(decisions)
+    if study.decisions:
+        _print_decisions(study.decisions)
+
+
+def _flat(records: Sequence[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]:
+    """A header and rows. An interval takes two columns."""
+    intervals = {key for record in records for key, value in record.items() if isinstance(value, tuple)}
+    keys = list(records[0]) if records else []
+    header = [name for key in keys for name in ([f"{key}_low", f"{key}_high"] if key in intervals else [key])]
+    rows = [
+        [each for key in keys for each in (record[key] or (None, None) if key in intervals else [record[key]])]
+        for record in records
+    ]
+    return header, rows
 
 
 def _day_table(instance: Instance, rows: Sequence[Row]) -> tuple[list[str], list[list[object]]]:
@@ -104,13 +123,13 @@ def _day_table(instance: Instance, rows: Sequence[Row]) -> tuple[list[str], list
 
 def _print_decisions(study: DecisionStudy) -> None:
     say(f"\nPlanning on an estimator, against the true optimum of {interval_text(*study.optimum, 4)}:")
-    rows = [
-        (d.estimator, d.assignment_optimal, d.days_optimal, round(d.objective, 4), interval_text(*d.loss, 4))
-        if d.objective is not None and d.loss
-        else (d.estimator, d.assignment_optimal, None, "no valid schedule", None)
-        for d in study.decisions
-    ]
-    print_table(("estimator", "assignment proven", "days proven", "objective", "loss"), rows)
+    rows = []
+    for each in study.decisions:
+        estimates = (None if value is None else round(value, 4) for value in (each.estimate, each.estimate_bound))
+        objective = "no valid schedule" if each.objective is None else round(each.objective, 4)
+        loss = each.loss and interval_text(*each.loss, 4)
+        rows.append((each.estimator, each.assignment_optimal, each.days_optimal, objective, loss, *estimates))
+    print_table(("estimator", "assignment proven", "days proven", "objective", "loss", "estimate", "its bound"), rows)
 
 
 def sweep(
@@ -189,7 +208,7 @@ def fit(
 
 def _check_outputs(outputs: list[Path] | None, inputs: Sequence[Path | str | None]) -> None:
     for path in outputs or ():
-        check_choice("output suffix", path.suffix.lower(), (".json", ".csv", ".xlsx", ".png", ".svg"))
+        check_choice("output suffix", path.suffix.lower(), (".json", ".csv", ".xlsx", ".png", ".svg", ".pdf"))
         check_output(path, inputs)
 
 

@@ -75,15 +75,15 @@ def image_bytes(drawn: Axes | Figure, kind: str) -> bytes:
     figure = drawn.get_figure(root=True)
     buffer = io.BytesIO()
     assert figure is not None
-    with warnings.catch_warnings(), rc_context({"svg.fonttype": "none", "svg.hashsalt": "ptpsp"}):
+    with warnings.catch_warnings(), rc_context({"svg.fonttype": "none", "svg.hashsalt": "ptpsp", "pdf.fonttype": 42}):
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(buffer, format=kind, dpi=110, metadata={"Date": None} if kind == "svg" else None)
     return buffer.getvalue()
 
 
 def image_kind(path: FilePath) -> str:
-    if (kind := Path(path).suffix.lower()[1:]) not in ("png", "svg"):
-        raise InputError(f"{path}: a picture must end in .png or .svg")
+    if (kind := Path(path).suffix.lower()[1:]) not in ("png", "svg", "pdf"):
+        raise InputError(f"{path}: a picture must end in .png, .svg or .pdf")
     return kind
 
 

@@ -6,6 +6,7 @@ from statistics import median
 import numpy as np
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from ptpsp_exact.files.json.gaps import GapRow
 from ptpsp_exact.report.figures import PALETTE, axes_for, legend_above, literal, new_figure
@@ -17,6 +18,7 @@ _COLOURS = {
     "equation 8": PALETTE[0],
     "tight": PALETTE[1],
 }
+_MARKERS = "os^Dvx+*"  # so that the series can be told apart in grey too
 _MAP_RANGE = 50  # percent, at full colour
 
 
@@ -32,9 +34,18 @@ def plot_errors(rows: Sequence[GapRow]) -> Figure:
                 [(r.day, r.estimates[name] - r.best, r.estimates[name] - r.bound) for r in own if name in r.estimates]
             ).T
             colour = _COLOURS.get(name) or PALETTE[3 + number % (len(PALETTE) - 3)]
-            ax.plot(days, (low + high) / 2, ".", color=colour, label=literal(name))
+            ax.plot(
+                days,
+                (low + high) / 2,
+                _MARKERS[number % len(_MARKERS)],
+                ms=4,
+                mfc="none",
+                color=colour,
+                label=literal(name),
+            )
             ax.vlines(days, low, high, color=colour)
         ax.axhline(0, color="black", lw=0.8)
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         ax.set(ylabel="error, minutes", xlabel="day" if place == len(subjects) else "")
         ax.set_title(f"{literal(subject)}: estimate less optimum", loc="left", fontsize=10)
         legend_above(ax)

@@ -22,13 +22,13 @@ from ptpsp_exact.solvers.runtime.effort import USUAL_SECONDS, effort_of
 from ptpsp_exact.solvers.runtime.supervision import supervise
 from ptpsp_exact.solvers.solve import bound_run
 from ptpsp_exact.solvers.solve_day import ROOMS_ARE_GIVEN, retimed
+from ptpsp_exact.studies.decision_gap import DecisionStudy, check_decidable, study_decisions
 from ptpsp_exact.studies.errors import interval_text
 from ptpsp_exact.studies.questions import EXTENDED, Case, Row, Tick, answer, estimates_of, rows_of, summaries
 from ptpsp_exact.studies.solved import Shelf
 
 _ENOUGH_PROVEN = 0.7
 _BOUND_SHARE = 0.2  # of the budget, for the bound on the instance
-_MOST_FOR_BOUND = 10.0  # units
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,8 @@ class GapStudy:
     """A schedule's `objective`, a proven `lower_bound` for its instance, and the estimators measured on its days.
 
     `rows` hold the minutes for each day and question. `resequenced` has each day's best sequence found, and costs
-    `resequenced_objective`. `stopped_by` is "proof" if all rows are proven, and else names the limit.
+    `resequenced_objective`. `stopped_by` is "proof" if all rows are proven, and else names the limit. `decisions` is
+    there if it was asked for, and says what trusting each estimator costs.
     """
 
     objective: float
@@ -45,6 +46,7 @@ class GapStudy:
     resequenced: Schedule
     resequenced_objective: float
     stopped_by: StoppedBy = "done"
+    decisions: DecisionStudy | None = None
 
     @property
     def savings(self) -> tuple[int, int]:
@@ -67,6 +69,17 @@ class GapStudy:
         """The rows with a column for each estimator, as `pandas.DataFrame` takes them."""
         return [{k: v for k, v in row._asdict().items() if k != "estimates"} | dict(row.estimates) for row in self.rows]
 
+    def summary_records(self) -> list[dict[str, Any]]:
+        """The errors of each estimator, by subject and reference."""
+        return [
+            {"subject": subject, "estimator": name, "reference": reference, **summary._asdict()}
+            for subject, name, reference, summary in summaries(self.rows)
+        ]
+
+    def decision_records(self) -> list[dict[str, Any]]:
+        """For each estimator, the plan that it leads to."""
+        return [decision._asdict() for decision in self.decisions.decisions] if self.decisions else []
+
     def _repr_html_(self) -> str:
         rows = [("objective", f"{self.objective:.4f}"), ("lower bound", bound_text(self.lower_bound, self.objective))]
         rows += [
@@ -87,11 +100,9 @@ class GapStudy:
             "resequencing_saves_minutes": self.savings,
             "warning": self.warning,
             "stopped_by": self.stopped_by,
-            "summary": [
-                {"subject": subject, "estimator": name, "reference": reference, **summary._asdict()}
-                for subject, name, reference, summary in summaries(self.rows)
-            ],
+            "summary": self.summary_records(),
             "rows": [row._asdict() for row in self.rows],
+            **({"optimum": self.decisions.optimum, "decisions": self.decision_records()} if self.decisions else {}),
         }
 
 
@@ -101,6 +112,7 @@ def study_gaps(
     schedule: Schedule,
     *,
     estimators: Estimators | None = None,
+    decision: bool = False,
     time_limit: float | None = USUAL_SECONDS,
     work: float | None = None,
     workers: int | None = None,
@@ -114,7 +126,8 @@ def study_gaps(
         instance: The clinic.
         schedule: Anyone's valid plan for it.
         estimators: Your own, by name, to be measured beside the built-in ones.
-        time_limit: Seconds for everything. A second call on the same days solves nothing, unless it is longer.
+        decision: Also plan on each estimator, and measure what that loses. Each of these plans gets the whole limit.
+        time_limit: Seconds for everything else. A second call on the same days solves nothing, unless it is longer.
         work: Units of counted work in place of the time, as for `solve`.
         workers: The number of threads.
         solved: A JSON file in which the solved days are kept from one process to the next.
@@ -123,6 +136,8 @@ def study_gaps(
     """
     cost = require_valid(instance, schedule, "the schedule")
     effort = effort_of(time_limit, work, workers)
+    if decision:
+        check_decidable(instance)
     tell = notify or log_notice
     if objection := paper_objection(instance):
         tell(f"{objection}: leaving it out")
@@ -137,14 +152,17 @@ def study_gaps(
     estimates = estimates_of(cases, estimators_for(instance, estimators))  # first, so that a fault costs no waiting
     shelf = Shelf((instance_text(instance), cases), effort, solved)
     limit: StoppedBy = "time" if effort.work is None else "work"
-    if (answers := shelf.find()) is None:
+    answers = shelf.find()
+    if answers is None or answers.time_limit < effort.units:  # proven days are kept, but the bound may still rise
         spent = monotonic() - began
-        for_bound = effort.after(spent).part(min(_MOST_FOR_BOUND, _BOUND_SHARE * effort.after(spent).units))
+        for_bound = effort.after(spent).part(_BOUND_SHARE * effort.after(spent).units)
         bounded = bound_run(instance, for_bound, notify)
-        budget = effort.after(spent + bounded.runtime, for_bound.units).budget()
-        answers = supervise(lambda: answer(cases, budget, effort.workers, tick), budget, notify)
-        answers.lower_bound = str(bounded.exact_bound)
-        limit = budget.binding_limit
+        if answers is None:
+            budget = effort.after(spent + bounded.runtime, for_bound.units).budget()
+            answers = supervise(lambda: answer(cases, budget, effort.workers, tick), budget, notify)
+            limit = budget.binding_limit
+        highest = max(Fraction(answers.lower_bound), bounded.exact_bound)
+        answers = answers.model_copy(update={"lower_bound": str(highest)})
     shelf.keep(answers)
     proven = Fraction(answers.lower_bound)
     tariff = Tariff(instance.weights)
@@ -157,4 +175,5 @@ def study_gaps(
     objective, _ = tariff.reported(anew.charged, proven)
     rows = rows_of(cases, answers, estimates)
     stopped_by = "proof" if all(row.best == row.bound for row in rows) else limit
-    return GapStudy(*tariff.reported(cost.charged, proven), rows, resequenced, objective, stopped_by)
+    decisions = study_decisions(instance, resequenced, effort, estimators) if decision else None
+    return GapStudy(*tariff.reported(cost.charged, proven), rows, resequenced, objective, stopped_by, decisions)

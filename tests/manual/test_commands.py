@@ -38,6 +38,7 @@ SET_UP = ("python3 -m venv", "pip install", "bash .ci/test")  # .ci/run does the
 LEAST_EFFORT = {
     "ptpsp_exact.experiments.flows measure": "--seconds 0.2",
     "ptpsp_exact.experiments.operation": "--seconds 0.1",
+    "ptpsp_exact.experiments.constraints": "--seconds 0.5 --known-seconds 0.5",
     "ptpsp_exact.experiments.fitted": "--count 1 --fitting 1 --measuring 0.3 --planning 0.05",
 }
 

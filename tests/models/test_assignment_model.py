@@ -8,6 +8,7 @@ import pytest
 from brute_force import courses, plan_optimum
 from hypothesis import given, reject, settings
 from strategies import SEEDS, centre_instance, random_instance
+from support import within
 
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
@@ -15,6 +16,7 @@ from ptpsp_exact.core.course import open_courses
 from ptpsp_exact.core.estimators import ESTIMATORS
 from ptpsp_exact.heuristics.assignment.state import recost
 from ptpsp_exact.heuristics.plan import Plan
+from ptpsp_exact.models.assignment.estimate_bound import least_estimate
 from ptpsp_exact.models.assignment.model import AssignmentModel
 from ptpsp_exact.models.backends import mip
 from ptpsp_exact.models.backends.mip import solve_mip
@@ -43,6 +45,7 @@ def test_the_exact_form_finds_the_best_estimate(name, seed):
 
     assert solve_mip(built.model, Budget()).optimal
     plan.assign(built.path())
+    assert within(0.01, partial(least_estimate, plan.problem)) <= recost(plan.assignment) + 1e-9
     assert recost(plan.assignment) * plan.problem.tariff.scale == pytest.approx(
         float(plan_optimum(instance, estimated)), abs=1e-12
     )

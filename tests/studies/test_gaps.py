@@ -74,7 +74,20 @@ def test_the_decision_gap_is_measured_against_the_true_optimum(cli):
     for decision in answer["decisions"]:
         assert decision["assignment_optimal"] and decision["days_optimal"]
         assert decision["loss"] == pytest.approx([decision["objective"] - best] * 2, abs=1e-6)
+        assert decision["estimate"] == pytest.approx(decision["estimate_bound"], abs=1e-6)
     assert answer["decisions"][0]["loss"][0] > 0
+
+
+def test_the_decision_gap_of_a_large_instance_is_an_interval(cli):
+    cli("solve", "clinic:30:1", "--method", "greedy", "--work", 0.1, "-o", "plan.json")
+    tables = ("--decision-table", "decisions.csv", "--summary-table", "summary.csv", "-o", "errors.pdf")
+    assert cli("gap", "clinic:30:1", "plan.json", "--work", 0.3, "--workers", 1, *tables).code == 0
+    rows = list(csv.DictReader(Path("decisions.csv").read_text("utf-8-sig").splitlines()))
+    assert [row["estimator"] for row in rows] == ["trivial", "paper", "tight"]
+    for row in rows:
+        assert 0 <= float(row["loss_low"]) <= float(row["loss_high"]) <= float(row["objective"])
+        assert float(row["estimate_bound"]) <= float(row["estimate"]) + 1e-9
+    assert "bias_low" in Path("summary.csv").read_text() and Path("errors.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_the_sweep_is_exact_on_one_room(cli):
@@ -82,3 +95,15 @@ def test_the_sweep_is_exact_on_one_room(cli):
     bias = {(c["size"], c["subject"], c["estimator"]): c["errors"]["bias"] for c in answer.json["cells"]}
     assert bias[6, "busiest room", "tight"] == [0, 0] and bias[6, "beam", "trivial"][1] < -100
     assert Path("sweep.png").stat().st_size > 10_000
+
+
+def test_a_longer_study_of_the_same_days_raises_the_bound(monkeypatch):
+    instance = px.load("tiny-6-1")
+    plan = px.solve(instance, method="greedy", work=0.1, seed=5).schedule
+    monkeypatch.setattr("ptpsp_exact.studies.solved._recent", {})
+    with monkeypatch.context() as patch:
+        patch.setattr("ptpsp_exact.studies.gaps._BOUND_SHARE", 0.0)
+        patch.setattr("ptpsp_exact.solvers.solve._AFTER_LOADING", 0.0)
+        first = px.study_gaps(instance, plan, time_limit=60)
+    assert first.stopped_by == "proof"
+    assert first.lower_bound < px.study_gaps(instance, plan, time_limit=120).lower_bound
