@@ -344,3 +344,8 @@ def merged(intervals: Iterable[Interval]) -> tuple[Interval, ...]:
 def entries_of(treatments: Iterable[Treatment]) -> tuple[Treatment, ...]:
     """Single treatments as a therapy's entries: equal neighbours become one, with their count."""
     return tuple(replace(treatment, count=len(list(same))) for treatment, same in groupby(treatments))
+
+
+def singles_of(entries: Iterable[Treatment]) -> list[Treatment]:
+    """The reverse of `entries_of`."""
+    return [replace(entry, count=1) for entry in entries for _ in range(entry.count)]

@@ -48,7 +48,7 @@ def main(names: list[str], seconds: float = 60, known_seconds: float = 20) -> No
     for name in names:
         instance = read_or_load(name)
         known = px.solve(instance, time_limit=known_seconds, seed=7)
-        assert known.schedule and known.objective
+        assert known.schedule is not None and known.objective is not None
         for add_rows in (limit_starts, limit_a_room):
             began = monotonic()
             assignment = px.DayAssignment(instance, "tight")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ptpsp_exact.core.instance import Cancellation, Instance, Therapy, Treatment, Use
 from ptpsp_exact.core.limits import HORIZON_DAYS
-from ptpsp_exact.core.parts import entries_of
+from ptpsp_exact.core.parts import entries_of, singles_of
 from ptpsp_exact.replanning.old_plan import Moment, OldPlan, Visit, Visits
 
 
@@ -46,7 +46,7 @@ def _given_before(plan: OldPlan, name: str) -> int:
 
 
 def _resized(therapy: Therapy, count: int) -> Therapy:
-    treatments = [replace(entry, count=1) for entry in therapy.entries for _ in range(entry.count)]
+    treatments = singles_of(therapy.entries)
     if count == len(treatments):
         return therapy
     treatments += [replace(treatments[-1], window=None)] * (count - len(treatments))

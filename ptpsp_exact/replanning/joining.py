@@ -9,7 +9,7 @@ from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.identity import further_id, id_key, patient_of
 from ptpsp_exact.core.instance import Cancellation, Instance, Therapy
 from ptpsp_exact.core.notices import Notify
-from ptpsp_exact.core.parts import entries_of
+from ptpsp_exact.core.parts import entries_of, singles_of
 from ptpsp_exact.core.text import first_few
 from ptpsp_exact.replanning.matching import match_courses
 from ptpsp_exact.replanning.not_given import is_lost
@@ -86,7 +86,7 @@ def _without_given(therapy: Therapy, plan: OldPlan, instance: Instance) -> Thera
     earlier = (plan.record(therapy.id).given_before or 0) - therapy.given_before
     if earlier <= 0 or therapy.booked:
         return therapy
-    treatments = [replace(entry, count=1) for entry in therapy.entries for _ in range(entry.count)]
+    treatments = singles_of(therapy.entries)
     if earlier >= len(treatments):
         had = f"had {therapy.given_before + earlier} fractions before the schedule's first"
         raise InputError(f"{therapy.id} {had}, but the instance gives it {instance.prescribed[therapy.id]} in all")

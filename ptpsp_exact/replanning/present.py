@@ -7,7 +7,7 @@ from ptpsp_exact.core.course import Course
 from ptpsp_exact.core.day import ClosedDays
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance, Therapy, Treatment
-from ptpsp_exact.core.parts import entries_of
+from ptpsp_exact.core.parts import entries_of, singles_of
 from ptpsp_exact.replanning.old_plan import Moment, Visit
 
 
@@ -26,7 +26,7 @@ def with_past(instance: Instance, therapy: Therapy, past: list[Visit]) -> Therap
         raise InputError(
             f"{therapy.id} has had {len(past)} treatments, but the instance gives it {len(therapy.treatments)}"
         )
-    treatments = [replace(entry, count=1) for entry in therapy.entries for _ in range(entry.count)]
+    treatments = singles_of(therapy.entries)
     as_given = [_as_given(instance, therapy, *pair) for pair in zip(treatments, past, strict=False)]
     if as_given != treatments[: len(past)]:
         therapy = replace(therapy, entries=entries_of([*as_given, *treatments[len(past) :]]))
@@ -75,7 +75,7 @@ def _not_before(instance: Instance, therapy: Therapy, first: int) -> Therapy | N
 
     None if its window has closed by then.
     """
-    treatments = [replace(entry, count=1) for entry in therapy.entries for _ in range(entry.count)]
+    treatments = singles_of(therapy.entries)
     done = len(therapy.booked)
     opens, closes = treatments[done].window or (0, instance.working_days[-1])
     if closes < first:

@@ -40,8 +40,8 @@ class DayAssignment:
     Its variables start at `start`, or at a greedy plan. `frozen` chooses the form of the estimator; by default it is
     exact for up to 300 treatments. Booked treatments, and days that the rules forbid, have no variable.
 
-    Add linear constraints, variables and terms of the objective as to any Pyomo model. With more than 300 treatments,
-    `solve` decomposes the model over each therapy's paths, unless `frozen` is False.
+    Add linear constraints, variables and terms of the objective as to any Pyomo model. With more than 300 treatments
+    to place, `solve` decomposes the model over each therapy's paths, unless `frozen` is False.
 
     After `solve`, the variables hold the plan. `assignment_is_optimal` speaks of the estimate, not of the objective,
     and `days_are_optimal` of the sequences for that assignment. `estimate_bound` is the solver's bound on the model's
@@ -58,7 +58,7 @@ class DayAssignment:
         frozen: bool | None = None,
         notify: Callable[[str], None] | None = None,
     ) -> None:
-        if not open_courses(instance):
+        if not (courses := open_courses(instance)):
             raise InputError(f"{instance.name} has no treatments left to assign")
         require_support(instance, DAY_ASSIGNMENT_RULES, "the day assignment model")
         if start is not None:
@@ -68,9 +68,9 @@ class DayAssignment:
         require_rows(self._estimator, "the day assignment model")
         self._notify = notify
         frozen = converted("frozen", frozen, bool | None)
-        is_large = instance.num_treatments > _EXACT_FORM_TREATMENTS
-        is_frozen = is_large if frozen is None else frozen
-        self._decomposes = is_large and is_frozen
+        is_frozen = instance.num_treatments > _EXACT_FORM_TREATMENTS if frozen is None else frozen
+        to_place = sum(len(course.treatments) for course in courses)
+        self._decomposes = is_frozen and to_place > _EXACT_FORM_TREATMENTS
         self._original, self._start = supervise(
             lambda: _assignment_model(instance, self._estimator, start, is_frozen), Budget(), notify
         )
