@@ -35,7 +35,9 @@ class Surrogate:
         block.required = pyo.Var(range(len(day.resources)), domain=pyo.NonNegativeReals, initialize=0)
         self.required = {r: block.required[number] for number, r in enumerate(day.hours)}
         held = {r: [(s, use.minutes) for s, t in self.offers if (use := t.use_of(r))] for r in day.hours}
-        self.load = {r: self.linear.named(_total(own), "load_is") for r, own in held.items()}
+        self.load = {r: _total(own) for r, own in held.items()}
+        if frozen:  # a large model is built sooner like this, and a small one is solved sooner without
+            self.load = {r: self.linear.named(load, "load_is") for r, load in self.load.items()}
         for r, hours in day.hours.items():
             self.linear.raise_to(self.required[r], "time_held", self.load[r])
             impose(block, "opening", self.load[r] <= hours.available(*day.opening))

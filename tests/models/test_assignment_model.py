@@ -52,6 +52,7 @@ def test_the_exact_form_finds_the_best_estimate(name, seed):
 
 
 @given(SEEDS)
+@pytest.mark.slow
 def test_the_day_rules_allow_exactly_the_valid_courses(seed):
     instance = random_instance(seed, therapies=1, treatments=4, horizon=17, always_fits=True)
     plan = greedy(instance, "trivial")
@@ -91,6 +92,7 @@ def test_a_user_can_add_a_constraint():
     assert result.status == "feasible" and px.validate(instance, result.schedule).objective < math.inf
 
 
+@pytest.mark.slow
 def test_another_pyomo_solver_can_be_named():
     result = px.solve(px.load("tiny-6-2"), method="mip-cp", iterations=0, mip_solver="appsi_highs", estimator="tight")
     stages = {stage.name: stage.objective for stage in result.stages}

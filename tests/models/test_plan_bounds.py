@@ -115,6 +115,7 @@ def test_rounding_up_stops_at_the_next_possible_value():
     assert usual.round_up(Fraction(-5)) == Tariff(px.Weights(0, 0)).round_up(Fraction(0)) == 0
 
 
+@pytest.mark.slow
 def test_ascent_reaches_cuts_that_charge_the_beam_and_the_rooms_together():
     """On this overloaded clinic, cuts that charge only the beam or only rooms bound 77 of the LP's 91."""
     problem = Problem(px.load("suite-200-01"))

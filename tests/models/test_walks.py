@@ -34,6 +34,7 @@ def test_the_bound_on_a_day_never_exceeds_its_optimum(seed):
     assert max(walk_bounds(day, optimum + seed % 3 * 20, Budget())) <= optimum
 
 
+@pytest.mark.slow
 def test_the_bound_on_a_day_with_breaks_is_far_above_that_of_the_loads():
     day = only_day(px.load("breakday:16:1"))
     solver = within(0.3, DaySolver(day).solve)
@@ -129,6 +130,7 @@ def test_walk_cuts_raise_a_bound_that_the_checker_confirms(tmp_path):
     assert with_walks <= px.solve(instance, method="ig", iterations=500).objective
 
 
+@pytest.mark.slow
 def test_bounds_and_certificates_with_every_cut_forced_on_agree_with_brute_force():
     assert sum(map(check_bounds, range(20))) > 0
 

@@ -54,6 +54,8 @@ def python_names():
         for key, value in (inspect.getmembers(item) if inspect.isclass(item) else ())
         if not key.startswith("_")
     }
+    # Whether a method that Python itself gives to every error has a signature depends on Python's version.
+    members |= {name: None for name in members if name.endswith((".add_note", ".with_traceback"))}
     return {name: parameters(item) if callable(item) else [] for name, item in (named | members).items()}
 
 

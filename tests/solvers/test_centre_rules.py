@@ -48,6 +48,7 @@ def test_methods_bounds_and_certificates_agree_with_brute_force(seed):
 
 
 @given(SEEDS)
+@pytest.mark.slow
 def test_the_rules_survive_a_file(seed):
     instance = centre_instance(seed)
     text = instance_text(instance)

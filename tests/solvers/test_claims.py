@@ -55,7 +55,7 @@ def test_an_optimal_assignment_is_the_one_that_is_returned():
     """The plan that keeps every promise is cheaper, but breaks the user's constraint."""
     assignment = px.DayAssignment(px.read(CASES / "replanned.json"))
     assignment.model.mine = pyo.Constraint(expr=assignment.model.x[11, 1, 3] == 1)
-    result = assignment.solve()
+    result = assignment.solve(work=200)
     assert assignment.assignment_is_optimal
     assert [row.day for row in result.schedule.treatments if (row.therapy, row.treatment) == ("T012", 1)] == [3]
     assignment.model.contrary = pyo.Constraint(expr=assignment.model.x[11, 1, 3] == 0)

@@ -59,7 +59,11 @@ RUNS = {
 
 @pytest.mark.parametrize("threads", [2, pytest.param(3, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in ("steadying", "replan"))) for name in RUNS]
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name in ("steadying", "replan", "cp", "mip-cp", "exact")))
+        for name in RUNS
+    ],
 )
 def test_the_schedule_and_the_bound_repeat(unsteady, name, threads):
     first = RUNS[name](work=1, workers=threads)

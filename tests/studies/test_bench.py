@@ -26,6 +26,7 @@ def stored(folder):
     return {path.name: path.stat().st_mtime_ns for path in Path(folder).glob("runs/*.json")}
 
 
+@pytest.mark.slow
 def test_a_study_stores_resumes_and_survives_failures(cli, in_this_process):
     arguments = ["bench", "tiny-6-1", "odd-6-2", "--method", "greedy", "--estimator", "paper", "--estimator", "tight"]
     first = cli(*arguments, "--json").json
@@ -53,6 +54,7 @@ def test_outside_schedules_enter_as_a_method(cli, in_this_process):
 
 
 @pytest.mark.parametrize(("seeds", "is_printed"), [(3, False), (4, True)])
+@pytest.mark.slow
 def test_the_rank_sum_test_is_printed_only_if_it_has_enough_runs(cli, in_this_process, seeds, is_printed):
     estimators = ["--estimator", "trivial", "--estimator", "tight"]
     answer = cli("bench", "tiny-6-1", "--method", "greedy", *estimators, "--seeds", seeds, "-o", "study")

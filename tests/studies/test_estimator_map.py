@@ -1,5 +1,7 @@
 from pathlib import Path
 
+import pytest
+
 from ptpsp_exact.studies.estimator_map import Effect, effects_of
 
 
@@ -23,6 +25,7 @@ def test_runs_without_a_ratio_a_baseline_or_a_cost_are_left_out():
     assert effects_of(records) == [Effect("ig", 2, 1, "tight", 1, -50.0, None, None)]
 
 
+@pytest.mark.slow
 def test_a_study_of_generated_files_gives_the_map(cli, in_this_process):
     for seed in (1, 2):
         cli("generate", "small", 20, "--seed", seed, "--beam", "12,3", "--room-ratio", 3, "-o", f"{seed}.json")

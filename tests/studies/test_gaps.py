@@ -78,6 +78,7 @@ def test_the_decision_gap_is_measured_against_the_true_optimum(cli):
     assert answer["decisions"][0]["loss"][0] > 0
 
 
+@pytest.mark.slow
 def test_the_decision_gap_of_a_large_instance_is_an_interval(cli):
     cli("solve", "clinic:30:1", "--method", "greedy", "--work", 0.1, "-o", "plan.json")
     tables = ("--decision-table", "decisions.csv", "--summary-table", "summary.csv", "-o", "errors.pdf")
