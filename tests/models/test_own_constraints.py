@@ -55,11 +55,13 @@ def test_a_fixed_variable_and_a_bound_hold(assignment):
 
 
 def test_a_users_variable_and_terms_of_the_objective_count(assignment):
+    """The whole model ends with its proof. The decomposition has none, and uses all its work."""
+    work = 50 if open_models._EXACT_FORM_TREATMENTS else 1
     model = assignment.model
     model.bonus = pyo.Var(domain=pyo.Binary)
     model.link = pyo.Constraint(expr=2 * model.bonus <= model.x[0, 1, 8] + model.x[1, 1, 8])
     model.objective.expr += -50 * model.bonus - 50 * model.x[2, 1, 4]
-    assert first_days(assignment.solve(**QUICK | {"work": 1})) == [8, 8, 4] and model.bonus.value == 1
+    assert first_days(assignment.solve(work=work, workers=1)) == [8, 8, 4] and model.bonus.value == 1
 
 
 @pytest.mark.parametrize("others", [[], [1]], ids=["on one therapy", "on two"])
