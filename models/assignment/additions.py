@@ -96,7 +96,7 @@ class Additions:
             if solution := program.solve(Budget()):
                 values = solution.values[: len(self.own_costs)]
                 return np.where(self.is_integer, np.round(values), values)
-            if program.is_unbounded or program.is_unbounded_or_infeasible:
+            if program.is_unbounded:
                 raise InputError(UNBOUNDED)
         raise InputError("the bounds of an added variable allow it no value")
 

@@ -150,11 +150,9 @@ class Program:
 
     @property
     def is_unbounded(self) -> bool:
-        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kUnbounded)
-
-    @property
-    def is_unbounded_or_infeasible(self) -> bool:
-        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kUnboundedOrInfeasible)
+        """Also where presolve cannot tell that from infeasible."""
+        statuses = highspy.HighsModelStatus
+        return self._highs.getModelStatus() in (statuses.kUnbounded, statuses.kUnboundedOrInfeasible)
 
     @property
     def bound(self) -> float:

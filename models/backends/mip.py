@@ -96,7 +96,7 @@ def _by_highs(model: Any, budget: Budget) -> Outcome:
     values = solve_program(program, known, budget, "highs")
     if program.failure:
         raise InputError(f"HiGHS failed on the model: {program.failure}")
-    if program.is_unbounded or program.is_unbounded_or_infeasible:
+    if program.is_unbounded:
         raise InputError(UNBOUNDED)
     bound = float(scale * program.bound + form.c_offset[0]) if values is not None and program.bound > -np.inf else None
     if values is None:

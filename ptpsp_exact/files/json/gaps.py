@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel, Field, TypeAdapter, ValidationError
+from pydantic import BaseModel, Field, TypeAdapter
 
 from ptpsp_exact.files.json.documents import check_header, checked, parse_json
 from ptpsp_exact.files.json.schema import Text, Whole
@@ -33,17 +33,10 @@ def read_gap_rows(path: FilePath) -> list[GapRow]:
         return gap_rows(parse_json(decode(read_bytes(path))))
 
 
-def read_note(path: FilePath, key: str) -> object:
-    """What a JSON schedule's writer noted under a key, if anything."""
-    try:
-        return parse_json(decode(read_bytes(path)))[key]
-    except (OSError, ValueError, LookupError, TypeError):
-        return None
-
-
 def read_history(path: FilePath) -> list[tuple[float, float | None, float]]:
     """The convergence that a schedule file's writer noted; empty if there is none that makes sense."""
     try:
-        return TypeAdapter(list[tuple[Number, Number | None, Number]]).validate_python(read_note(path, "history"))
-    except ValidationError:
+        history = parse_json(decode(read_bytes(path)))["history"]
+        return TypeAdapter(list[tuple[Number, Number | None, Number]]).validate_python(history)
+    except (OSError, ValueError, LookupError, TypeError):
         return []
