@@ -17,6 +17,7 @@ from ptpsp_exact.kernels.arrays import Flags, Floats, Ints, as_ints
 from ptpsp_exact.models.backends.highs import UNBOUNDED, Program
 from ptpsp_exact.prepared.problem import Problem
 
+PROHIBITIVE = 1e4  # a cost that no search pays by choice; the dearest of the objective's weights is about 1
 TOLERANCE = 1e-6  # of a row, which is scaled so that its largest coefficient on a node is 1
 
 

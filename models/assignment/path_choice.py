@@ -32,10 +32,7 @@ class PathChoice:
     Its rows are one path for each therapy, a user's rows, and then the days.
     """
 
-    def __init__(
-        self, problem: Problem, path: Ints, draw: np.random.Generator, additions: Additions | None = None
-    ) -> None:
-        additions = additions or Additions.none(problem)
+    def __init__(self, problem: Problem, path: Ints, draw: np.random.Generator, additions: Additions) -> None:
         self._on_nodes = additions.on_nodes
         self.problem = problem
         self._draw = draw

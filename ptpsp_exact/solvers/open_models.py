@@ -104,7 +104,8 @@ class DayAssignment:
         """
         from ptpsp_exact.models.assignment.changes import Changes
         from ptpsp_exact.models.backends.pyomo_solvers import check_solver
-        from ptpsp_exact.solvers.methods.day_assignment import Proofs, solve_by_paths, solve_whole
+        from ptpsp_exact.solvers.methods.day_assignment import Proofs, solve_whole
+        from ptpsp_exact.solvers.methods.mip_cp import solve_by_paths
 
         effort = effort_of(time_limit, work, workers)
         options = Options(
@@ -125,7 +126,9 @@ class DayAssignment:
             if additions is None:
                 proofs = solve_whole(run, built, self.model, changes, self._start)
             else:
-                proofs = solve_by_paths(run, additions, self._start)
+                run.additions = additions
+                run.offer(self._start)
+                proofs = Proofs(days_are_optimal=solve_by_paths(run, additions))
             self.assignment_is_optimal, self.days_are_optimal, self.estimate_bound = proofs
             if self.assignment_is_optimal and self.days_are_optimal:
                 run.ending = "done"

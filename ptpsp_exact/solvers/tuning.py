@@ -71,7 +71,7 @@ class Hybrid:
     annealing_share: float = 0.35  # of a round
     attempt: float = 17.0  # first rounds' time: the most for all early rounds, and the least for a further attempt
     attempts_share: float = 0.75  # of improving, before the turns
-    turns: int = 12  # of improving; also those of the MIP and the iterated greedy in `mip-cp`
+    turns: int = 12  # of improving; also those of `mip-cp`
     heat: float = 0.03  # a factor on the iterated greedy's temperatures, while improving
     small_heat: float = 0.6  # the same on a small instance
 
@@ -124,14 +124,14 @@ class Proving:
 class MipCp:
     """The method `mip-cp`."""
 
-    greedy_share: float = 0.15
+    greedy_share: float = 0.1
     mip_share: float = 0.93
     one_model: int = 60  # treatments; up to here, the Pyomo model in its exact form covers all days
-    therapies: int = 120  # freed at a time
+    therapies: int = 120  # freed at a time; 0 leaves the neighbourhoods out
     paths: int = 250  # that a MIP chooses from
     probing: int = 6  # steps of feedback's probing, before each solve
     heat: float = 0.15  # a factor on the iterated greedy's temperatures, in its turns
-    solve_seconds: float = 1.0  # 0 leaves the MIP out
+    solve_seconds: float = 1.0  # 0 leaves the MIP out, with the rounding of its relaxation
     descent: int = 20  # steps for each treatment, where the estimate turns out above the MIP's rows
 
 

@@ -49,7 +49,11 @@ HYBRID_PARTS = {
     "hybrid-no-feedback": "hybrid+hybrid.mending=sequencing,iterated",
     "hybrid-no-ig": "hybrid+hybrid.mending=sequencing,feedback",
 }
-MIP_CP_PARTS = {"mip-cp-no-mip": "mip-cp+mip_cp.solve_seconds=0", "mip-cp-no-descent": "mip-cp+mip_cp.descent=0"}
+MIP_CP_PARTS = {
+    "mip-cp-no-mip": "mip-cp+mip_cp.solve_seconds=0",
+    "mip-cp-no-neighbourhoods": "mip-cp+mip_cp.therapies=0",
+    "mip-cp-no-descent": "mip-cp+mip_cp.descent=0",
+}
 _RETIRED_PARTS = {  # these run the plain method, with a notice
     "hybrid-no-round-feedback": "hybrid+hybrid.feedback_share=0",
     "hybrid-no-spare": "hybrid+sweeps.spare=0",

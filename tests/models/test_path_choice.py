@@ -2,6 +2,7 @@ import numpy as np
 
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
+from ptpsp_exact.models.assignment.additions import Additions
 from ptpsp_exact.models.assignment.path_choice import PathChoice
 from ptpsp_exact.prepared.problem import Problem
 
@@ -20,6 +21,6 @@ def test_the_loads_alone_move_a_patient_off_an_overfull_day():
     )
     problem = Problem(instance)
     all_on_monday = problem.path_of(np.zeros(3, int))
-    model = PathChoice(problem, all_on_monday, np.random.default_rng(0))
+    model = PathChoice(problem, all_on_monday, np.random.default_rng(0), Additions.none(problem))
     path = model.improve(all_on_monday, np.arange(3), Budget(), "highs", 50)
     assert sorted(problem.graph.node_day[path]) == [0, 0, 1]

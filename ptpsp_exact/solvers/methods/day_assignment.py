@@ -1,27 +1,21 @@
-"""Solving the Pyomo model that a user may have changed: whole, or by decomposition over paths."""
+"""Solving the Pyomo model whole, as a user may have changed it. mip_cp.py has its decomposition."""
 
 from typing import Any, NamedTuple
 
 from ptpsp_exact.core.errors import InfeasibleError, InputError
 from ptpsp_exact.core.text import first_few
-from ptpsp_exact.heuristics.plan import Plan
-from ptpsp_exact.models.assignment.additions import Additions
 from ptpsp_exact.models.assignment.changes import Changes
-from ptpsp_exact.models.assignment.contradiction import contradicting_rows, therapies_without_a_path
 from ptpsp_exact.models.assignment.model import AssignmentModel
 from ptpsp_exact.models.backends.mip import solve_mip
 from ptpsp_exact.prepared.problem import Timetable
 from ptpsp_exact.solvers.runtime.run import Run
 from ptpsp_exact.solvers.steps.bounding import with_bound
-from ptpsp_exact.solvers.steps.constrained import plan_roughly, priced_plans, search_within
 from ptpsp_exact.solvers.steps.greedy import new_plan
 from ptpsp_exact.solvers.steps.solving_days import sequence_plan
 
 # Each is a share of what is left of the budget by then.
 _BOUND_SHARE = 0.15
 _MIP_SHARE = 0.8
-_ROUGH_SHARE = 0.25
-_SEARCH_SHARE = 0.95
 
 
 class Proofs(NamedTuple):
@@ -59,34 +53,3 @@ def solve_whole(run: Run, built: AssignmentModel, model: Any, changes: Changes, 
         plan = new_plan(run)
         plan.assign(path)
         return Proofs(outcome.optimal, sequence_plan(run, plan), outcome.bound)
-
-
-def solve_by_paths(run: Run, additions: Additions, start: Timetable) -> Proofs:
-    if stuck := therapies_without_a_path(run.problem, additions):
-        raise InfeasibleError(f"the added constraints leave no valid days for {first_few(stuck)}")
-    run.additions = additions
-    run.offer(start)
-    with run.stage("greedy"):
-        plans = priced_plans(run, additions)
-        run.offer(plans[0].timetable())
-    with run.stage("bound"):
-        bounding = run.budget.part(_BOUND_SHARE)
-        if run.best is None and (rows := contradicting_rows(run.problem, additions, plans[0].path, bounding)):
-            raise InfeasibleError(f"the added constraints contradict each other or the day rules: {first_few(rows)}")
-        tree = with_bound(run, bounding)
-    with run.stage("search"):
-        plan_roughly(run, plans, tree.master, run.budget.part(_ROUGH_SHARE))
-    with run.stage("day assignment MIP"):
-        search_within(run, plans, additions, run.budget.part(_SEARCH_SHARE))
-    if run.best is None:
-        _name_broken_rows(run, additions, plans[0])
-        return Proofs()
-    with run.stage("day solver"):
-        plans[0].adopt(run.best)
-        return Proofs(days_are_optimal=sequence_plan(run, plans[0]))
-
-
-def _name_broken_rows(run: Run, additions: Additions, plan: Plan) -> None:
-    excess = additions.assess(plan.path).excess
-    if broken := [name for name, amount in zip(additions.names, excess, strict=True) if amount]:
-        run.notices.append(f"no assignment was found that keeps {first_few(broken)}")

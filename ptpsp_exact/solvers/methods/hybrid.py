@@ -12,30 +12,26 @@ from collections.abc import Callable
 from functools import partial
 from operator import or_
 
-import numpy as np
-
 from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.core.errors import check_choice
 from ptpsp_exact.core.workers import Shared, in_parallel, side_by_side
 from ptpsp_exact.heuristics.assignment.packing import Placements, can_pack, placements_of
 from ptpsp_exact.heuristics.plan import Plan
-from ptpsp_exact.kernels.arrays import as_ints
 from ptpsp_exact.models.paths.tree import PathTree
 from ptpsp_exact.prepared.shapes import orders_suffice
 from ptpsp_exact.solvers.runtime.run import Run
-from ptpsp_exact.solvers.steps.annealing import best_annealed
 from ptpsp_exact.solvers.steps.bounding import with_bound
 from ptpsp_exact.solvers.steps.decomposition import Decomposition, is_small
 from ptpsp_exact.solvers.steps.feedback import feed_back
 from ptpsp_exact.solvers.steps.greedy import capacity_for, first_plan, for_all_workers, improve
 from ptpsp_exact.solvers.steps.packing import pack_courses
 from ptpsp_exact.solvers.steps.resequencing import resequence
+from ptpsp_exact.solvers.steps.rounds import apply_lessons, do_round
 from ptpsp_exact.solvers.steps.solving_days import sequence_days
 from ptpsp_exact.solvers.steps.turns import take_turns
 
 _SHORTEST_ROUND = 0.1  # units of the budget
 _LEAST_GAIN = 0.001  # the part by which the bound must rise, to count as a gain
-_SAMPLED_DAYS = 60
 _PACKING_SHARE = 0.95  # improving is needed only where breaks or hours keep a room from being filled
 _LEAST_PROOF = 1.0  # units; with less left the proof gets all, since loading CP-SAT can take half a second
 
@@ -136,34 +132,15 @@ class Hybrid:
             self._round(rounds)
 
     def _round(self, budget: Budget, is_trial: bool = False) -> None:
-        """A trial is there to learn from, so of a long plan it sequences only some days with care."""
         if budget.expired:
             return
         run = self.run
         self._gather()
-        plan = self._assign_days(budget.part(self._tuning.annealing_share))
-        sample = None
-        if is_trial and run.problem.is_long:
-            plan.follow()
-            sample = as_ints(np.arange(0, len(plan.minutes), len(plan.minutes) // _SAMPLED_DAYS))
-        resequence(self._plans, plan, budget, run.tuning.sweeps.efforts, sample)
-        run.offer_plan(plan)
-        if run.capacity and not run.budget.expired:
-            run.capacity.learn(plan, sample)
+        guide = self._tree.guide if self._tree and self._tuning.lp_start else None
+        do_round(run, self._plans, guide, budget, is_trial)
         if is_small(run):
             self._each(lambda each: improve(run, each, budget.part(0.8), heat=self._tuning.small_heat))
         self._solve_days_if_needed(budget)
-
-    def _assign_days(self, budget: Budget) -> Plan:
-        """The best of the workers' annealed assignments."""
-        self._apply_lessons()
-        guide = self._tree.guide if self._tree and self._tuning.lp_start else None
-        return best_annealed(self._plans, guide, budget, self.run.tuning.annealing)
-
-    def _apply_lessons(self) -> None:
-        if self.run.capacity:
-            for plan in self._plans:
-                self.run.capacity.apply(plan.adjustments)
 
     def _raise_bound(self, tree: PathTree, budget: Budget) -> None:
         """In short turns, as long as they pay."""
@@ -186,7 +163,7 @@ class Hybrid:
             check_choice("search in hybrid.mending", name, known)
         units = max(self._first_round, budget.remaining / tuning.turns)
         self._gather()
-        self._apply_lessons()
+        apply_lessons(run, self._plans)
         if "feedback" in tuning.mending and not self._placements:
             self._make_attempts(budget.part(tuning.attempts_share))
 

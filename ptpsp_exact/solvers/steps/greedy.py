@@ -4,15 +4,17 @@ from ptpsp_exact.core.budget import Budget
 from ptpsp_exact.heuristics.assignment.capacity import Capacity
 from ptpsp_exact.heuristics.plan import Plan, Snapshot
 from ptpsp_exact.heuristics.sequencing.orders import OVERRUN
+from ptpsp_exact.prepared.problem import Problem
 from ptpsp_exact.solvers.runtime.run import Run
 
 _ITERATIONS_PER_CALL = 50
 _OFFER_UNITS = 2e-5  # for each treatment, between two reports of a better plan
 
 
-def new_plan(run: Run, worker: int = 0) -> Plan:
+def new_plan(run: Run, worker: int = 0, problem: Problem | None = None) -> Plan:
+    """A `problem` is the run's, but for the costs of its nodes."""
     assert run.estimator is not None
-    return Plan(run.problem, run.estimator, run.options.seed, worker, tuning=run.tuning)
+    return Plan(problem or run.problem, run.estimator, run.options.seed, worker, tuning=run.tuning)
 
 
 def capacity_for(run: Run, plan: Plan) -> Capacity | None:
@@ -20,9 +22,9 @@ def capacity_for(run: Run, plan: Plan) -> Capacity | None:
     return Capacity(plan, run.tuning.learning) if run.estimator and run.estimator.built_in == "tight" else None
 
 
-def construct(run: Run, worker: int = 0) -> Plan:
+def construct(run: Run, worker: int = 0, problem: Problem | None = None) -> Plan:
     """The best schedule so far, such as the user's start, or else a greedy plan; as a plan to search from."""
-    plan = new_plan(run, worker)
+    plan = new_plan(run, worker, problem)
     if run.best is None:
         plan.construct()
     else:
@@ -31,9 +33,9 @@ def construct(run: Run, worker: int = 0) -> Plan:
     return plan
 
 
-def first_plan(run: Run) -> Plan:
+def first_plan(run: Run, problem: Problem | None = None) -> Plan:
     with run.stage("greedy"):
-        plan = construct(run)
+        plan = construct(run, problem=problem)
         plan.polish_all(run.tuning.sweeps.efforts[0], run.budget)
         run.offer_plan(plan)
         if run.best is None:  # some day runs past closing, and a first plan is worth overrunning the limit
