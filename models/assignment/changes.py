@@ -40,7 +40,7 @@ class Original:
         model = built.model
         self.built = built
         self.rows = {id(row): (row, row.expr) for row in model.component_data_objects(pyo.Constraint)}
-        switches = set(map(id, built.switches))
+        switches = set(map(id, built.variables.switches))
         others = (variable for variable in model.component_data_objects(pyo.Var) if id(variable) not in switches)
         self.inner = {id(variable): (variable, _state_of(variable)) for variable in others}
         self.objective = model.objective.expr
@@ -147,7 +147,7 @@ class Changes:
     def additions(self) -> tuple[Additions, list[Any]]:
         """With the user's own variables, in the order of their columns. There must be no obstacle."""
         built = self._original.built
-        columns = {id(switch): place for place, switch in enumerate(built.switches)}
+        columns = {id(switch): place for place, switch in enumerate(built.variables.switches)}
         own = []
         rows = [*self._rows, self._objective]
         for variable in (variable for row in rows for variable, _ in row.terms):
@@ -162,8 +162,8 @@ class Changes:
             ),
             (len(rows), len(columns)),
         )
-        on_nodes = csr_array(matrix[:, : len(built.switches)] @ built.nodes_by_switch)
-        on_own = matrix[:, len(built.switches) :]
+        on_nodes = csr_array(matrix[:, : len(built.variables.switches)] @ built.variables.nodes_by_switch)
+        on_own = matrix[:, len(built.variables.switches) :]
         largest = abs(on_nodes[:-1]).max(axis=1).toarray().ravel() if self._rows else np.zeros(0)
         factors = 1 / np.where(largest > 0, largest, 1)
         scale = float(built.problem.tariff.scale)

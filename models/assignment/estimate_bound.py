@@ -1,6 +1,6 @@
-"""A Lagrangian bound on the optimum of the day assignment under a built-in estimator.
+"""A Lagrangian bound on the optimum of the day assignment under its surrogate.
 
-None of those estimators requires less of a resource than its load. So each minute of load beyond the regular ones is
+No estimator of the model requires less of a resource than its load. So each minute of load beyond the regular ones is
 charged a share of its weight, and each therapy takes its cheapest path at those prices. That is nearly the optimum for
 `trivial`, and lower for the others by what they add to the loads. It is an estimate's bound, and not the objective's.
 """

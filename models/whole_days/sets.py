@@ -106,7 +106,7 @@ class DaySets:
         return replace(self._offers, price=np.ascontiguousarray(price), items=items)
 
     def search(self, price: Floats, floor: float, width: int, budget: Budget, margin: float | None = None) -> Sets:
-        """Sets whose value exceeds `floor`, going on from only the `width` most promising labels of each layer.
+        """A beam search for sets whose value exceeds `floor`. Each layer keeps its `width` most promising labels.
 
         A complete answer holds a best set if that exceeds the floor. With a `margin`, it holds every set above
         the floor that is less than `margin` from the best, each with its least minutes.

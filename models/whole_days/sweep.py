@@ -1,22 +1,25 @@
 """Closing the gap: dynamic programming over the days, among all plans within a distance of the bound.
 
-Fix the prices of master.py. A path's *regret* is its priced cost above its therapy's cheapest, and a set's regret is
-its value below its day's best. Since the prices cancel, a plan's cost is exactly the bound plus all its regrets. No
-regret is negative. So a plan within a *distance* of the bound has no part whose regret exceeds that distance.
+Fix the prices of master.py. A path's *reduced cost* is its priced cost above its therapy's cheapest, and a set's
+reduced cost is its value below its day's best. Since the prices cancel, a plan's cost is exactly the bound plus all
+those, and none is negative. So a plan within a *distance* of the bound has no part whose reduced cost exceeds that
+distance.
 
 The sweep goes through the days in order. All that the past means for a therapy is its *options*: the nodes at which it
-can go on. A *state* holds the options of every therapy, and the regret so far. On each day a therapy waits or is
-treated, and that choice has a regret of its own: by how much it raises the therapy's cheapest way to the end. Along a
-path these add up to the path's regret. Each state is joined with each of the day's sets that its options allow.
+can go on. A *state* holds the options of every therapy, and the reduced cost so far. On each day a therapy waits or is
+treated, and that choice has a reduced cost of its own: by how much it raises the therapy's cheapest way to the end.
+Along a path these add up to the path's reduced cost. Each state is joined with each of the day's sets that its options
+allow.
 
 A state is dropped for two reasons only, so the sweep finds the cheapest plan within the distance if there is one:
 
-- Its regret exceeds the distance. The rest of the plan cannot take any of it back.
-- Another state has the same options and no more regret. The same continuations are open to both, at the same cost.
+- Its reduced cost exceeds the distance. The rest of the plan cannot take any of it back.
+- Another state has the same options and no more reduced cost. The same continuations are open to both, at the same
+  cost.
 
-Regrets are floats, so nothing is dropped for the first reason until it passes the distance by the pricing's rounding
-error. Two states with the same options differ in cost by a multiple of the tariff's step. Where that step is too fine
-for floats to tell, they are ranked by what they have paid, in whole numbers.
+Reduced costs are floats, so nothing is dropped for the first reason until it passes the distance by the pricing's
+rounding error. Two states with the same options differ in cost by a multiple of the tariff's step. Where that step is
+too fine for floats to tell, they are ranked by what they have paid, in whole numbers.
 """
 
 from collections.abc import Mapping
@@ -46,7 +49,7 @@ class _Choices(NamedTuple):
 
     offers: Ints  # the bit of each choice in the day's sets, and 0 for waiting
     following: IntTable  # the number of its options afterwards
-    regret: FloatTable  # infinite where the choice is not open
+    reduced: FloatTable  # infinite where the choice is not open
     paid: Ints  # the `Amounts` of the node, in a third dimension
 
     def made_in(self, sets: Ints) -> Ints:
@@ -59,10 +62,10 @@ class _Choices(NamedTuple):
 
 class _States(NamedTuple):
     options: NDArray[np.int16]  # by state and therapy: a number
-    regret: Floats
+    reduced: Floats
     parent: Ints  # its state on the day before
     day_set: Ints  # the place of the set that led here
-    paid: IntTable  # the `Amounts` so far; without columns where regrets can rank the states
+    paid: IntTable  # the `Amounts` so far; without columns where reduced costs can rank the states
 
 
 class DaySweep:
@@ -91,7 +94,7 @@ class DaySweep:
         choices = _Choices(
             offers=as_ints([0, *(1 << places)]),
             following=ints(*shape),
-            regret=np.full(shape, np.inf),
+            reduced=np.full(shape, np.inf),
             paid=ints(*shape, len(Amounts._fields)),
         )
         numbers: dict[Options, int] = {}
@@ -100,13 +103,13 @@ class DaySweep:
             later = tuple(node for node in options if graph.node_day[node] > day)
             if later or not options:
                 choices.following[number, _WAITS] = numbers.setdefault(later, len(numbers))
-                choices.regret[number, _WAITS] = min((to_go[node] for node in later), default=0.0) - best
+                choices.reduced[number, _WAITS] = min((to_go[node] for node in later), default=0.0) - best
             for node in options:
                 if graph.node_day[node] == day:
                     choice = choice_of_slot[graph.node_slot[node]]
                     heads = tuple(graph.arc_head[graph.first_arc[node] : graph.first_arc[node + 1]].tolist())
                     choices.following[number, choice] = numbers.setdefault(heads, len(numbers))
-                    choices.regret[number, choice] = to_go[node] - best
+                    choices.reduced[number, choice] = to_go[node] - best
                     choices.paid[number, choice] = graph.amounts_at([node])
         if len(numbers) > np.iinfo(np.int16).max:
             raise TooLargeError
@@ -118,8 +121,8 @@ class DaySweep:
     def sets_within(self, day: int, distance: float, budget: Budget) -> Sets:
         """The day's sets that a plan within `distance` can use.
 
-        A set also forces regret on the paths: each therapy must take its offer in it, or keep off the day. Shifting
-        the prices by those regrets lets the search count them too. They are found by making a slot very cheap or very
+        A set also forces reduced costs on the paths: each therapy must take its offer in it, or keep off the day.
+        Shifting the prices by those lets the search count them too. They are found by making a slot very cheap or very
         dear, and are capped just above the distance, which only lets more sets pass.
         """
         sets = self.days[day]
@@ -150,7 +153,7 @@ class DaySweep:
         is_step_too_fine = tariff.step <= 4 * Fraction(error) * tariff.scale
         states = _States(
             options=np.zeros((1, len(self._cheapest)), np.int16),
-            regret=np.zeros(1),
+            reduced=np.zeros(1),
             parent=ints(1),
             day_set=ints(1),
             paid=ints(1, len(Amounts._fields) if is_step_too_fine else 0),
@@ -164,9 +167,9 @@ class DaySweep:
             prices = self.pricing.prices[self.days[day].slots]
             earned = sum((own.chosen >> offer & 1) * price for offer, price in enumerate(prices))
             cost = np.where(minutes < NEVER, self.problem.minute_weight * minutes, np.inf)
-            regret = self.pricing.best_value[day] - earned + cost
-            states = self._states_after(day, states, own._replace(minutes=minutes), regret, distance + error, budget)
-            if budget.expired or not len(states.regret):
+            reduced = self.pricing.best_value[day] - earned + cost
+            states = self._states_after(day, states, own._replace(minutes=minutes), reduced, distance + error, budget)
+            if budget.expired or not len(states.reduced):
                 return None
             trail.append((states.parent, own.chosen[states.day_set], minutes[states.day_set]))
         state = int(self._ranked(states)[0])
@@ -177,14 +180,14 @@ class DaySweep:
         return plan[::-1]
 
     def _states_after(
-        self, day: int, states: _States, sets: Sets, set_regret: Floats, distance: float, budget: Budget
+        self, day: int, states: _States, sets: Sets, set_reduced: Floats, distance: float, budget: Budget
     ) -> _States:
-        """Join the states with the day's sets, some states at a time. The states come with the least regret first."""
-        left = distance - states.regret
+        """Join the states with the day's sets, some at a time. They come with the least reduced cost first."""
+        left = distance - states.reduced
         decided, required = self._demands(day, states, left)
-        ranked = as_ints(np.argsort(set_regret))
+        ranked = as_ints(np.argsort(set_reduced))
         ranked_sets = sets.chosen[ranked]
-        affordable = np.searchsorted(set_regret[ranked], left, side="right")  # by state, how many of the ranked sets
+        affordable = np.searchsorted(set_reduced[ranked], left, side="right")  # by state, how many of the ranked sets
         made = [choices.made_in(sets.chosen) for choices in self._choices[day]]
         parts = []
         cells = 0
@@ -193,7 +196,7 @@ class DaySweep:
             some = slice(first, first + 1 + _PAIRS_AT_ONCE // (1 + affordable[first]))
             parent, rank = np.nonzero(ranked_sets[: affordable[first]] & decided[some, None] == required[some, None])
             pairs = first + parent, ranked[rank]
-            parts.append(self._merged([self._joined(day, states, pairs, made, sets.minutes, set_regret, distance)]))
+            parts.append(self._merged([self._joined(day, states, pairs, made, sets.minutes, set_reduced, distance)]))
             compared = len(left[some]) * affordable[first]
             charge(2 * ARRAY_CALLS + MATRIX_ENTRY * compared + SWEEP_CELL * len(parent) * len(made))
             first = some.stop
@@ -206,11 +209,11 @@ class DaySweep:
         return self._merged(parts) if parts else states
 
     def _demands(self, day: int, states: _States, left: Floats) -> tuple[Ints, Ints]:
-        """A quick filter. By state, the offers on which the regret `left` leaves no choice, and which to take."""
+        """A quick filter. By state, the offers on which the reduced cost `left` leaves no choice, and which to take."""
         allowed = ints(len(left))
         required = ints(len(left))
         for therapy, choices in enumerate(self._choices[day]):
-            is_open = choices.regret[states.options[:, therapy]] <= left[:, None]
+            is_open = choices.reduced[states.options[:, therapy]] <= left[:, None]
             open_offers = is_open @ choices.offers
             allowed |= open_offers
             required |= np.where(is_open.sum(axis=1) == 1, open_offers, 0)
@@ -223,20 +226,20 @@ class DaySweep:
         pairs: tuple[Ints, Ints],
         made: list[Ints],
         minutes: Ints,
-        set_regret: Floats,
+        set_reduced: Floats,
         distance: float,
     ) -> _States:
         """The states that pairs of a state and a set lead to within the distance. `made` is by therapy and set."""
         parent, day_set = pairs
-        regret = states.regret[parent] + set_regret[day_set]
+        reduced = states.reduced[parent] + set_reduced[day_set]
         for therapy, choices in enumerate(self._choices[day]):
-            if choices.regret.any():
-                regret += choices.regret[states.options[parent, therapy], made[therapy][day_set]]
-            is_near = regret <= distance
+            if choices.reduced.any():
+                reduced += choices.reduced[states.options[parent, therapy], made[therapy][day_set]]
+            is_near = reduced <= distance
             if not is_near.all():
                 parent = parent[is_near]
                 day_set = day_set[is_near]
-                regret = regret[is_near]
+                reduced = reduced[is_near]
         options = np.empty((len(parent), len(made)), np.int16)
         paid = states.paid[parent]
         for therapy, choices in enumerate(self._choices[day]):
@@ -246,23 +249,23 @@ class DaySweep:
                 paid += choices.paid[taken]
         if paid.size:
             paid[:, Amounts._fields.index("minutes")] += minutes[day_set]
-        return _States(options, regret, parent, day_set, paid)
+        return _States(options, reduced, parent, day_set, paid)
 
     def _ranked(self, states: _States) -> Ints:
         """The places of the states, such that of those with the same options the cheapest comes first."""
         if not states.paid.size:
-            return as_ints(np.argsort(states.regret, kind="stable"))
+            return as_ints(np.argsort(states.reduced, kind="stable"))
         distinct, inverse = np.unique(states.paid, axis=0, return_inverse=True)
         costs = list(map(self.problem.tariff.exact, distinct.tolist()))
         ranks = np.argsort(sorted(range(len(costs)), key=costs.__getitem__))
         return as_ints(np.argsort(ranks[inverse.ravel()], kind="stable"))
 
     def _merged(self, parts: list[_States]) -> _States:
-        """Of the states with the same options only the cheapest, with the least regret first."""
+        """Of the states with the same options only the cheapest, with the least reduced cost first."""
         states = _States(*(np.concatenate(column) for column in zip(*parts, strict=True)))
         ranked = self._ranked(states)
         options = np.ascontiguousarray(states.options[ranked])
         as_bytes = options.view(f"V{options.itemsize * options.shape[1]}").ravel()
         kept = ranked[np.unique(as_bytes, return_index=True)[1]]
-        kept = kept[np.argsort(states.regret[kept], kind="stable")]
+        kept = kept[np.argsort(states.reduced[kept], kind="stable")]
         return _States._make(column[kept] for column in states)

@@ -26,7 +26,7 @@ def main(first: int = 101, count: int = 20, fitting: float = 30, measuring: floa
         for key, values in own.items():
             errors[key].append(fmean(values))
         names: list[EstimatorChoice] = ["trivial", *["paper"] * (len(instance.rooms) <= 3), "tight", fitted]
-        runs = px.bench([instance], ["ig", "mip-cp"], estimators=names, time_limit=planning)
+        runs = px.bench([instance], ["ig"], estimators=names, time_limit=planning)
         objectives = {(run["method"], run["estimator"]): run["objective"] for run in runs}
         for key, objective in objectives.items():
             ratios[key].append(objective / objectives["ig", "tight"])

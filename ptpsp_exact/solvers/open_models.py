@@ -44,7 +44,7 @@ class DayAssignment:
     to place, `solve` decomposes the model over each therapy's paths, unless `frozen` is False.
 
     After `solve`, the variables hold the plan. `assignment_is_optimal` speaks of the estimate, not of the objective,
-    and `days_are_optimal` of the sequences for that assignment. `estimate_bound` is the solver's bound on the model's
+    and `days_are_optimal` of the sequences for that assignment. `estimate_bound` is a bound on the model's
     own objective, or None. It is an estimate too, and says nothing certain about any schedule.
     """
 
@@ -104,8 +104,7 @@ class DayAssignment:
         """
         from ptpsp_exact.models.assignment.changes import Changes
         from ptpsp_exact.models.backends.pyomo_solvers import check_solver
-        from ptpsp_exact.solvers.methods.day_assignment import Proofs, solve_whole
-        from ptpsp_exact.solvers.methods.mip_cp import solve_by_paths
+        from ptpsp_exact.solvers.methods.day_assignment import Proofs, solve_decomposed, solve_whole
 
         effort = effort_of(time_limit, work, workers)
         options = Options(
@@ -126,9 +125,7 @@ class DayAssignment:
             if additions is None:
                 proofs = solve_whole(run, built, self.model, changes, self._start)
             else:
-                run.additions = additions
-                run.offer(self._start)
-                proofs = Proofs(days_are_optimal=solve_by_paths(run, additions))
+                proofs = solve_decomposed(run, additions, self._start)
             self.assignment_is_optimal, self.days_are_optimal, self.estimate_bound = proofs
             if self.assignment_is_optimal and self.days_are_optimal:
                 run.ending = "done"

@@ -19,7 +19,8 @@ _UNSEEN_CLINICS = [f"clinic:{size}:{seed}" for seed, size in enumerate((100, 150
 _FACILITIES = _cases("staff", "breaks", "shifts", "tworoom", "fiveroom", "mixed", "reviews", "carbon")
 _RANDOM = [f"random:100:{seed}" for seed in range(101, 121)]
 _ROUGH_DAYS = [f"{family}:60:{seed}" for family in ("breakday", "staffday") for seed in range(101, 106)]
-_FOR_MIP = [*_UNSEEN_CLINICS[::2], "staff:100:101"]
+_FOR_MIP = ["clinic:100:121", "clinic:300:122"]
+_WITH_AND_WITHOUT_MIP = ["mip-cp", "mip-cp-no-mip", "mip-cp-no-neighbourhoods", "hybrid"]
 _FOR_PARTS = ["clinic:150:301", "random:100:301", "random:100:302"]
 _DAYS = _suite("day", "skewday")
 _TABLE_1 = _suite(100, 150, 200, 300)
@@ -42,7 +43,7 @@ PRESETS = {
     "unseen-clinics": [Grid(_UNSEEN_CLINICS, ["hybrid"], 60, 2)],
     "facilities": [Grid(_FACILITIES, ["hybrid"], 60, 2)],
     "random": [Grid(_RANDOM, ["hybrid"], 60, 2), Grid(_RANDOM, ["ig/tight"], 60)],
-    "mip": [Grid(_FOR_MIP, ["ig", "mip-cp"], 60, estimators=["tight", "paper"])],
+    "mip": [Grid(_FOR_MIP, _WITH_AND_WITHOUT_MIP, 30, seeds=3, estimators=["tight"])],
     "rough-days": [Grid(_ROUGH_DAYS, ["day"], 10, 2)],
     "baseline": [Grid(_CLINICS, ["ig/paper"], 300), Grid(["clinic-100-1", "clinic-300-1"], ["ig/paper", "mip-cp"], 60)],
     "parts": [

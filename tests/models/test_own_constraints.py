@@ -44,6 +44,7 @@ def test_a_row_that_the_start_breaks_holds_and_the_bound_is_the_plain_instances(
     assert first_days(result)[:2] == [7, 7] and model.x[0, 1, 7].value == 1
     assert 0 < result.lower_bound <= px.solve(three_patients(), method="exact", work=20).objective
     assert all(row.slack() > -1e-6 for row in model.component_data_objects(pyo.Constraint))
+    assert 0 <= assignment.estimate_bound <= pyo.value(model.objective) + 1e-9
 
 
 def test_a_fixed_variable_and_a_bound_hold(assignment):

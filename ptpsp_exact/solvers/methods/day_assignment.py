@@ -1,13 +1,16 @@
-"""Solving the Pyomo model whole, as a user may have changed it. mip_cp.py has its decomposition."""
+"""Solving the Pyomo model that a user may have changed: whole, or by the decomposition of mip_cp.py."""
 
 from typing import Any, NamedTuple
 
 from ptpsp_exact.core.errors import InfeasibleError, InputError
 from ptpsp_exact.core.text import first_few
+from ptpsp_exact.models.assignment.additions import Additions
 from ptpsp_exact.models.assignment.changes import Changes
+from ptpsp_exact.models.assignment.estimate_bound import least_estimate
 from ptpsp_exact.models.assignment.model import AssignmentModel
 from ptpsp_exact.models.backends.mip import solve_mip
 from ptpsp_exact.prepared.problem import Timetable
+from ptpsp_exact.solvers.methods.mip_cp import solve_by_paths
 from ptpsp_exact.solvers.runtime.run import Run
 from ptpsp_exact.solvers.steps.bounding import with_bound
 from ptpsp_exact.solvers.steps.greedy import new_plan
@@ -16,6 +19,7 @@ from ptpsp_exact.solvers.steps.solving_days import sequence_plan
 # Each is a share of what is left of the budget by then.
 _BOUND_SHARE = 0.15
 _MIP_SHARE = 0.8
+_ESTIMATE_SHARE = 0.03
 
 
 class Proofs(NamedTuple):
@@ -53,3 +57,13 @@ def solve_whole(run: Run, built: AssignmentModel, model: Any, changes: Changes, 
         plan = new_plan(run)
         plan.assign(path)
         return Proofs(outcome.optimal, sequence_plan(run, plan), outcome.bound)
+
+
+def solve_decomposed(run: Run, additions: Additions, start: Timetable) -> Proofs:
+    """Added rows can only raise the model's optimum. Added terms may lower it, and leave it without a bound."""
+    run.additions = additions
+    run.offer(start)
+    bound = None
+    if not additions.has_costs:
+        bound = float(run.unscaled(least_estimate(run.problem, run.budget.part(_ESTIMATE_SHARE))))
+    return Proofs(days_are_optimal=solve_by_paths(run, additions), estimate_bound=bound)
