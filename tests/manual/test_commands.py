@@ -26,11 +26,11 @@ from ptpsp_exact.studies.bench import tasks_of
 
 # The pages of each group are followed one after the other, in one folder.
 GUIDES = [
-    ("install", "first-plan", "every-week"),
+    ("first-plan", "every-week"),
     ("api",),
     ("../README",),
 ]
-STUDIES = [("uses", "certificates", "instances"), ("estimators",), ("commands",), ("paper",), ("benchmarks",)]
+STUDIES = [("index", "certificates", "instances"), ("estimators",), ("commands",), ("paper",), ("benchmarks",)]
 
 SET_UP = ("python3 -m venv", "pip install", "bash .ci/test")  # .ci/run does these, and would call itself from here
 LEAST_EFFORT = {
