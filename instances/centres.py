@@ -1,10 +1,10 @@
-"""A centre's own rules, laid over an instance without: a choice of room, hours, unbroken and following courses."""
+"""A centre's own rules, laid over an instance without: rooms, hours, unbroken and following courses, particles."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ptpsp_exact.core.course import Course
-from ptpsp_exact.core.instance import Alternative, Follows, Instance, Therapy, Treatment
+from ptpsp_exact.core.instance import Alternative, Follows, Instance, Resource, Therapy, Treatment, Use
 from ptpsp_exact.instances.draws import Draw
 
 # Shares of the therapies.
@@ -12,13 +12,33 @@ _WITH_CHOICE = 0.88
 _FOLLOWING = 0.14
 _UNBROKEN = 0.2
 _WITH_HOURS = 0.12
+_CARBON = 0.3
 _CHANGES_ALLOWED = 0.3  # of the centres
 _ROOM_CHANGE = 0.05
+_SWITCH_MINUTES = 3
+_NURSES = 2
 
 
 def with_second_rooms(instance: Instance, draw: Draw) -> Instance:
     """Each therapy may also use one other room."""
     return replace(instance, therapies=tuple(_with_rooms(instance, t, 1, {}, draw) for t in instance.therapies))
+
+
+def with_particles(instance: Instance, draw: Draw) -> Instance:
+    """Protons and carbon ions on a beam that needs time to switch, and a pool of nurses for every preparation."""
+
+    def prepared(entry: Treatment) -> Treatment:
+        room, beam = entry.uses[:2]
+        return replace(entry, uses=(*entry.uses, *[Use("nurses", room.start, beam.start)] * (room.start < beam.start)))
+
+    def with_particle(therapy: Therapy) -> Therapy:
+        particle = "carbon" if draw.uniform() < _CARBON else "proton"
+        return replace(therapy, particle=particle, entries=tuple(map(prepared, therapy.entries)))
+
+    beam, *others = instance.resources
+    nurses = Resource("nurses", "other", beam.regular, capacity=_NURSES)
+    resources = replace(beam, switch_minutes=_SWITCH_MINUTES), *others, nurses
+    return replace(instance, resources=resources, therapies=tuple(map(with_particle, instance.therapies)))
 
 
 def with_own_rules(instance: Instance, teams: Sequence[Sequence[str]], draw: Draw) -> Instance:

@@ -14,7 +14,7 @@ from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.course import Course
 from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.instance import HoursException, Instance, Therapy
-from ptpsp_exact.instances.centres import with_own_rules, with_second_rooms
+from ptpsp_exact.instances.centres import with_own_rules, with_particles, with_second_rooms
 from ptpsp_exact.instances.draws import Draw, Patients, Times
 from ptpsp_exact.instances.facilities import (
     OPENS,
@@ -65,8 +65,11 @@ FAMILIES = {
     "breakday": _Family(_DAY, Facility(regular=14), breaks=True),
     "choice": _Family(_CLINIC, pace=62),
     "centre": _Family(_CLINIC, pace=62),
+    "particles": _Family(_CLINIC, pace=62),
+    "particleday": _Family(_DAY, Facility(regular=14)),
 }
-_DRAWN_AS = {"choice": "clinic", "centre": "random"}  # these add rules to the other's instance of the same seed
+# These add rules to the other's instance of the same seed.
+_DRAWN_AS = {"choice": "clinic", "centre": "random", "particles": "clinic", "particleday": "day"}
 
 
 def generate(
@@ -167,6 +170,8 @@ def generate(
     instance = replace(instance, therapies=tuple(therapies))
     if facility.booked_days:
         instance = with_bookings(instance, facility.booked_days)
+    if family in ("particles", "particleday"):
+        return with_particles(instance, draw)
     if family == "choice":
         return with_second_rooms(instance, draw)
     return with_own_rules(instance, patients.teams, draw) if family == "centre" else instance

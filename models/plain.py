@@ -17,6 +17,7 @@ from ptpsp_exact.core.day import open_days
 from ptpsp_exact.core.instance import Treatment
 from ptpsp_exact.core.work import MODEL_TERM, charge
 from ptpsp_exact.models.backends.cp_sat import start_domain
+from ptpsp_exact.models.sharing import Holding, share
 from ptpsp_exact.prepared.options import changes_room, last_booked_room
 
 _Switch = cp_model.IntVar
@@ -44,7 +45,7 @@ class PlanModel:
         self.steps: list[Step] = []
         facilities, settled = open_days(instance)
         self._facility = dict(zip(instance.working_days, facilities, strict=True))
-        self._intervals: dict[tuple[str, int], list[cp_model.IntervalVar]] = defaultdict(list)
+        self._uses: dict[tuple[str, int], list[Holding]] = defaultdict(list)
         self._eta = {
             (resource, day): self.model.new_int_var(0, max(0, facility.opening[1] - hours.regular[1]), "")
             for day, facility in self._facility.items()
@@ -52,6 +53,7 @@ class PlanModel:
         }
         delays = []
         lateness = []
+        stretches = []
         changes: list[Any] = []
         steps_of: dict[str, list[Step]] = defaultdict(list)
         for course in courses:
@@ -65,10 +67,13 @@ class PlanModel:
             changes += self._add_rooms(course, steps)
             delays.append(self._chosen([(course.delay(day), on) for day, on in steps[-1].on_day.items()]))
             lateness.append(self._chosen([(course.lateness(day), on) for day, on in steps[0].on_day.items()]))
-        for intervals in self._intervals.values():
-            self.model.add_no_overlap(intervals)
+            if instance.weights.stretch_day:
+                stretches.append(self._stretch(course, steps, delays[-1]))
+        for (resource, day), uses in self._uses.items():
+            share(self.model, self._facility[day].hours[resource], uses)
         broken = self._add_promises(steps_of) if instance.weights.move else []
-        terms: tuple[list[Any], ...] = [settled, *self._eta.values()], delays, lateness, [], changes, broken, []
+        minutes = [settled, *self._eta.values()]
+        terms: tuple[list[Any], ...] = minutes, delays, lateness, [], changes, broken, [], stretches
         self.amounts = tuple(cp_model.LinearExpr.sum(each) for each in terms)
 
     def _chosen(self, options: Collection[tuple[int, _Switch]]) -> cp_model.IntVar:
@@ -76,6 +81,14 @@ class PlanModel:
         variable = self.model.new_int_var(0, max([0, *(value for value, _ in options)]), "")
         self.model.add(variable == sum(value * switch for value, switch in options))
         return variable
+
+    def _stretch(self, course: Course, steps: list[Step], delay: cp_model.IntVar) -> Any:
+        if course.done:
+            return delay
+        shortest_end = self._chosen([(course.shortest_end(day) or 0, on) for day, on in steps[0].on_day.items()])
+        days = self.model.new_int_var(0, max(self._facility), "")
+        self.model.add_max_equality(days, [0, steps[-1].day - shortest_end])
+        return course.therapy.weight * days
 
     def _any_of(self, switches: Sequence[_Switch]) -> _Switch:
         """Of switches that exclude each other."""
@@ -93,7 +106,7 @@ class PlanModel:
         return steps
 
     def _add_treatment(self, ways: Sequence[Treatment], days: Sequence[int]) -> Step:
-        """The rules `completeness`, `opening`, `hours`, `availability` and `overlap`, and the overtime."""
+        """The rules `completeness`, `opening`, `hours`, and `availability`, and the overtime."""
         model = self.model
         start = model.new_int_var(0, max(facility.opening[1] for facility in self._facility.values()), "")
         by_day: dict[int, list[_Switch]] = defaultdict(list)
@@ -108,8 +121,7 @@ class PlanModel:
                 own.append(switch)
                 model.add_linear_expression_in_domain(start, start_domain(facility, way)).only_enforce_if(switch)
                 for resource, begin, end in way.uses:
-                    use = model.new_optional_fixed_size_interval_var(start + begin, end - begin, switch, "")
-                    self._intervals[resource, day].append(use)
+                    self._uses[resource, day].append(Holding(start + begin, end - begin, way.particle, switch))
                     late = start + end - facility.hours[resource].regular[1]
                     model.add(self._eta[resource, day] >= late).only_enforce_if(switch)
         charge(MODEL_TERM * 10 * len(days) * len(ways))

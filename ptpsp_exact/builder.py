@@ -39,8 +39,9 @@ class Model:
     Days count from `start_date`, which is day 0. Times are minutes after midnight, as pairs of from and to: resources
     work during `regular`, and in overtime until the end of `opening`. `weekdays` count from 0 for Monday. `holidays`
     are days. `horizon` is the number of days to plan; by default, enough for every therapy. With `shared_beam`, all
-    rooms share one beam, which is unavailable during `beam_breaks`. `weights`, `steady_minutes`, `move_minutes` and
-    `time_zone` are those of `Instance`.
+    rooms share one beam, which is unavailable during `beam_breaks`. It needs `switch_minutes` between two
+    particles. `spare_days` are further working days that no treatment has to use. `week_start`,
+    `weights`, `steady_minutes`, `move_minutes` and `time_zone` are those of `Instance`.
     """
 
     def __init__(
@@ -59,10 +60,16 @@ class Model:
         steady_minutes: int = 60,
         move_minutes: int = 0,
         time_zone: str | None = None,
+        switch_minutes: int = 0,
+        week_start: int = 0,
+        spare_days: Iterable[int] = (),
     ) -> None:
         regular = converted("regular", regular, Interval)
         shared_beam = converted("shared_beam", shared_beam, bool)
-        beam = [Resource(_BEAM, "beam", regular, tuple(beam_breaks))] * shared_beam
+        if converted("switch_minutes", switch_minutes, int) and not shared_beam:
+            raise InputError("switch_minutes: only a shared beam switches")
+        beam = [Resource(_BEAM, "beam", regular, tuple(beam_breaks), switch_minutes=switch_minutes)] * shared_beam
+        self._weekdays = converted("weekdays", weekdays, tuple[int, ...])
         opening = (regular[0], regular[0] + 1440) if opening is None else opening
         self._empty = Instance(
             name=name,
@@ -75,11 +82,12 @@ class Model:
             steady_minutes=steady_minutes,
             move_minutes=move_minutes,
             time_zone=time_zone,
+            week_start=week_start,
         )
         self._regular = regular
         self._horizon = converted("horizon", horizon, int | None)
         self._shared_beam = shared_beam
-        self._weekdays = converted("weekdays", weekdays, tuple[int, ...])
+        self._spare_days = converted("spare_days", spare_days, tuple[int, ...])
         self._holidays = converted("holidays", holidays, tuple[int, ...])
         self._resources = beam
         self._therapies = list[Therapy]()
@@ -94,15 +102,19 @@ class Model:
         number = 1 + sum(resource.kind == "room" for resource in self._resources)
         return self._add(name or f"room{number}", "room", regular, breaks)
 
-    def add_staff(self, name: str, *, regular: Interval | None = None, breaks: Iterable[Interval] = ()) -> Resource:
-        """A person, team or device that serves one treatment at a time, such as an anaesthetist.
+    def add_staff(
+        self, name: str, *, regular: Interval | None = None, breaks: Iterable[Interval] = (), capacity: int = 1
+    ) -> Resource:
+        """A person, team or device, such as an anaesthetist, that serves `capacity` treatments at a time.
 
         `name`, `regular` and `breaks` are as for a room.
         """
-        return self._add(name, "other", regular, breaks)
+        return self._add(name, "other", regular, breaks, capacity)
 
-    def _add(self, name: str, kind: Kind, regular: Interval | None, breaks: Iterable[Interval]) -> Resource:
-        resource = Resource(name, kind, self._regular if regular is None else regular, tuple(breaks))
+    def _add(
+        self, name: str, kind: Kind, regular: Interval | None, breaks: Iterable[Interval], capacity: int = 1
+    ) -> Resource:
+        resource = Resource(name, kind, self._regular if regular is None else regular, tuple(breaks), (), capacity)
         self._resources.append(converted(f"resource {name}", resource, Resource))
         return self._resources[-1]
 
@@ -120,6 +132,7 @@ class Model:
         first_day_extra: int = 0,
         staff: Resource | str | Sequence[Resource | str] = (),
         follows: Therapy | Follows | str | None = None,
+        preparing_staff: Resource | str | Sequence[Resource | str] = (),
         **rules: Any,
     ) -> Therapy:
         """A therapy of `fractions` treatments.
@@ -131,17 +144,19 @@ class Model:
             earliest_start: The first day on which it may start.
             latest_start: The last. By default it has two weeks, from the day when what it follows is surely over.
             preparation: The minutes in the room before the beam.
-            beam: The minutes of irradiation.
+            beam: The minutes of irradiation; 0 for a scan or a review, which holds no beam.
             exit: The minutes in the room after that.
             first_day_extra: The minutes by which the first preparation is longer.
             staff: Further resources that each treatment holds throughout.
             follows: A therapy that was added before, and must be over first. A `Follows` also sets the rest.
-            **rules: Further fields of `Therapy`, such as `max_per_week=3`, `unbroken=True`, `hours=(780, 1080)` or
+            preparing_staff: Further resources that each treatment holds during its preparation.
+            **rules: Further fields of `Therapy`, such as `max_per_week=3`, `particle="carbon"`, `hours=(780, 1080)` or
                 `booked=[(0, 480)]`. By default there are four or five treatments a week.
         """
         name = f"T{len(self._therapies) + 1}" if name is None or name == "" else converted("name", name, str)
         rooms = _ids(f"therapy {name}.room", room)
         others = _ids(f"therapy {name}.staff", staff)
+        preparing = _ids(f"therapy {name}.preparing_staff", preparing_staff)
 
         def whole(argument: str, value: int) -> int:
             return int(converted(f"therapy {name}.{argument}", value, int))
@@ -162,7 +177,10 @@ class Model:
             begins = preparation + extra
             duration = begins + beam + exit
             held = [Use(resource, 0, duration) for resource in (place, *others)]
-            return Alternative(duration, (*held, *[Use(_BEAM, begins, begins + beam)] * self._shared_beam))
+            held += [Use(resource, 0, begins) for resource in preparing if begins]
+            if self._shared_beam and beam:
+                held.append(Use(_BEAM, begins, begins + beam))
+            return Alternative(duration, tuple(held))
 
         def treatment(extra: int) -> Treatment:
             own, *alternatives = (way(place, extra) for place in rooms)
@@ -177,7 +195,9 @@ class Model:
         latest_start = whole("latest_start", latest_start)
         first = replace(treatment(first_day_extra), window=(earliest_start, latest_start), count=min(1, fractions))
         entries = (first, replace(treatment(0), count=fractions - 1)) if fractions > 1 else (first,)
-        therapy = replace(usual_rules(name, rules, self._weekdays), entries=entries, follows=follows, **rules)
+        therapy = replace(
+            usual_rules(name, rules, self._weekdays, self._empty.week_start), entries=entries, follows=follows, **rules
+        )
         therapy = replace(therapy, excused=tuple(sorted({*therapy.excused, *self._holidays})))
         self._therapies.append(converted(f"therapy {name}", therapy, Therapy))
         return self._therapies[-1]
@@ -192,9 +212,13 @@ class Model:
         ends = map(self._last_day, self._therapies)
         horizon = self._horizon or 1 + max(ends, default=0)
         first = self._empty.start_date.weekday()
-        days = tuple(d for d in range(horizon) if (first + d) % 7 in self._weekdays and d not in self._holidays)
+        days = {d for d in range(horizon) if (first + d) % 7 in self._weekdays and d not in self._holidays}
         return replace(
-            self._empty, working_days=days, resources=tuple(self._resources), therapies=tuple(self._therapies)
+            self._empty,
+            working_days=tuple(days.union(self._spare_days)),
+            spare_days=self._spare_days,
+            resources=tuple(self._resources),
+            therapies=tuple(self._therapies),
         )
 
     def solve(self, **options: Any) -> Result:

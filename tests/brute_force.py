@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
-from itertools import combinations, pairwise, product
+from itertools import combinations, pairwise, permutations, product
 
 import ptpsp_exact as px
 from ptpsp_exact.core.day import Day
@@ -12,7 +12,7 @@ from ptpsp_exact.core.day import Day
 
 @cache
 def day_optimum(day, objective="extended"):
-    """Start everything early; on a clash, try each of the two treatments first. Infinite if nothing fits."""
+    """Start everything early; where too many meet, try each before each other. Infinite if nothing fits."""
     treatments, best, pins = day.treatments, math.inf, dict(day.pins)
 
     def settle(arcs):
@@ -36,22 +36,24 @@ def day_optimum(day, objective="extended"):
             moved = starts != before
         return starts
 
+    def differ(i, j):
+        return treatments[i].particle != treatments[j].particle
+
     def branch(arcs):
         nonlocal best
         starts = settle(arcs)
         if starts is None or day.value(starts, objective) >= best:
             return
-        for i, j in combinations(range(len(treatments)), 2):
-            for mine in treatments[i].uses:
-                theirs = treatments[j].use_of(mine.resource)
-                if (
-                    theirs
-                    and not (i in pins and j in pins)
-                    and starts[i] + mine.start < starts[j] + theirs.end
-                    and starts[j] + theirs.start < starts[i] + mine.end
-                ):
-                    branch([*arcs, (i, j, mine.end - theirs.start)])
-                    branch([*arcs, (j, i, theirs.end - mine.start)])
+        for hours in day.resources:
+            uses = {i: use for i, treatment in enumerate(treatments) if (use := treatment.use_of(hours.id))}
+            for crowd in combinations(uses, hours.capacity + 1):
+                ways_out = [
+                    (i, j, uses[i].end - uses[j].start + hours.switch_minutes * differ(i, j))
+                    for i, j in permutations(crowd, 2)
+                ]
+                if not set(crowd) <= set(pins) and all(starts[j] < starts[i] + lag for i, j, lag in ways_out):
+                    for way_out in ways_out:
+                        branch([*arcs, way_out])
                     return
         best = day.value(starts, objective)
 
@@ -72,7 +74,7 @@ def courses(instance, therapy):
     return found
 
 
-def exact_cost(weights, minutes, delay, late, drift=0, changes=0, broken=0, jumps=0):
+def exact_cost(weights, minutes, delay, late, drift=0, changes=0, broken=0, jumps=0, stretch=0):
     charged = [
         (weights.extended_hour, Fraction(minutes) / 60),
         (weights.finish_day, delay),
@@ -81,39 +83,52 @@ def exact_cost(weights, minutes, delay, late, drift=0, changes=0, broken=0, jump
         (weights.room_change or 0, changes),
         (weights.move, broken),
         (weights.jump_hour, Fraction(jumps, 60)),
+        (weights.stretch_day, stretch),
     ]
     return sum(Fraction(str(weight)) * amount for weight, amount in charged)
+
+
+def soonest_end(instance, therapy, choices):
+    """Without spare days, if that can be."""
+    regular = [days for days in choices if set(instance.spare_days).isdisjoint(days[len(therapy.booked) :])]
+    return min(days[-1] for days in regular or choices)
+
+
+def _days_cost(instance, therapy, days, earliest, choices):
+    """Delay, lateness and stretch. `choices` are all of the therapy's."""
+    late = 0 if therapy.booked or therapy.target is None else max(0, days[0] - therapy.target)
+    shortest = soonest_end(instance, therapy, [other for other in choices if other[0] == days[0]])
+    delay, stretch = (therapy.weight * max(0, days[-1] - end) for end in (earliest, shortest))
+    return exact_cost(instance.weights, 0, delay, therapy.weight * late, stretch=stretch)
 
 
 def plan_optimum(instance, day_minutes=day_optimum):
     """As an exact fraction, or infinite."""
     options, best = [courses(instance, therapy) for therapy in instance.therapies], math.inf
 
-    def place(index, placed, delay, late):
+    def place(index, placed, cost):
         nonlocal best
         minutes = sum(day_minutes(Day.holding(instance, day, members)) for day, members in placed.items())
-        if minutes == math.inf or exact_cost(instance.weights, minutes, delay, late) >= best:
-            if day_minutes is day_optimum or index == len(options):  # an estimate may fall when a day grows
-                return
-        elif index == len(options):
-            best = exact_cost(instance.weights, minutes, delay, late)
+        total = math.inf if minutes == math.inf else cost + exact_cost(instance.weights, minutes, 0, 0)
+        if index == len(options):
+            best = min(best, total)
+        if index == len(options) or (total >= best and day_minutes is day_optimum):  # an estimate may fall again
             return
         therapy = instance.therapies[index]
         for days in options[index]:
             rows = [px.Appointment(therapy.id, n + 1, day, 0) for n, day in enumerate(days)]
             grown = placed | {a.day: (*placed.get(a.day, ()), a) for a in rows}
-            after = days[-1] - min(course[-1] for course in options[index])
-            overdue = 0 if therapy.booked or therapy.target is None else max(0, days[0] - therapy.target)
-            place(index + 1, grown, delay + therapy.weight * after, late + therapy.weight * overdue)
+            earliest = soonest_end(instance, therapy, options[index])
+            place(index + 1, grown, cost + _days_cost(instance, therapy, days, earliest, options[index]))
 
-    place(0, {}, 0, 0)
+    place(0, {}, 0)
     return best
 
 
 def _is_unbroken(instance, therapy, days):
-    open_days = [day for day in instance.working_days if day not in therapy.excused]
+    due = [day for day in instance.working_days if day not in (*therapy.excused, *instance.spare_days)]
     later = list(pairwise(days))[max(0, len(therapy.booked) - 1) :]
-    return all(after == min((day for day in open_days if day > before), default=None) for before, after in later)
+    return not any(before < day < after for before, after in later for day in due)
 
 
 def _can_follow(before, last_day, therapy, first_day):
@@ -122,12 +137,13 @@ def _can_follow(before, last_day, therapy, first_day):
     return both_booked or least <= first_day - last_day <= (math.inf if most is None else most)
 
 
-def _day_choices(instance):
+def _day_choices(instance, barred=()):
     """By therapy, its valid tuples of days, less those that can follow none of the therapy before."""
     choices = {}
     for therapy in (therapy for chain in instance.chains for therapy in chain):
         own = courses(instance, replace(therapy, unbroken=False, hours=None, follows=None))
         own = [days for days in own if not therapy.unbroken or _is_unbroken(instance, therapy, days)]
+        own = [days for days in own if set(barred).isdisjoint(days[len(therapy.booked) :])]
         if therapy.follows and not therapy.booked:
             before = instance.therapy_by_id[therapy.follows.therapy]
             ends = {days[-1] for days in choices[before.id]}
@@ -174,6 +190,7 @@ def _day_cost(instance, day, members):
 def centre_optimum(instance):
     """The same as `plan_optimum`, with a choice of room, unbroken and following courses, hours and promises."""
     day_choices = _day_choices(instance)
+    regular_choices = _day_choices(instance, instance.spare_days) if instance.spare_days else day_choices
     therapies = [therapy for chain in instance.chains for therapy in chain]
     day_cost = cache(lambda day, members: _day_cost(instance, day, members))
     best = math.inf
@@ -193,9 +210,9 @@ def centre_optimum(instance):
                 continue
             rows = [px.Appointment(therapy.id, n + 1, days[n], 0, room) for n, room in enumerate(rooms)]
             grown = placed | {a.day: (*placed.get(a.day, ()), a) for a in rows}
-            delay = therapy.weight * (days[-1] - min(course[-1] for course in day_choices[therapy.id]))
-            late = 0 if therapy.booked or therapy.target is None else therapy.weight * max(0, days[0] - therapy.target)
-            own = exact_cost(instance.weights, 0, delay, late, changes=changes, broken=len(therapy.promised))
+            earliest = min(course[-1] for course in regular_choices[therapy.id] or day_choices[therapy.id])
+            own = _days_cost(instance, therapy, days, earliest, day_choices[therapy.id])
+            own += exact_cost(instance.weights, 0, 0, 0, changes=changes, broken=len(therapy.promised))
             place(index + 1, grown, days[-1], cost + own)
 
     place(0, {}, None, 0)

@@ -11,6 +11,8 @@ from ptpsp_exact.core.course import Course
 from ptpsp_exact.core.day import Day
 
 SEEDS = st.integers(0, 2**32)
+FIRST_PARTICLE_SEED = 1_000_000
+_PARTICLES = (None, "proton", "carbon")
 
 
 def _span(draw, low, high):
@@ -58,7 +60,35 @@ def random_day(seed, most=5, most_rooms=5):
     if draw.random() < 0.3:
         treatments[0] = treatments[-1]
     opening = (draw.choice([10, 10, 16]), draw.choice([400, 400, 400, draw.randint(35, 70)]))
+    if not plain and _has_particles(seed):
+        resources = _shared(draw, resources)
+        treatments = [each.with_particle(draw.choice(_PARTICLES)) for each in treatments]
     return Day(opening, tuple(r.on(0) for r in resources), tuple(treatments))
+
+
+def _has_particles(seed):
+    """Whether the seed gets the rules of a particle centre. A million from `FIRST_PARTICLE_SEED` on do."""
+    return FIRST_PARTICLE_SEED <= seed < 2 * FIRST_PARTICLE_SEED or random.Random(f"has-{seed}").random() < 0.5
+
+
+def _shared(draw, resources):
+    changes = {"beam": lambda: {"switch_minutes": draw.choice([0, 2, 7])}, "room": dict}
+    changes["other"] = lambda: {"capacity": draw.choice([1, 2, 2, 3])}
+    return tuple(replace(resource, **changes[resource.kind]()) for resource in resources)
+
+
+def _as_particle_centre(instance, seed):
+    """With pools, switches, spare days, another first day of the week, and a price on stretch."""
+    draw = random.Random(f"particles-{seed}")
+    share = draw.choice([0, 0.3])
+    stretch_day = draw.choice([0, instance.weights.finish_day, 0.05, 2.0])
+    return replace(
+        instance,
+        resources=_shared(draw, instance.resources),
+        week_start=draw.choice([0, draw.randrange(7)]),
+        spare_days=tuple(day for day in instance.working_days if draw.random() < share),
+        weights=replace(instance.weights, stretch_day=stretch_day),
+    )
 
 
 def _in_operation(draw, therapy, days, horizon):
@@ -93,9 +123,12 @@ def random_instance(seed, therapies=3, treatments=3, horizon=10, most_rooms=4, a
         weights=px.Weights(*weights),
         opening_exceptions=() if always_fits else tuple((d, (18, 55)) for d in days if draw.random() < 0.1),
     )
-    later_keys = draw.random() < 0.6 if later_keys is None else later_keys
+    later_keys = draw.random() < 0.6 or seed // FIRST_PARTICLE_SEED == 1 if later_keys is None else later_keys
     if later_keys:
         instance = replace(instance, weights=px.Weights(*weights, draw.choice([0, weights[1], 0.02, 0.5])))
+    has_particles = later_keys and _has_particles(seed)
+    if has_particles:
+        instance = _as_particle_centre(instance, seed)
     chosen = []
     for _ in range(30):
         entries, left = [], draw.randint(1, treatments)
@@ -110,6 +143,9 @@ def random_instance(seed, therapies=3, treatments=3, horizon=10, most_rooms=4, a
         candidate = px.Therapy(f"T{len(chosen)}", tuple(entries), *rules)
         if later_keys:
             candidate = _in_operation(draw, candidate, days, horizon)
+        if has_particles:
+            weekdays = tuple(draw.sample(range(7), 4)) if draw.random() < 0.3 else None
+            candidate = replace(candidate, particle=draw.choice(_PARTICLES), start_weekdays=weekdays)
         if len(chosen) < therapies and Course(instance, candidate).earliest is not None:
             chosen.append(candidate)
     return replace(instance, therapies=tuple(chosen) or (px.Therapy("T", (px.Treatment(1, ()),), 0, 1, 1, 1, 0),))
@@ -137,6 +173,9 @@ def scattered_instance(seed):
         entries, target = (px.Treatment(duration, uses, (0, 1)),), draw.choice([None, 0])
         therapies.append(px.Therapy(f"T{number}", entries, 1, 5, 1, 5, 1, weight=draw.choice([1, 1, 2]), target=target))
     closes = draw.choice([300, 300, due + 9])
+    if _has_particles(seed):
+        resources = _shared(draw, resources)
+        therapies = [replace(therapy, particle=draw.choice(_PARTICLES)) for therapy in therapies]
     return px.Instance(f"scattered-{seed}", date(2027, 1, 4), (0, closes), (0, 1), resources, tuple(therapies), weights)
 
 
@@ -196,8 +235,8 @@ def some_sequences(problem, place, seed):
     for _ in range(30):
         chosen = draw.sample(range(len(kinds)), draw.randint(0, len(kinds)))
         day, starts = problem.day_with(place, kinds[chosen]), []
-        for count, treatment in enumerate(day.treatments):
-            ends = replace(day, treatments=day.treatments[:count]).ends(starts)
-            ready = max([day.opening[0], *(ends.get(r, 0) - begin for r, begin, _ in treatment.uses)])
-            starts.append(replace(day, opening=(ready, day.opening[1])).earliest_start(treatment))
+        left = replace(day, treatments=())
+        for treatment in day.treatments:  # each takes the first start that those before it leave
+            starts.append(left.earliest_start(treatment))
+            left = replace(left, treatments=(treatment,), pins=((0, starts[-1]),)).around_pins()
         yield chosen, [max(0, day.ends(starts).get(hours.id, 0) - hours.regular[1]) for hours in day.resources]

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -54,3 +55,16 @@ def within(work, job):
     """Call a job with a budget of so much work."""
     budget = Budget(work=work)
     return budget.team.run(lambda: job(budget))
+
+
+def on_two_days(day):
+    """An instance that has the day twice, and a therapy for each of its treatments."""
+    resources = tuple(
+        px.Resource(each.id, each.kind, each.regular, each.unavailable, (), each.capacity, each.switch_minutes)
+        for each in day.resources
+    )
+    therapies = (
+        replace(therapy(str(number), px.Treatment(each.duration, each.uses)), particle=each.particle)
+        for number, each in enumerate(day.treatments)
+    )
+    return clinic(*therapies, days=(0, 1), opening=day.opening, resources=resources)

@@ -39,6 +39,7 @@ class _Days(NamedTuple):
     load: IntTable
     irradiation_load: IntTable
     irradiations: IntTable
+    particles: Ints
     least: IntTable
     minutes: Floats
     weight: Floats
@@ -85,6 +86,7 @@ class Capacity:
             load=loads.load,
             irradiation_load=loads.irradiation_load,
             irradiations=loads.irradiations,
+            particles=loads.particles,
             least=loads.least,
             minutes=plan.minutes.astype(float),
             weight=np.ones(count),
@@ -140,6 +142,7 @@ class Capacity:
             load=days.load,
             irradiation_load=days.irradiation_load,
             irradiations=days.irradiations,
+            particles=days.particles,
             least=days.least,
         )
         return estimator, loads

@@ -88,6 +88,7 @@ class Estimator(Record):
     code: int
     terms: TermTable
     rooms: Ints
+    per_unit: Floats  # by resource: 1 over its capacity
     hours: DayHours
     adjustments: Adjustments
     minute_price: float
@@ -175,6 +176,7 @@ def _estimator_with(code: int, terms: TermTable, problem: Problem) -> Estimator:
         code=code,
         terms=terms,
         rooms=as_ints([place for place, own in enumerate(resources) if own.kind == "room"]),
+        per_unit=1 / problem.shapes.capacity,
         hours=hours,
         adjustments=no_adjustments(hours),
         minute_price=problem.minute_weight,
@@ -292,11 +294,13 @@ def _add_tight(estimator: Estimator, loads: Loads, day: int) -> None:
         is_with_beam = least[traits + MINUS_HEAD] != NEVER
         if is_with_beam:
             first = max(first, opens[beam] + least[traits + MINUS_HEAD])
-        required[resource] += first - opens[resource] + hours.stretch[day, resource] * load[resource]
+        unit_load = required[resource]
+        required[resource] += first - opens[resource] + hours.stretch[day, resource] * unit_load
         if resource == beam:
+            required[beam] += loads.shapes.switch_minutes * max(0, loads.particles[day] - 1)
             for other in range(len(required)):
                 required[beam] += hours.queue[day, other] * load[other]
-        lost = adjustments.loss[resource] * busy * load[resource]
+        lost = adjustments.loss[resource] * busy * unit_load
         if is_with_beam or resource == beam:
             end = hours.regular_end[day, resource] - minutes[resource] + required[resource]
             end += least[traits + MINUS_TAIL] if is_with_beam else 0
@@ -323,7 +327,7 @@ def day_cost(estimator: Estimator, loads: Loads, day: int) -> float:
     required = estimator.required
     estimator.estimates += 1
     for resource in range(len(required)):
-        required[resource] = loads.load[day, resource]
+        required[resource] = loads.load[day, resource] * estimator.per_unit[resource]
     if estimator.code == _TIGHT:
         _add_tight(estimator, loads, day)
     elif estimator.code == _PAPER and beam != NO_BEAM and loads.irradiations[day, beam] > 0:

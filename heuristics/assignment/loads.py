@@ -11,7 +11,7 @@ import numpy as np
 
 from ptpsp_exact.kernels.arrays import NEVER, FloatTable, Ints, IntTable, as_ints, front, ints
 from ptpsp_exact.kernels.compiled import Record, kernel
-from ptpsp_exact.prepared.shapes import NO_BEAM, NO_ROOM, Shapes, nth_use
+from ptpsp_exact.prepared.shapes import NO_BEAM, NO_PARTICLE, NO_ROOM, Shapes, nth_use
 
 # The traits of an irradiation.
 BEFORE_ROOM = 0
@@ -49,6 +49,8 @@ class Loads(Record):
     load: IntTable  # by day and resource: the minutes held
     irradiation_load: IntTable  # the same for the beam and rooms of irradiations
     irradiations: IntTable  # and their number
+    by_particle: IntTable  # by day and particle: the treatments on a beam that switches
+    particles: Ints  # by day: how many have any
     least: IntTable  # by day and trait
     totals: FloatTable  # by day; these and the next three are of the Extras
     values: FloatTable
@@ -94,6 +96,8 @@ def empty_loads(shapes: Shapes, days: int, most_treatments: int, extras: Extras)
         load=ints(days, resources),
         irradiation_load=ints(days, resources),
         irradiations=ints(days, resources),
+        by_particle=ints(days, shapes.lanes - shapes.first_particle),
+        particles=ints(days),
         least=ints(days, traits.shape[1], fill=NEVER),
         totals=np.zeros((days, extras.values.shape[1])),
         values=extras.values,
@@ -114,6 +118,11 @@ def shift_minutes(loads: Loads, day: int, kind: int, sign: int) -> None:
         if use.resource == room or (room != NO_ROOM and use.resource == shapes.beam):
             loads.irradiation_load[day, use.resource] += minutes
             loads.irradiations[day, use.resource] += sign
+    particle = shapes.particle[kind]
+    if particle != NO_PARTICLE:
+        loads.particles[day] -= loads.by_particle[day, particle] > 0
+        loads.by_particle[day, particle] += sign
+        loads.particles[day] += loads.by_particle[day, particle] > 0
     totals = loads.totals[day]
     if len(totals):
         row = kind * loads.value_days + min(loads.value_days - 1, max(0, day - loads.first_day[kind]))

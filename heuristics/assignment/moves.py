@@ -47,7 +47,7 @@ def _step_on(assignment: Assignment, therapy: int, day: int) -> int:
 
 @kernel
 def _change_at_ends(assignment: Assignment, therapy: int, dropped: int, new_day: int) -> float:
-    """The change in delay and lateness if the therapy gives up the day of the step `dropped` for a new one."""
+    """The change in delay, lateness and stretch if the therapy gives up the day of the step `dropped` for a new one."""
     first = assignment.graph.first_step[therapy]
     last = assignment.graph.first_step[therapy + 1] - 1
     begins = new_day
@@ -60,7 +60,8 @@ def _change_at_ends(assignment: Assignment, therapy: int, dropped: int, new_day:
     later_end = dates[ends] - dates[_day_of(assignment, last)]
     later_begin = max(target, dates[begins]) - max(target, dates[_day_of(assignment, first)])
     change: float = assignment.delay_price[therapy] * later_end + assignment.late_price[therapy] * later_begin
-    return change
+    refund: float = assignment.start_refund[therapy] * (dates[begins] - dates[_day_of(assignment, first)])
+    return change - refund
 
 
 @kernel

@@ -70,7 +70,8 @@ class Packer(Record):
 
 def can_pack(problem: Problem) -> bool:
     """Whether each treatment holds one resource alone, and each path is settled by its first node."""
-    return bool((problem.shapes.use_count == 1).all() and np.diff(problem.graph.first_arc).max() <= 1)
+    shapes = problem.shapes
+    return bool(shapes.is_plain and (shapes.use_count == 1).all() and np.diff(problem.graph.first_arc).max() <= 1)
 
 
 def _walk(problem: Problem, first_nodes: Ints, lengths: Ints) -> Ints:

@@ -34,7 +34,7 @@ class Sampler:
         self._estimator = estimator
         self._problem = problem
         self._loads = loads
-        self._minutes = problem.shapes.end - problem.shapes.begin  # by kind and resource
+        self._minutes = problem.shapes.unit_minutes
         self._names = list(map(problem.instance.day_name, problem.instance.working_days))
         self._seen = np.full_like(loads.members, _UNSEEN)  # each day's kinds when it was last asked for
         self._surplus = np.zeros_like(loads.totals)
@@ -45,7 +45,7 @@ class Sampler:
         is_member = np.arange(loads.members.shape[1]) < loads.size[:, None]
         members = np.sort(np.where(is_member, loads.members, _UNSEEN), axis=1)
         for day in np.flatnonzero((members != self._seen).any(axis=1)).tolist():
-            self._surplus[day] = self._ask(day, self._kinds_on(day)) - loads.load[day]
+            self._surplus[day] = self._ask(day, self._kinds_on(day)) - loads.load[day] / loads.shapes.capacity
         self._seen = members
         loads.totals[:] = self._surplus
 
@@ -56,7 +56,7 @@ class Sampler:
         day = int(used[np.searchsorted(used, self._next_day) % len(used)])
         self._next_day = day + 1
         present = self._kinds_on(day)
-        required = loads.load[day] + self._surplus[day]
+        required = loads.load[day] / loads.shapes.capacity + self._surplus[day]
         for kind in self._problem.graph.slot_kind[self._problem.slots_by_day[day]].tolist():
             if kind in present:
                 added = required - self._ask(day, [other for other in present if other != kind])

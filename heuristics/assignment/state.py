@@ -29,6 +29,7 @@ class Assignment(Record):
     dates: Ints  # by day: its number in the calendar
     delay_price: Floats  # by therapy, for a day; of a chain, only its two ends are seen here
     late_price: Floats  # likewise
+    start_refund: Floats  # likewise: a later start shortens the stretch by about as much
     target: Ints  # by therapy, as a date
 
     path: Ints  # NO_NODE where a step is not placed
@@ -48,6 +49,7 @@ class Assignment(Record):
 
 def empty_assignment(problem: Problem, estimator: NamedEstimator, tuning: DayMoves) -> Assignment:
     steps = problem.step_count
+    tariff = problem.tariff
     firsts = [chain[0] for chain in problem.chains]
     compiled, extras = estimator_for(estimator, problem)
     loads = empty_loads(problem.shapes, len(problem.days), problem.width + _TRADERS, extras)
@@ -58,8 +60,10 @@ def empty_assignment(problem: Problem, estimator: NamedEstimator, tuning: DayMov
         tuning=tuning,
         kind_therapy=problem.kind_therapy,
         dates=as_ints(problem.instance.working_days),
-        delay_price=problem.tariff.delay * np.array([chain[-1].therapy.weight for chain in problem.chains], float),
-        late_price=problem.tariff.late * np.array([course.therapy.weight for course in firsts], float),
+        delay_price=(tariff.delay + tariff.stretch)
+        * np.array([chain[-1].therapy.weight for chain in problem.chains], float),
+        start_refund=tariff.stretch * np.array([course.therapy.weight * (not course.done) for course in firsts], float),
+        late_price=tariff.late * np.array([course.therapy.weight for course in firsts], float),
         target=as_ints([NEVER if course.target is None else course.target for course in firsts]),
         path=ints(steps, fill=NO_NODE),
         cost=np.zeros(len(problem.days)),

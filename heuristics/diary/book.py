@@ -4,10 +4,16 @@ The other searches keep an order for each day, and start every treatment as earl
 later starts, which breaks their promises. In the diary a start stays as it is until its own step is moved.
 
 Each resource on each day has a *row*: the intervals in which it is taken, in the order of time. Breaks and bookings
-are intervals too, and so are the times before the release and after all else. A change is a *trial*. It lifts some
+are intervals too, and so are the times before the release and after all else. The row of a pool holds only those, and
+sharing.py has its steps.
+
+A change is a *trial*. It lifts some
 steps out of their rows and puts them back elsewhere, and then `conclude` keeps it or takes it back.
 """
 
+import math
+
+from ptpsp_exact.heuristics.diary.sharing import Sharing, count_in, last_held
 from ptpsp_exact.heuristics.tuning import Keeping
 from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints, IntTable
 from ptpsp_exact.kernels.compiled import Record, inline, kernel
@@ -61,12 +67,13 @@ class Diary(Record):
     prices: Prices
     past: Past
     rows: Rows
+    sharing: Sharing
     tuning: Keeping
     steady_minutes: int
     move_minutes: int
     week_of_day: Ints
     promised: Ints  # by slot: a start, or NO_START
-    is_other_room: Ints  # by slot: whether the patient was told of another room
+    is_unwanted: Ints  # by slot: whether the patient was told of another room, or the day is a spare one
 
     # By step. One that is lifted keeps its node and its start, as a hint of where it might go.
     therapy: Ints
@@ -86,7 +93,7 @@ class Diary(Record):
     is_touched: Ints
     former_node: Ints
     former_start: Ints
-    trial_cost: Floats  # by therapy; negative unless it has been worked out for this trial
+    trial_cost: Floats  # by therapy; -inf unless it has been worked out for this trial
 
 
 @inline
@@ -111,7 +118,7 @@ def kind_of(diary: Diary, step: int) -> int:
 def promise_cost(diary: Diary, slot: int, start: int) -> float:
     """What a start costs against the promise of its day. The graph's nodes pay for promises whose day is lost."""
     promised = diary.promised[slot]
-    cost: float = TIE * diary.is_other_room[slot]
+    cost: float = TIE * diary.is_unwanted[slot]
     if promised != NO_START and start != promised:
         cost += diary.prices.move if abs(start - promised) > diary.move_minutes else TIE
     return cost
@@ -132,34 +139,45 @@ def place_after(rows: Rows, row: int, minute: int) -> int:
 
 
 @kernel
+def _write_row(rows: Rows, row: int, step: int, begin: int, end: int, is_added: bool) -> int:
+    """Enter an interval or strike it out. Returns when the row's last step then ends, or 0."""
+    place = place_after(rows, row, begin)
+    shift = 1 if is_added else -1
+    first = rows.size[row] - 1 if is_added else place + 1
+    stop = place - 1 if is_added else rows.size[row]
+    for other in range(first, stop, -shift):
+        rows.begin[row, other + shift] = rows.begin[row, other]
+        rows.end[row, other + shift] = rows.end[row, other]
+        rows.owner[row, other + shift] = rows.owner[row, other]
+    rows.size[row] += shift
+    if is_added:
+        rows.begin[row, place] = begin
+        rows.end[row, place] = end
+        rows.owner[row, place] = step
+    last = rows.size[row] - 1
+    while last > 0 and rows.owner[row, last] == BLOCKED:
+        last -= 1
+    last_end: int = rows.end[row, last] if last > 0 else 0
+    return last_end
+
+
+@kernel
 def _write(diary: Diary, step: int, is_added: bool) -> None:
-    """Enter a step's uses into their rows, or strike them out, and count the change in overtime."""
+    """Enter a step's uses, or strike them out, and count the change in overtime."""
     rows = diary.rows
     day = day_of(diary, step)
     kind = kind_of(diary, step)
+    start = diary.start[step]
     diary.is_placed[step] = is_added
+    count_in(diary.sharing, day, kind, start, 1 if is_added else -1)
     for number in range(diary.shapes.use_count[kind]):
         use = nth_use(diary.shapes, kind, number)
         row = day * rows.resources + use.resource
-        place = place_after(rows, row, diary.start[step] + use.begin)
-        shift = 1 if is_added else -1
-        first = rows.size[row] - 1 if is_added else place + 1
-        stop = place - 1 if is_added else rows.size[row]
-        for other in range(first, stop, -shift):
-            rows.begin[row, other + shift] = rows.begin[row, other]
-            rows.end[row, other + shift] = rows.end[row, other]
-            rows.owner[row, other + shift] = rows.owner[row, other]
-        rows.size[row] += shift
-        if is_added:
-            rows.begin[row, place] = diary.start[step] + use.begin
-            rows.end[row, place] = diary.start[step] + use.end
-            rows.owner[row, place] = step
-        last = rows.size[row] - 1
-        while last > 0 and rows.owner[row, last] == BLOCKED:
-            last -= 1
-        paid_until = diary.calendar.due[day, use.resource]
-        if last > 0:
-            paid_until = max(paid_until, rows.end[row, last])
+        due = diary.calendar.due[day, use.resource]
+        if diary.shapes.capacity[use.resource] == 1:
+            paid_until = max(due, _write_row(rows, row, step, start + use.begin, start + use.end, is_added))
+        else:
+            paid_until = last_held(diary.sharing, day, use.lane, due, max(rows.paid_until[row], start + use.end))
         diary.change += diary.prices.minute * (paid_until - rows.paid_until[row])
         rows.paid_until[row] = paid_until
 
@@ -252,10 +270,10 @@ def trial_change(diary: Diary) -> float:
     """By how much the trial has changed the cost so far. A lifted step counts as where it was, less its overtime."""
     change: float = diary.change
     for place in range(diary.touched_count):
-        diary.trial_cost[diary.therapy[diary.touched[place]]] = -1.0
+        diary.trial_cost[diary.therapy[diary.touched[place]]] = -math.inf
     for place in range(diary.touched_count):
         therapy = diary.therapy[diary.touched[place]]
-        if diary.trial_cost[therapy] < 0:
+        if diary.trial_cost[therapy] == -math.inf:
             diary.trial_cost[therapy] = _own_cost(diary, therapy)
             change += diary.trial_cost[therapy] - diary.own_cost[therapy]
     return change

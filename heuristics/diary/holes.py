@@ -17,17 +17,19 @@ from ptpsp_exact.heuristics.diary.book import (
     TIE,
     Diary,
     day_of,
+    kind_of,
     lift,
     place_after,
     promise_cost,
     put,
     slot_of,
 )
+from ptpsp_exact.heuristics.diary.sharing import count_in, last_fitting, put_off
 from ptpsp_exact.kernels.arrays import NEVER, Floats, Ints
 from ptpsp_exact.kernels.chance import Random, uniform
 from ptpsp_exact.kernels.compiled import Record, inline, kernel
-from ptpsp_exact.prepared.calendar import latest_start
 from ptpsp_exact.prepared.graph import cheapest_path
+from ptpsp_exact.prepared.placing import first_start, latest_start
 from ptpsp_exact.prepared.shapes import nth_use
 
 NO_HOLE = 1e9  # as a price
@@ -72,15 +74,8 @@ class Finder(Record):
     group: Ints  # steps that a move has lifted
 
 
-@inline
-def first_start(diary: Diary, day: int, kind: int) -> int:
-    start: int = max(diary.calendar.opening[day], diary.shapes.not_before[kind])
-    return start
-
-
 @kernel
-def next_hole(finder: Finder, day: int, kind: int, start: int, last: int, ignored: int) -> int:
-    """The first start from `start` on that is free of all but the `ignored` step; beyond `last` if there is none."""
+def _next_in_rows(finder: Finder, day: int, kind: int, start: int, last: int, ignored: int) -> int:
     shapes = finder.diary.shapes
     rows = finder.diary.rows
     if start > last:
@@ -106,6 +101,26 @@ def next_hole(finder: Finder, day: int, kind: int, start: int, last: int, ignore
         if start != before:  # the later start may not suit the uses before
             finder.hole_end = last
             number = 0
+    return start
+
+
+@kernel
+def next_hole(finder: Finder, day: int, kind: int, start: int, last: int, ignored: int) -> int:
+    """The first start from `start` on that is free of all but the `ignored` step; beyond `last` if there is none."""
+    diary = finder.diary
+    start = _next_in_rows(finder, day, kind, start, last, ignored)
+    if start > last or diary.shapes.lanes == diary.rows.resources:
+        return start
+    if ignored != NO_STEP:
+        count_in(diary.sharing, day, kind_of(diary, ignored), diary.start[ignored], -1)
+    later = put_off(diary.sharing, day, kind, start)
+    while later != start:
+        start = _next_in_rows(finder, day, kind, later, last, ignored)
+        later = start if start > last else put_off(diary.sharing, day, kind, start)
+    if start <= last:
+        finder.hole_end = last_fitting(diary.sharing, day, kind, start, finder.hole_end)
+    if ignored != NO_STEP:
+        count_in(diary.sharing, day, kind_of(diary, ignored), diary.start[ignored], 1)
     return start
 
 
@@ -217,7 +232,7 @@ def price_slot(finder: Finder, therapy: int, slot: int, random: Random) -> float
     day = diary.graph.slot_day[slot]
     kind = diary.graph.slot_kind[slot]
     note_habit(finder, therapy, day)
-    first = first_start(diary, day, kind)
+    first = first_start(diary.shapes, diary.calendar, day, kind)
     last = latest_start(diary.shapes, diary.calendar, day, kind)
     finder.price[slot] = NO_HOLE
     wanted = finder.present_start if diary.promised[slot] == NO_START else diary.promised[slot]

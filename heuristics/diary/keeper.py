@@ -11,6 +11,7 @@ from ptpsp_exact.core.work import DIARY_MOVE, HOLE_SEARCH, charge
 from ptpsp_exact.heuristics.diary.book import BLOCKED, NO_START, Diary, Past, Prices, Rows, conclude, lift, put
 from ptpsp_exact.heuristics.diary.holes import NO_STEP, Finder, next_hole, reroute
 from ptpsp_exact.heuristics.diary.moves import anneal_diary
+from ptpsp_exact.heuristics.diary.sharing import sharing_of
 from ptpsp_exact.heuristics.tuning import PlanTuning
 from ptpsp_exact.kernels.arrays import NEVER, Ints, as_ints, ints
 from ptpsp_exact.kernels.chance import seeded
@@ -125,6 +126,14 @@ class Keeper:
                 is_whole = False
         return is_whole
 
+    def leave_spare_days(self) -> None:
+        """Reroute each therapy that uses one, and keep the new path unless it is dearer."""
+        problem = self._problem
+        on_spare_days = problem.is_spare[problem.graph.node_day[self._diary.path]]
+        for therapy in np.unique(problem.step_therapy[on_spare_days]).tolist():
+            reroute(self._finder, therapy, self._random)
+            conclude(self._diary, 0.0)
+
     def anneal(self, moves: int, temperature: float) -> None:
         self._finder.toll[:] *= math.exp(-moves / self._diary.tuning.memory)
         self._finder.searches = 0
@@ -154,12 +163,13 @@ def _empty_diary(problem: Problem, told: Told, tuning: PlanTuning) -> Diary:
         ),
         past=_past_of(problem),
         rows=_empty_rows(problem),
+        sharing=sharing_of(problem),
         tuning=tuning.keeping,
         steady_minutes=problem.instance.steady_minutes,
         move_minutes=problem.instance.move_minutes,
         week_of_day=problem.week_of_day,
         promised=promised,
-        is_other_room=is_other_room,
+        is_unwanted=is_other_room + problem.is_spare[problem.graph.slot_day],
         therapy=problem.step_therapy,
         course=problem.step_course,
         counts=problem.counts_in_spread,
@@ -209,7 +219,7 @@ def _empty_rows(problem: Problem) -> Rows:
     """Each row begins with all that lies before the release, and ends with an interval that is never reached."""
     lists = []
     for day, releases in zip(problem.days, problem.calendar.release.tolist(), strict=True):
-        for hours, release in zip(day.resources, releases, strict=True):
+        for hours, release in zip(day.resources, releases, strict=False):
             lists.append([*merged([(-NEVER, release), *hours.unavailable]), (NEVER, NEVER)])
     width = problem.width + max(map(len, lists), default=0)  # an instance may have no resources
     rows = Rows(

@@ -31,15 +31,15 @@ from ptpsp_exact.heuristics.diary.holes import (
     NO_STEP,
     Finder,
     eject,
-    first_start,
     next_hole,
     note_habit,
     price_slot,
     reroute,
 )
+from ptpsp_exact.heuristics.diary.sharing import put_off
 from ptpsp_exact.kernels.chance import Random, below, tolerance
 from ptpsp_exact.kernels.compiled import inline, kernel
-from ptpsp_exact.prepared.calendar import latest_start
+from ptpsp_exact.prepared.placing import first_start, latest_start
 from ptpsp_exact.prepared.shapes import Held, nth_use
 
 _HIGHEST_TOLL = 1e3  # for a patient who finds no other place at all
@@ -84,7 +84,7 @@ def _draw_time(finder: Finder, step: int, random: Random) -> int:
     diary = finder.diary
     day = day_of(diary, step)
     kind = kind_of(diary, step)
-    first = first_start(diary, day, kind)
+    first = first_start(diary.shapes, diary.calendar, day, kind)
     last = latest_start(diary.shapes, diary.calendar, day, kind)
     last = min(last, diary.rows.paid_until[day * diary.rows.resources + _any_use(diary, kind, random).resource])
     if diary.prices.drift + diary.prices.jump > 0 and below(random, 4):
@@ -128,7 +128,8 @@ def _in_the_way(finder: Finder, step: int, start: int) -> int:
     rows = diary.rows
     day = day_of(diary, step)
     kind = kind_of(diary, step)
-    if not first_start(diary, day, kind) <= start <= latest_start(diary.shapes, diary.calendar, day, kind):
+    first = first_start(diary.shapes, diary.calendar, day, kind)
+    if not first <= start <= latest_start(diary.shapes, diary.calendar, day, kind):
         return -1
     count = 0
     for number in range(diary.shapes.use_count[kind]):
@@ -164,6 +165,8 @@ def _barge(finder: Finder, step: int, random: Random) -> None:
     lift(diary, step)
     for place in range(count):
         lift(diary, finder.group[place])
+    if put_off(diary.sharing, day_of(diary, step), kind_of(diary, step), start) != start:
+        return
     put(diary, step, diary.path[step], start)
     for place in range(count):
         other = finder.group[place]
@@ -235,7 +238,8 @@ def _repack(finder: Finder, step: int, random: Random) -> None:
     for place in range(count):
         member = group[place]
         kind = kind_of(diary, member)
-        earliest = max(first_start(diary, day, kind), free_from - diary.shapes.begin[kind, use.resource])
+        earliest = first_start(diary.shapes, diary.calendar, day, kind)
+        earliest = max(earliest, free_from - diary.shapes.begin[kind, use.resource])
         last = latest_start(diary.shapes, diary.calendar, day, kind)
         start = next_hole(finder, day, kind, earliest, last, NO_STEP)
         if start > last:

@@ -19,8 +19,9 @@ from ptpsp_exact.heuristics.sequencing.order_moves import Move, end_of, source_o
 from ptpsp_exact.heuristics.tuning import OrderMoves
 from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, ints
 from ptpsp_exact.kernels.compiled import Record, inline, kernel
-from ptpsp_exact.prepared.calendar import Calendar, next_break, occupy, squeezed_start
-from ptpsp_exact.prepared.shapes import Shapes, nth_use
+from ptpsp_exact.prepared.calendar import Calendar, next_break
+from ptpsp_exact.prepared.placing import extended_minutes, occupy, squeezed_start, take
+from ptpsp_exact.prepared.shapes import NO_PARTICLE, Shapes, nth_use
 
 OVERRUN = 10**9  # an order that ends after closing, or after a patient's hours, costs at least this
 GIVEN_UP = -1  # in place of a trial's cost
@@ -37,10 +38,10 @@ class Sequencer(Record):
     is_makespan: bool  # the objective; extended minutes if False
     day: int = 0
     most_squeeze: int = 0  # minutes, for one treatment
-    load: Ints  # by resource
+    load: Ints  # by resource, and for each unit of a pool
     starts: Ints
-    free: IntTable  # when each resource becomes free
-    idle: IntTable  # for how long it has idled
+    free: IntTable  # when each lane becomes free
+    idle: IntTable  # for how long each resource has idled; of a pool it says nothing
     latest: Ints  # the latest end of a treatment
     overdue: Ints  # the minutes by which treatments end after their patients' hours
     squeezed: Ints  # the minutes by which treatments were squeezed
@@ -74,15 +75,15 @@ def sequencer_for(
         is_makespan=is_makespan,
         load=ints(resources),
         starts=ints(rows),
-        free=ints(rows, resources),
+        free=ints(rows, shapes.lanes),
         idle=ints(rows, resources),
         latest=ints(rows),
         overdue=ints(rows),
         squeezed=ints(rows),
         idle_allowed=ints(resources),
-        deadline=ints(rows, resources),
+        deadline=ints(rows, shapes.lanes),
         move=Move(),
-        trial_free=ints(resources),
+        trial_free=ints(shapes.lanes),
         trial_slack=ints(resources),
         spare=ints(rows),
         best=ints(rows),
@@ -94,13 +95,7 @@ def cost_of_ends(sequencer: Sequencer, free: Ints, latest: int, overdue: int) ->
     """The day's cost, if its resources end at `free` and its last treatment at `latest`."""
     calendar = sequencer.calendar
     day = sequencer.day
-    cost = 0
-    if sequencer.is_makespan:
-        cost = latest - calendar.opening[day]
-    else:
-        for resource in range(len(free)):
-            if sequencer.load[resource] > 0:
-                cost += max(0, free[resource] - calendar.due[day, resource])
+    cost: int = latest - calendar.opening[day] if sequencer.is_makespan else extended_minutes(calendar, day, free)
     overrun = overdue + max(0, latest - calendar.closing[day])
     if overrun:
         cost += OVERRUN + sequencer.tuning.overrun_minute * overrun
@@ -111,17 +106,19 @@ def cost_of_ends(sequencer: Sequencer, free: Ints, latest: int, overdue: int) ->
 def lay_from(sequencer: Sequencer, order: Ints, first: int) -> int:
     """Lay an order that differs from the last one from position `first` on, and return its cost."""
     shapes = sequencer.shapes
+    calendar = sequencer.calendar
     sequencer.placings += 2 * (len(order) - first)  # it also keeps each position's state
     for position in range(first, len(order)):
         kind = order[position]
         before = sequencer.free[position]
         after = sequencer.free[position + 1]
         idle = sequencer.idle[position + 1]
-        for resource in range(len(after)):
-            after[resource] = before[resource]
+        for lane in range(len(after)):
+            after[lane] = before[lane]
+        for resource in range(len(idle)):
             idle[resource] = sequencer.idle[position, resource]
-        start, squeeze = squeezed_start(shapes, sequencer.calendar, sequencer.day, kind, before, sequencer.most_squeeze)
-        occupy(shapes, kind, start, after)
+        start, squeeze = squeezed_start(shapes, calendar, sequencer.day, kind, before, 0, sequencer.most_squeeze)
+        occupy(shapes, calendar, sequencer.day, kind, start, after)
         sequencer.squeezed[position + 1] = sequencer.squeezed[position] + squeeze
         for number in range(shapes.use_count[kind]):
             use = nth_use(shapes, kind, number)
@@ -140,14 +137,24 @@ def lay(sequencer: Sequencer, day: int, order: Ints) -> int:
     """The cost of an order of kinds on a day. Its starts are left in `sequencer.starts`."""
     sequencer.day = day
     sequencer.latest[0] = sequencer.calendar.opening[day]
+    for lane in range(sequencer.shapes.lanes):
+        sequencer.free[0, lane] = sequencer.calendar.release[day, lane]
     for resource in range(len(sequencer.load)):
-        sequencer.free[0, resource] = sequencer.calendar.release[day, resource]
         sequencer.load[resource] = 0
     for position in range(len(order)):
         for number in range(sequencer.shapes.use_count[order[position]]):
             use = nth_use(sequencer.shapes, order[position], number)
             sequencer.load[use.resource] += use.end - use.begin
+    for resource in range(len(sequencer.load)):
+        sequencer.load[resource] //= sequencer.shapes.capacity[resource]
     return lay_from(sequencer, order, 0)
+
+
+@inline
+def _set_last_deadline(sequencer: Sequencer, size: int, lane: int, minute: int) -> None:
+    if minute != sequencer.deadline[size, lane]:
+        sequencer.deadline[size, lane] = minute
+        sequencer.first_deadline = size
 
 
 @kernel
@@ -164,25 +171,33 @@ def set_limits(sequencer: Sequencer, size: int, unchanged_from: int) -> None:
             free_of_charge = max(latest, calendar.closing[day])
         end = max(free_of_charge, sequencer.free[size, resource])
         sequencer.idle_allowed[resource] = end - calendar.release[day, resource] - sequencer.load[resource]
-        if end != sequencer.deadline[size, resource]:
-            sequencer.deadline[size, resource] = end
-            sequencer.first_deadline = size
+        if sequencer.shapes.capacity[resource] > 1:
+            sequencer.idle_allowed[resource] = NEVER
+        _set_last_deadline(sequencer, size, resource, end)
+    for lane in range(len(sequencer.load), sequencer.shapes.lanes):
+        _set_last_deadline(sequencer, size, lane, NEVER)
 
 
 @kernel
 def _work_out_deadlines(sequencer: Sequencer, order: Ints, first: int) -> None:
-    """Go back to position `first`, starting each treatment as late as those after it and the breaks allow."""
+    """Go back to position `first`, starting each treatment as late as those after it and the breaks allow.
+
+    Pools are taken to have room, which only lets more trials run to their end.
+    """
     shapes = sequencer.shapes
     calendar = sequencer.calendar
     for position in range(sequencer.first_deadline - 1, first - 1, -1):
         kind = order[position]
         deadline = sequencer.deadline[position]
-        for resource in range(len(deadline)):
-            deadline[resource] = sequencer.deadline[position + 1, resource]
+        for lane in range(len(deadline)):
+            deadline[lane] = sequencer.deadline[position + 1, lane]
         start = NEVER
         for number in range(shapes.use_count[kind]):
             use = nth_use(shapes, kind, number)
             start = min(start, deadline[use.resource] - use.end)
+        for lane in range(shapes.first_particle, 0 if shapes.particle[kind] == NO_PARTICLE else shapes.lanes):
+            if lane != shapes.first_particle + shapes.particle[kind]:
+                start = min(start, deadline[lane] - shapes.switch_minutes - shapes.end[kind, shapes.beam])
         number = 0 if calendar.has_breaks[sequencer.day] else shapes.use_count[kind]
         while number < shapes.use_count[kind]:
             use = nth_use(shapes, kind, number)
@@ -194,7 +209,8 @@ def _work_out_deadlines(sequencer: Sequencer, order: Ints, first: int) -> None:
                 number = 0
         for number in range(shapes.use_count[kind]):
             use = nth_use(shapes, kind, number)
-            deadline[use.resource] = start + use.begin
+            if shapes.capacity[use.resource] == 1:
+                deadline[use.resource] = deadline[use.lane] = start + use.begin
     sequencer.first_deadline = first
 
 
@@ -203,8 +219,8 @@ def _misses_a_deadline(sequencer: Sequencer, order: Ints, position: int, extra: 
     if position < sequencer.first_deadline:
         _work_out_deadlines(sequencer, order, position)
     misses = False
-    for resource in range(len(sequencer.load)):
-        misses |= sequencer.trial_free[resource] > sequencer.deadline[position, resource] + extra
+    for lane in range(len(sequencer.trial_free)):
+        misses |= sequencer.trial_free[lane] > sequencer.deadline[position, lane] + extra
     return misses
 
 
@@ -216,8 +232,9 @@ def try_move(sequencer: Sequencer, order: Ints, extra: int) -> int:
     move = sequencer.move
     free = sequencer.trial_free
     slack = sequencer.trial_slack
-    for resource in range(len(free)):
-        free[resource] = sequencer.free[move.left, resource]
+    for lane in range(len(free)):
+        free[lane] = sequencer.free[move.left, lane]
+    for resource in range(len(slack)):
         slack[resource] = sequencer.idle_allowed[resource] + extra - sequencer.idle[move.left, resource]
     latest = sequencer.latest[move.left]
     overdue = sequencer.overdue[move.left]
@@ -229,14 +246,14 @@ def try_move(sequencer: Sequencer, order: Ints, extra: int) -> int:
         if position == checked_at and _misses_a_deadline(sequencer, order, position, extra):
             return GIVEN_UP
         kind = order[source_of(move, position)]
-        start, squeeze = squeezed_start(shapes, sequencer.calendar, day, kind, free, sequencer.most_squeeze)
+        start, squeeze = squeezed_start(shapes, sequencer.calendar, day, kind, free, 0, sequencer.most_squeeze)
         fine += sequencer.tuning.overrun_minute * squeeze
         for number in range(shapes.use_count[kind]):
             use = nth_use(shapes, kind, number)
             slack[use.resource] -= start + use.begin - free[use.resource]
             if slack[use.resource] < 0:
                 return GIVEN_UP
-            free[use.resource] = start + use.end
+            take(shapes, sequencer.calendar, day, use, start, free)
         end = start + shapes.duration[kind]
         latest = max(latest, end)
         overdue += max(0, end - shapes.not_after[kind])

@@ -12,6 +12,7 @@ from ptpsp_exact.heuristics.sequencing.weeks import NO_MOVE, NO_TIME, NO_VISIT, 
 from ptpsp_exact.heuristics.tuning import Steadying, WeekMoves
 from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, as_ints, ints
 from ptpsp_exact.kernels.chance import Random
+from ptpsp_exact.prepared.placing import extended_table, is_overrun
 from ptpsp_exact.prepared.problem import Problem, Timetable, group
 from ptpsp_exact.prepared.shapes import anchors
 
@@ -53,8 +54,7 @@ def _week_of(problem: Problem, timetable: Timetable, steps: Ints, moves: WeekMov
     size = as_ints(np.bincount(day_of_visit))
     visit = ints(len(therapies), len(days), fill=NO_VISIT)
     visit[patient, day_of_visit] = np.arange(len(steps))
-    resources = problem.shapes.end.shape[1]
-    free = ints(len(days), size.max() + 1, resources)
+    free = ints(len(days), size.max() + 1, problem.shapes.lanes)
     free[:, 0] = problem.calendar.release[days]
     number = int(problem.week_of_day[days[0]])
     booked = [problem.courses[therapy].booked_starts(number) or (NEVER, -NEVER) for therapy in therapies]
@@ -82,7 +82,7 @@ def _week_of(problem: Problem, timetable: Timetable, steps: Ints, moves: WeekMov
         visit=visit,
         earliest_booked=as_ints([earliest for earliest, _ in booked]),
         latest_booked=as_ints([latest for _, latest in booked]),
-        trial_free=ints(resources),
+        trial_free=ints(problem.shapes.lanes),
         undo_visit=ints(len(steps)),
         undo_start=ints(len(steps)),
     )
@@ -109,9 +109,10 @@ class Part:
         self.cost = self._cost_of(self.best)
         self.overtime_cost = problem.tariff.minute * self._overtime(self.best)  # as it was given
 
-        loads = np.zeros_like(week.free[:, 0])
-        np.add.at(loads, self._day, (week.shapes.end - week.shapes.begin)[week.kind])
-        late = np.maximum(0, week.free[:, 0] + loads - week.calendar.due[week.calendar_day])
+        due = week.calendar.due[week.calendar_day]
+        loads = np.zeros(due.shape)
+        np.add.at(loads, self._day, week.shapes.unit_minutes[week.kind])
+        late = np.maximum(0, week.free[:, 0, : due.shape[1]] + loads - due)
         self.floor = self._tariff.minute * late[loads > 0].sum() + 1e-9
 
     def face(self, neighbours: IntTable) -> None:
@@ -122,8 +123,7 @@ class Part:
     def _cost_of(self, starts: Ints) -> float:
         """At the true prices, and infinite if a visit runs past closing."""
         week = self._week
-        last_ends = np.minimum(week.calendar.closing[week.calendar_day][self._day], week.shapes.not_after[week.kind])
-        if (starts + week.shapes.duration[week.kind] > last_ends).any():
+        if is_overrun(week.shapes, week.calendar, week.calendar_day[self._day], week.kind, starts).any():
             return math.inf
         overtime = self._overtime(starts)
         tariff = self._tariff
@@ -133,10 +133,9 @@ class Part:
 
     def _overtime(self, starts: Ints) -> int:
         week = self._week
-        releases = week.shapes.end[week.kind]
-        ends = np.zeros_like(week.free[:, 0])
-        np.maximum.at(ends, self._day, np.where(releases > 0, releases + starts[:, None], 0))
-        return int(np.maximum(0, ends - week.calendar.due[week.calendar_day]).sum())
+        return int(
+            extended_table(week.shapes, week.calendar.due[week.calendar_day], self._day, week.kind, starts).sum()
+        )
 
     @property
     def claim(self) -> float:

@@ -14,8 +14,9 @@ import numpy as np
 from ptpsp_exact.heuristics.tuning import WeekMoves
 from ptpsp_exact.kernels.arrays import NEVER, Floats, IntCube, Ints, IntTable
 from ptpsp_exact.kernels.compiled import Record, inline, kernel
-from ptpsp_exact.prepared.calendar import Calendar, earliest_start, latest_start, occupy
-from ptpsp_exact.prepared.shapes import Shapes, nth_use
+from ptpsp_exact.prepared.calendar import Calendar
+from ptpsp_exact.prepared.placing import earliest_start, extended_minutes, latest_start, occupy
+from ptpsp_exact.prepared.shapes import Shapes
 
 NO_MOVE = -1
 NO_VISIT = -1
@@ -43,7 +44,7 @@ class Week(Record):
     calendar_day: Ints
     size: Ints
     order: IntTable
-    free: IntCube  # by day, position and resource: when it becomes free before that position
+    free: IntCube  # by day, position and lane: when it becomes free before that position
     overtime_cost: Floats
     move_source: Ints  # the position whose visit moves, or NO_MOVE
     move_target: Ints
@@ -96,12 +97,8 @@ def _restart(week: Week, day: int, visit: int) -> float:
     shapes = week.shapes
     free = week.trial_free
     kind = week.kind[visit]
-    if week.ready[visit]:
-        for number in range(shapes.use_count[kind]):
-            use = nth_use(shapes, kind, number)
-            free[use.resource] = max(free[use.resource], week.ready[visit] + use.begin)
-    start = earliest_start(shapes, week.calendar, week.calendar_day[day], kind, free)
-    occupy(shapes, kind, start, free)
+    start = earliest_start(shapes, week.calendar, week.calendar_day[day], kind, free, week.ready[visit])
+    occupy(shapes, week.calendar, week.calendar_day[day], kind, start, free)
     before = week.start[visit]
     if start == before:
         return 0.0
@@ -126,11 +123,7 @@ def _restart(week: Week, day: int, visit: int) -> float:
 @kernel
 def _overtime_cost(week: Week, day: int) -> float:
     """Of a day whose resources end at `trial_free`."""
-    minutes = 0
-    for resource in range(len(week.trial_free)):
-        if week.trial_free[resource] > week.free[day, 0, resource]:
-            minutes += max(0, week.trial_free[resource] - week.calendar.due[week.calendar_day[day], resource])
-    return week.prices.overtime * minutes
+    return week.prices.overtime * extended_minutes(week.calendar, week.calendar_day[day], week.trial_free)
 
 
 @kernel
@@ -138,12 +131,12 @@ def lay_day(week: Week, day: int, first: int) -> None:
     """Work out a day's starts from position `first` on, and keep the state before each position."""
     free = week.trial_free
     week.undo_size = 0
-    for resource in range(len(free)):
-        free[resource] = week.free[day, first, resource]
+    for lane in range(len(free)):
+        free[lane] = week.free[day, first, lane]
     for position in range(first, week.size[day]):
         _restart(week, day, week.order[day, position])
-        for resource in range(len(free)):
-            week.free[day, position + 1, resource] = free[resource]
+        for lane in range(len(free)):
+            week.free[day, position + 1, lane] = free[lane]
     week.overtime_cost[day] = _overtime_cost(week, day)
 
 
@@ -157,8 +150,9 @@ def _try_day(week: Week, day: int, first: int, last: int, allowed_rise: float) -
     free = week.trial_free
     size = week.size[day]
     spare = NEVER  # the minutes by which the day can be put off free of charge
-    for resource in range(len(free)):
-        free[resource] = week.free[day, first, resource]
+    for lane in range(len(free)):
+        free[lane] = week.free[day, first, lane]
+    for resource in range(len(week.shapes.capacity)):
         end = week.free[day, size, resource]
         if end > free[resource]:
             spare = min(spare, max(0, week.calendar.due[week.calendar_day[day], resource] - end))
@@ -171,8 +165,8 @@ def _try_day(week: Week, day: int, first: int, last: int, allowed_rise: float) -
         if position < last:
             continue
         is_as_before = True
-        for resource in range(len(free)):
-            is_as_before &= free[resource] == week.free[day, position + 1, resource]
+        for lane in range(len(free)):
+            is_as_before &= free[lane] == week.free[day, position + 1, lane]
         if is_as_before:
             return change
         expected = change + week.prices.overtime * (week.start[visit] - before - spare)

@@ -20,7 +20,7 @@ def least_estimate(problem: Problem, budget: Budget) -> float:
     graph = problem.graph
     regular = np.array([[hours.regular_minutes for hours in day.resources] for day in problem.days], float)
     days, resources = regular.shape
-    minutes = (problem.shapes.end - problem.shapes.begin)[graph.slot_kind]  # by slot and resource
+    minutes = problem.shapes.unit_minutes[graph.slot_kind]  # by slot and resource
     bounds = [0.0]
 
     def excess_at(shares: Floats) -> Floats:

@@ -39,6 +39,8 @@ class AssignmentModel:
         self.variables.hold(path)  # the frozen surrogate is made around these values
         self.model.change = pyo.VarList(domain=pyo.Binary)
         self._changes: list[tuple[Term, list[Term]]] = []  # of room, each with the terms of which one turns it on
+        self.model.stretch = pyo.VarList(domain=pyo.NonNegativeReals)
+        self._stretches: list[tuple[Term, Term]] = []  # each with the term that it is, unless that is negative
         self._days: list[Linear] = []
 
         self._one_room()
@@ -50,6 +52,8 @@ class AssignmentModel:
             if steps.start and problem.step_therapy[steps.start - 1] == problem.step_therapy[steps.start]:
                 self._follows(course, last=self.variables.by_day[steps.start - 1], first=treatments[0])
             self._room(course, self.variables.by_room[steps])
+            if problem.instance.weights.stretch_day:
+                self._stretch(course, treatments)
         self._extended(estimator, frozen)
         self._objective()
         self.hold(path)
@@ -95,10 +99,10 @@ class AssignmentModel:
             count = sum(in_week[week])
             if (most := course.most_in(week)) < instance.working_days_in(week):
                 impose(self.model, "weekly_max", count <= most)
-            monday = instance.monday_of(week)
-            has_begun = _within(treatments[0], 0, monday - 1)
-            begins = _within(treatments[0], monday, monday + 6)
-            has_ended = _within(treatments[-1], 0, monday + 6)
+            first_day = instance.first_day_of(week)
+            has_begun = _within(treatments[0], 0, first_day - 1)
+            begins = _within(treatments[0], first_day, first_day + 6)
+            has_ended = _within(treatments[-1], 0, first_day + 6)
             usual = course.rules.needed(week, False)
             at_first = course.rules.needed(week, True)
             least = usual * has_begun + at_first * begins - max(usual, at_first) * has_ended
@@ -131,6 +135,15 @@ class AssignmentModel:
                         causes.append(leaves)
             before = in_room
 
+    def _stretch(self, course: Course, treatments: Sequence[ByDay]) -> None:
+        last_day = sum(day * x for day, x in treatments[-1].items())
+        ends = {day: course.earliest if course.done else course.shortest_end(day) for day in treatments[0]}
+        shortest_end = sum(ends[day] * x for day, x in treatments[0].items())
+        stretch = self.model.stretch.add()
+        days = course.therapy.weight * (last_day - shortest_end)
+        impose(self.model, "stretch_is", stretch >= days)
+        self._stretches.append((stretch, days))
+
     def _extended(self, estimator: EstimatorChoice, frozen: bool) -> None:
         """Each day is a block, with the surrogate's rows and its extended minutes `eta` by resource."""
         dates = self.problem.instance.working_days
@@ -158,7 +171,10 @@ class AssignmentModel:
             late += sum(x * course.lateness(day) for day, x in treatments[0].items())
             broken += sum(x for each in treatments for day, x in each.items() if course.is_off_promise(day))
         changes = sum(self.model.change.values())
-        total = problem.instance.weights.total(extended, delay, late, room_changes=changes, promises_broken=broken)
+        stretch = sum(self.model.stretch.values())
+        total = problem.instance.weights.total(
+            extended, delay, late, room_changes=changes, promises_broken=broken, stretch_days=stretch
+        )
         self.model.objective = pyo.Objective(expr=total)
 
     # Start values and solutions.
@@ -169,6 +185,9 @@ class AssignmentModel:
         for is_change, causes in self._changes:
             if not is_change.fixed:
                 is_change.value = int(any(pyo.value(cause) > 0 for cause in causes))
+        for stretch, days in self._stretches:
+            if not stretch.fixed:
+                stretch.value = max(0, pyo.value(days))
         for linear in self._days:
             linear.settle()
         return agrees

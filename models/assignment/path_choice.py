@@ -114,10 +114,10 @@ class PathChoice:
         """A linear estimate sees only the term that is largest now. Each resource's own load holds in any case."""
         shapes = self.problem.shapes
         graph = self.problem.graph
-        minutes = (shapes.end - shapes.begin)[graph.slot_kind]
+        minutes = shapes.unit_minutes[graph.slot_kind]
         slots, resources = np.nonzero(minutes)
         etas = graph.slot_day[slots] * minutes.shape[1] + resources
-        usage = csr_array((1.0 * minutes[slots, resources], (etas, slots)), (self._etas, len(minutes)))
+        usage = csr_array((minutes[slots, resources], (etas, slots)), (self._etas, len(minutes)))
         least_lead = ints(self._etas, fill=NEVER)
         np.minimum.at(least_lead, etas, shapes.begin[graph.slot_kind[slots], resources])
         leads = iter(least_lead.tolist())

@@ -32,7 +32,8 @@ class Surrogate:
         self.treatments = list(zip(present, day.treatments, strict=True))
         self.irradiations = [(switch, both) for switch, each in self.treatments if (both := day.irradiation(each))]
         span = max([day.opening[1], *(hours.regular[1] for hours in day.resources)])
-        self.linear = Linear(block, 2 * span + 4 * sum(treatment.duration for treatment in day.treatments))
+        work = sum(treatment.duration for treatment in day.treatments) + day.least_switching
+        self.linear = Linear(block, 2 * span + 4 * work)
         block.required = pyo.Var(range(len(day.resources)), domain=pyo.NonNegativeReals, initialize=0)
         self.required = {resource: block.required[number] for number, resource in enumerate(day.hours)}
         self.load: dict[str, Term] = {}
@@ -41,8 +42,8 @@ class Surrogate:
             if frozen:  # a large model is built sooner like this, and a small one is solved sooner without
                 load = self.linear.named(load, "load_is")
             self.load[resource] = load
-            self.linear.raise_to(self.required[resource], "time_held", load)
-            impose(block, "opening", load <= hours.available(*day.opening))
+            self.linear.raise_to(self.required[resource], "time_held", load / hours.capacity)
+            impose(block, "opening", load <= hours.capacity * hours.available(*day.opening))
         if estimator.built_in == "paper" and day.beam and self.irradiations:
             self._add_paper(day.beam)
         elif estimator.built_in == "tight":
@@ -186,10 +187,20 @@ class Surrogate:
         if day.beam and (with_beam := self._uses_with_beam(resource)):
             minus_head = self._least([(switch, use.start - on_beam.start) for switch, use, on_beam in with_beam])
             moments.append((day.hours[day.beam].regular[0] + minus_head, is_with_beam))
-        load = self.load[resource] * (1 + stretches(day)[resource])
+        load = self.load[resource] * (1 + stretches(day)[resource]) / day.hours[resource].capacity
         if resource == day.beam:
             load = load + sum(share * self.load[team] for team, share in queues(day).items() if share)
+            load = load + self._switching(is_used)
         return [(load + moment - opens, switch) for moment, switch in moments]
+
+    def _switching(self, is_beam_used: Term) -> Term:
+        """The minutes of a switch for each particle but the first."""
+        day = self.day
+        if not day.least_switching:
+            return 0
+        on_beam = [(switch, each.particle) for switch, each in self.treatments if each.use_of(day.beam)]
+        present = [self.linear.any_of(switch for switch, own in on_beam if own == each) for each in day.particles]
+        return day.switch_minutes * (sum(present) - is_beam_used)
 
     def _ranks(self) -> list[tuple[str, int, list[Term]]]:
         """Rooms with a rank, and the switches that say that the room is used and has that rank or a better one."""

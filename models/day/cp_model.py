@@ -8,6 +8,7 @@ from ortools.sat.python import cp_model
 from ptpsp_exact.core.day import Day, DayObjective
 from ptpsp_exact.core.instance import Treatment
 from ptpsp_exact.models.backends.cp_sat import start_domain
+from ptpsp_exact.models.sharing import Holding, share
 
 
 class DayModel:
@@ -17,6 +18,7 @@ class DayModel:
         self.day = day
         self.objective = objective
         self.model = cp_model.CpModel()
+        self._open = day.around_pins()
         self._add_variables()
         self._add_overlap()
         self._add_objective()
@@ -26,7 +28,7 @@ class DayModel:
         model = self.model
         self.starts = []
         pinned = dict(day.pins)
-        free = day.around_pins()
+        free = self._open
         closing = day.last_minute
         for i, treatment in enumerate(day.treatments):
             if i in pinned:
@@ -46,13 +48,13 @@ class DayModel:
     def _add_overlap(self) -> None:
         """Pinned treatments are left out: the others' domains avoid them, and they may overlap each other."""
         pinned = dict(self.day.pins)
-        for r in self.day.hours:
-            intervals = [
-                self.model.new_fixed_size_interval_var(start + use.start, use.minutes, f"use[{i},{r}]")
+        for hours in self._open.resources:
+            uses = [
+                Holding(start + use.start, use.minutes, treatment.particle, name=f"use[{i},{hours.id}]")
                 for i, (start, treatment) in enumerate(zip(self.starts, self.day.treatments, strict=True))
-                if i not in pinned and (use := treatment.use_of(r))
+                if i not in pinned and (use := treatment.use_of(hours.id))
             ]
-            self.model.add_no_overlap(intervals).with_name(f"overlap[{r}]")
+            share(self.model, hours, uses)
 
     def _add_objective(self) -> None:
         day = self.day

@@ -39,8 +39,8 @@ def forced_idle(day: Day, room: str) -> int:
 def least_ends(day: Day) -> dict[str, int]:
     """For each used resource, a time before which it cannot be done.
 
-    The uses that cannot begin before some moment need their total time after it. The beam also needs its forced
-    idle time, and follows every resource that is never held without it.
+    The uses that cannot begin before some moment need their total time after it, which a pool shares among its units.
+    The beam also needs its forced idle time or its switches, and follows every resource that is never held without it.
     """
     starts = [day.earliest_start(treatment) for treatment in day.treatments]
     ends = {}
@@ -50,10 +50,11 @@ def least_ends(day: Day) -> dict[str, int]:
         if not uses:
             continue
         uses.sort(key=lambda entry: -entry[0])
-        totals = accumulate(use.minutes for _, use, _ in uses)
+        totals = (-(-total // hours.capacity) for total in accumulate(use.minutes for _, use, _ in uses))
         ends[r] = max(finish(hours, begin, total) for (begin, _, _), total in zip(uses, totals, strict=True))
+        ends[r] = max(ends[r], *(begin + use.minutes for begin, use, _ in uses))
         if r == day.beam:
-            idle = max((forced_idle(day, room) for room in day.rooms), default=0)
+            idle = max([day.least_switching, *(forced_idle(day, room) for room in day.rooms)])
             ends[r] = max(ends[r], uses[-1][0] + day.loads[r] + idle)
         elif len(paired := [use.end - b.end for _, use, t in uses if (b := t.use_of(day.beam))]) == len(uses):
             tails[r] = max(paired)

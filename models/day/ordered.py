@@ -15,6 +15,7 @@ from ptpsp_exact.prepared.shapes import NO_BEAM, Shapes, shapes_of
 def anchored(day: Day, treatment: Treatment) -> Treatment:
     """The treatment less those uses that keep the rest from sharing a minute; beam and room have priority.
 
+    Its uses of pools go too.
     Dropping a use drops constraints and costs, so a bound on the result is a bound on the original. For the
     result, `shapes.orders_suffice` holds.
     """
@@ -22,7 +23,7 @@ def anchored(day: Day, treatment: Treatment) -> Treatment:
     shared_until = treatment.duration
     kept = []
     for use in sorted(treatment.uses, key=lambda use: (day.hours[use.resource].kind == "other", -use.minutes)):
-        if max(shared_from, use.start) < min(shared_until, use.end):
+        if day.hours[use.resource].capacity == 1 and max(shared_from, use.start) < min(shared_until, use.end):
             shared_from = max(shared_from, use.start)
             shared_until = min(shared_until, use.end)
             kept.append(use)
@@ -30,7 +31,7 @@ def anchored(day: Day, treatment: Treatment) -> Treatment:
 
 
 class Ordered(Record):
-    """Anchored kinds, and how each resource is tied to the beam.
+    """Anchored kinds on a beam that needs no time to switch, and how each resource is tied to the beam.
 
     Both arrays hold NEVER for a resource that some kind holds without the beam, or that none holds.
     """
@@ -41,7 +42,7 @@ class Ordered(Record):
 
 
 def ordered(facility: Day, kinds: Sequence[Treatment]) -> Ordered:
-    shapes = shapes_of(facility, [anchored(facility, kind) for kind in kinds])
+    shapes = shapes_of(facility.without_switch(), [anchored(facility, kind) for kind in kinds])
     head = ints(len(facility.resources), fill=NEVER)
     tail = head.copy()
     if shapes.beam != NO_BEAM:

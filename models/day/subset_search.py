@@ -16,7 +16,8 @@ A set is a number with one bit for each treatment. Label 0 stands for none.
 from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, ints
 from ptpsp_exact.kernels.compiled import Record, kernel
 from ptpsp_exact.models.day.ordered import Ordered
-from ptpsp_exact.prepared.calendar import Calendar, end_of_work, latest_start, start_next
+from ptpsp_exact.prepared.calendar import Calendar, end_of_work
+from ptpsp_exact.prepared.placing import latest_start, minutes_late, start_next
 from ptpsp_exact.prepared.shapes import NO_BEAM, NO_ROOM, nth_use
 
 MOST_TREATMENTS = 20
@@ -80,7 +81,7 @@ def _survey(search: Subsets, placed: int) -> None:
         if placed >> kind & 1:
             continue
         for number in range(shapes.use_count[kind]):
-            resource, begin, end = nth_use(shapes, kind, number)
+            resource, begin, end, _, _ = nth_use(shapes, kind, number)
             search.load[resource] += end - begin
             search.least_rest[resource] = min(search.least_rest[resource], shapes.duration[kind] - end)
             if resource == shapes.room[kind]:
@@ -116,7 +117,7 @@ def _bound(search: Subsets, label: int) -> int:
             end = beam_end
         if end + search.least_rest[resource] > calendar.closing[_DAY]:
             return NEVER
-        late = max(0, end - calendar.due[_DAY, resource])
+        late = minutes_late(calendar, _DAY, resource, end)
         if search.is_makespan:
             bound = max(bound, end + search.least_rest[resource] - calendar.opening[_DAY])
         else:
@@ -149,7 +150,7 @@ def _extend(search: Subsets, parent: int, kind: int, label: int) -> int:
     for resource in range(len(free)):
         if search.load[resource] == 0:
             if shapes.end[kind, resource] and not search.is_makespan:
-                cost += max(0, free[resource] - calendar.due[_DAY, resource])
+                cost += minutes_late(calendar, _DAY, resource, free[resource])
             free[resource] = 0
         elif head[resource] != NEVER:
             free[resource] = max(free[resource], beam_free - head[resource])

@@ -15,7 +15,8 @@ from ptpsp_exact.kernels.arrays import NEVER, Ints, IntTable, as_ints, ints
 from ptpsp_exact.kernels.chance import Random, below
 from ptpsp_exact.kernels.compiled import Record, kernel
 from ptpsp_exact.models.day.ordered import Ordered
-from ptpsp_exact.prepared.calendar import Calendar, end_of_work, start_next
+from ptpsp_exact.prepared.calendar import Calendar, end_of_work
+from ptpsp_exact.prepared.placing import start_next
 from ptpsp_exact.prepared.shapes import NO_BEAM
 
 EXHAUSTED = 0

@@ -1,7 +1,8 @@
 """Linear inequalities between the treatments on a day and its extended minutes, valid for every subset.
 
 All rest on one fact: if a resource has `load` minutes of work and only `capacity` free minutes between its earliest
-possible use and some moment, then it ends at least load - capacity after that moment, whenever that is positive.
+possible use and some moment, then it ends at least load - capacity after that moment, whenever that is positive. A
+pool's work and free minutes count for one unit.
 
 Each method below makes the cuts of the same name in judge/cuts.py, which argues why they hold. A property test holds
 the two equal.
@@ -58,6 +59,8 @@ def day_cuts(problem: Problem, day: int) -> Iterator[Cut]:
     if slots.is_irradiation.any():
         yield from slots.room_balance()
         yield from slots.last_and_second_room()
+    if problem.shapes.switch_minutes:
+        yield from slots.switches()
 
 
 class _DaySlots:
@@ -75,6 +78,10 @@ class _DaySlots:
         self._duration = shapes.duration[kinds]
         self._earliest = problem.alone[kinds, problem.day_class[place]][:, None] + self.begin
         self._comes_late = np.array([problem.kinds[kind].hours[0] > day.opening[0] for kind in kinds], bool)
+        self._hours = day.resources
+        self._switch_minutes = shapes.switch_minutes
+        self._particle = shapes.particle[kinds]
+        self._therapy = problem.kind_therapy[kinds]
         self._closes = day.opening[1]
         self._due = problem.calendar.due[place]
         self._usable = _usable(day, [problem.kinds[kind] for kind in kinds])
@@ -142,9 +149,38 @@ class _DaySlots:
                 allowance = cut.allowance + (1 + share) * last_room.allowance + share * longest
                 yield cut._replace(usage=(2 + share) * work.minutes, allowance=allowance)
 
+    def switches(self) -> Iterator[Cut]:
+        beam = self.beam
+        minutes = self.end[:, beam] - self.begin[:, beam]
+        particles = np.unique(self._particle[minutes > 0])
+        if len(particles) < 2 or len(self._usable[beam]) != 1:
+            return
+        longest = np.zeros((self._particle.max() + 1, self._therapy.max() + 1))
+        np.maximum.at(longest, (self._particle[minutes > 0], self._therapy[minutes > 0]), minutes[minutes > 0])
+        most = longest.sum(axis=1)  # by particle
+        surcharge = self._switch_minutes * minutes / np.maximum(1, most[self._particle])
+        is_rare = most[self._particle] < most.max()
+        rare = most[(most > 0) & (most < most.max())]
+        plain = [self._past("switch", self._works(beam, minutes > 0)[0], self._due[beam], charged=[beam])]
+        counted = [minutes > 0]
+        if self.is_irradiation.any():
+            plain.append(next(self.last_and_second_room())._replace(rule="switch_last_room"))
+            counted.append(self.is_irradiation)
+        for cut, is_counted in zip(plain, counted, strict=True):
+            if len(rare) and (rare + self._switch_minutes).sum() <= cut.allowance:
+                yield cut._replace(usage=cut.usage + surcharge * (is_counted & is_rare))
+            else:
+                allowance = cut.allowance + self._switch_minutes
+                yield cut._replace(usage=cut.usage + surcharge * is_counted, allowance=allowance)
+
     def _past(self, rule: str, work: _Work, moment: int, charged: Ints | list[int]) -> Cut:
         """The overtime of the `charged` resources is at least the work that does not fit before the moment."""
-        free = sum(max(0, min(moment, stop) - max(work.first, start)) for start, stop in self._usable[work.resource])
+        hours = self._hours[work.resource]
+        spans = [(max(work.first, start), min(moment, stop)) for start, stop in self._usable[work.resource]]
+        booked = sum(
+            max(0, min(stop, use.end) - max(start, use.begin)) for start, stop in spans for use in hours.booked
+        )
+        free = sum(max(0, stop - start) for start, stop in spans) - booked / hours.capacity
         extended = np.zeros(len(self._due))
         extended[charged] = 1
         return Cut(extended, work.minutes, free, work.resource, rule, about=work.resource, number=work.first)
@@ -161,7 +197,7 @@ class _DaySlots:
     def _work(self, resource: int, chosen: Flags, first: int) -> _Work:
         minutes = self.end[:, resource] - self.begin[:, resource]
         credit = np.maximum(0, first - self._earliest[:, resource])
-        return _Work(resource, np.where(chosen, minutes - credit, 0.0), first)
+        return _Work(resource, np.where(chosen, minutes - credit, 0.0) / self._hours[resource].capacity, first)
 
 
 def _usable(day: Day, treatments: Sequence[Treatment]) -> list[tuple[Interval, ...]]:

@@ -47,7 +47,7 @@ class FlowCuts:
             (shapes.begin < shapes.end[:, [beam]]) & (shapes.begin[:, [beam]] < shapes.end) & is_irradiation[:, None]
         )
         kind_presence = np.bincount(problem.graph.slot_kind, presence, len(counts))
-        loads = kind_presence @ ((shapes.end - shapes.begin) * counts)
+        loads = kind_presence @ ((shapes.end - shapes.begin) * counts) * (shapes.capacity == 1)  # no pool is followed
         busy = [each for each in np.argsort(-loads).tolist() if each != beam and loads[each] > BUSY * loads[beam]]
         for count in range(min(_MOST_RESOURCES, len(busy)), 0, -1):
             self.resources: list[int] = busy[:count]

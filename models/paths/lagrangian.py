@@ -85,5 +85,6 @@ def _evaluation(problem: Problem, pool: CutPool, multipliers: Floats, barred: In
     prices = pool.usage.T @ multipliers
     path, costs = problem.cheapest(prices, barred=barred, prices_only=prices_only)
     # With `@`, numpy would wake a thread on every core, and wait for those that a search keeps busy.
-    error = rounding_error(float(np.abs(costs).sum() + 2 * (multipliers * pool.magnitude).sum()))
+    cancelled = (multipliers * pool.magnitude).sum() + problem.refunds
+    error = rounding_error(float(np.abs(costs).sum() + 2 * cancelled))
     return Evaluation(float(costs.sum() - (multipliers * pool.allowance).sum()) - error, multipliers, prices, path)

@@ -55,16 +55,17 @@ def walk_cuts(
     """
     graph = problem.graph
     days, kinds = _days_like(problem, day)
-    treatments = list(dict.fromkeys(problem.kinds[kind] for kind in kinds))
+    relaxed = [kind.with_particle(None) for kind in problem.kinds]  # walks leave switches out
+    treatments = list(dict.fromkeys(relaxed[kind] for kind in kinds))
     if not treatments:
         return None
     place_of = {treatment: place for place, treatment in enumerate(treatments)}
-    place_of_kind = as_ints([place_of.get(kind, len(treatments)) for kind in problem.kinds])
+    place_of_kind = as_ints([place_of.get(kind, len(treatments)) for kind in relaxed])
     shares = np.bincount(days, day_weight[days], len(day_weight)) / day_weight[days].sum()
     by_treatment = np.bincount(place_of_kind[graph.slot_kind], taken * shares[graph.slot_day], len(treatments) + 1)
     counts: Floats = by_treatment[:-1].astype(float) + _LEAST_COUNT
 
-    offers = replace(problem.days[day], treatments=tuple(treatments))
+    offers = replace(problem.days[day].without_switch(), treatments=tuple(treatments))
     if (layout := layout_of(offers, counts, _MEMORY, _MOST_WORK)) is None:
         return None
     dues = {resource: hours.regular[1] for resource, hours in offers.hours.items()}

@@ -56,7 +56,7 @@ def layout_of(day: Day, counts: Floats, memory: int, most_work: int) -> Layout |
 
 
 def tightest_first(day: Day, counts: Floats) -> list[str]:
-    """The rooms in use and the staff who are busy all day, by the regular minutes that their work leaves them."""
+    """The rooms in use and the single staff who are busy all day, by the regular minutes left after their work."""
     loads = dict.fromkeys(day.hours, 0.0)
     for each, count in zip(day.irradiations, counts, strict=True):
         for use in each.treatment.uses:
@@ -65,7 +65,7 @@ def tightest_first(day: Day, counts: Floats) -> list[str]:
     assert day.beam is not None
     beam = day.hours[day.beam]
     rooms = [room for room in day.rooms if loads[room]]
-    others = (hours for hours in day.resources if hours.kind == "other")
+    others = (hours for hours in day.resources if hours.kind == "other" and hours.capacity == 1)
     staff = [own.id for own in others if loads[own.id] > BUSY * loads[beam.id] and own.regular[1] >= beam.regular[1]]
     return sorted(rooms + staff, key=lambda resource: day.hours[resource].regular_minutes - loads[resource])
 

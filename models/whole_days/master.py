@@ -190,7 +190,7 @@ class SetMaster:
         calendar = self.problem.calendar
         most_minutes = np.abs(calendar.closing[:, None] - calendar.due).sum()
         terms = prices.sum() + abs(value) + best_value.sum() + self.problem.minute_weight * most_minutes
-        error = rounding_error(1 + float(terms))
+        error = rounding_error(1 + float(terms) + 2 * self.problem.refunds)
         return Pricing(prices, best_value, value - error, error)
 
     def _path_columns(self, path: Ints) -> list[_Column]:

@@ -33,7 +33,7 @@ import numpy as np
 from ptpsp_exact.kernels.arrays import Floats, Ints, IntTable, ints
 from ptpsp_exact.kernels.compiled import Record, inline, kernel
 from ptpsp_exact.models.whole_days.offers import Offers, beam_gain, room_gain
-from ptpsp_exact.prepared.calendar import earliest_start, latest_start, occupy
+from ptpsp_exact.prepared.placing import earliest_start, extended_minutes, latest_start, occupy
 from ptpsp_exact.prepared.shapes import NO_BEAM
 
 _HASH_FACTOR = 0x1E3779B97F4A7C15  # odd, with well mixed bits
@@ -118,17 +118,15 @@ def _append(offers: Offers, old: Layer, parent: int, offer: int, new: Layer, flo
     shapes = offers.kinds.shapes
     due = offers.calendar.due[offers.day]
     kind = offers.kind[offer]
-    start = earliest_start(shapes, offers.calendar, offers.day, kind, old.free[parent])
+    start = earliest_start(shapes, offers.calendar, offers.day, kind, old.free[parent], 0)
     if start > latest_start(shapes, offers.calendar, offers.day, kind):
         return False
     label = new.count
     free = new.free[label]
     for resource in range(len(free)):
         free[resource] = old.free[parent, resource]
-    occupy(shapes, kind, start, free)
-    minutes = 0
-    for resource in range(len(free)):
-        minutes += max(0, free[resource] - due[resource])
+    occupy(shapes, offers.calendar, offers.day, kind, start, free)
+    minutes = extended_minutes(offers.calendar, offers.day, free)
     closed = old.closed[parent] | offers.rivals[offer]
     prices = old.prices[parent] + offers.price[offer]
     value = prices - offers.minute_weight * minutes

@@ -10,6 +10,7 @@ from typer import Argument, Exit, Option
 from ptpsp_exact.cli import options as opt
 from ptpsp_exact.cli.output import complain, notify, print_json, print_table, say
 from ptpsp_exact.cli.own_code import estimator_if_given
+from ptpsp_exact.cli.service import print_service, service_data
 from ptpsp_exact.core import estimating
 from ptpsp_exact.core.cost import bound_text
 from ptpsp_exact.core.day import select_day, with_choice_of_room
@@ -20,6 +21,8 @@ from ptpsp_exact.core.text import by_cause, counted, first_few
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.judge import checker, validator
 from ptpsp_exact.judge.objective import Cost
+
+_BREAKDOWNS = ("by_resource", "by_day", "delays", "late", "stretches")
 
 
 def validate(
@@ -36,7 +39,8 @@ def validate(
             "notices": list(map(vars, result.notices)),
             "objective": result.objective,
         }
-        parts = (*COST_PARTS, "weighted_delay_days", "weighted_late_days", "by_resource", "by_day", "delays", "late")
+        parts = (*COST_PARTS, "weighted_delay_days", "weighted_late_days", "weighted_stretch_days", *_BREAKDOWNS)
+        verdict |= service_data(instance, given if result.valid else None)
         print_json(verdict | {key: result.cost and getattr(result.cost, key) for key in parts})
     else:
         for line in by_cause((v.rule, f"{v.rule}: {v.message}") for v in result.notices):
@@ -45,6 +49,7 @@ def validate(
             say(line)
         if result.cost and result.valid:
             _print_cost(instance, result.cost)
+            print_service(instance, given)
         verdict_text = "valid" if result.valid else f"invalid: {counted(len(result.violations), 'violation')}"
         say(verdict_text + (f"; objective {result.cost.objective:.4f}" if result.cost else ""))
     raise Exit(int(not result.valid))
@@ -58,6 +63,10 @@ def _print_cost(instance: Instance, cost: Cost) -> None:
     _print_days("finish delay", cost.delays, cost.weighted_delay_days)
     if cost.late:
         _print_days("late starts", cost.late, cost.weighted_late_days)
+    if cost.stretches:
+        _print_days("stretch", cost.stretches, cost.weighted_stretch_days)
+    if cost.switches:
+        say(f"\nchanges of particle: {cost.switches:,}")
     if cost.room_changes:
         say(f"\nchanges of room: {cost.room_changes:,}")
     if cost.promises_broken:

@@ -17,7 +17,7 @@ from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.ledger import ledger, ledger_text
 from ptpsp_exact.core.text import counted, first_few
 from ptpsp_exact.files.calendar import write_calendar
-from ptpsp_exact.files.clinic import facility, therapy_list
+from ptpsp_exact.files.clinic import facility_template, therapy_list
 from ptpsp_exact.files.clinic.importer import imported
 from ptpsp_exact.files.json.gaps import read_gap_rows, read_history
 from ptpsp_exact.files.json.instance import instance_text, write
@@ -98,7 +98,7 @@ def import_(
             if path.exists() or therapies == site:
                 raise InputError(f"{path}: exists already, and a template never replaces a file")
         therapy_list.write_template(therapies)
-        write_atomically(site, facility.TEMPLATE)
+        write_atomically(site, facility_template.TEMPLATE)
         _written(as_json, therapies, site)
         return
     check_output(output, [therapies, site, booked, tables.mapping])

@@ -21,6 +21,19 @@ def check_weights(weights: Weights, **tolerances: int) -> None:
         _require(0 <= (weight or 0) < math.inf, f"weights.{name}", f"must be finite and not negative, not {weight}")
 
 
+def check_weeks(
+    week_start: int, spare_days: Sequence[int], working: Collection[int], day_name: Callable[[int], str]
+) -> None:
+    _check_weekday("week_start", week_start)
+    _unique("spare_days", "day", spare_days)
+    for day in spare_days:
+        _require(day in working, "spare_days", f"{day_name(day)} must be among the working_days too")
+
+
+def _check_weekday(place: str, weekday: int) -> None:
+    _require(0 <= weekday <= 6, place, f"weekdays count from 0 for Monday to 6 for Sunday; got {weekday}")
+
+
 def zone_named(name: str | None) -> ZoneInfo | None:
     try:
         return None if name is None else ZoneInfo(name)
@@ -113,6 +126,9 @@ def check_therapy(place: str, therapy: Therapy, kinds: Mapping[str, str]) -> Non
     for index, (_, start) in enumerate(therapy.promised):
         _check_start(f"{place}.promised[{index}]", start)
     _check_fixed(f"{place}.fixed", therapy)
+    _require(therapy.start_weekdays != (), f"{place}.start_weekdays", "name at least one, or leave the key out")
+    for weekday in therapy.start_weekdays or ():
+        _check_weekday(f"{place}.start_weekdays", weekday)
 
 
 def _check_fixed(place: str, therapy: Therapy) -> None:
@@ -206,6 +222,12 @@ def check_calendar(
 def _check_resource(place: str, resource: Resource) -> None:
     _require(bool(resource.id), place, "the id is empty")
     check_choice(f"kind at {place}:", resource.kind, ("beam", "room", "other"))
+    _require(resource.capacity >= 1, f"{place}.capacity", f"must be at least 1, not {resource.capacity}")
+    check_limit(f"{place}.capacity", resource.capacity, "units", limits.THERAPIES)
+    _require(resource.capacity == 1 or resource.kind == "other", f"{place}.capacity", "only the kind 'other' has one")
+    minutes = resource.switch_minutes
+    _require(0 <= minutes <= limits.MINUTES, f"{place}.switch_minutes", f"must lie in 0 to {limits.MINUTES:,}")
+    _require(not minutes or resource.kind == "beam", f"{place}.switch_minutes", "only the beam switches")
     _check_days(f"{place}.exceptions", [change.day for change in resource.exceptions])
     hours = [(place, resource.regular, resource.unavailable)] + [
         (f"{place}.exceptions[{index}]", change.regular or resource.regular, change.unavailable or ())

@@ -29,6 +29,7 @@ class Amounts(NamedTuple):
     room_changes: int = 0
     promises_broken: int = 0
     jumps: int = 0  # minutes by which starts jump from week to week beyond what is steady
+    stretch: int = 0  # days after the earliest end that the first day allows
 
 
 class Tariff:
@@ -47,14 +48,16 @@ class Tariff:
         room_change = Fraction(str(weights.room_change or 0))
         move = Fraction(str(weights.move))
         jump = Fraction(str(weights.jump_hour)) / 60
-        self.prices = minute, delay, late, drift, room_change, move, jump
-        self.scale = max(minute, delay, late, room_change, move) or Fraction(1)
+        stretch = Fraction(str(weights.stretch_day))
+        self.prices = minute, delay, late, drift, room_change, move, jump, stretch
+        self.scale = max(minute, delay, late, room_change, move, stretch) or Fraction(1)
         self.is_timed = bool(drift or move or jump)
         self.minute = float(minute / self.scale)
         self.delay = float(delay / self.scale)
         self.late = float(late / self.scale)
         self.room_change = float(room_change / self.scale)
         self.move = float(move / self.scale)
+        self.stretch = float(stretch / self.scale)
         self.drift = float(min(Fraction(_DEAREST), drift / self.scale))
         self.jump = float(min(Fraction(_DEAREST), jump / self.scale))
         common = math.lcm(*(price.denominator for price in self.prices))

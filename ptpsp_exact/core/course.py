@@ -33,24 +33,36 @@ class Place(NamedTuple):
 
 
 class Rules:
-    """A therapy's rules on an instance's calendar. Therapies that differ only in their treatments share one."""
+    """A therapy's rules on an instance's calendar. Therapies that differ only in their treatments share one.
 
-    def __init__(self, instance: Instance, therapy: Therapy) -> None:
+    A *regular* day is a working day that is not spare.
+    """
+
+    def __init__(self, instance: Instance, therapy: Therapy, uses_spare_days: bool = True) -> None:
         self._instance = instance
         self._therapy = therapy
+        regular = instance.working_set - instance.spare_set
         booked = {booking.day for booking in therapy.bookings}
         last = max(booked, default=-1)
         listed = set(therapy.excused)
         lost = {day for day in instance.working_days if day not in booked and day < last} | listed
         self._excused = sorted(listed)
-        self._lost = Counter(instance.week_of(day) for day in lost.intersection(instance.working_days))
-        self.open_days = [day for day in instance.working_days if day > last and day not in listed]
+        self._lost = Counter(instance.week_of(day) for day in lost & regular)
+        self._spare = Counter(map(instance.week_of, instance.spare_days))
+        open_days = [day for day in instance.working_days if day > last and day not in listed]
+        self._regular_days = [day for day in open_days if day in regular]
+        self.open_days = open_days if uses_spare_days else self._regular_days
         self._onward: dict[int, Onward] = {}
+        self.shortest_ends: dict[tuple[int, tuple[Interval, ...]], int | None] = {}  # by first day and later windows
+
+    @cached_property
+    def without_spare_days(self) -> "Rules":
+        return self if self.open_days == self._regular_days else Rules(self._instance, self._therapy, False)
 
     def needed(self, week: int, first: bool) -> int:
         """The rule `weekly-min`."""
         wanted = self._therapy.min_first_week if first else self._therapy.min_per_week
-        return max(0, min(wanted, self._instance.working_days_in(week)) - self._lost[week])
+        return max(0, min(wanted, self._instance.working_days_in(week) - self._spare[week]) - self._lost[week])
 
     @cached_property
     def _needed_weeks(self) -> list[int]:
@@ -59,25 +71,25 @@ class Rules:
         return [week for week in weeks if self.needed(week, False)]
 
     def gap(self, day: int) -> range:
-        """The rule `gap`. Past `max_gap`, the range holds no open day but its last."""
+        """The rule `gap`. Past `max_gap`, the range holds no regular open day but its last."""
         last = day + self._therapy.max_gap
         if bisect_right(self._excused, day) < bisect_right(self._excused, last):
-            last = self._open_after(last)
+            last = self._regular_after(last)
         first = day + self._therapy.min_gap
         if self._therapy.unbroken:
-            return range(max(first, self._open_after(day)), min(last, self._open_after(day)) + 1)
+            return range(max(first, _first_after(self.open_days, day, day)), min(last, self._regular_after(day)) + 1)
         return range(first, last + 1)
 
     def furthest(self, day: int) -> int:
         """No gap from this day or an earlier one ends later."""
         if self._therapy.unbroken:
-            return self._open_after(day)
-        return self._open_after(day + self._therapy.max_gap) if self._excused else day + self._therapy.max_gap
+            return self._regular_after(day)
+        return self._regular_after(day + self._therapy.max_gap) if self._excused else day + self._therapy.max_gap
 
     def weekly_break(self, day: int) -> range:
         """The days that the rule `weekly-break` bars to the next treatment."""
-        monday = self._instance.monday_of(self._instance.week_of(day) + 1)
-        return range(monday, max(monday, day + _WEEKLY_BREAK * self._therapy.weekly_break))
+        new_week = self._instance.first_day_of(self._instance.week_of(day) + 1)
+        return range(new_week, max(new_week, day + _WEEKLY_BREAK * self._therapy.weekly_break))
 
     def onward(self, day: int) -> Onward:
         if (known := self._onward.get(day)) is None:
@@ -87,7 +99,7 @@ class Rules:
             week = instance.week_of(day)
             stop = min(gap.stop, instance.working_days[-1] + 1)
             if (place := bisect_right(self._needed_weeks, week)) < len(self._needed_weeks):
-                stop = min(stop, instance.monday_of(self._needed_weeks[place] + 1))
+                stop = min(stop, instance.first_day_of(self._needed_weeks[place] + 1))
             ranges = range(gap.start, min(stop, barred.start)), range(max(gap.start, barred.stop), stop)
             known = self._onward[day] = Onward(*ranges, (self.needed(week, False), self.needed(week, True)))
         return known
@@ -109,11 +121,19 @@ class Rules:
 
     @cached_property
     def _beginnings(self) -> list[Place]:
-        return [Place(day, 1, self._therapy.min_first_week != self._therapy.min_per_week) for day in self.open_days]
+        return list(map(self.beginning_on, self.open_days))
 
-    def _open_after(self, day: int) -> int:
-        place = bisect_right(self.open_days, day)
-        return self.open_days[place] if place < len(self.open_days) else day
+    def beginning_on(self, day: int) -> Place:
+        return Place(day, 1, self._therapy.min_first_week != self._therapy.min_per_week)
+
+    def _regular_after(self, day: int) -> int:
+        """The next open day that cannot be skipped. Without one, the last open day, or else the day itself."""
+        return _first_after(self._regular_days, day, max([day, *self.open_days[-1:]]))
+
+
+def _first_after(days: list[int], day: int, otherwise: int) -> int:
+    place = bisect_right(days, day)
+    return days[place] if place < len(days) else otherwise
 
 
 class Course:
@@ -145,6 +165,8 @@ class Course:
         special = therapy.min_first_week != therapy.min_per_week
         if not self.done:
             places = self.rules.beginnings_in(range(first, last + 1))
+            if therapy.start_weekdays:
+                places = [place for place in places if self.instance.weekday_of(place.day) in therapy.start_weekdays]
             if self.before and therapy.follows:
                 allows = therapy.follows.allows
                 return [place for place in places if any(allows(place.day - end) for end in self.before.last_days)]
@@ -165,15 +187,49 @@ class Course:
 
     @cached_property
     def earliest(self) -> int | None:
-        """The first day on which the therapy can end, resources ignored; None if its rules contradict each other."""
-        return next(self._ends(), None)
+        """The first day on which the therapy can end, resources ignored; None if its rules contradict each other.
+
+        Spare days count only if it cannot do without them.
+        """
+        ends = (next(course._ends(), None) for course in dict.fromkeys([self._without_spare_days, self]))
+        return next((end for end in ends if end is not None), None)
+
+    @cached_property
+    def _without_spare_days(self) -> "Course":
+        if not self.instance.spare_days:
+            return self
+        before = self.before and self.before._without_spare_days
+        return Course(self.instance, self.therapy, self.rules.without_spare_days, before)
+
+    def shortest_end(self, first_day: int) -> int | None:
+        """The same for a course without bookings that begins on this day, which lies in its first window."""
+        known = self.rules.shortest_ends
+        if (key := (first_day, tuple(self.windows[1:]))) not in known:
+            beginning = [self.rules.beginning_on(first_day)]
+            ends = (next(course._ends(beginning), None) for course in dict.fromkeys([self._without_spare_days, self]))
+            known[key] = next((end for end in ends if end is not None), None)
+        return known[key]
+
+    @cached_property
+    def can_gain_on_spare_days(self) -> bool:
+        """Whether it has a stretch to pay for that could come out below 0, and depends on a first day still open."""
+        if self.done or not (self.instance.weights.stretch_day and self.instance.spare_days):
+            return False
+        return not self.instance.spare_set.isdisjoint(
+            self.rules.open_in(range(self.spans[0][0], self.spans[-1][1] + 1))
+        )
 
     @cached_property
     def last_days(self) -> list[int]:
         """All days on which it can end."""
         return sorted(set(self._ends()))
 
-    def _ends(self) -> Iterator[int]:
+    def look_back(self) -> None:
+        """Work out what a follower will ask. Done in a chain's order, this spares a long one a deep recursion."""
+        self.last_days  # noqa: B018
+        self._without_spare_days.last_days  # noqa: B018
+
+    def _ends(self, entries: Iterable[Place] | None = None) -> Iterator[int]:
         """Go through the days in order, and note for each place which treatments can be there.
 
         A set of treatments is a number with a bit for each, so going on to the next shifts all of them at once.
@@ -184,7 +240,7 @@ class Course:
         by_window: dict[Interval, int] = defaultdict(int)
         for number, window in enumerate(self.windows):
             by_window[window] |= 1 << number
-        reached: dict[int, dict[Place, int]] = {place.day: {place: 1} for place in self.entries}
+        reached = {place.day: {place: 1} for place in (self.entries if entries is None else entries)}
         while reached:
             day = min(reached)
             allowed = sum(bits for (first, last), bits in by_window.items() if first <= day <= last)
@@ -218,7 +274,7 @@ class Course:
     def delay(self, last_day: int) -> int:
         """What the objective counts for ending on a day."""
         assert self.earliest is not None
-        return self.therapy.weight * (last_day - self.earliest)
+        return self.therapy.weight * max(0, last_day - self.earliest)
 
     def lateness(self, first_day: int) -> int:
         """What the objective counts for beginning on a day."""
@@ -230,10 +286,10 @@ def _courses_of(instance: Instance, chain: Iterable[Therapy], shared: dict[Thera
     before = None
     for therapy in chain:
         key = replace(therapy, id="", entries=(), weight=1, target=None, hours=None, follows=None)
-        key = replace(key, promised=(), fixed=())
+        key = replace(key, promised=(), fixed=(), particle=None, start_weekdays=None)
         shared[key] = shared.get(key) or Rules(instance, key)
         if before:
-            before.last_days  # noqa: B018 - worked out in order, so that a long chain needs no deep recursion
+            before.look_back()
         before = Course(instance, therapy, shared[key], before)
         yield before
 
@@ -291,6 +347,7 @@ def conflict(instance: Instance, therapy: Therapy) -> str:
     relaxations: dict[str, Callable[[Therapy], Therapy]] = {
         f"follows ({therapy.follows and therapy.follows.therapy})": lambda t: replace(t, follows=None),
         f"fixed ({', '.join(name(day) for _, day, _ in therapy.fixed)})": lambda t: replace(t, fixed=()),
+        "start_weekdays": lambda t: replace(t, start_weekdays=None),
         "unbroken": lambda t: replace(t, unbroken=False),
         "weekly-break (two free days)": lambda t: replace(t, weekly_break=False),
         f"weekly-min ({weekly})": lambda t: replace(t, min_per_week=0, min_first_week=0),

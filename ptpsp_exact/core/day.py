@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from ptpsp_exact.core.caching import cached_property
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.errors import InputError, InvalidScheduleError
-from ptpsp_exact.core.instance import Hours, Instance, Interval, Therapy, Treatment, Use, merged
+from ptpsp_exact.core.instance import BookedUse, Hours, Instance, Interval, Therapy, Treatment, Use, merged
 from ptpsp_exact.core.parts import Booking
 from ptpsp_exact.core.schedule import Appointment, Schedule, is_booked, treatment_of
 from ptpsp_exact.core.text import first_few
@@ -38,12 +38,13 @@ class Day:
     """One day's treatments and the facility's hours on it: what an estimator is given.
 
     `opening` is its first and last minute. Each of the `resources` has an `id`, a `kind`, its `regular` hours, its
-    `unavailable` intervals and its `regular_minutes`. Each of the `treatments` has a `duration` and `uses`. `pins`
-    holds pairs of a place among the treatments and the start at which that one is booked.
+    `unavailable` intervals, its `regular_minutes` and its `capacity`. Each of the `treatments` has a `duration`, `uses`
+    and a `particle`. `pins` holds pairs of a place among the treatments and the start at which that one is booked.
 
     For convenience, `beam` and `rooms` hold ids, `hours` has the resources by id, and `loads` the minutes for which
     each is held. `irradiations` lists the treatments that hold both the beam and a room, with those two uses as `beam`
-    and `room`, and their minutes of `preparation` and `exit`.
+    and `room`, and their minutes of `preparation` and `exit`. `unit_loads` divides each load by its capacity.
+    `particles` lists those that the beam needs, and `least_switching` is `switch_minutes` for each but the first.
     """
 
     opening: Interval
@@ -80,21 +81,19 @@ class Day:
         """
         if not self.pins:
             return self
-        held: dict[str, list[Interval]] = {r: [] for r in self.hours}
+        held: dict[str, list[BookedUse]] = {r: [] for r in self.hours}
         for place, start in self.pins:
-            for r, begin, end in self.treatments[place].uses:
-                held[r].append((start + begin, start + end))
-        resources = []
-        for hours in self.resources:
-            blocked = merged([*hours.unavailable, *held[hours.id]])
-            first, last = hours.regular
-            last = max([last, *(end for _, end in held[hours.id])])
-            first = next((min(end, last) for begin, end in blocked if begin <= first < end), first)
-            resources.append(
-                replace(hours, regular=(first, last), unavailable=tuple(b for b in blocked if b[1] > first))
-            )
+            treatment = self.treatments[place]
+            for r, begin, end in treatment.uses:
+                held[r].append(BookedUse(start + begin, start + end, treatment.particle))
+        resources = [_around(hours, held[hours.id]) for hours in self.resources]
         pinned = dict(self.pins)
         return Day(self.opening, tuple(resources), tuple(t for i, t in enumerate(self.treatments) if i not in pinned))
+
+    def without_switch(self) -> "Day":
+        """The same, but the beam changes particle at once. That is a relaxation."""
+        resources = tuple(replace(hours, switch_minutes=0) for hours in self.resources)
+        return Day(self.opening, resources, tuple(each.with_particle(None) for each in self.treatments), self.pins)
 
     def with_pins(self, starts: Sequence[int]) -> list[int]:
         """All starts, from those of the treatments that are not pinned."""
@@ -124,6 +123,25 @@ class Day:
         return loads
 
     @cached_property
+    def unit_loads(self) -> dict[str, float]:
+        """The same for each unit of a pool."""
+        return {resource: self.hours[resource].per_unit(load) for resource, load in self.loads.items()}
+
+    @property
+    def switch_minutes(self) -> int:
+        return self.hours[self.beam].switch_minutes if self.beam else 0
+
+    @cached_property
+    def particles(self) -> list[str | None]:
+        """Those of the treatments that hold the beam."""
+        return list(dict.fromkeys(each.particle for each in self.treatments if each.use_of(self.beam)))
+
+    @property
+    def least_switching(self) -> int:
+        """The minutes for which the beam must switch in any sequence."""
+        return self.switch_minutes and self.switch_minutes * max(0, len(self.particles) - 1)
+
+    @cached_property
     def irradiations(self) -> list[Irradiation]:
         return [found for treatment in self.treatments if (found := self.irradiation(treatment))]
 
@@ -136,7 +154,10 @@ class Day:
         """The minutes, first to last, at which the treatment could start on an otherwise empty day, closing aside."""
         releases = (self.hours[r].regular[0] - begin for r, begin, _ in treatment.uses)
         start = max([self.opening[0], treatment.hours[0], *releases])
-        blocked = sorted((a - end, b - begin) for r, begin, end in treatment.uses for a, b in self.hours[r].unavailable)
+        particle = treatment.particle
+        blocked = sorted(
+            (a - end, b - begin) for r, begin, end in treatment.uses for a, b in self.hours[r].closed_to(particle)
+        )
         for after, until in blocked:
             if start <= after:
                 yield start, after
@@ -173,6 +194,17 @@ class Day:
             return sum(max(0, end - self.hours[r].regular[1]) for r, end in self.ends(starts).items())
         pairs = zip(self.treatments, starts, strict=True)
         return max((start + treatment.duration - self.opening[0] for treatment, start in pairs), default=0)
+
+
+def _around(hours: Hours, uses: Sequence[BookedUse]) -> Hours:
+    """A resource as these bookings leave it."""
+    with_uses = replace(hours, booked=(*hours.booked, *uses))
+    blocked = merged([*hours.unavailable, *with_uses.booked_by(hours.capacity)])
+    first, last = hours.regular
+    last = max([last, *(use.end for use in uses)])
+    first = next((min(end, last) for begin, end in blocked if begin <= first < end), first)
+    kept = with_uses if hours.capacity > 1 or hours.switch_minutes else hours
+    return replace(kept, regular=(first, last), unavailable=tuple(each for each in blocked if each[1] > first))
 
 
 def ways_left(instance: Instance, therapy: Therapy) -> set[Treatment]:

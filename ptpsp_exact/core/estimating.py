@@ -97,7 +97,7 @@ def _checked(day: Day, answer: Any) -> dict[str, float]:
             check_choice("resource", str(resource), day.hours)
         _check_minutes(resource, minutes)
         required[resource] = float(minutes)
-    return {resource: required[resource] if resource in required else day.loads[resource] for resource in day.hours}
+    return {resource: required.get(resource, load) for resource, load in day.unit_loads.items()}
 
 
 def _check_minutes(subject: str, minutes: Any) -> None:

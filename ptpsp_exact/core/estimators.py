@@ -51,18 +51,18 @@ def irradiation_loads(day: Day) -> tuple[dict[str, int], dict[str, int]]:
 
 
 def trivial(day: Day) -> Estimate:
-    longest = max(day.loads.values(), default=0)
-    return Estimate(dict(day.loads), longest, longest)
+    longest = max(day.unit_loads.values(), default=0)
+    return Estimate(dict(day.unit_loads), longest, longest)
 
 
 def paper(day: Day) -> Estimate:
     """Equations (2) to (11) on the treatments with beam and room; all other time held is added."""
     load, count = irradiation_loads(day)
-    added = {r: day.loads[r] - load[r] for r in day.hours}
+    added = {r: day.unit_loads[r] - load[r] for r in day.hours}
     plain = max((day.loads[r] for r in day.hours if day.hours[r].kind != "other"), default=0)
     plain = max([plain, *(t.duration for t in day.treatments if not day.irradiation(t))])
     if day.beam is None or not day.irradiations:
-        return Estimate(dict(day.loads), plain, plain, 0)
+        return Estimate(dict(day.unit_loads), plain, plain, 0)
     beam = day.beam
     rooms = [room for room in day.rooms if count[room]]
     orb, irb, ira, ora = minima_of(day)
@@ -133,10 +133,13 @@ def stretches(day: Day) -> dict[str, float]:
 def queues(day: Day) -> dict[str, float]:
     """The beam's wait for each minute of a resource's load.
 
-    Staff who work as late as the beam cannot get ahead of it.
+    Staff who work as late as the beam cannot get ahead of it. A pool's units share the load.
     """
     due = day.hours[day.beam].regular[1] if day.beam else math.inf
-    return {r: _QUEUE * (hours.kind == "other" and hours.regular[1] >= due) for r, hours in day.hours.items()}
+    return {
+        hours.id: _QUEUE * (hours.kind == "other" and hours.regular[1] >= due) / hours.capacity
+        for hours in day.resources
+    }
 
 
 def rooms_by_load(day: Day) -> list[str]:
@@ -156,9 +159,10 @@ def tight(day: Day) -> Estimate:
         first = max(opens, day.opening[0] + lead)
         if day.beam and head is not None:
             first = max(first, day.hours[day.beam].regular[0] - head)
-        end[r] = origin[r] + first - opens + day.loads[r] * (1 + stretch[r])
+        end[r] = origin[r] + first - opens + day.unit_loads[r] * (1 + stretch[r])
     if day.beam in end:
         beam = day.beam
+        end[beam] += day.least_switching
         end[beam] = loaded = end[beam] + sum(share * day.loads[r] for r, share in queues(day).items())
         end[beam] = max([end[beam], *(end[r] - m.tail for r, m in margins.items() if m.tail is not None)])
         leaving = minima_of(day).exit
@@ -170,12 +174,12 @@ def tight(day: Day) -> Estimate:
 
 def with_makespan(day: Day, required: Mapping[str, float]) -> Estimate:
     """A day lasts until each resource has had its time and its last patient has left. The bound takes plain loads."""
-    bound = max([0, *(t.duration for t in day.treatments)])
-    estimate: float = bound
+    bound: float = max([0, *(t.duration for t in day.treatments)])
+    estimate = bound
     for r, hours in day.hours.items():
         if uses := [(t, use) for t in day.treatments if (use := t.use_of(r))]:
             after = min(t.duration - use.end for t, use in uses)
-            bound = max(bound, min(use.start for _, use in uses) + day.loads[r] + after)
+            bound = max(bound, min(use.start for _, use in uses) + day.unit_loads[r] + after)
             end = hours.regular[1] - hours.regular_minutes + required[r]
             estimate = max(estimate, bound, end + after - day.opening[0])
     return Estimate(required, bound, estimate)

@@ -12,6 +12,7 @@ from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.limits import HORIZON_DAYS
 from ptpsp_exact.core.parts import (
     Alternative as Alternative,
+    BookedUse as BookedUse,
     Cancellation as Cancellation,
     Follows as Follows,
     Hours as Hours,
@@ -36,8 +37,9 @@ class Instance:
     Days count from `start_date`, which is day 0; treatments lie on `working_days`. `opening` is each day's first and
     last minute, and `opening_exceptions` pairs a day with another. A patient's starts in a week are steady if they lie
     within `steady_minutes`, and a promise is kept by a start within `move_minutes`. `time_zone` names the zone of the
-    clinic's clocks, such as Europe/Vienna. `cancelled` lists the courses that will not be given in full. Raises
-    InputError if the data are not well formed.
+    clinic's clocks, such as Europe/Vienna. `cancelled` lists the courses that will not be given in full. Weeks begin
+    on the weekday `week_start`, from 0 for Monday. `spare_days` are working days that no treatment has to use.
+    Raises InputError if the data are not well formed.
     """
 
     name: str
@@ -52,6 +54,8 @@ class Instance:
     move_minutes: int = 0
     time_zone: str | None = None
     cancelled: tuple[Cancellation, ...] = ()
+    week_start: int = 0
+    spare_days: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         for name, declared in get_type_hints(Instance).items():
@@ -60,6 +64,7 @@ class Instance:
         checks.check_weights(self.weights, steady_minutes=self.steady_minutes, move_minutes=self.move_minutes)
         checks.zone_named(self.time_zone)
         checks.check_calendar(self.start_date, self.opening, self.working_days, self.opening_exceptions)
+        checks.check_weeks(self.week_start, self.spare_days, self.working_set, self.day_name)
         checks.check_resources(self.resources)
         checks.check_therapies(self.therapies, self.resources, self.working_set, self.day_name)
         checks.check_cancellations(self.cancelled)
@@ -90,6 +95,10 @@ class Instance:
     @cached_property
     def working_set(self) -> frozenset[int]:
         return frozenset(self.working_days)
+
+    @cached_property
+    def spare_set(self) -> frozenset[int]:
+        return frozenset(self.spare_days)
 
     @cached_property
     def _openings(self) -> Mapping[int, Interval]:
@@ -124,12 +133,23 @@ class Instance:
     def opening_on(self, day: int) -> Interval:
         return self._openings.get(day, self.opening)
 
+    def weekday_of(self, day: int) -> int:
+        """From 0 for Monday."""
+        return (day + self.start_date.weekday()) % 7
+
     def week_of(self, day: int) -> int:
-        """Weeks run from Monday to Sunday; day 0 lies in week 0."""
-        return (day + self.start_date.weekday()) // 7
+        """Day 0 lies in week 0."""
+        return (day + self._days_into_week) // 7
+
+    def first_day_of(self, week: int) -> int:
+        return 7 * week - self._days_into_week
 
     def monday_of(self, week: int) -> int:
-        return 7 * week - self.start_date.weekday()
+        return self.first_day_of(week) + -self.week_start % 7
+
+    @cached_property
+    def _days_into_week(self) -> int:
+        return (self.start_date.weekday() - self.week_start) % 7
 
     def working_days_in(self, week: int) -> int:
         return self._week_sizes[week]

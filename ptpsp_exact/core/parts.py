@@ -78,7 +78,20 @@ class Treatment:
         if hours is None or hours == ANY_TIME:
             return self
         limits = max(hours[0], self.hours[0]), min(hours[1], self.hours[1])
-        return _TimedTreatment(self.duration, self.uses, self.window, self.count, limits=limits)
+        return _OwnTreatment(self.duration, self.uses, self.window, self.count, (), limits, self.particle)
+
+    @property
+    def particle(self) -> str | None:
+        """That of its therapy, which gets here like the hours."""
+        return None
+
+    def with_particle(self, particle: str | None) -> "Treatment":
+        """The same way, for a therapy with this particle."""
+        if particle == self.particle:
+            return self
+        if particle is None:
+            return Treatment(self.duration, self.uses, self.window, self.count).within(self.hours)
+        return _OwnTreatment(self.duration, self.uses, self.window, self.count, (), self.hours, particle)
 
     def lasting(self, duration: int, room: str | None) -> "Treatment":
         """The same way with another duration, where the difference is time in its room. Unchanged if that cannot be."""
@@ -99,12 +112,19 @@ class Treatment:
 
     def as_kind(self) -> "Treatment":
         """What matters within a day. Treatments that agree in it can stand in for each other there."""
-        return Treatment(self.duration, tuple(sorted(self.uses))).within(self.hours)
+        return Treatment(self.duration, tuple(sorted(self.uses))).within(self.hours).with_particle(self.particle)
 
 
 @dataclass(frozen=True)
-class _TimedTreatment(Treatment):
+class _OwnTreatment(Treatment):
+    """One way, with what its therapy adds to it."""
+
     limits: Interval = ANY_TIME
+    own_particle: str | None = None
+
+    @property
+    def particle(self) -> str | None:
+        return self.own_particle
 
     @property
     def hours(self) -> Interval:
@@ -168,6 +188,8 @@ class Therapy:
         promised: The days and starts that the patient has been told.
         given_before: Treatments that were given before these. Tables and calendars count on from there.
         fixed: The number, day and start of single treatments after the booked ones that must stay where they are.
+        particle: Any text. The beam needs its `switch_minutes` between two therapies that differ in it.
+        start_weekdays: Those on which its first treatment may lie, from 0 for Monday; None means all.
     """
 
     id: str
@@ -188,6 +210,8 @@ class Therapy:
     promised: tuple[tuple[int, int], ...] = ()
     given_before: int = 0
     fixed: tuple[tuple[int, int, int], ...] = ()
+    particle: str | None = None
+    start_weekdays: tuple[int, ...] | None = None
 
     @cached_property
     def treatments(self) -> tuple[Treatment, ...]:
@@ -215,8 +239,12 @@ class Therapy:
         return replace(self, booked=tuple(booked))
 
     def ways_of(self, treatment: Treatment) -> tuple[Treatment, ...]:
-        """The ways to give one of its treatments that is not booked, each held to the therapy's hours."""
-        return tuple(way.within(self.hours) for way in treatment.ways)
+        """The ways to give one of its treatments that is not booked, each as `own` makes it."""
+        return tuple(map(self.own, treatment.ways))
+
+    def own(self, way: Treatment) -> Treatment:
+        """A way of a treatment that is not booked, with the therapy's hours and particle."""
+        return way.within(self.hours).with_particle(self.particle)
 
 
 @dataclass(frozen=True)
@@ -242,14 +270,44 @@ class HoursException:
     unavailable: tuple[Interval, ...] | None = None
 
 
+class BookedUse(NamedTuple):
+    begin: int
+    end: int
+    particle: str | None
+
+
 @dataclass(frozen=True)
 class Hours:
-    """A resource on one day. `unavailable` is sorted and disjoint."""
+    """A resource on one day. `unavailable` is sorted and disjoint.
+
+    A *pool* is a resource with a `capacity` above 1. Where bookings have been taken out of a day, the minutes that they
+    fill are unavailable. That does not say all for a pool or a beam that switches, so those also list them as `booked`.
+    """
 
     id: str
     kind: Kind
     regular: Interval
     unavailable: tuple[Interval, ...]
+    capacity: int = 1
+    switch_minutes: int = 0
+    booked: tuple[BookedUse, ...] = ()
+
+    def closed_to(self, particle: str | None) -> tuple[Interval, ...]:
+        """`unavailable`, with the minutes in which the beam must switch from or to a booking of another particle."""
+        if not (self.booked and (minutes := self.switch_minutes)):
+            return self.unavailable
+        others = ((use.begin - minutes, use.end + minutes) for use in self.booked if use.particle != particle)
+        return merged([*self.unavailable, *others])
+
+    def booked_by(self, count: int) -> tuple[Interval, ...]:
+        """The minutes in which at least so many bookings hold it."""
+        begins = sorted(use.begin for use in self.booked)
+        ends = sorted(use.end for use in self.booked)
+        return merged(zip(begins[count - 1 :], ends, strict=False))
+
+    def per_unit(self, minutes: int) -> float:
+        """Minutes for which it is held, shared among its units."""
+        return minutes if self.capacity == 1 else minutes / self.capacity
 
     def available(self, start: int, end: int) -> int:
         """The minutes of [start, end) in which the resource may be held."""
@@ -265,9 +323,10 @@ class Hours:
 
 @dataclass(frozen=True)
 class Resource:
-    """A "beam", "room" or "other" `kind` of thing that serves one treatment at a time.
+    """A "beam", "room" or "other" `kind` of thing that treatments hold. Times are minutes after midnight.
 
-    Times are minutes after midnight.
+    It serves one treatment at a time, but a pool of the kind "other" serves `capacity` of them. The beam needs
+    `switch_minutes` between two particles.
 
     It is free from the start of `regular`, and in overtime after its end. It cannot be held in the `unavailable`
     intervals. `exceptions` change both for single days.
@@ -278,13 +337,16 @@ class Resource:
     regular: Interval
     unavailable: tuple[Interval, ...] = ()
     exceptions: tuple[HoursException, ...] = ()
+    capacity: int = 1
+    switch_minutes: int = 0
 
     @cached_property
     def _hours(self) -> Mapping[int | None, Hours]:
-        hours: dict[int | None, Hours] = {None: Hours(self.id, self.kind, self.regular, merged(self.unavailable))}
+        usual = Hours(self.id, self.kind, self.regular, merged(self.unavailable), self.capacity, self.switch_minutes)
+        hours: dict[int | None, Hours] = {None: usual}
         for change in self.exceptions:
             unavailable = self.unavailable if change.unavailable is None else change.unavailable
-            hours[change.day] = Hours(self.id, self.kind, change.regular or self.regular, merged(unavailable))
+            hours[change.day] = replace(usual, regular=change.regular or self.regular, unavailable=merged(unavailable))
         return hours
 
     def on(self, day: int) -> Hours:
@@ -298,6 +360,7 @@ class Weights:
     `drift_hour` is for each hour by which a patient's starts within a week spread beyond the instance's
     `steady_minutes`, and `jump_hour` for each hour by which they jump further than that from one week to the next.
     `move` is for each promise that is not kept. `room_change` is for each change of room; None forbids them.
+    `stretch_day` is for each day by which a course ends later than it could, given its first day.
     """
 
     extended_hour: float = 1.0
@@ -307,6 +370,7 @@ class Weights:
     room_change: float | None = None
     move: float = 0.0
     jump_hour: float = 0.0
+    stretch_day: float = 0.0
 
     def total(
         self,
@@ -317,12 +381,13 @@ class Weights:
         room_changes: float = 0,
         promises_broken: float = 0,
         jump_minutes: float = 0,
+        stretch_days: float = 0,
     ) -> float:
         """Equation (1), with our further terms. Days count times their therapy's weight."""
         total = self.extended_hour * extended_minutes / 60 + self.finish_day * delay_days
         total = total + self.late_day * late_days + self.drift_hour * drift_minutes / 60
         total = total + (self.room_change or 0) * room_changes + self.move * promises_broken
-        return total + self.jump_hour * jump_minutes / 60
+        return total + self.jump_hour * jump_minutes / 60 + self.stretch_day * stretch_days
 
 
 def clock(minutes: int) -> str:

@@ -97,13 +97,16 @@ def as_term(value: object) -> Term:
 class Features:
     """What a `PiecewiseLinear` estimator is declared in. Each method gives a term.
 
-    `resources`, `rooms` and `beam` hold the facility's ids; `beam` is None if its rooms share none.
+    `resources`, `rooms` and `beam` hold the facility's ids; `beam` is None if its rooms share none. `capacity` has a
+    number for each resource, and `switch_minutes` is what the beam needs between two particles.
     """
 
     def __init__(self, day: Day) -> None:
         self.resources = list(day.hours)
         self.rooms = day.rooms
         self.beam = day.beam
+        self.capacity = {hours.id: hours.capacity for hours in day.resources}
+        self.switch_minutes = day.switch_minutes
         self._day = day
         self._known: dict[tuple[str, str], Term] = {}
 
@@ -130,6 +133,10 @@ class Features:
     def lead(self, resource: str) -> Term:
         """The least time from a treatment's start until it takes the resource."""
         return self._of_uses(self.least, resource, "start")
+
+    def has(self, particle: str | None) -> Term:
+        """1 if a treatment with this particle holds the beam, else 0."""
+        return self.most(lambda each: 1 if each.particle == particle and each.use_of(self.beam) else None)
 
     def preparation(self) -> Term:
         """The shortest time in a room before the beam."""
@@ -165,8 +172,8 @@ class Terms(NamedTuple):
 class PiecewiseLinear:
     """An estimator that is a maximum of linear terms. It can be used wherever an estimator can, and as a decorator.
 
-    A resource requires the largest of its terms, and at least the time for which it is held. One that no treatment of
-    the day holds requires nothing. So an estimator without any terms is `trivial`.
+    A resource requires the largest of its terms, and at least the time for which it is held, divided by its capacity.
+    One that no treatment of the day holds requires nothing. So an estimator without any terms is `trivial`.
 
     Args:
         declare: A function from `Features` to a mapping that gives some resources a term, or a list of terms.
@@ -176,7 +183,7 @@ class PiecewiseLinear:
     def __init__(self, declare: Callable[[Features], Mapping[str, Any]], name: str | None = None) -> None:
         self._declare = declare
         self.__name__ = name or getattr(declare, "__name__", "piecewise")
-        self._known: dict[tuple[tuple[str, str], ...], Terms] = {}
+        self._known: dict[tuple[tuple[str, str, int, int], ...], Terms] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_known": {}}
@@ -187,12 +194,12 @@ class PiecewiseLinear:
         values = {feature: feature.on(day.treatments) for feature in features}
         return {
             resource: max([load, *(term.value(values) for term in by_resource.get(resource, ()))]) if load else 0
-            for resource, load in day.loads.items()
+            for resource, load in day.unit_loads.items()
         }
 
     def terms(self, day: Day) -> Terms:
         """For the facility whose day this is."""
-        facility = tuple((hours.id, hours.kind) for hours in day.resources)
+        facility = tuple((hours.id, hours.kind, hours.capacity, hours.switch_minutes) for hours in day.resources)
         if facility not in self._known:
             declared = self._declare(Features(day))
             if not isinstance(declared, Mapping):

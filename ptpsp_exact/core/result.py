@@ -14,7 +14,8 @@ StoppedBy = Literal["proof", "gap", "done", "work", "iterations", "time", "inter
 
 # What a result takes over from the validator's cost of its schedule.
 _STEADINESS = ("drift_minutes", "steady_share", "jump_minutes", "steady_jump_share")
-COST_PARTS = ("extended_minutes", "finish_delay_days", "late_days", "room_changes", "promises_broken", *_STEADINESS)
+_COUNTS = ("room_changes", "promises_broken", "stretch_days", "switches")
+COST_PARTS = ("extended_minutes", "finish_delay_days", "late_days", *_COUNTS, *_STEADINESS)
 
 
 class Point(NamedTuple):
@@ -75,7 +76,8 @@ class Result:
     `schedule` is validated, and costs `objective`. No schedule costs less than `lower_bound`; `certified_bound` is the
     part of that in a certificate, if one was written. `extended_minutes`, `finish_delay_days` and `late_days` are the
     objective's parts, without the therapies' weights. So are `room_changes`, `promises_broken`,
-    `jump_minutes` and `drift_minutes`. `steady_share` is the share of patient-weeks without drift, and
+    `stretch_days`, `jump_minutes` and `drift_minutes`. `switches` counts the beam's changes of particle.
+    `steady_share` is the share of patient-weeks without drift, and
     `steady_jump_share` that of the jumps between weeks that cost nothing.
     `exact_bound` is the bound as a fraction. `runtime` is in seconds. `method`, `estimator`
     and `seed` are those used; the method cp uses no estimator. `notices` are remarks on the run. `stages` and `history`
@@ -97,6 +99,8 @@ class Result:
     promises_broken: int | None = None
     jump_minutes: int | None = None
     steady_jump_share: float | None = None
+    stretch_days: int | None = None
+    switches: int | None = None
     runtime: float
     method: str
     estimator: str | None
@@ -139,6 +143,10 @@ class Result:
             ]
         if self.late_days:
             rows.append(("late starts", counted(self.late_days, "day")))
+        if self.stretch_days is not None and self.weights.stretch_day:
+            rows.append(("stretch", f"{counted(self.stretch_days, 'day')} beyond the courses' shortest times, in all"))
+        if self.switches:
+            rows.append(("switches", f"{counted(self.switches, 'change')} of particle"))
         if self.room_changes:
             rows.append(("room changes", f"{self.room_changes:,}"))
         if self.promises_broken:

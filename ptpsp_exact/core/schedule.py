@@ -160,7 +160,7 @@ def treatment_of(instance: Instance, appointment: Appointment) -> Treatment:
         )
     treatment = therapy.treatments[appointment.treatment - 1]
     way = treatment.way_in(appointment.room) or treatment.ways[0]
-    return way if is_booked(instance, appointment) else way.within(therapy.hours)
+    return way.with_particle(therapy.particle) if is_booked(instance, appointment) else therapy.own(way)
 
 
 def is_booked(instance: Instance, appointment: Appointment) -> bool:

@@ -1,5 +1,6 @@
 """What a clinic would expect of a therapy where its prescription is silent."""
 
+from calendar import FRIDAY, MONDAY, SATURDAY, SUNDAY
 from collections.abc import Collection, Mapping
 from itertools import pairwise
 
@@ -14,12 +15,12 @@ _MAX_GAP = {1: 9, 2: 6}  # days, by treatments a week
 _DAILY_MAX_GAP = 5
 
 
-def usual_rules(name: str, given: Mapping[str, int], weekdays: Collection[int]) -> Therapy:
+def usual_rules(name: str, given: Mapping[str, int], weekdays: Collection[int], week_start: int = 0) -> Therapy:
     """A therapy without treatments, whose rules fit those that are `given`.
 
     Few treatments a week are spread over it. An unbroken course goes on through a sixth or seventh working day.
     """
-    days = sorted(weekdays)
+    days = sorted((weekday - week_start) % 7 for weekday in weekdays)
     most = given.get("max_per_week", 7 if given.get("unbroken") else max(_MOST, given.get("min_per_week", 0)))
     if not days or min(most, given.get("min_gap", 1), given.get("max_gap", 1)) < 1:
         raise InputError(f"therapy {name}: needs a weekday to work on, and max_per_week and gaps of at least 1")
@@ -31,6 +32,13 @@ def usual_rules(name: str, given: Mapping[str, int], weekdays: Collection[int]) 
     least = given.get("min_per_week", min(_LEAST, most, _fitting(days, min_gap) if min_gap > 1 else 7))
     first_week = given.get("min_first_week", min(1, least))
     return Therapy(name, (), least, most, min_gap, max_gap, first_week, weekly_break=most <= _MOST)
+
+
+def usual_week_start(weekdays: Collection[int]) -> int:
+    """Monday, unless the working week begins on the weekend."""
+    if SUNDAY in weekdays and SATURDAY not in weekdays:
+        return SUNDAY
+    return SATURDAY if SATURDAY in weekdays and SUNDAY in weekdays and FRIDAY not in weekdays else MONDAY
 
 
 def days_needed(rules: Therapy, fractions: int, weekdays: Collection[int]) -> int:

@@ -29,9 +29,9 @@ from ptpsp_exact.judge.certificate import UNIT, Certificate, CutName, Split, rea
 from ptpsp_exact.judge.deadline import NO_DEADLINE, Deadline
 from ptpsp_exact.judge.flow import FlowPrices
 from ptpsp_exact.judge.objective import prices
-from ptpsp_exact.judge.reading import earliest_finishes, rules_by_therapy
+from ptpsp_exact.judge.reading import finishes_of
 from ptpsp_exact.judge.walks import WALK_CUT, WalkCuts
-from ptpsp_exact.judge.ways import Layer, Limit, Ways, open_chains
+from ptpsp_exact.judge.ways import EndCosts, Layer, Limit, Ways, open_chains
 
 
 @dataclass(frozen=True)
@@ -79,10 +79,11 @@ class Checker:
 
     def __init__(self, instance: Instance) -> None:
         self.prices = prices(instance)
-        self.earliest = earliest_finishes(instance)
+        self.finishes = finishes_of(instance)
+        self._spare_days = instance.spare_set
         self.unit = (max(self.prices) or Fraction(1)) / UNIT
         whole_prices = (math.floor(price / self.unit) for price in self.prices)
-        self.minute, self.delay, self.late, self.change, self.move = whole_prices
+        self.minute, self.delay, self.late, self.change, self.move, self.stretch = whole_prices
         self.promised = {  # by therapy, the promised days that have no booking
             therapy.id: {day for day, _ in therapy.promised} - {booking.day for booking in therapy.bookings}
             for therapy in instance.therapies
@@ -90,13 +91,41 @@ class Checker:
         booked = defaultdict(list)
         for therapy in instance.therapies:
             for treatment, (day, start, room) in zip(therapy.treatments, therapy.bookings, strict=False):
-                booked[day].append((treatment.way_in(room) or treatment, start))
+                booked[day].append(((treatment.way_in(room) or treatment).with_particle(therapy.particle), start))
         self.floors = {day: cuts.Floor(instance, day, booked[day]) for day in instance.working_days}
-        rules = rules_by_therapy(instance)
+        rules = self.finishes.rules
         self.ways = [Ways(instance, chain, rules, self.floors) for chain in open_chains(instance)]
-        for layer in (layer for ways in self.ways for layer in ways.layers):
+        for ways in self.ways:
+            self._note_offers(ways)
+        self._stretches = [[self._stretch_costs(course) for course in ways.courses] for ways in self.ways]
+
+    def _note_offers(self, ways: Ways) -> None:
+        longest: dict[tuple[int, str | None], int] = defaultdict(int)  # on the beam, by day and particle
+        for layer in ways.layers:
             for day, way in set(zip(layer.days, layer.way_places, strict=True)):
-                self.floors[day].offers.add(layer.ways[way])
+                floor = self.floors[day]
+                floor.offers.add(layer.ways[way])
+                if floor.switch_minutes and (beam := layer.ways[way].use_of(floor.beam)):
+                    longest[day, layer.therapy.particle] = max(longest[day, layer.therapy.particle], beam.minutes)
+        for (day, particle), minutes in longest.items():  # a chain has at most one treatment a day
+            self.floors[day].most_beam[particle] += minutes
+
+    def _stretch_costs(self, course: Sequence[Layer]) -> list[EndCosts]:
+        """A stretch is the last day less the shortest end of the first, so each of the two layers can pay its part.
+
+        But spare days can take that difference below 0. Then each shortest end is a case of its own.
+        """
+        first, last = course[0], course[-1]
+        price = self.stretch * first.therapy.weight
+        if not price:
+            return [EndCosts(None, None)]
+        ends = [self.finishes.shortest_end(first.therapy, day) or 0 for day in first.days]
+        if not first.therapy.booked and all(self._spare_days.isdisjoint(layer.days) for layer in course):
+            return [EndCosts([-price * end for end in ends], [price * day for day in last.days])]
+        return [
+            EndCosts([0 if own == end else math.inf for own in ends], [price * max(0, day - end) for day in last.days])
+            for end in set(ends)
+        ]
 
     def bound(self, certificate: Certificate, deadline: Deadline = NO_DEADLINE) -> Fraction | None:
         """None if no plan exists."""
@@ -114,9 +143,9 @@ class Checker:
             costs = [[self._costs(layer, usage) for layer in ways.layers] for ways in self.ways]
             for branch in branches:
                 paid: float = all_promises
-                for ways, own in zip(self.ways, costs, strict=True):
+                for ways, own, stretches in zip(self.ways, costs, self._stretches, strict=True):
                     deadline.check()
-                    paid += ways.cheapest(own, self.change, branch)
+                    paid += ways.cheapest(own, stretches, self.change, branch)
                 least = min(least, max(0, paid - allowed))
         settled = self.prices[0] * sum(floor.settled for floor in self.floors.values())
         return round_up(settled + int(least) * self.unit, self.prices)
@@ -153,9 +182,9 @@ class Checker:
         if promised := self.promised[therapy.id]:
             costs = [cost - self.move * (day in promised) for cost, day in zip(costs, layer.days, strict=True)]
         if layer.number == len(therapy.treatments):
-            earliest = self.earliest[therapy.id] or 0
+            earliest = self.finishes.earliest[therapy.id] or 0
             price = self.delay * therapy.weight
-            costs = [cost + price * (day - earliest) for cost, day in zip(costs, layer.days, strict=True)]
+            costs = [cost + price * max(0, day - earliest) for cost, day in zip(costs, layer.days, strict=True)]
         if layer.number == 1 and therapy.target is not None:
             price = self.late * therapy.weight
             costs = [cost + price * max(0, day - therapy.target) for cost, day in zip(costs, layer.days, strict=True)]

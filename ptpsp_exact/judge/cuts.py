@@ -2,8 +2,10 @@
 
 Each holds for every valid way to run any subset of the treatments that could come on the day. All rest on one fact:
 work that does not fit into a resource's free minutes before some moment ends at least the excess after that moment.
+A pool does at most `capacity` minutes of work in a minute, so its work and its free minutes are divided by that.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -26,28 +28,41 @@ class Floor:
         self.rooms = {r for r in hours if hours[r].kind == "room"}
         self.due = {r: hours[r].regular[1] for r in hours}
         self.blocked = {r: [(-_FOREVER, hours[r].regular[0]), *hours[r].unavailable] for r in hours}
+        self.capacity = {r: hours[r].capacity for r in hours}
+        self.switch_minutes = hours[self.beam].switch_minutes if self.beam else 0
+        self._booked: dict[str, list[tuple[int, int, str | None]]] = {r: [] for r in hours}  # with the particle
         for treatment, start in bookings:
             for r, begin, end in treatment.uses:
-                self.blocked[r].append((start + begin, start + end))
+                self._booked[r].append((start + begin, start + end, treatment.particle))
                 self.due[r] = max(self.due[r], start + end)
+        for r, uses in self._booked.items():
+            # From the begin of the (k + capacity - 1)-th booking until the k-th end, at least `capacity` are under way.
+            begins = sorted(begin for begin, _, _ in uses)[self.capacity[r] - 1 :]
+            self.blocked[r] += merged(zip(begins, sorted(end for _, end, _ in uses), strict=False))
         self.settled = sum(self.due[r] - hours[r].regular[1] for r in hours)
         self.offers: set[Treatment] = set()  # what could come; complete before any cut is made
-        self._starts: dict[Treatment, list[Interval]] = {}
+        self.most_beam: Counter[str | None] = Counter()  # by particle, the most minutes that could come; likewise
+        self._starts: dict[tuple[Treatment, bool], list[Interval]] = {}
         self._usable: dict[str, tuple[Interval, ...]] = {}
 
-    def starts(self, treatment: Treatment) -> list[Interval]:
+    def starts(self, treatment: Treatment, switching: bool = True) -> list[Interval]:
         """The stretches of minutes, first to last, in which the treatment could start if it were alone.
 
-        They go on past closing and past the end of the patient's hours.
+        They go on past closing and past the end of the patient's hours. With `switching`, they keep a switch away from
+        each booking of another particle.
         """
-        if treatment not in self._starts:
+        if (key := (treatment, switching)) not in self._starts:
+            barred = [(a - e, b - s) for r, s, e in treatment.uses for a, b in self.blocked[r]]
+            if switching and (switch := self.switch_minutes) and (beam := treatment.use_of(self.beam)):
+                others = ((a, b) for a, b, particle in self._booked[beam.resource] if particle != treatment.particle)
+                barred += [(a - switch - beam.end, b + switch - beam.start) for a, b in others]
             start = max(self.opens, treatment.hours[0])
             stretches = []
-            for after, until in sorted((a - e, b - s) for r, s, e in treatment.uses for a, b in self.blocked[r]):
+            for after, until in sorted(barred):
                 stretches += [(start, after)] * (start <= after)
                 start = max(start, until)
-            self._starts[treatment] = [*stretches, (start, _FOREVER)]
-        return self._starts[treatment]
+            self._starts[key] = [*stretches, (start, _FOREVER)]
+        return self._starts[key]
 
     def earliest(self, treatment: Treatment) -> int:
         return self.starts(treatment)[0][0]
@@ -55,16 +70,23 @@ class Floor:
     def fits(self, treatment: Treatment) -> bool:
         return self.earliest(treatment) + treatment.duration <= min(self.closes, treatment.hours[1])
 
-    def free(self, resource: str, start: int, end: int) -> int:
+    def free(self, resource: str, start: int, end: int) -> Number:
         """The minutes from `start` to `end` in which some treatment could hold the resource.
 
         That leaves out its own breaks, and what it loses to those of others: no beam is used while all rooms are
-        closed.
+        closed. Bookings take their share of a pool.
         """
         if resource not in self._usable:
             uses = ((t, use) for t in self.offers if (use := t.use_of(resource)))
             self._usable[resource] = merged((a + u.start, b + u.end) for t, u in uses for a, b in self.starts(t))
-        return sum(max(0, min(end, b) - max(start, a)) for a, b in self._usable[resource])
+        spans = [(max(start, a), min(end, b)) for a, b in self._usable[resource]]
+        minutes = sum(max(0, b - a) for a, b in spans)
+        if self.capacity[resource] == 1:
+            return minutes
+        booked = sum(
+            max(0, min(b, stop) - max(a, begin)) for a, b in spans for begin, stop, _ in self._booked[resource]
+        )
+        return minutes - Fraction(booked, self.capacity[resource])
 
 
 class Cut(NamedTuple):
@@ -84,14 +106,15 @@ class Irradiation(NamedTuple):
 NO_CUT = Cut({}, {}, 0)
 
 
-def _work(floor: Floor, offers: Iterable[Treatment], resource: str, first: int) -> dict[Treatment, int]:
+def _work(floor: Floor, offers: Iterable[Treatment], resource: str, first: int) -> dict[Treatment, Number]:
     """Minutes on a resource that lie after `first`.
 
     A use that could begin d minutes before `first` is credited with d. The credit of the one that does come first
-    covers all work before `first`.
+    covers all work before `first`. In a pool, that holds on each unit.
     """
     uses = ((t, use) for t in offers if (use := t.use_of(resource)))
-    return {t: use.minutes - max(0, first - floor.earliest(t) - use.start) for t, use in uses}
+    share = 1 if floor.capacity[resource] == 1 else Fraction(1, floor.capacity[resource])
+    return {t: share * (use.minutes - max(0, first - floor.earliest(t) - use.start)) for t, use in uses}
 
 
 def _irradiations(floor: Floor) -> list[Irradiation]:
@@ -189,6 +212,36 @@ def room_balance(floor: Floor, room: str, percent: int) -> Cut:
     return Cut({r: rate if r == room else 1 for r in rooms}, usage, allowance + (1 - rate) * max(own.values()))
 
 
+def switch(floor: Floor, resource: str, first: int) -> Cut:
+    """The beam's `load`, and its switches."""
+    return _with_switches(floor, first, load(floor, resource, first)) if resource == floor.beam else NO_CUT
+
+
+def switch_last_room(floor: Floor, resource: str, first: int) -> Cut:
+    """`last_room`, and the beam's switches."""
+    return _with_switches(floor, first, last_room(floor, resource, first))
+
+
+def _with_switches(floor: Floor, first: int, cut: Cut) -> Cut:
+    """A day with k particles needs k - 1 switches. One could hide in a break, so there is none.
+
+    Each treatment is charged its share of the most minutes that its particle can have, times one switch. So a particle
+    that comes is charged at most one switch, and one switch more is allowed. That allowance can be saved by not
+    charging the commonest particles: if one of those comes, each other needs a switch. If none comes, the cut must hold
+    anyway, which it does if all the others, with a switch each, cannot use up the allowance.
+    """
+    if floor.beam is None or not floor.switch_minutes or floor.free(floor.beam, first, _FOREVER) != _FOREVER - first:
+        return NO_CUT
+    most = floor.most_beam
+    rare = [particle for particle in most if most[particle] < max(most.values())]
+    spares_one = rare and sum(most[particle] + floor.switch_minutes for particle in rare) <= cut.allowance
+    usage = dict(cut.usage)
+    for treatment in cut.usage:
+        if (beam := treatment.use_of(floor.beam)) and (treatment.particle in rare or not spares_one):
+            usage[treatment] += Fraction(floor.switch_minutes * beam.minutes, most[treatment.particle])
+    return Cut(cut.charges, usage, cut.allowance + floor.switch_minutes * (not spares_one))
+
+
 def flow(floor: Floor, prices: FlowPrices, number: int, on_rooms: bool) -> Cut:
     """By flow.py, the irradiations keep the beam for their prices, less what the potential allows at the ends.
 
@@ -196,6 +249,8 @@ def flow(floor: Floor, prices: FlowPrices, number: int, on_rooms: bool) -> Cut:
     last room, which ends at least the shortest exit after the beam.
     """
     if not (found := _irradiations(floor)) or not prices.is_sound or not 0 <= number < len(prices.flow.potentials):
+        return NO_CUT
+    if any(floor.capacity.get(resource, 1) > 1 for resource in prices.flow.resources):  # a state cannot follow a pool
         return NO_CUT
     first = min(floor.earliest(i.treatment) + i.beam.start for i in found)
     charged = {i.room.resource if on_rooms else i.beam.resource for i in found}
@@ -210,5 +265,5 @@ def flow(floor: Floor, prices: FlowPrices, number: int, on_rooms: bool) -> Cut:
 CUTS: Mapping[str, Callable[[Floor, str, int], Cut]] = {
     rule.__name__: rule
     for rule in (load, late_load, closing, beam_follows, rooms_follow, last_room, second_room, room_balance)
-}
+} | {rule.__name__: rule for rule in (switch, switch_last_room)}
 FLOW_CUTS = {"flow": False, "flow_last_room": True}

@@ -10,7 +10,7 @@ from typing import Any
 from ptpsp_exact.core.errors import TOO_HEAVY, InputError
 from ptpsp_exact.core.instance import Instance, Therapy, Weights
 from ptpsp_exact.core.schedule import Appointment, Schedule
-from ptpsp_exact.judge.reading import changes_room, earliest_finishes, way_of
+from ptpsp_exact.judge.reading import changes_room, finishes_of, way_of
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,9 @@ class Cost:
     count each day times its therapy's weight. `spreads` holds the latest start less the earliest, in minutes, by
     (therapy, week), for the weeks that have two to compare and are not wholly booked. `drift_minutes` is what they
     exceed `steady_minutes` by, and `steady_share` the share of them that does not. `jump_minutes` is what the jumps
-    between weeks exceed `steady_minutes` by, and `steady_jump_share` the share of them that does not.
+    between weeks exceed `steady_minutes` by, and `steady_jump_share` the share of them that does not. `stretches` holds
+    by therapy the days after the earliest end that its first day allows, where there are any. `switches` counts the
+    beam's changes of particle.
     """
 
     objective: float
@@ -38,6 +40,9 @@ class Cost:
     promises_broken: int = 0
     jump_minutes: int = 0
     steady_jump_share: float = 1.0
+    stretches: Mapping[str, int] = field(default_factory=dict)
+    weighted_stretch_days: int = 0
+    switches: int = 0
 
     @property
     def extended_minutes(self) -> int:
@@ -52,6 +57,10 @@ class Cost:
         return sum(self.late.values())
 
     @property
+    def stretch_days(self) -> int:
+        return sum(self.stretches.values())
+
+    @property
     def amounts(self) -> tuple[int, ...]:
         """The first four of `charged`."""
         return self.extended_minutes, self.weighted_delay_days, self.weighted_late_days, self.drift_minutes
@@ -59,12 +68,12 @@ class Cost:
     @property
     def charged(self) -> tuple[int, ...]:
         """What the objective charges for, in the order of `Weights.total`."""
-        return *self.amounts, self.room_changes, self.promises_broken, self.jump_minutes
+        return *self.amounts, self.room_changes, self.promises_broken, self.jump_minutes, self.weighted_stretch_days
 
     def summary(self) -> dict[str, Any]:
         """The totals, under the names that a result has for them."""
         keys = ("objective", "extended_minutes", "finish_delay_days", "late_days", "drift_minutes", "steady_share")
-        later = ("room_changes", "promises_broken", "jump_minutes", "steady_jump_share")
+        later = ("room_changes", "promises_broken", "jump_minutes", "steady_jump_share", "stretch_days", "switches")
         return {key: getattr(self, key) for key in (*keys, *later)}
 
     @property
@@ -82,35 +91,36 @@ class Cost:
         return dict(sorted(minutes.items()))
 
 
-def prices(instance: Instance) -> tuple[Fraction, Fraction, Fraction, Fraction, Fraction]:
-    """Of an extended minute, a day of delay, a day late, a change of room and a broken promise.
+def prices(instance: Instance) -> tuple[Fraction, ...]:
+    """Of an extended minute, a day of delay, a day late, a change of room, a broken promise and a day of stretch.
 
     A weight means the decimal number that it prints as.
     """
     weights = instance.weights
-    hour, delay, late, change, move = (
-        Fraction(str(weight or 0))
-        for weight in (weights.extended_hour, weights.finish_day, weights.late_day, weights.room_change, weights.move)
-    )
-    return hour / 60, delay, late, change, move
+    others = weights.finish_day, weights.late_day, weights.room_change or 0, weights.move, weights.stretch_day
+    return Fraction(str(weights.extended_hour)) / 60, *(Fraction(str(weight)) for weight in others)
 
 
 def cost_of(instance: Instance, schedule: Schedule) -> Cost | None:
     """The cost of a complete schedule; None if some therapy has no earliest finish to count from."""
-    earliest = earliest_finishes(instance)
+    finishes = finishes_of(instance)
     courses: dict[str, list[Appointment]] = {therapy.id: [] for therapy in instance.therapies}
     for appointment in sorted(schedule.treatments):
         courses[appointment.therapy].append(appointment)
     delays = {}
     late = {}
+    stretches = {}
     spreads: dict[tuple[str, int], int] = {}
     jumps: list[int] = []
     changes = broken = 0
     for therapy in instance.therapies:
         course = courses[therapy.id]
-        if (first_possible := earliest[therapy.id]) is None:
+        if (first_possible := finishes.earliest[therapy.id]) is None:
             return None
-        delays[therapy.id] = course[-1].day - first_possible
+        delays[therapy.id] = max(0, course[-1].day - first_possible)
+        shortest_end = finishes.shortest_end(therapy, course[0].day) if course[0].day in instance.working_set else None
+        if shortest_end is not None and course[-1].day > shortest_end:
+            stretches[therapy.id] = course[-1].day - shortest_end
         if not therapy.booked and therapy.target is not None and course[0].day > therapy.target:
             late[therapy.id] = course[0].day - therapy.target
         spreads |= _spreads(instance, therapy, course)
@@ -132,6 +142,9 @@ def cost_of(instance: Instance, schedule: Schedule) -> Cost | None:
         promises_broken=broken,
         jump_minutes=sum(jumps),
         steady_jump_share=jumps.count(0) / len(jumps) if jumps else 1.0,
+        stretches=stretches,
+        weighted_stretch_days=sum(instance.therapy_by_id[name].weight * days for name, days in stretches.items()),
+        switches=_switches(instance, schedule),
     )
     return replace(cost, objective=_objective(instance.weights, cost))
 
@@ -145,6 +158,7 @@ def _objective(weights: Weights, cost: Cost) -> float:
         (weights.room_change or 0, cost.room_changes, 1),
         (weights.move, cost.promises_broken, 1),
         (weights.jump_hour, cost.jump_minutes, 60),
+        (weights.stretch_day, cost.weighted_stretch_days, 1),
     ]
     objective = 0.0
     for weight, amount, per in terms:
@@ -165,6 +179,16 @@ def _extended(instance: Instance, schedule: Schedule) -> dict[tuple[str, int], i
             if minutes > extended.get((resource, appointment.day), 0):
                 extended[resource, appointment.day] = minutes
     return extended
+
+
+def _switches(instance: Instance, schedule: Schedule) -> int:
+    if len({therapy.particle for therapy in instance.therapies}) < 2:
+        return 0
+    beam = next((resource.id for resource in instance.resources if resource.kind == "beam"), None)
+    uses = ((each, way_of(instance, each).use_of(beam)) for each in schedule.treatments)
+    turns = sorted((each.day, each.start + use.start, each.therapy) for each, use in uses if use)
+    particles = [(day, instance.therapy_by_id[name].particle) for day, _, name in turns]
+    return sum(day == next_day and particle != other for (day, particle), (next_day, other) in pairwise(particles))
 
 
 def _spreads(instance: Instance, therapy: Therapy, course: list[Appointment]) -> dict[tuple[str, int], int]:

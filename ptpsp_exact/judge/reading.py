@@ -4,44 +4,53 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from itertools import islice
-from weakref import WeakKeyDictionary
+from functools import lru_cache
+from itertools import islice, product
 
 from ptpsp_exact.core.instance import Instance, Therapy, Treatment
 from ptpsp_exact.core.schedule import Appointment
 
 State = tuple[int, int, bool]  # a treatment's day, its number within that week, and whether that week is the first
 
-_finishes: WeakKeyDictionary[Instance, dict[str, int | None]] = WeakKeyDictionary()
+_INSTANCES_KEPT = 4  # with what has been worked out about them
 
 
 class DayRules:
     """The rules of one therapy, each as a question."""
 
-    def __init__(self, instance: Instance, therapy: Therapy) -> None:
+    def __init__(self, instance: Instance, therapy: Therapy, uses_spare_days: bool = True) -> None:
         self.instance = instance
         self.therapy = therapy
-        self.working = instance.working_set
+        self.working = instance.working_set if uses_spare_days else instance.working_set - instance.spare_set
         self.excused = set(therapy.excused)
         self.booked_days = [booking.day for booking in therapy.bookings]
         if self.booked_days:
             self.excused |= {day for day in self.working if day < self.booked_days[-1]} - set(self.booked_days)
         self._moves: dict[State, list[State]] = {}
 
+    def is_due(self, day: int) -> bool:
+        """Whether the day is free, and no spare day, which a therapy may always skip."""
+        return self.is_free(day) and day not in self.instance.spare_set
+
     def is_free(self, day: int) -> bool:
         """The rules `working-day` and `excused`."""
         return day in self.working and day not in self.excused
 
     def latest_after(self, day: int) -> int:
-        """The rule `gap`: `max_gap` days on, or after an excused day among those, the next free day."""
+        """The rule `gap`: `max_gap` days on, or after an excused day among those, up to the next day that is due."""
         last = day + self.therapy.max_gap
         if any(day < excused <= last for excused in self.excused):
-            return next((later for later in self.instance.working_days if later > last and self.is_free(later)), last)
+            later_days = [later for later in self.instance.working_days if later > last and self.is_free(later)]
+            return next(filter(self.is_due, later_days), max(later_days, default=last))
         return last
 
+    def is_within_longer_gap(self, day: int, later: int) -> bool:
+        """Whether a day beyond `max_gap` is allowed even so."""
+        return self.is_free(later) and later <= self.latest_after(day)
+
     def goes_straight_on(self, day: int, later: int) -> bool:
-        """The part of the rule `gap` that `unbroken` adds: no free day lies between the two."""
-        return not self.therapy.unbroken or not any(self.is_free(between) for between in self.days_between(day, later))
+        """The part of the rule `gap` that `unbroken` adds: no day that is due lies between the two."""
+        return not self.therapy.unbroken or not any(map(self.is_due, self.days_between(day, later)))
 
     def days_between(self, day: int, later: int) -> tuple[int, ...]:
         """The working days after one day and before another."""
@@ -55,8 +64,8 @@ class DayRules:
 
     def minimum(self, week: int, is_first: bool) -> int:
         """The rule `weekly-min`."""
-        monday = self.instance.monday_of(week)
-        days = [day for day in range(monday, monday + 7) if day in self.working]
+        first = self.instance.first_day_of(week)
+        days = [day for day in range(first, first + 7) if day in self.working and day not in self.instance.spare_set]
         wanted = self.therapy.min_first_week if is_first else self.therapy.min_per_week
         return min(wanted, len(days)) - len(self.excused.intersection(days))
 
@@ -84,30 +93,34 @@ class DayRules:
 
     def entries(self, therapy: Therapy) -> list[State]:
         """The states that the therapy's first treatment without a booking can take."""
-        first, last = therapy.treatments[len(therapy.booked)].window or (0, max(self.working, default=0))
+        first, last = therapy.treatments[len(therapy.booked)].window or (0, max(self.instance.working_days, default=0))
         if not therapy.booked:
             days = (day for day in self.instance.working_days if first <= day <= last)
-            return [(day, 1, True) for day in days if self.is_free(day)]
+            return [(day, 1, True) for day in days if self.is_free(day) and may_start_on(self.instance, therapy, day)]
         weeks = [self.instance.week_of(day) for day in self.booked_days]
         moves = self.moves((self.booked_days[-1], weeks.count(weeks[-1]), weeks[0] == weeks[-1]))
         return [state for state in moves if first <= state[0] <= last]
 
     def finishes(self, therapy: Therapy, finishes_before: Collection[int]) -> Iterator[int]:
-        """The days on which it can end, earliest first, given those of the therapy that it follows.
+        """The days on which it can end, earliest first, given those of the therapy that it follows."""
+        if len(therapy.booked) == len(therapy.treatments):
+            return iter(self.booked_days[-1:])
+        entries = self.entries(therapy)
+        if (follows := therapy.follows) and not therapy.booked:
+            entries = [state for state in entries if any(follows.allows(state[0] - end) for end in finishes_before)]
+        return self.finishes_from(therapy, entries)
+
+    def finishes_from(self, therapy: Therapy, entries: list[State]) -> Iterator[int]:
+        """The same, where its first treatment without a booking takes one of these states.
 
         Go through the days in order, noting by state which treatments can be there, as the bits of a number.
         """
-        if len(therapy.booked) == len(therapy.treatments):
-            yield self.booked_days[-1]
-            return
-        follows = None if therapy.booked else therapy.follows
         windows: dict[tuple[int, int] | None, int] = defaultdict(int)
         for number, treatment in enumerate(therapy.treatments):
             windows[treatment.window] |= 1 << number
         pending: dict[int, dict[State, int]] = defaultdict(lambda: defaultdict(int))
-        for state in self.entries(therapy):
-            if not follows or any(follows.allows(state[0] - finish) for finish in finishes_before):
-                pending[state[0]][state] = 1 << len(therapy.booked)
+        for state in entries:
+            pending[state[0]][state] = 1 << len(therapy.booked)
         while pending:
             day = min(pending)
             inside = sum(bits for window, bits in windows.items() if not window or window[0] <= day <= window[1])
@@ -116,6 +129,10 @@ class DayRules:
                     yield day
                 for following in self.moves(state) if bits & inside else ():
                     pending[following[0]][following] |= (bits & inside) << 1
+
+
+def may_start_on(instance: Instance, therapy: Therapy, day: int) -> bool:
+    return therapy.start_weekdays is None or instance.weekday_of(day) in therapy.start_weekdays
 
 
 def way_of(instance: Instance, appointment: Appointment) -> Treatment:
@@ -129,7 +146,7 @@ def changes_room(room_before: str | None, treatment: Treatment, way: Treatment) 
     return room_before is not None and treatment.way_in(room_before) is not None and not way.use_of(room_before)
 
 
-def rules_by_therapy(instance: Instance) -> dict[str, DayRules]:
+def rules_by_therapy(instance: Instance, uses_spare_days: bool = True) -> dict[str, DayRules]:
     """Therapies with the same rules share one object, and with it the moves that it has worked out.
 
     They are compared without the fields that `DayRules` does not read. So a new field keeps them apart by default.
@@ -138,23 +155,39 @@ def rules_by_therapy(instance: Instance) -> dict[str, DayRules]:
     found = {}
     for therapy in instance.therapies:
         key = replace(therapy, id="", entries=(), weight=1, target=None, hours=None, follows=None)
-        key = replace(key, promised=(), fixed=(), given_before=0)
+        key = replace(key, promised=(), fixed=(), given_before=0, particle=None, start_weekdays=None)
         if key not in shared:
-            shared[key] = DayRules(instance, therapy)
+            shared[key] = DayRules(instance, therapy, uses_spare_days)
         found[therapy.id] = shared[key]
     return found
 
 
-def earliest_finishes(instance: Instance) -> dict[str, int | None]:
-    """By therapy id; None where a therapy's rules contradict each other."""
-    if (known := _finishes.get(instance)) is None:
-        rules = rules_by_therapy(instance)
-        known = {}
-        for chain in instance.chains:
+class Finishes:
+    """What the objective counts from. Spare days count only where a therapy cannot do without them."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.rules = rules_by_therapy(instance)
+        self._readings = [rules_by_therapy(instance, False), self.rules] if instance.spare_days else [self.rules]
+        self._shortest: dict[tuple[str, int], int | None] = {}
+        self.earliest: dict[str, int | None] = dict.fromkeys(self.rules)  # None where the rules contradict each other
+        for rules, chain in product(self._readings, instance.chains):
             finishes: list[int] = []
             for therapy in chain:
                 days = rules[therapy.id].finishes(therapy, finishes)
                 finishes = list(islice(days, 1) if therapy is chain[-1] else days)
-                known[therapy.id] = finishes[0] if finishes else None
-        _finishes[instance] = known
-    return known
+                if finishes and self.earliest[therapy.id] is None:
+                    self.earliest[therapy.id] = finishes[0]
+
+    def shortest_end(self, therapy: Therapy, first_day: int) -> int | None:
+        """The earliest day on which a therapy can end, given its first. Bookings give that and more."""
+        if therapy.booked:
+            return self.earliest[therapy.id]
+        if (key := (therapy.id, first_day)) not in self._shortest:
+            ends = (rules[therapy.id].finishes_from(therapy, [(first_day, 1, True)]) for rules in self._readings)
+            self._shortest[key] = next((end for own in ends for end in own), None)
+        return self._shortest[key]
+
+
+@lru_cache(maxsize=_INSTANCES_KEPT)
+def finishes_of(instance: Instance) -> Finishes:
+    return Finishes(instance)

@@ -1,5 +1,6 @@
 """The judge of every schedule."""
 
+import calendar
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -9,17 +10,20 @@ from typing import NamedTuple
 from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.errors import InvalidScheduleError
 from ptpsp_exact.core.identity import patient_of
-from ptpsp_exact.core.instance import Instance, Therapy, clock
+from ptpsp_exact.core.instance import Hours, Instance, Therapy, clock
 from ptpsp_exact.core.limits import HORIZON_DAYS
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.core.text import by_cause, counted, html_table
 from ptpsp_exact.judge.objective import Cost, cost_of, room_changes
-from ptpsp_exact.judge.reading import DayRules, way_of
+from ptpsp_exact.judge.reading import DayRules, may_start_on, way_of
 
 # Thousands of treatments at one minute would otherwise give millions of pairs. The use that ends last is
 # always kept, so every overlapping treatment is still reported.
 _OVERLAPS_LISTED = 60
 
+_Use = tuple[int, int, Appointment]  # from when and until when it holds a resource
+
+WITHIN_A_DAY = ("opening", "hours", "availability", "overlap", "switch")  # the rules that other starts can mend
 SAME_PATIENT = "same-patient"
 
 _TO_REBOOK = "; put it back, or give this schedule to `replan`, which books a coming one anew"
@@ -115,7 +119,7 @@ def validate(instance: Instance, schedule: Schedule) -> Validation:
 
 
 def check_times(instance: Instance, appointments: Iterable[Appointment]) -> Iterator[Violation]:
-    """The violations of the rules within a day: `opening`, `hours`, `availability` and `overlap`."""
+    """The violations of the rules `WITHIN_A_DAY`."""
     return (_at(instance, *f[:3]) for f in _check_times(instance, appointments) if not _is_fact(instance, f))
 
 
@@ -177,6 +181,9 @@ def _check_days(rules: DayRules, course: list[Appointment]) -> Iterator[_Finding
             yield _Finding(a, "fixed", f"it is fixed for {name(pin[0])} at {clock(pin[1])}{_TO_REBOOK}")
         elif (window := therapy.treatments[a.treatment - 1].window) and not window[0] <= a.day <= window[1]:
             yield _Finding(a, "window", f"its window is {name(window[0])} to {name(window[1])}")
+        elif a.treatment == 1 and not therapy.booked and not may_start_on(rules.instance, therapy, a.day):
+            weekdays = ", ".join(calendar.day_abbr[weekday] for weekday in therapy.start_weekdays or ())
+            yield _Finding(a, "window", f"the course may start only on {weekdays}")
 
 
 def _check_gaps(rules: DayRules, course: list[Appointment]) -> Iterator[_Finding]:
@@ -186,7 +193,7 @@ def _check_gaps(rules: DayRules, course: list[Appointment]) -> Iterator[_Finding
             continue
         gap = a.day - before.day
         causes = []
-        if gap < therapy.min_gap or (gap > therapy.max_gap and a.day != rules.latest_after(before.day)):
+        if gap < therapy.min_gap or (gap > therapy.max_gap and not rules.is_within_longer_gap(before.day, a.day)):
             causes.append(("gap", f"allowed are {therapy.min_gap} to {therapy.max_gap}"))
         elif a.treatment > len(therapy.booked) and not rules.goes_straight_on(before.day, a.day):
             causes.append(("gap", "the course is unbroken, so it belongs on the first open day"))
@@ -214,8 +221,8 @@ def _check_weeks(rules: DayRules, course: list[Appointment]) -> Iterator[_Findin
     for week in range(max(first, 0), min(max(counts), instance.week_of(HORIZON_DAYS) + 1)):
         a = last_of.get(week, a)
         if counts[week] < (needed := rules.minimum(week, week == first)):
-            monday = instance.date_of(instance.monday_of(week))
-            cause = f"the week from {monday} has {counted(counts[week], 'treatment')}; it needs {needed}"
+            begins = instance.date_of(instance.first_day_of(week))
+            cause = f"the week from {begins} has {counted(counts[week], 'treatment')}; it needs {needed}"
             yield _Finding(a, "weekly-min", cause, tuple(course[a.treatment : a.treatment + 1]))
 
 
@@ -268,7 +275,7 @@ def _same_patient_notices(instance: Instance, given: Mapping[tuple[str, int], Ap
 
 def _check_times(instance: Instance, appointments: Iterable[Appointment]) -> Iterator[_Finding]:
     resources = {resource.id: resource for resource in instance.resources}
-    held: dict[tuple[str, int], list[tuple[int, int, Appointment]]] = defaultdict(list)
+    held: dict[tuple[str, int], list[_Use]] = defaultdict(list)
     for a in appointments:
         therapy = instance.therapy_by_id[a.therapy]
         treatment = way_of(instance, a)
@@ -289,8 +296,13 @@ def _check_times(instance: Instance, appointments: Iterable[Appointment]) -> Ite
 
     for (resource, day), uses in held.items():
         hours = resources[resource].on(day)
+        uses.sort()
+        if hours.capacity > 1:
+            yield from _check_pool(instance, hours, uses)
+        if hours.switch_minutes:
+            yield from _check_switches(instance, hours, uses)
         running: list[tuple[int, Appointment]] = []
-        for begin, end, a in sorted(uses):
+        for begin, end, a in uses:
             causes: list[tuple[str, str, tuple[Appointment, ...]]] = [
                 ("availability", f"unavailable {_span(*u)}", ())
                 for u in hours.unavailable
@@ -305,9 +317,38 @@ def _check_times(instance: Instance, appointments: Iterable[Appointment]) -> Ite
             for until, other in running:
                 holder = f"held by {other.therapy} treatment {other.treatment} until {clock(until)}"
                 causes.append(("overlap", holder, (other,)))
-            running.append((end, a))
+            running += [(end, a)] * (hours.capacity == 1)
             for rule, cause, others in causes:
                 yield _Finding(a, rule, f"it holds {resource} {_span(begin, end)}, which is {cause}", others)
+
+
+def _check_pool(instance: Instance, hours: Hours, uses: list[_Use]) -> Iterator[_Finding]:
+    """The most hold it at the begin of some use. The latest of them that is not booked gets the blame."""
+    running: list[_Use] = []
+    blamed = set()
+    for use in uses:
+        running = [*(other for other in running if other[1] > use[0]), use]
+        if len(running) > hours.capacity:
+            movable = (a for _, _, a in reversed(running) if not _is_booking(instance.therapy_by_id[a.therapy], a))
+            if (a := next(movable, use[2])) not in blamed:
+                blamed.add(a)
+                cause = f"it is one of {len(running)} that hold {hours.id} at {clock(use[0])}"
+                yield _Finding(a, "overlap", f"{cause}; there is room for {hours.capacity}")
+
+
+def _check_switches(instance: Instance, hours: Hours, uses: list[_Use]) -> Iterator[_Finding]:
+    latest: dict[tuple[str | None, bool], tuple[int, Appointment]] = {}  # by particle, and by whether it is booked
+    for begin, end, a in uses:
+        therapy = instance.therapy_by_id[a.therapy]
+        is_booking = _is_booking(therapy, a)
+        for (particle, _), (until, other) in latest.items():
+            if particle != therapy.particle and begin < until + hours.switch_minutes:
+                at, rival = (other, a) if is_booking else (a, other)
+                cause = f"{rival.therapy} treatment {rival.treatment} has another particle, and {hours.id} needs"
+                cause += f" {counted(hours.switch_minutes, 'minute')} to switch, not {_span(until, begin)}"
+                yield _Finding(at, "switch", cause, (rival,))
+        if (key := (therapy.particle, is_booking)) not in latest or end > latest[key][0]:
+            latest[key] = end, a
 
 
 def _at(instance: Instance, a: Appointment, rule: str, cause: str) -> Violation:

@@ -62,6 +62,8 @@ class WalkCuts:
         table = self._tables[number]
         if not len(table.floors) == len(table.resources) == len(floor.due.keys() & table.resources):
             return NO_CUT
+        if any(floor.capacity[resource] > 1 for resource in table.resources):  # a state cannot follow a pool
+            return NO_CUT
         prices = {(duration, hours, uses): price for duration, hours, uses, price in table.prices}
         priced = ((self._named[name], price) for name, price in prices.items() if name in self._named)
         jobs = [job for treatment, price in priced if (job := _job_of(floor, table, treatment, price))]
@@ -185,7 +187,7 @@ class _Walks:
     def _allowed_minutes(self, job: _Job) -> set[int]:
         """Those at which its beam may begin."""
         last_start = min(self._floor.closes, job.treatment.hours[1]) - job.treatment.duration
-        stretches = self._floor.starts(job.treatment)
+        stretches = self._floor.starts(job.treatment, switching=False)  # a price serves every particle
         return {
             start + job.beam.start for first, last in stretches for start in range(first, min(last, last_start) + 1)
         }

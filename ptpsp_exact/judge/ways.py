@@ -7,6 +7,7 @@ nodes that lie on some valid way from the chain's beginning to its end are kept.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from operator import add
 from typing import NamedTuple
 
 from ptpsp_exact.core.instance import Instance, Therapy, Treatment
@@ -28,6 +29,13 @@ class Layer(NamedTuple):
     way_places: list[int]
     onward: list[tuple[int, ...]]  # the nodes of the next layer that can follow without a change of room
     changing: list[tuple[int, ...]]  # and those that can follow with one
+
+
+class EndCosts(NamedTuple):
+    """Further costs on the nodes of a course's first and last layer."""
+
+    first: Sequence[float] | None
+    last: Sequence[float] | None
 
 
 def open_chains(instance: Instance) -> Iterator[list[Therapy]]:
@@ -55,6 +63,7 @@ class Ways:
             for therapy in chain
             for number in range(len(therapy.booked) + 1, len(therapy.treatments) + 1)
         ]
+        self.courses = [[layer for layer in self.layers if layer.therapy is therapy] for therapy in chain]
         self._first_changes = self._changes(self.layers[0], self._last_booked_room(chain[0]))
         self._keep_those_that_end(self._reached(floors))
 
@@ -130,21 +139,51 @@ class Ways:
                     before.onward.append(tuple([places[head] for head in heads if not ways[own][head[1]]]))
                     before.changing.append(tuple([places[head] for head in heads if ways[own][head[1]]]))
 
-    def cheapest(self, costs: Sequence[Sequence[int]], change_cost: int, branch: Sequence[Limit]) -> float:
-        """With `costs` by layer and node. A whole number, or infinite if the branch leaves no way."""
-        values: list[float] = []
-        for layer, own in zip(reversed(self.layers), reversed(costs), strict=True):
-            if layer is self.layers[-1]:
-                values = list(own)
-            else:
-                known = values.__getitem__
-                rests = [min(map(known, heads), default=math.inf) for heads in layer.onward]
-                for node, heads in enumerate(layer.changing if any(layer.changing) else ()):
-                    rests[node] = min(rests[node], change_cost + min(map(known, heads), default=math.inf))
-                values = [cost + rest for cost, rest in zip(own, rests, strict=True)]
-            for split, is_after in branch:
-                if (split.therapy, split.treatment) == (layer.therapy.id, layer.number):
-                    pairs = zip(values, layer.days, strict=True)
-                    values = [value if (day > split.day) == is_after else math.inf for value, day in pairs]
-        pairs = zip(values, self.layers[0].way_places, strict=True)
+    def cheapest(
+        self,
+        costs: Sequence[Sequence[int]],
+        cases: Sequence[Sequence[EndCosts]],
+        change_cost: int,
+        branch: Sequence[Limit],
+    ) -> float:
+        """With `costs` by layer and node, and for each course the cheapest of its `cases`.
+
+        A whole number, or infinite if the branch leaves no way.
+        """
+        values: list[float] | None = None  # from each node of the layer after to the end
+        stop = len(self.layers)
+        for course, own_cases in zip(reversed(self.courses), reversed(cases), strict=True):
+            own_costs = costs[stop - len(course) : stop]
+            stop -= len(course)
+            by_case = [_to_the_end(course, own_costs, case, values, change_cost, branch) for case in own_cases]
+            values = [min(each) for each in zip(*by_case, strict=True)]
+        pairs = zip(values or (), self.layers[0].way_places, strict=True)
         return min((value + change_cost * self._first_changes[way] for value, way in pairs), default=math.inf)
+
+
+def _to_the_end(
+    course: Sequence[Layer],
+    costs: Sequence[Sequence[int]],
+    case: EndCosts,
+    values: list[float] | None,
+    change_cost: int,
+    branch: Sequence[Limit],
+) -> list[float]:
+    """The least cost from each node of the course's first layer, given those `values` for the layer after its last."""
+    for layer, own in zip(reversed(course), reversed(costs), strict=True):
+        if values is None:
+            values = list(own)
+        else:
+            known = values.__getitem__
+            rests = [min(map(known, heads), default=math.inf) for heads in layer.onward]
+            for node, heads in enumerate(layer.changing if any(layer.changing) else ()):
+                rests[node] = min(rests[node], change_cost + min(map(known, heads), default=math.inf))
+            values = list(map(add, own, rests))
+        for end, extra in ((course[-1], case.last), (course[0], case.first)):
+            if layer is end and extra:
+                values = list(map(add, values, extra))
+        for split, is_after in branch:
+            if (split.therapy, split.treatment) == (layer.therapy.id, layer.number):
+                pairs = zip(values, layer.days, strict=True)
+                values = [value if (day > split.day) == is_after else math.inf for value, day in pairs]
+    return values or []

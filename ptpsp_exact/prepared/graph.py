@@ -42,9 +42,12 @@ class Graph(Record):
     slot_day: Ints
 
     def amounts_at(self, nodes: Ints | list[int]) -> Amounts:
-        """Delay at a last treatment, lateness at a first one, changes of room, and treatments off promise."""
-        delay, late, room_changes, off_promise = self.amounts[self.node_amounts[nodes]].sum(axis=0).tolist()
-        return Amounts(delay=delay, late=late, room_changes=room_changes, promises_broken=off_promise)
+        """Delay at a last treatment, lateness at a first one, changes of room, treatments off promise, and stretch.
+
+        A first node's part of the stretch may be negative, as options.py explains. That of a whole path is not.
+        """
+        delay, late, changes, off_promise, stretch = self.amounts[self.node_amounts[nodes]].sum(axis=0).tolist()
+        return Amounts(delay=delay, late=late, room_changes=changes, promises_broken=off_promise, stretch=stretch)
 
 
 @kernel

@@ -27,6 +27,8 @@ _WEEK_STATES = 16
 _PER_TREATMENT = 2
 _NO_STATE = 0
 
+_NODE_AMOUNTS = 5  # as `Graph.amounts_at` lists them
+
 _REACHED = 1  # the mark of the forward sweep
 _KEPT = 2  # the backward sweep marks the n-th node that it keeps with this plus n
 
@@ -162,6 +164,11 @@ def _sweep_for(chain: Sequence[Course], options: Options, places: Ints, fits: Fl
     link_of_step: list[int] = []
     is_open = []
     for course in chain:
+        if course.can_gain_on_spare_days:
+            step = len(link_of_step)
+            ends = {place.day: course.shortest_end(place.day) for place in course.entries}
+            for day, date in enumerate(dates.tolist()):
+                fitting[step, day] &= options.shortest_end[step] == ends.get(date)
         if links:
             link_of_step[-1] = len(links)
             links.append(_link_to(course, dates))
@@ -173,8 +180,8 @@ def _sweep_for(chain: Sequence[Course], options: Options, places: Ints, fits: Fl
     is_open[-1][-1] &= (last_days.start <= dates) & (dates < last_days.stop)
     steps, days, width = fitting.shape
     onward = np.array([link.onward for link in links])
-    ends = as_ints(np.searchsorted(dates, onward[..., :4].transpose(2, 0, 1)))
-    same_week_first, same_week_stop, later_week_first, later_week_stop = ends
+    limits_by_link = as_ints(np.searchsorted(dates, onward[..., :4].transpose(2, 0, 1)))
+    same_week_first, same_week_stop, later_week_first, later_week_stop = limits_by_link
     sweep = _Sweep(
         same_week_first=same_week_first,
         same_week_stop=same_week_stop,
@@ -262,9 +269,9 @@ def _nodes_of(sweep: _Sweep) -> _Nodes:
 
 
 def _amounts_of(chain: Sequence[Course], options: Options, nodes: _Nodes, dates: Ints) -> IntTable:
-    """By node: delay at each course's last step, lateness at its first, a change of room, and being off promise."""
-    amounts = ints(4, len(nodes.step))
-    delay, late, changes, off_promise = amounts
+    """By node, those that `Graph.amounts_at` lists."""
+    amounts = ints(_NODE_AMOUNTS, len(nodes.step))
+    delay, late, changes, off_promise, stretch = amounts
     changes[:] = options.is_change[nodes.step, nodes.option]
     first_step = 0
     for course in chain:
@@ -272,6 +279,15 @@ def _amounts_of(chain: Sequence[Course], options: Options, nodes: _Nodes, dates:
         first, second, last, stop = np.searchsorted(nodes.step, [first_step, first_step + 1, stop_step - 1, stop_step])
         late[first:second] = list(map(course.lateness, dates[nodes.day[first:second]].tolist()))
         delay[last:stop] = list(map(course.delay, dates[nodes.day[last:stop]].tolist()))
+        if course.can_gain_on_spare_days:
+            ends = options.shortest_end[stop_step - 1, nodes.option[last:stop]]
+            stretch[last:stop] = course.therapy.weight * np.maximum(0, dates[nodes.day[last:stop]] - ends)
+        elif course.instance.weights.stretch_day and course.done:
+            stretch[last:stop] = delay[last:stop]
+        elif course.instance.weights.stretch_day and first < second:
+            ends = as_ints(list(map(course.shortest_end, dates[nodes.day[first:second]].tolist())))
+            stretch[last:stop] = course.therapy.weight * (dates[nodes.day[last:stop]] - ends.min())
+            stretch[first:second] -= course.therapy.weight * (ends - ends.min())
         if course.promised:
             off_promise[first:stop] = ~np.isin(dates[nodes.day[first:stop]], list(course.promised))
         first_step = stop_step
@@ -305,7 +321,7 @@ def build_graph(chains: Sequence[Sequence[Course]], options: Sequence[Options], 
     node_slot = ints(node_count)
     node_amounts = np.zeros(node_count, np.int32)
     node_cost = np.zeros(node_count)
-    amounts = [ints(1, 4)]
+    amounts = [ints(1, _NODE_AMOUNTS)]
     slots = []  # of each chain, as a kind times the number of days, plus a day
     first_slot = [0]
     amount_count = 1
@@ -320,10 +336,9 @@ def build_graph(chains: Sequence[Sequence[Course]], options: Sequence[Options], 
         slots.append(np.unique(codes))
         node_slot[part] = first_slot[-1] + np.searchsorted(slots[-1], codes)
         first_slot.append(first_slot[-1] + len(slots[-1]))
-        delay, late, changes, off_promise = counts = _amounts_of(chain, own, nodes, working_days[reaches[therapy]])
-        node_cost[part] = (
-            tariff.delay * delay + tariff.late * late + tariff.room_change * changes + tariff.move * off_promise
-        )
+        counts = _amounts_of(chain, own, nodes, working_days[reaches[therapy]])
+        prices = tariff.delay, tariff.late, tariff.room_change, tariff.move, tariff.stretch
+        node_cost[part] = sum(price * count for price, count in zip(prices, counts, strict=True))
         counting = np.flatnonzero(counts.any(axis=0))
         node_amounts[first + counting] = amount_count + np.arange(len(counting))
         amount_count += len(counting)

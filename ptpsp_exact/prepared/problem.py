@@ -19,11 +19,12 @@ from ptpsp_exact.core.parts import Booking
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.core.text import first_few
 from ptpsp_exact.core.work import ARRAY_CALLS, PATH_ARC, charge
-from ptpsp_exact.kernels.arrays import Floats, Ints, IntTable, as_ints, ints
+from ptpsp_exact.kernels.arrays import Flags, Floats, Ints, IntTable, as_ints, ints
 from ptpsp_exact.prepared.calendar import calendar_of
 from ptpsp_exact.prepared.graph import cheapest_paths, trace
 from ptpsp_exact.prepared.graph_building import build_graph, check_size
 from ptpsp_exact.prepared.options import NO_KIND, options_of
+from ptpsp_exact.prepared.placing import extended_table, is_overrun
 from ptpsp_exact.prepared.shapes import shapes_of
 from ptpsp_exact.prepared.timed import timed_amounts
 
@@ -82,7 +83,7 @@ class Problem:
         classes: dict[Day, int] = {}
         self.day_class = as_ints([classes.setdefault(day, len(classes)) for day in self.days])  # equal days share one
         self.shapes = shapes_of(self.days[0], self.kinds)
-        self.calendar = calendar_of(self.days)
+        self.calendar = calendar_of(self.days, self.kinds)
         self.alone = as_ints([[day.earliest_start(kind) for day in classes] for kind in self.kinds])  # by kind, class
         last_ends = np.minimum(self.shapes.not_after[:, None], [day.opening[1] for day in classes])
         fits = (self.alone + self.shapes.duration[:, None] <= last_ends)[:, self.day_class]
@@ -111,6 +112,11 @@ class Problem:
         return as_ints(list(map(self.instance.week_of, self.instance.working_days)))
 
     @cached_property
+    def is_spare(self) -> Flags:
+        """By day."""
+        return np.isin(self.instance.working_days, self.instance.spare_days)
+
+    @cached_property
     def step_names(self) -> list[tuple[str, int]]:
         """The therapy's id and the treatment's number."""
         return [
@@ -123,6 +129,12 @@ class Problem:
     def counts_in_spread(self) -> Ints:
         """By step: all but a therapy's very first treatment do."""
         return as_ints([number > 1 for _, number in self.step_names])
+
+    @cached_property
+    def refunds(self) -> float:
+        """The most that the nodes of a plan can give back. Sums of costs may be off by the rounding of twice that."""
+        first_nodes = np.searchsorted(self.graph.node_step, np.arange(self.step_count))
+        return float(-np.minimum(0, np.minimum.reduceat(self.graph.node_cost, first_nodes)).sum())
 
     @property
     def is_long(self) -> bool:
@@ -137,7 +149,7 @@ class Problem:
     @property
     def temperature(self) -> float:
         """The unit in which searches measure heat: a day of delay, unless that is next to nothing."""
-        return max(self.tariff.delay, self.tariff.late, 0.05)
+        return max(self.tariff.delay, self.tariff.late, self.tariff.stretch, 0.05)
 
     def steps_of(self, therapy: int) -> slice:
         return slice(self.graph.first_step[therapy], self.graph.first_step[therapy + 1])
@@ -197,7 +209,7 @@ class Problem:
         treatment = course.treatments[step - self.course_steps[self.step_course[step]].start]
         if not treatment.alternatives:
             return int(self.usual_kinds[step])
-        way = (treatment.way_in(room) or treatment.ways[0]).within(course.therapy.hours)
+        way = course.therapy.own(treatment.way_in(room) or treatment.ways[0])
         return self._kind_numbers[int(self.step_therapy[step]), way.as_kind()]
 
     def nodes_of(self, therapy: int, visits: Sequence[Booking]) -> Ints | None:
@@ -235,19 +247,14 @@ class Problem:
 
     def extended_by_resource(self, timetable: Timetable) -> IntTable:
         """By day and resource."""
-        releases = self.shapes.end[timetable.kinds]
-        ends = np.zeros_like(self.calendar.due)
-        np.maximum.at(ends, timetable.days, np.where(releases > 0, releases + timetable.starts[:, None], 0))
-        return as_ints(np.maximum(0, ends - self.calendar.due))
+        return extended_table(self.shapes, self.calendar.due, *timetable)
 
     def extended_by_day(self, timetable: Timetable) -> Ints:
         return as_ints(self.extended_by_resource(timetable).sum(axis=1))
 
     def overruns(self, timetable: Timetable) -> Ints:
         """The days on which a treatment ends after closing, or after its patient's hours."""
-        ends = timetable.starts + self.shapes.duration[timetable.kinds]
-        last_ends = np.minimum(self.calendar.closing[timetable.days], self.shapes.not_after[timetable.kinds])
-        return as_ints(np.unique(timetable.days[ends > last_ends]))
+        return as_ints(np.unique(timetable.days[is_overrun(self.shapes, self.calendar, *timetable)]))
 
     def schedule_of(self, timetable: Timetable) -> Schedule:
         dates = as_ints(self.instance.working_days)[timetable.days].tolist()

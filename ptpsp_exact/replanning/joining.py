@@ -162,6 +162,7 @@ def reaching_back(instance: Instance, past: Collection[int]) -> Instance:
         instance,
         start_date=instance.start_date - timedelta(days=shift),
         working_days=tuple(day + shift for day in (*instance.working_days, *outside)),
+        spare_days=tuple(day + shift for day in instance.spare_days),
         opening_exceptions=tuple((day + shift, opening) for day, opening in instance.opening_exceptions),
         resources=tuple(
             replace(resource, exceptions=tuple(replace(each, day=each.day + shift) for each in resource.exceptions))

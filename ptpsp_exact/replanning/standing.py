@@ -28,6 +28,7 @@ from ptpsp_exact.replanning.upsets import SHORTER, Upset, Upsets, fits_at
 _TO_UNFIX = "move it, or take away its mark `fixed`"
 _REMEDIES = {
     "overlap": "to choose who stays, mark that appointment as fixed",
+    "switch": "to choose who stays, mark that appointment as fixed",
     "availability": "to keep it, choose a time outside the break, or change the facility's hours",
     "opening": "to keep it, choose a time within the opening",
     "hours": "to keep it, widen the patient's hours",
@@ -165,9 +166,9 @@ class Standing:
                 way = treatment.way_in(visit.room)
                 if visit.day > last_day or visit.day in self.upsets[therapy.id] or way is None:
                     break
-                if fault and not (visit.fixed and fault.rule == "overlap"):
+                if fault and not (visit.fixed and fault.rule in ("overlap", "switch")):
                     break
-                if not visit.fixed and not fits_at(days[visit.day], way, visit.start):
+                if not visit.fixed and not fits_at(days[visit.day], way.with_particle(therapy.particle), visit.start):
                     break
                 kept.append(visit)
             return therapy.with_bookings(visit.booking for visit in (*self._past[therapy.id], *kept))

@@ -51,15 +51,16 @@ def _what_binds(view: View, number: int, hours: Hours) -> str:
     users = [(each, use) for each in view.appointments[number] if (use := view.treatment(each).use_of(hours.id))]
     last = max(users, key=lambda user: user[0].start + user[1].end)[0]
     held = [day.hours[use.resource] for use in view.treatment(last).uses]
-    fullest = max(held, key=lambda each: day.loads[each.id] / max(1, each.regular_minutes))
-    load = counted(day.loads[fullest.id], "minute")
+    fullest = max(held, key=lambda each: day.unit_loads[each.id] / max(1, each.regular_minutes))
+    load = counted(round(day.unit_loads[fullest.id]), "minute")
     work = f"{fullest.id} has {load} of work for {fullest.regular_minutes:,} regular ones"
+    work += f" for each of its {fullest.capacity}" * (fullest.capacity > 1)
     work += _outage_of(view, day, fullest)
-    if day.loads[fullest.id] > fullest.regular_minutes:
+    if day.unit_loads[fullest.id] > fullest.regular_minutes:
         return work
     if own := _own_cause(view, day, last):
         return own
-    if day.loads[fullest.id] > FULL * fullest.regular_minutes:
+    if day.unit_loads[fullest.id] > FULL * fullest.regular_minutes:
         return f"{work}, which leaves too little for the waits between rooms"
     if any(view.is_booked(each) or view.is_promised(each) for each in view.appointments[number]):
         return f"appointments that keep their times leave no earlier gap for {last.therapy}; {work}"

@@ -1,6 +1,7 @@
 """The report: one HTML page that needs nothing else."""
 
 import base64
+from calendar import day_abbr
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -13,9 +14,11 @@ from matplotlib.figure import Figure
 from ptpsp_exact.core.cost import Tariff, bound_text, gap_percent, relative_gap
 from ptpsp_exact.core.instance import Therapy, Treatment, clock
 from ptpsp_exact.core.ledger import Fractions, ledger_text
+from ptpsp_exact.core.service import by_priority, use_by_week
 from ptpsp_exact.files.json.gaps import GapRow
 from ptpsp_exact.report.figures import image_bytes
 from ptpsp_exact.report.late_days import late_days
+from ptpsp_exact.report.overall_times import OverallTime, most_stretched, overall_times
 from ptpsp_exact.report.plots import History, draw_calendar, draw_load, plot_convergence, shown_span
 from ptpsp_exact.report.study_plots import plot_errors
 from ptpsp_exact.report.totals import past_and_future
@@ -56,6 +59,7 @@ def render(view: View, proven: Fraction | None, drawn: Mapping[str, Axes | Figur
         objective, bound = Tariff(view.instance.weights).reported(validation.cost.charged, proven)
         lower_bound = bound_text(bound, objective)
         gap = gap_percent(relative_gap(objective, bound))
+    times = overall_times(view)
     given = "given or booked" if view.today is None else "given"
     environment = Environment(loader=FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True)
     return environment.get_template("report.html").render(
@@ -73,6 +77,9 @@ def render(view: View, proven: Fraction | None, drawn: Mapping[str, Axes | Figur
         given=given,
         totals=past_and_future(view),
         late_days=late_days(view),
+        most_stretched=most_stretched(times),
+        priorities=by_priority(view.instance, view.schedule) if validation.valid else [],
+        weekly_use=use_by_week(view.instance, view.schedule) if validation.valid else [],
         today=view.today,
         images={name: base64.b64encode(image_bytes(picture, "svg")).decode() for name, picture in drawn.items()},
         data={
@@ -80,12 +87,12 @@ def render(view: View, proven: Fraction | None, drawn: Mapping[str, Axes | Figur
             "rooms": view.instance.rooms,
             "given": given,
             "days": [_day_data(view, number) for number in view.days],
-            "patients": _patient_data(view),
+            "patients": _patient_data(view, times),
         },
     )
 
 
-def _patient_data(view: View) -> list[dict[str, Any]]:
+def _patient_data(view: View, times: Mapping[str, OverallTime]) -> list[dict[str, Any]]:
     cost = view.validation.cost
     instance = view.instance
     rooms: dict[str, dict[str, None]] = {therapy.id: {} for therapy in instance.therapies}  # in the order of use
@@ -119,6 +126,7 @@ def _patient_data(view: View) -> list[dict[str, Any]]:
             "lost": list(map(date, view.log.lost.get(name, ()))),
             "delay": cost and cost.delays.get(name, 0),
             "late": cost and cost.late.get(name, 0),
+            "overall": times[name]._asdict() if name in times else None,
             "why": why_waiting(view, therapy) if therapy else "",
         }
 
@@ -129,6 +137,9 @@ def _patient_data(view: View) -> list[dict[str, Any]]:
 
 def _own_rules(therapy: Therapy) -> list[str]:
     rules = ["unbroken"] * therapy.unbroken
+    rules += [therapy.particle] if therapy.particle else []
+    if therapy.start_weekdays:
+        rules.append(f"starts on {' or '.join(day_abbr[weekday] for weekday in therapy.start_weekdays)}")
     if therapy.hours:
         rules.append(f"only from {' to '.join(map(clock, therapy.hours))}")
     if therapy.follows:
@@ -145,6 +156,7 @@ def _stay(view: View, treatment: Treatment) -> tuple[int, int]:
 def _day_data(view: View, number: int) -> dict[str, Any]:
     day = view.days[number]
     rows = {resource: row for row, resource in enumerate(view.resources)}
+    bands = view.bands(number)
     return {
         "number": number,
         "name": view.instance.day_name(number),
@@ -161,7 +173,7 @@ def _day_data(view: View, number: int) -> dict[str, Any]:
                 t.duration,
                 view.colour(t),
                 view.faults(a),
-                [(rows[r], *span) for r, *span in t.uses],
+                [(rows[r], *span, *bands.get((a, r), (0, 1))) for r, *span in t.uses],
                 view.is_booked(a),
                 view.instance.room_of(t),
                 view.standing(a),

@@ -68,7 +68,7 @@ def draw_load(view: View, ax: Axes | None = None) -> Axes:
     ax = axes_for(ax)
     days = list(view.days)
     for resource in view.instance.resources:
-        hours = [(day.loads[resource.id], day.hours[resource.id].regular_minutes) for day in view.days.values()]
+        hours = [(day.unit_loads[resource.id], day.hours[resource.id].regular_minutes) for day in view.days.values()]
         shares = [100 * load / regular if regular else np.nan for load, regular in hours]
         if resource.kind == "beam":
             ax.bar(days, shares, width=0.85, color="#c9ced6", label=literal(resource.id))
@@ -102,7 +102,7 @@ def _draw_load_map(view: View, ax: Axes | None) -> Axes:
     for number, day in view.days.items():
         ends = day.ends([a.start for a in view.appointments[number]])
         for row, hours in enumerate(map(day.hours.__getitem__, view.resources)):
-            shares[row, number - first] = 100 * day.loads[hours.id] / max(1, hours.regular_minutes)
+            shares[row, number - first] = 100 * day.unit_loads[hours.id] / max(1, hours.regular_minutes)
             late += [(number, row)] * (ends.get(hours.id, 0) > hours.regular[1])
     extent = (first - 0.5, last + 0.5, len(shares) - 0.5, -0.5)
     image = ax.imshow(shares, "Blues", aspect="auto", vmin=0, vmax=100, extent=extent, interpolation="nearest")
@@ -164,14 +164,19 @@ def draw_day(view: View, number: int, ax: Axes | None = None) -> Axes:
                 ax.barh(row, end - begin, 1, begin, color="#eeeeee", hatch="///", edgecolor="#999999", lw=0)
     ax.barh(0, 0, color="#eeeeee", hatch="///", edgecolor="#999999", lw=0, left=first, label="unavailable")
     uses = [(a, view.treatment(a), use) for a in booked for use in view.treatment(a).uses]
-    boxes = (_box(a.start + use.start, a.start + use.end, rows[use.resource]) for a, _, use in uses)
+    bands = view.bands(number)
+    boxes = (
+        _box(a.start + use.start, a.start + use.end, rows[use.resource], *bands.get((a, use.resource), ()))
+        for a, _, use in uses
+    )
     _fill(ax, boxes, [_shade(view, a) for a, _, _ in uses], 0.6)
     for a, _, use in uses:
         middle = a.start + (use.start + use.end) / 2
         row = rows[use.resource]
         if view.faults(a):
             ax.barh(row, use.minutes, 0.8, a.start + use.start, fill=False, edgecolor=TROUBLE, lw=2, zorder=3)
-        if use.minutes / (last - first) > 0.0056 * len(a.therapy) and use.resource != day.beam:
+        has_room = use.minutes / (last - first) > 0.0056 * len(a.therapy) and (a, use.resource) not in bands
+        if has_room and use.resource != day.beam:
             ink = "black" if view.is_booked(a) else "white"
             ax.text(middle, row, literal(a.therapy), ha="center", va="center", fontsize=6, color=ink)
     ax.set_yticks(list(rows.values()), [literal(resource) for resource in rows])
@@ -199,8 +204,10 @@ def _shade(view: View, appointment: Appointment) -> tuple[str, float]:
     return view.colour(view.treatment(appointment)), _BOOKED_OPACITY if view.is_booked(appointment) else 1.0
 
 
-def _box(left: float, right: float, row: int) -> list[tuple[float, float]]:
-    return [(left, row - 0.4), (right, row - 0.4), (right, row + 0.4), (left, row + 0.4)]
+def _box(left: float, right: float, row: int, band: int = 0, bands: int = 1) -> list[tuple[float, float]]:
+    top = row - 0.4 + 0.8 * band / bands
+    bottom = top + 0.8 / bands
+    return [(left, top), (right, top), (right, bottom), (left, bottom)]
 
 
 def _fill(ax: Axes, boxes: Iterable[list[tuple[float, float]]], colours: list[tuple[str, float]], edge: float) -> None:

@@ -15,6 +15,7 @@ class View:
     def __init__(self, instance: Instance, schedule: Schedule, today: int | None = None) -> None:
         """`today` is the first day of the future; by default that of the schedule's last replanning, if it had one."""
         self.instance = instance
+        self.schedule = schedule
         self.log = schedule.log
         self.today = schedule.log.today if today is None else today
         self._minute = schedule.log.minute if today is None else 0
@@ -99,6 +100,19 @@ class View:
 
     def treatment(self, appointment: Appointment) -> Treatment:
         return treatment_of(self.instance, appointment)
+
+    def bands(self, day: int) -> dict[tuple[Appointment, str], tuple[int, int]]:
+        """A pool's uses are drawn side by side. By appointment and pool: its band, and how many there are."""
+        bands: dict[tuple[Appointment, str], tuple[int, int]] = {}
+        for pool in (resource for resource in self.instance.resources if resource.capacity > 1):
+            uses = ((each, self.treatment(each).use_of(pool.id)) for each in self.appointments.get(day, ()))
+            ends: list[int] = []  # by band
+            places = {}
+            for begin, end, each in sorted((a.start + use.start, a.start + use.end, a) for a, use in uses if use):
+                places[each] = next((band for band, free in enumerate(ends) if free <= begin), len(ends))
+                ends[places[each] : places[each] + 1] = [end]
+            bands |= {(each, pool.id): (band, len(ends)) for each, band in places.items()}
+        return bands
 
     def extended(self, day: int) -> int:
         return self.days[day].value([a.start for a in self.appointments[day]])

@@ -35,6 +35,8 @@ def why_waiting(view: View, therapy: Therapy) -> str:
     for resource, count in Counter(full.values()).most_common(1):
         since = instance.date_name(next(day for day in full if full[day] == resource))
         return f"{resource} is full on {since}" + f" and {counted(count - 1, 'later day')}" * (count > 1)
+    if therapy.start_weekdays and not therapy.booked and unused[-1] < first:
+        return "it may start only on certain weekdays"
     if therapy.fixed or therapy.promised:
         return "it keeps appointments that are promised or fixed"
     if therapy.hours:
@@ -44,7 +46,8 @@ def why_waiting(view: View, therapy: Therapy) -> str:
 
 def _unused_days(view: View, therapy: Therapy, span: range) -> list[int]:
     """The days that are open to it, and on which it has no treatment."""
-    open_days = (day for day in view.instance.working_days if day in span and day not in therapy.excused)
+    left_out = view.instance.spare_set.union(therapy.excused)
+    open_days = (day for day in view.instance.working_days if day in span and day not in left_out)
     return [day for day in open_days if all(each.therapy != therapy.id for each in view.appointments.get(day, ()))]
 
 
@@ -56,7 +59,8 @@ def _full_resource(view: View, treatment: Treatment, number: int) -> str | None:
     found = None
     for way in treatment.ways:
         left = {
-            use.resource: FULL * day.hours[use.resource].regular_minutes - day.loads[use.resource] - use.minutes
+            use.resource: FULL * day.hours[use.resource].regular_minutes
+            - day.hours[use.resource].per_unit(day.loads[use.resource] + use.minutes)
             for use in way.uses
         }
         if not left or min(left.values()) >= 0:

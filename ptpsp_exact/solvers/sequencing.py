@@ -14,7 +14,7 @@ from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import Result
 from ptpsp_exact.core.schedule import Appointment, Schedule, is_booked
 from ptpsp_exact.core.text import by_cause
-from ptpsp_exact.judge.validator import validate
+from ptpsp_exact.judge.validator import WITHIN_A_DAY, validate
 from ptpsp_exact.solvers.runtime.effort import USUAL_SECONDS, effort_of
 from ptpsp_exact.solvers.runtime.run import Options, Run
 from ptpsp_exact.solvers.solve import execute
@@ -22,7 +22,7 @@ from ptpsp_exact.solvers.solve import execute
 if TYPE_CHECKING:
     from ptpsp_exact.models.day.cp_model import DayModel
 
-_RULES_ON_STARTS = ("overlap", "opening", "availability", "hours", "fixed")
+_RULES_ON_STARTS = (*WITHIN_A_DAY, "fixed")
 
 
 @dataclass(frozen=True)

@@ -247,3 +247,7 @@ def _work(run: Run, method: Method | Callable[[Run], None], wants_certificate: b
         function(run)
     else:
         with_timed_costs(run, solve_forced if is_forced else function, lowers, proves=method.proves_days)
+    if run.instance.spare_days and method is not BOUND:
+        from ptpsp_exact.solvers.steps.keeping import leave_spare_days
+
+        leave_spare_days(run)

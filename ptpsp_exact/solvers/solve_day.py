@@ -13,7 +13,7 @@ from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.notices import log_notice
 from ptpsp_exact.core.result import DayResult, Interrupted, StoppedBy
 from ptpsp_exact.core.schedule import Appointment, Schedule
-from ptpsp_exact.judge.validator import check_times, validate
+from ptpsp_exact.judge.validator import WITHIN_A_DAY, check_times, validate
 from ptpsp_exact.solvers.runtime.effort import USUAL_SECONDS, effort_of
 from ptpsp_exact.solvers.runtime.run import Progress
 from ptpsp_exact.solvers.runtime.supervision import supervise
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     from ptpsp_exact.solvers.day.solver import DaySolver
 
 ROOMS_ARE_GIVEN = "a day's optimum and bound are for the rooms that the schedule gives; other rooms may allow less"
-
-_TIME_RULES = ("opening", "hours", "availability", "overlap")
 
 
 @with_checked_arguments
@@ -63,7 +61,7 @@ def solve_day(
     day, booked = day_to_sequence(instance, schedule, day)
     whole = schedule or Schedule(instance.name, tuple(booked))
     for violation in validate(instance, whole).violations:
-        if violation.rule not in _TIME_RULES or violation.day != day:
+        if violation.rule not in WITHIN_A_DAY or violation.day != day:
             if schedule is None:
                 return DayResult(status="infeasible", objective=None, lower_bound=None, runtime=0.0, stopped_by="proof")
             raise InvalidScheduleError(f"sequencing cannot mend the schedule: {violation.rule}: {violation.message}")

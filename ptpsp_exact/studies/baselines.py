@@ -1,6 +1,7 @@
 """Other ways to sequence a day, to measure the day solver against."""
 
 from collections.abc import Callable
+from itertools import permutations
 from typing import Any
 
 from ptpsp_exact.core.budget import Budget
@@ -26,7 +27,9 @@ def pyjobshop(day: Day, budget: Budget, workers: int, seed: int, found: Found) -
     except ImportError:
         raise InputError("the method pyjobshop needs the extra `bench`: pip install '.[bench]'") from None
     model = Model()
-    machines = {h.id: model.add_machine(breaks=list(h.unavailable)) for h in day.resources}
+    machines = {h.id: model.add_machine(breaks=list(h.unavailable)) for h in day.resources if h.capacity == 1}
+    pools = {h.id: model.add_renewable(h.capacity, breaks=list(h.unavailable)) for h in day.resources if h.capacity > 1}
+    on_beam = []
     jobs = {h.id: model.add_job(due_date=h.regular[1]) for h in day.resources if day.loads[h.id]}
     leading = []
     for treatment in day.treatments:
@@ -38,10 +41,18 @@ def pyjobshop(day: Day, budget: Budget, workers: int, seed: int, found: Found) -
         leading.append(len(model.tasks))
         for use in treatment.uses:
             tasks.append(model.add_task(jobs[use.resource], first + use.start, last + use.start))
-            model.add_mode(tasks[-1], machines[use.resource], use.minutes)
+            if use.resource in pools:
+                model.add_mode(tasks[-1], pools[use.resource], use.minutes, demands=1)
+            else:
+                model.add_mode(tasks[-1], machines[use.resource], use.minutes)
+            if use.resource == day.beam and day.switch_minutes:
+                on_beam.append((tasks[-1], treatment.particle))
             if len(tasks) > 1:
                 model.add_start_before_start(tasks[0], tasks[-1], use.start - treatment.uses[0].start)
                 model.add_start_before_start(tasks[-1], tasks[0], treatment.uses[0].start - use.start)
+    for (task, particle), (following, next_particle) in permutations(on_beam, 2):
+        if particle != next_particle:
+            model.add_setup_time(machines[str(day.beam)], task, following, day.switch_minutes)
     model.set_objective(weight_total_tardiness=1)
     built = CPModel(model.data())
     wanted = [built.variables.task_vars[task].start for task in leading]

@@ -109,7 +109,7 @@ def _errors(rows: list[Row]) -> list[dict[str, Any]]:
 
 def _draw_days(instance: Instance, count: int, chance: random.Random) -> list[Day]:
     ways = [
-        [replace(way, window=None, count=1) for way in entry.ways]
+        [replace(way, window=None, count=1).with_particle(therapy.particle) for way in entry.ways]
         for therapy in instance.therapies
         for entry in therapy.entries
         for _ in range(entry.count)
@@ -125,7 +125,7 @@ def _draw_days(instance: Instance, count: int, chance: random.Random) -> list[Da
     for _ in range(count):
         share = chance.uniform(0, _FULL[0]) if chance.random() < _LIGHT_SHARE else chance.uniform(*_FULL)
         empty = Day.of(instance, chance.choice(instance.working_days))
-        limits = {hours.id: hours.regular_minutes * share for hours in empty.resources}
+        limits = {hours.id: hours.capacity * hours.regular_minutes * share for hours in empty.resources}
         days.append(replace(empty, treatments=_filled(limits, treatment)))
     return days
 

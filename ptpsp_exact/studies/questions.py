@@ -153,5 +153,5 @@ def one_after_another(day: Day, name: str) -> Case:
     free = day.opening[0]
     for treatment in day.treatments:
         starts.append(next(max(first, free) for first, last in day.start_stretches(treatment) if last >= free))
-        free = starts[-1] + treatment.duration
+        free = starts[-1] + treatment.duration + day.switch_minutes
     return Case(replace(day, opening=(day.opening[0], free)), starts, name)

@@ -77,7 +77,8 @@ def _plain_terms(resource: str, days: Sequence[Day], names: list[tuple[str, str]
 
     def led_by(leader: str) -> Floats:
         term = np.zeros(len(names) + 1)
-        term[[names.index(("load", leader)), names.index(("lead", leader))]] = 1
+        term[names.index(("load", leader))] = 1 / days[0].hours[leader].capacity
+        term[names.index(("lead", leader))] = 1
         term[-1] = np.median([day.hours[leader].regular[0] - day.hours[resource].regular[0] for day in days])
         return term
 

@@ -2,6 +2,9 @@
 
 Two plans alone prove nothing, since either may be far from its optimum. But a change *helps* for certain if its plan
 costs less than the bound of the clinic as it is, and it *hurts* for certain if its bound is above that clinic's plan.
+
+The clinic as it is gets planned exactly as `solve` would. Each other starts from the best plan so far that is valid for
+it, and in the end none is worse than any plan of the others that is.
 """
 
 import math
@@ -16,7 +19,7 @@ from ptpsp_exact.core.cost import Tariff, bound_text
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance, Weights
 from ptpsp_exact.core.limits import THERAPIES
-from ptpsp_exact.core.result import Result
+from ptpsp_exact.core.result import Result, Status
 from ptpsp_exact.core.schedule import Draft, Schedule
 from ptpsp_exact.core.text import counted
 from ptpsp_exact.judge.validator import certified_cost, validate
@@ -28,7 +31,7 @@ Verdict = Literal["helps", "hurts", "no difference", "not proven"]
 
 USUAL_SCENARIO_SECONDS = UsualSeconds(20)
 
-_PART_BOUND_SHARE = 0.1  # of the budget, for the bound on overtime alone, and again for that on waiting alone
+_EXTRA_SHARE = 0.1  # of a plan's budget: for the bound on overtime alone, that on waiting alone, and another's plan
 _MOST_ROOMS = 10
 
 
@@ -91,7 +94,7 @@ def what_if(
         without: For each room's id, that room is closed.
         patients: For each number, so many more patients come, as copies of those who have not begun; or fewer.
         others: Any further instances, by the names under which to show them.
-        time_limit: Seconds of wall time for each scenario.
+        time_limit: Seconds of wall time for each scenario's plan, as for `solve`. Its further bounds add a fifth.
         work: Units of counted work in place of the time, as for `solve`.
         seed: For the searches, and for the choice of patients.
         workers: The number of threads.
@@ -103,14 +106,42 @@ def what_if(
     if not changed:
         raise InputError("state at least one change: hours, rooms, a room to do without, patients or another instance")
 
-    def planned(name: str, clinic: Instance, start: Schedule | None) -> Scenario:
+    clinics = [("as it is", instance), *changed]
+    results: list[Result] = []
+    for name, clinic in clinics:
         if notify:
             notify(f"planning: {name}")
-        return _scenario(name, clinic, start, effort, seed, notify)
-
-    first = planned("as it is", instance, None)
-    scenarios = [planned(name, clinic, first.result.schedule) for name, clinic in changed]
+        start = _best_valid(clinic, results)
+        if start is None and results and (usual := results[0].schedule):
+            start = Draft(usual.instance, usual.treatments)
+        results.append(solve(clinic, start=start, seed=seed, notify=notify, **effort.arguments()))
+    extra = effort.part(_EXTRA_SHARE * effort.units)
+    first, *scenarios = (
+        _scenario(name, clinic, _with_best_plan(clinic, result, results, extra, seed), extra)
+        for (name, clinic), result in zip(clinics, results, strict=True)
+    )
     return [first, *(replace(scenario, verdict=_verdict(first, scenario)) for scenario in scenarios)]
+
+
+def _best_valid(clinic: Instance, results: Iterable[Result]) -> Schedule | None:
+    """The cheapest of these plans that is valid for a clinic; of equal ones the first."""
+    verdicts = [(validate(clinic, each.schedule), each.schedule) for each in results if each.schedule]
+    valid = [(verdict.objective or 0.0, schedule) for verdict, schedule in verdicts if verdict.valid]
+    return min(valid, key=lambda pair: pair[0])[1] if valid else None
+
+
+def _with_best_plan(clinic: Instance, own: Result, results: Iterable[Result], effort: Effort, seed: int) -> Result:
+    """A later scenario may have found a better plan for this one, which is then improved a little more."""
+    start = _best_valid(clinic, [own, *results])
+    if start is own.schedule:
+        return own
+    again = solve(clinic, start=start, seed=seed, notify=lambda _: None, **effort.arguments())
+    if again.schedule is None or again.exact_bound >= own.exact_bound:
+        return again
+    charged = certified_cost(clinic, again.schedule).charged
+    objective, bound = Tariff(clinic.weights).reported(charged, own.exact_bound)
+    status: Status = "optimal" if objective == bound else "feasible"
+    return replace(again, status=status, lower_bound=bound, exact_bound=own.exact_bound)
 
 
 def _changed(
@@ -151,15 +182,7 @@ def _change_text(number: int, noun: str, below: str) -> str:
     return f"{counted(abs(number), noun)} {'more' if number > 0 else below}"
 
 
-def _scenario(
-    name: str, clinic: Instance, start: Schedule | None, effort: Effort, seed: int, notify: Callable[[str], None] | None
-) -> Scenario:
-    """The first scenario's plan is the start, so a change that takes nothing away never looks worse by chance."""
-    if start is not None and not validate(clinic, start).valid:
-        start = Draft(start.instance, start.treatments)
-    for_bound = effort.part(_PART_BOUND_SHARE * effort.units)
-    for_plan = effort.part(effort.units - 2 * for_bound.units)
-    result = solve(clinic, start=start, seed=seed, notify=notify, **for_plan.arguments())
+def _scenario(name: str, clinic: Instance, result: Result, for_bound: Effort) -> Scenario:
     if result.schedule is None:
         return Scenario(name, clinic, result, None, None, None)
     cost = certified_cost(clinic, result.schedule)

@@ -6,7 +6,7 @@ import pytest
 from brute_force import day_optimum
 from hypothesis import given
 from strategies import SEEDS, random_day
-from support import DAY_CASES, EXPECTED, clinic, only_day, therapy, treatment
+from support import DAY_CASES, EXPECTED, clinic, on_two_days, only_day, therapy, treatment
 
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
@@ -63,9 +63,7 @@ def chosen_part(seed, name):
 @given(seed=SEEDS)
 def test_the_kernel_agrees_after_treatments_come_and_go(name, seed):
     day, chosen, wanted = chosen_part(seed, name)
-    resources = tuple(px.Resource(h.id, h.kind, h.regular, h.unavailable) for h in day.resources)
-    therapies = (therapy(str(n), t) for n, t in enumerate(day.treatments))
-    problem = Problem(clinic(*therapies, days=(0, 1), opening=day.opening, resources=resources))
+    problem = Problem(on_two_days(day))
     plan = Plan(problem, name, 0)
     for days in ([1] * len(chosen), chosen):
         plan.assign(problem.path_of(as_ints(days)))

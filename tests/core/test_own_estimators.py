@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from strategies import SEEDS, random_day
-from support import clinic, schedule, therapy, treatment
+from support import clinic, on_two_days, schedule, therapy, treatment
 
 import ptpsp_exact as px
 from ptpsp_exact.core.budget import Budget
@@ -58,9 +58,7 @@ def chosen_part(seed, estimator):
 def test_the_search_has_the_value_that_python_has(seed, as_function):
     estimator = drawn_estimator(seed)
     day, chosen, wanted = chosen_part(seed, estimator)
-    resources = tuple(px.Resource(each.id, each.kind, each.regular, each.unavailable) for each in day.resources)
-    therapies = (therapy(str(number), each) for number, each in enumerate(day.treatments))
-    problem = Problem(clinic(*therapies, days=(0, 1), opening=day.opening, resources=resources))
+    problem = Problem(on_two_days(day))
     plan = Plan(problem, (lambda day: estimator(day)) if as_function else estimator, 0)
     plan.assign(problem.path_of(as_ints([1] * len(chosen))))
     plan.anneal_days(50, 1.0)

@@ -140,7 +140,7 @@ def test_unknown_columns_get_a_notice_and_can_be_mapped(imported):
 def test_all_bad_rows_are_reported_at_once(imported):
     with pytest.raises(px.InputError) as caught:
         imported(
-            CLEAN + "007,Room 9,2.5,2027-02-30,0,maybe\nB,Room 1,,2027-01-04,9,no\nC,Room 1,4,2027-01-04,12,5,no\n"
+            CLEAN + "007,Room 9,2.5,2027-02-30,-1,maybe\nB,Room 1,,2027-01-04,9,no\nC,Room 1,4,2027-01-04,12,5,no\n"
         )
     places = sorted(line.split(": ")[1] for line in str(caught.value).split("\n"))
     columns = ["anaesthesia", "beam", "earliest_start", "fractions", "room"]

@@ -83,7 +83,9 @@ def test_the_tight_estimator_sees_breaks_and_teams():
 def test_an_annealed_order_costs_what_its_starts_do(seed):
     day = random_day(seed, most=14)
     order = np.arange(len(day.treatments))
-    sequencer = sequencer_for(shapes_of(day, day.treatments), calendar_of([day]), len(order), OrderMoves())
+    sequencer = sequencer_for(
+        shapes_of(day, day.treatments), calendar_of([day], day.treatments), len(order), OrderMoves()
+    )
     cost = anneal(sequencer, 0, order, Cooling(steps=400, hot=3.0), seeded(seed))
     assert cost == lay(sequencer, 0, order)
     starts = sequencer.starts[np.argsort(order)].tolist()

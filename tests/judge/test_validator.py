@@ -2,14 +2,14 @@ from dataclasses import dataclass, replace
 from types import SimpleNamespace
 
 import pytest
-from brute_force import courses
+from brute_force import courses, soonest_end
 from hypothesis import given, settings
 from strategies import SEEDS, random_instance
 from support import EXPECTED, SOLVED_CASES, clinic, optimal_schedule, schedule, therapy, treatment
 
 import ptpsp_exact as px
 from ptpsp_exact.core.course import Course, conflict, open_courses
-from ptpsp_exact.judge.reading import earliest_finishes, rules_by_therapy
+from ptpsp_exact.judge.reading import finishes_of, rules_by_therapy
 from ptpsp_exact.prepared.problem import Problem
 
 
@@ -131,7 +131,8 @@ def test_earliest_and_the_rule_graph_agree_with_the_validator(seed):
     instance = random_instance(seed, therapies=1, treatments=4, horizon=17, always_fits=True)
     (only,) = instance.therapies
     allowed = courses(instance, only)
-    assert Course(instance, only).earliest == earliest_finishes(instance)[only.id] == min(days[-1] for days in allowed)
+    earliest = soonest_end(instance, only, allowed)
+    assert Course(instance, only).earliest == finishes_of(instance).earliest[only.id] == earliest
     if not open_courses(instance):
         return
     graph, allowed = Problem(instance).graph, [days[len(only.booked) :] for days in allowed]

@@ -34,6 +34,20 @@ def steady():
     return replace(instance, weights=replace(instance.weights, drift_hour=0.1, jump_hour=0.1))
 
 
+def particle_centre():
+    """With two particles, a pool, a booking and a spare day, on steady times."""
+    weights = px.Weights(drift_hour=0.1, stretch_day=0.05)
+    model = px.Model(
+        opening=(480, 800), regular=(480, 560), horizon=10, weights=weights, switch_minutes=4, spare_days=[5]
+    )
+    rooms = [model.add_room() for _ in range(3)]
+    nurses = model.add_staff("nurses", capacity=2)
+    for number in range(6):
+        rules = {"particle": "carbon" if number % 2 else "proton", "booked": [(0, 490)] * (number == 0)}
+        model.add_therapy(rooms[number % 3], 3, preparing_staff=nurses, **rules)
+    return model.instance()
+
+
 @pytest.mark.parametrize(
     ("instance", "options"),
     [
@@ -41,6 +55,7 @@ def steady():
         (crowded, {"method": "mip-cp", "estimator": "tight"}),
         (crowded, {"method": "exact"}),
         (steady, {}),
+        (particle_centre, {}),
         (lambda: crowded(30, 2, shared_beam=False, unbroken=True), {}),
     ],
 )

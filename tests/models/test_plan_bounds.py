@@ -70,7 +70,7 @@ def test_the_labelling_finds_the_best_set_and_all_near_it(seed):
     values = {}
     for picks in product(*([0, *(1 << np.flatnonzero(sets.owner == t))] for t in range(len(sets.therapies)))):
         members = sets.members(chosen := int(sum(picks)))
-        day = problem.day_with(place, problem.graph.slot_kind[members])
+        day = problem.day_with(place, problem.graph.slot_kind[members]).without_switch()
         minutes = day_optimum(replace(day, treatments=tuple(anchored(day, t) for t in day.treatments)))
         if minutes < math.inf:
             values[chosen] = price[np.isin(sets.slots, members)].sum() - problem.minute_weight * minutes

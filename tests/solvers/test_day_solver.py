@@ -60,7 +60,8 @@ def test_the_order_searches_are_bounds_and_exact_where_orders_suffice(objective,
     day = random_day(seed)
     optimum = truth(day, objective)
     for bound in (tail_bound(day, objective), subset_bound(day, objective)):
-        assert bound == optimum if orders_suffice(shapes_of(day, day.treatments)) else bound <= optimum
+        is_exact = orders_suffice(shapes_of(day, day.treatments)) and not day.least_switching
+        assert bound == optimum if is_exact else bound <= optimum
     assert subset_bound(day, objective, max(0, optimum - 3)) <= optimum
 
 

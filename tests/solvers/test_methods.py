@@ -169,5 +169,5 @@ def test_a_random_facility_is_planned_and_its_bound_verified(tmp_path, seed):
 def test_cp_names_no_estimator(cli):
     result = px.solve(px.load("tiny-6-1"), method="cp", estimator="paper")
     assert result.estimator is None and "estimator" not in str(result)
-    assert result.notices == ("the method cp uses no estimator",)
+    assert [each for each in result.notices if "estimator" in each] == ["the method cp uses no estimator"]
     assert cli("solve", "tiny-6-1", "--method", "cp", "--json").json["estimator"] is None

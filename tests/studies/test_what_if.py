@@ -52,3 +52,11 @@ def test_the_command_prints_a_table_and_json(cli, put):
 @pytest.mark.parametrize("change", [(), ("--hours", "nan"), ("--rooms", -2), ("--patients", -9), ("--without", "x")])
 def test_a_change_that_cannot_be_made_is_refused(cli, put, change):
     assert cli("what-if", put("i.json", data_of(busy())), *change).code == 2
+
+
+def test_no_scenario_is_worse_than_solve_or_than_anothers_plan():
+    instance = px.generate("clinic", 40, seed=4, load=2)
+    effort = {"work": 0.3, "workers": 1}
+    scenarios = px.what_if(instance, hours=[-0.1, 0.1], **effort)
+    assert scenarios[0].result.objective <= px.solve(instance, **effort).objective
+    assert scenarios[2].result.objective <= scenarios[0].result.objective <= scenarios[1].result.objective

@@ -1,4 +1,4 @@
-"""The facility file: rooms, hours, holidays and maintenance, in TOML."""
+"""The facility file: rooms, staff, hours, holidays and maintenance, in TOML."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
@@ -9,8 +9,9 @@ from pydantic import AliasChoices, BaseModel, ConfigDict, Field, create_model
 
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.checks import zone_named
-from ptpsp_exact.core.errors import InputError, suggestion
+from ptpsp_exact.core.errors import InputError, check_choice, suggestion
 from ptpsp_exact.core.instance import HoursException, Interval, Kind, Resource, Weights
+from ptpsp_exact.core.usual import usual_week_start
 from ptpsp_exact.files.json.documents import checked, parse_toml
 from ptpsp_exact.files.tables import cells, lists, units
 from ptpsp_exact.files.tables.mapping import TableOptions
@@ -20,61 +21,9 @@ Value = TypeVar("Value")
 
 BEAM = "beam"
 ANAESTHETIST = "anaesthetist"
-_VERSION = 3
+_VERSION = 4
 _MOST_BYTES = 2**18
-
-TEMPLATE = """\
-# A synthetic facility. Only `rooms` is required; the other values shown are the defaults.
-name = "Example clinic"
-rooms = ["Room 1", "Room 2", "Room 3"]
-shared_beam = true      # false if each room has its own source
-opens = "06:00"
-regular_end = "20:00"   # time after this is overtime
-closes = "06:00"        # a time up to `opens` means the next morning
-weekdays = ["Mon", "Tue", "Wed", "Thu", "Fri"]
-holidays = []           # such as [2027-01-06, "2027-03-26 to 2027-03-29"]
-extra_days = []         # further working days, such as a Saturday: [2027-01-09]
-move_minutes = 0        # a promised start is kept if the treatment starts within this
-steady_minutes = 60     # a patient's starts in a week are steady if they lie within this
-# time_zone = "Europe/Vienna"   # for times with an offset, and for calendars; default: none
-# start_date = 2027-01-04   # default: the Monday up to the earliest start in the therapy list
-# end_date = 2027-06-30     # default: late enough for every therapy
-
-# A room has the facility's hours, unless it has a block like this.
-# [hours."Room 3"]
-# opens = "08:00"
-# regular_end = "16:00"
-# closes = "18:00"
-
-# `to` is soft: later work is allowed, and costs overtime. To make it hard, add a [[maintenance]]
-# block with resource = "anaesthetist" and that time as its `from`.
-[anaesthetist]
-from = "06:00"
-to = "13:00"
-
-[weights]
-extended_hour = 1.0
-finish_day = 0.01
-late_day = 0.0          # for each day that a therapy starts after its target_start
-drift_hour = 0.0        # for each hour by which a week's starts spread further; 0.1 keeps most steady
-jump_hour = 0.0         # for each hour by which a start jumps further from one week to the next
-move = 0.0              # for each promised start that is not kept
-# room_change = 0.05    # for each change of room within a therapy; default: a therapy keeps its room
-
-# The weight of each class in the list's column `priority`. There are none by default.
-[priorities]
-urgent = 5
-routine = 1
-
-# Repeat this block for each maintenance. Give a `date`, a `weekday`, or neither for every day.
-# Without `from` and `to` it lasts all day. There may be several of each, as in
-# resource = ["Room 1", "Room 2"] and date = [2027-01-08, "2027-02-01 to 2027-02-05"].
-# [[maintenance]]
-# resource = "beam"
-# weekday = "Wed"
-# from = "12:00"
-# to = "12:30"
-"""
+_DURING = ("preparation", "room", "all")
 
 
 class _Section(BaseModel):
@@ -92,6 +41,14 @@ class _Maintenance(_Span):
     weekday: Any = Field(None, validation_alias=AliasChoices("weekday", "weekdays"))
 
 
+class _Staff(_Span):
+    begin: Any = Field(None, validation_alias=AliasChoices("from", "opens"))
+    to: Any = Field(None, validation_alias=AliasChoices("to", "regular_end"))
+    count: Any = 1
+    rooms: Any = []
+    during: Any = None
+
+
 class _RoomHours(_Section):
     opens: Any = None
     regular_end: Any = None
@@ -106,6 +63,11 @@ class _File(_Section):
     version: int = 1
     name: str = "clinic"
     rooms: list[str] = Field(min_length=1, max_length=limits.RESOURCES - 2)
+    other_rooms: list[str] = []
+    switch_minutes: Any = 0
+    week_start: Any = None
+    spare_days: list[Any] = []
+    staff: dict[str, _Staff] = {}
     steady_minutes: Any = 60
     move_minutes: Any = 0
     time_zone: str | None = None
@@ -119,10 +81,19 @@ class _File(_Section):
     hours: dict[str, _RoomHours] = {}
     start_date: Any = None
     end_date: Any = None
-    anaesthetist: _Span = _Span.model_validate({})
+    anaesthetist: _Staff = _Staff.model_validate({})
     weights: _Weights = _Weights()  # type: ignore[valid-type]
     priorities: dict[str, Annotated[int, Field(ge=1, le=limits.THERAPY_WEIGHT)]] = {}
     maintenance: list[_Maintenance] = []
+
+
+@dataclass(frozen=True)
+class Staff:
+    """`count` of them serve the treatments of the `rooms`, and those that ask for them, `during` a part of each."""
+
+    count: int
+    rooms: Collection[str]
+    during: str
 
 
 @dataclass(frozen=True)
@@ -143,7 +114,8 @@ class Facility:
         limits.check_limit("size", len(data), "bytes", _MOST_BYTES)
         self.notices: list[str] = []
         file = checked(_File, _parse(decode(data, options.encoding, self.notices.append)))
-        written = [file.holidays, file.extra_days, file.start_date, file.end_date, *(m.date for m in file.maintenance)]
+        written = [file.holidays, file.extra_days, file.spare_days, file.start_date, file.end_date]
+        written += [entry.date for entry in file.maintenance]
         self._dates = dates = cells.Dates(lists.single_dates(written), options.date_order)
         self.name = file.name
         self.weights = Weights(**dict(file.weights))
@@ -153,36 +125,65 @@ class Facility:
         self.move_minutes = _at("move_minutes", units.minutes, file.move_minutes)
         zone_named(file.time_zone)
         self.time_zone = file.time_zone
-        self.rooms = [cells.text_of(room) for room in file.rooms]
+        others = [cells.text_of(room) for room in file.other_rooms]
+        self.treatment_rooms = [room for room in map(cells.text_of, file.rooms) if room not in others]
+        self.rooms = [*self.treatment_rooms, *others]
+        if not self.treatment_rooms:
+            raise InputError("other_rooms: at least one of the rooms must be left for treatments")
+        self.switch_minutes = _at("switch_minutes", units.minutes, file.switch_minutes)
+        if self.switch_minutes and not self.shared_beam:
+            raise InputError("switch_minutes: only a shared beam switches")
+        self.has_staff = bool(file.staff)
+        staff = _staff_entries(file)
         self._kinds: dict[str, Kind] = {BEAM: "beam"} if self.shared_beam else {}
-        self._kinds |= {**dict.fromkeys(self.rooms, "room"), ANAESTHETIST: "other"}
-        names = (BEAM, ANAESTHETIST, *self.rooms)
-        if len(set(map(cells.name_key, names))) < len(names) or not all(names):
-            raise InputError(
-                f"rooms: names must differ from each other, {BEAM} and {ANAESTHETIST} in letters or digits"
-            )
+        self._kinds |= {**dict.fromkeys(self.rooms, "room"), **dict.fromkeys(staff, "other")}
+        for place, names in (("rooms", (BEAM, ANAESTHETIST, *self.rooms)), ("staff", (BEAM, *self.rooms, *staff))):
+            if len(set(map(cells.name_key, names))) < len(names) or not all(names):
+                others_named = f"{BEAM} and {ANAESTHETIST if place == 'rooms' else 'the rooms'}"
+                raise InputError(f"{place}: names must differ from each other, {others_named} in letters or digits")
         self._opens = _at("opens", cells.clock_time, file.opens)
         self._regular = (self._opens, self._end("regular_end", file.regular_end, self._opens))
         self.opening = (self._opens, self._end("closes", file.closes or file.opens, self._opens))
         if self._regular[1] > self.opening[1]:
             raise InputError("regular_end: it lies after `closes`")
-        morning = (self._opens, sum(self._regular) // 2)
-        self._own_regular = {ANAESTHETIST: self._span("anaesthetist", file.anaesthetist, morning)}
+        self._own_regular: dict[str, Interval] = {}
+        self.staff: dict[str, Staff] = {}
+        for name, entry in staff.items():
+            self._add_staff(name, entry)
         self.weekdays = {_at("weekdays", cells.weekday, day) for day in file.weekdays}
+        self.week_start = usual_week_start(self.weekdays)
+        if file.week_start is not None:
+            self.week_start = _at("week_start", cells.weekday, file.week_start)
         self.holidays = _at("holidays", self._dates_in, file.holidays)
         self._extra_days = _at("extra_days", self._dates_in, file.extra_days)
-        for day in sorted(self.holidays & self._extra_days):
-            raise InputError(f"extra_days: {day} is among the holidays too")
+        self.spare_days = _at("spare_days", self._dates_in, file.spare_days)
+        for key, days in (("extra_days", self._extra_days), ("spare_days", self.spare_days)):
+            for day in sorted(self.holidays & days):
+                raise InputError(f"{key}: {day} is among the holidays too")
+        self._extra_days |= self.spare_days
         self.start_date = None if file.start_date is None else _at("start_date", dates, file.start_date)
         self.end_date = None if file.end_date is None else _at("end_date", dates, file.end_date)
         self._closures: list[_Closure] = []
-        for place, entry in enumerate(file.maintenance):
-            self._add_maintenance(f"maintenance[{place}]", entry)
+        for number, maintenance in enumerate(file.maintenance):
+            self._add_maintenance(f"maintenance[{number}]", maintenance)
         for room, hours in file.hours.items():
             self._add_hours(_at("hours", self.room, room), hours)
         self.lost_dates = self.holidays.union(*(closure.dates or () for closure in self._closures))
         all_day = [closure for closure in self._closures if closure.span == self.opening]
         self.lost_weekdays = {day for closure in all_day for day in closure.weekdays or ()} & self.weekdays
+
+    def _add_staff(self, name: str, entry: _Staff) -> None:
+        is_anaesthetist = name == ANAESTHETIST
+        place = name if is_anaesthetist else f"staff.{name}"
+        morning = (self._opens, sum(self._regular) // 2)
+        self._own_regular[name] = self._span(place, entry, morning if is_anaesthetist else self._regular)
+        count = _at(f"{place}.count", units.count, entry.count)
+        if not 1 <= count <= limits.THERAPIES:
+            raise InputError(f"{place}.count: must lie in 1 to {limits.THERAPIES:,}, not {count}")
+        rooms = {room for cell in _listed(entry.rooms) for room in _at(f"{place}.rooms", self.rooms_in, cell)}
+        during = ("all" if is_anaesthetist else "room") if entry.during is None else cells.key_of(entry.during)
+        check_choice(f"value of {place}.during:", during, _DURING)
+        self.staff[name] = Staff(count, rooms, during)
 
     def _add_maintenance(self, place: str, entry: _Maintenance) -> None:
         span = self._span(place, entry, self.opening)
@@ -231,7 +232,10 @@ class Facility:
         return lists.names_in(cell, list(self._kinds))
 
     def rooms_in(self, cell: cells.Cell) -> list[str]:
-        return lists.names_in(cell, self.rooms)
+        return lists.names_in(cell, self.rooms, self.treatment_rooms)
+
+    def staff_in(self, cell: cells.Cell) -> list[str]:
+        return [] if lists.is_none(cell) else lists.names_in(cell, list(self.staff))
 
     def room(self, cell: cells.Cell) -> str:
         return cells.named(cell, self.rooms)
@@ -266,7 +270,9 @@ class Facility:
                 if spans:
                     exceptions.append(HoursException(day, unavailable=(*daily, *spans)))
             regular = self._own_regular.get(name, self._regular)
-            resources.append(Resource(name, kind, regular, daily, tuple(exceptions)))
+            capacity = self.staff[name].count if name in self.staff else 1
+            switch_minutes = self.switch_minutes if kind == "beam" else 0
+            resources.append(Resource(name, kind, regular, daily, tuple(exceptions), capacity, switch_minutes))
         return tuple(resources)
 
     def _end(self, place: str, cell: cells.Cell, begin: int) -> int:
@@ -282,6 +288,18 @@ class Facility:
         if begin < end <= self._opens:  # in the small hours, which belong to the working day before
             return begin + 1440, end + 1440
         return begin, end if span.to is None else self._end(f"{place}.to", span.to, begin)
+
+
+def _staff_entries(file: _File) -> dict[str, _Staff]:
+    """By name, the anaesthetist first. That one's keys may stand in two blocks."""
+    staff = dict(file.staff)
+    keys = file.anaesthetist.model_dump(exclude_unset=True)
+    for name in [name for name in staff if cells.key_of(name) in (ANAESTHETIST, "anesthetist")]:
+        more = staff.pop(name).model_dump(exclude_unset=True)
+        if any(keys.get(key, value) != value for key, value in more.items()):
+            raise InputError(f"staff.{name}: it contradicts the block [{ANAESTHETIST}]; keep one of the two")
+        keys |= more
+    return {ANAESTHETIST: file.anaesthetist.model_copy(update=keys), **staff}
 
 
 def _listed(value: Any) -> list[Any]:

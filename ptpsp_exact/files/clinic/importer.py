@@ -174,7 +174,7 @@ def _instance(listed: Sequence[Prescription], site: Facility, table: Table) -> I
         raise InputError("there are no therapies below the header")
     booked = [booking.date for p in prescriptions for booking in p.bookings]
     first = min([*booked, site.start_date or min(p.earliest for p in spanning)])
-    first = first if first == site.start_date else first - timedelta(days=first.weekday())
+    first = first if first == site.start_date else first - timedelta(days=(first.weekday() - site.week_start) % 7)
     if site.end_date is None:
         length = max(p.last_day(site) for p in spanning) - first.toordinal()
         for lost in sorted(site.lost_dates):
@@ -197,6 +197,8 @@ def _instance(listed: Sequence[Prescription], site: Facility, table: Table) -> I
         steady_minutes=site.steady_minutes,
         move_minutes=site.move_minutes,
         time_zone=site.time_zone,
+        week_start=site.week_start,
+        spare_days=tuple(day for day in days if first + timedelta(days=day) in site.spare_days),
     )
     shut = {day for holiday in site.holidays if 0 <= (day := (holiday - first).days) <= length}
     shut |= {day for day in days if site.start_date and calendar.date_of(day) < site.start_date}

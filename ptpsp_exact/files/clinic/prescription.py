@@ -38,6 +38,9 @@ class Prescription(NamedTuple):
     hours: Interval | None
     away: Collection[date]
     given: Mapping[str, int]
+    particle: str | None = None
+    start_weekdays: tuple[int, ...] | None = None
+    staff: Collection[str] = ()
     follows: str | None = None
     free_from: date = date.min  # by when the course before it is over for certain
     bookings: Sequence[Booking] = ()
@@ -74,7 +77,7 @@ class Prescription(NamedTuple):
         return max([last, *booked])
 
     def rules(self, site: Facility) -> Therapy:
-        rules = usual.usual_rules(self.id, {**self.given, "unbroken": self.unbroken}, site.weekdays)
+        rules = usual.usual_rules(self.id, {**self.given, "unbroken": self.unbroken}, site.weekdays, site.week_start)
         return replace(
             rules,
             weekly_break=rules.weekly_break if self.weekly_break is None else self.weekly_break,
@@ -82,6 +85,8 @@ class Prescription(NamedTuple):
             unbroken=self.unbroken,
             hours=self.hours,
             given_before=self.given_before,
+            particle=self.particle,
+            start_weekdays=self.start_weekdays,
         )
 
     def last_day(self, site: Facility) -> int:
@@ -118,8 +123,15 @@ class Prescription(NamedTuple):
                 beam = max(1, beam + extra)
             beam = min(beam, leaves - enters)
             begins = min(begins, leaves - beam)
-        uses = [Use(room, enters, leaves)] + [Use(BEAM, begins, begins + beam)] * site.shared_beam
-        return Treatment(duration, tuple(uses + [Use(ANAESTHETIST, 0, duration)] * self.anaesthesia))
+        uses = [Use(room, enters, leaves)]
+        if site.shared_beam and beam:
+            uses.append(Use(BEAM, begins, begins + beam))
+        spans = {"preparation": (enters, begins), "room": (enters, leaves), "all": (0, duration)}
+        for name, staff in site.staff.items():
+            is_needed = room in staff.rooms or name in self.staff or (name == ANAESTHETIST and self.anaesthesia)
+            if is_needed and (use := Use(name, *spans[staff.during])).minutes > 0:
+                uses.append(use)
+        return Treatment(duration, tuple(uses))
 
     def _treatments(self, site: Facility) -> list[Treatment]:
         """A booked one has the one way in which it is booked. The others have a way in each of the rooms."""

@@ -1,5 +1,6 @@
 """The therapy list: its columns, and its rows as prescriptions."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import date, timedelta
 from functools import partial
@@ -9,6 +10,7 @@ from typing import NamedTuple
 from ptpsp_exact.core import limits, usual
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Interval, clock
+from ptpsp_exact.core.text import first_few
 from ptpsp_exact.files.clinic.facility import Facility
 from ptpsp_exact.files.clinic.following import UNDATED, linked, named_after
 from ptpsp_exact.files.clinic.prescription import Prescription
@@ -42,7 +44,7 @@ _NUMBERS = {
     ),
     "duration": _minutes(1, "duration", "session_duration", "fraction_duration", "session_length", "room_time", "slot"),
     "preparation": _minutes(0, "preparation", "prep", "setup", "positioning"),
-    "beam": _minutes(1, "beam", "irradiation"),
+    "beam": _minutes(0, "beam", "irradiation"),
     "exit": _minutes(0, "exit", "leaving"),
     "first_day_extra": _minutes(0, "first_day_extra", "first_extra", "extra_first_day", "first_fraction_extra"),
     "before_room": _minutes(0, "before_room", "before"),
@@ -74,6 +76,9 @@ LAYOUT = Layout(
         "latest_time": "latest_time_of_day time_until",
         "away": "absent absences away_dates",
         "follows": "follows_id previous_course predecessor",
+        "particle": "particle_type ion ion_type ion_species",
+        "start_weekdays": "start_weekday first_weekdays",
+        "staff": "",
         **statuses.COLUMNS,
         **{name: " ".join(column.aliases) for name, column in _NUMBERS.items()},
     },
@@ -96,6 +101,7 @@ def prescriptions_in(table: Table, site: Facility) -> list[Prescription]:
     read = [_prescription(table, number, site) for number in table.rows]
     table.check()
     found = linked([each for each in read if each], table)
+    _note_particles(found, table, site)
     cancelled = []
     with table.overlooking_faults():
         for number, mark in marks.items():
@@ -119,8 +125,8 @@ def check_cells(prescription: Prescription, table: Table, site: Facility) -> Non
 def _prescription(table: Table, number: int, site: Facility) -> Prescription | None:
     """None if a cell that it needs is bad."""
     patient = table.value(number, "id", cells.checked_identifier)
-    needs_room = "room" in table.headers and len(site.rooms) > 1
-    rooms = (table.value if needs_room else table.optional)(number, "room", site.rooms_in) or site.rooms
+    needs_room = "room" in table.headers and len(site.treatment_rooms) > 1
+    rooms = (table.value if needs_room else table.optional)(number, "room", site.rooms_in) or site.treatment_rooms
     earliest, latest, target = (table.optional(number, column, table.dates) for column in _DATES)
     if earliest and latest and latest < earliest:
         table.complain(number, "latest_start", f"{latest} lies before the earliest start, {earliest}")
@@ -140,8 +146,26 @@ def _prescription(table: Table, number: int, site: Facility) -> Prescription | N
         hours=_hours(table, number, site.opening),
         away=table.optional(number, "away", lambda cell: lists.dates_in(cell, table.dates)) or (),
         given=_numbers(table, number),
+        particle=table.optional(number, "particle", _particle),
+        start_weekdays=table.optional(number, "start_weekdays", lists.weekdays_in),
+        staff=(table.optional(number, "staff", site.staff_in) if site.has_staff else None) or (),
     )
     return prescription if patient else None
+
+
+def _particle(cell: Cell) -> str:
+    """Case and spacing do not make another particle."""
+    return " ".join(cells.text_of(cell).casefold().split())
+
+
+def _note_particles(prescriptions: Sequence[Prescription], table: Table, site: Facility) -> None:
+    """Any text is a particle, so a slip of the pen would cost switches unseen."""
+    counts = Counter(each.particle for each in prescriptions if each.given.get("beam") != 0)
+    if len(counts) > 1 and site.shared_beam and not site.switch_minutes:
+        table.notices.append("the list has several particles, but the facility has no switch_minutes")
+    elif site.switch_minutes and (len(counts) != 2 or None in counts):
+        named = [f"{'none' if name is None else repr(name)} ({count})" for name, count in counts.most_common()]
+        table.notices.append(f"the beam switches between any two particles, and the list has {first_few(named)}")
 
 
 def _hours(table: Table, number: int, opening: Interval) -> Interval | None:
@@ -163,10 +187,12 @@ def _hours(table: Table, number: int, opening: Interval) -> Interval | None:
 def _note_columns(table: Table, site: Facility) -> None:
     if "priority" in table.headers and not site.priorities:
         table.notices.append(f"ignoring the column {table.headers['priority']!r}: the facility has no [priorities]")
+    if "staff" in table.headers and not site.has_staff:
+        table.notices.append(f"ignoring the column {table.headers['staff']!r}: the facility has no [staff]")
     for name, minutes in usual.MINUTES.items():
         if not {name, "duration"} & table.headers.keys():
             table.notices.append(f"no column {name}; using {minutes} minutes")
-    if "room" not in table.headers and len(site.rooms) > 1:
+    if "room" not in table.headers and len(site.treatment_rooms) > 1:
         table.notices.append("no column room, so every room will do; name yours with --column room=HEADER")
     measured = [name for name in _NUMBERS if units.measure_of(table.units.get(name))]
     if taken := [f"{table.headers[name]!r} in {table.units[name]}" for name in measured]:
@@ -184,6 +210,8 @@ def _numbers(table: Table, number: int) -> dict[str, int]:
             table.complain(number, low, f"{values[low]} exceeds {high}, which is {values[high]}")
     parts = [values[name] for name in usual.MINUTES if name in values]
     least = sum(parts) + ("beam" not in values)
+    if len(parts) == len(usual.MINUTES) and not least:
+        table.complain(number, "beam", "preparation, beam and exit cannot all be 0")
     if "duration" in values and (least > values["duration"] or (len(parts) == 3 and least != values["duration"])):
         table.complain(number, "duration", f"it is {values['duration']} minutes, but its parts need {least}")
     return values

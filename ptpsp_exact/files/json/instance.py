@@ -12,10 +12,12 @@ from ptpsp_exact.files.json.schema import INSTANCE_VERSION, InstanceFile
 from ptpsp_exact.files.text import FilePath, decode, naming, read_bytes, write_atomically
 
 # The optional keys, each with the version that added it.
-_LATER_WEIGHTS = {"late_day": 2, "drift_hour": 2, "room_change": 3, "move": 3, "jump_hour": 3}
-_LATER_KEYS = {"steady_minutes": 2, "move_minutes": 3, "time_zone": 3}
+_LATER_WEIGHTS = {"late_day": 2, "drift_hour": 2, "room_change": 3, "move": 3, "jump_hour": 3, "stretch_day": 4}
+_LATER_KEYS = {"steady_minutes": 2, "move_minutes": 3, "time_zone": 3, "week_start": 4, "spare_days": 4}
+_LATER_OF_RESOURCES = {"capacity": 4, "switch_minutes": 4}
 _LATER_RULES = dict.fromkeys(("booked", "excused", "weekly_break", "weight", "target"), 2)
 _LATER_RULES |= dict.fromkeys(("unbroken", "hours", "follows", "promised", "given_before", "fixed"), 3)
+_LATER_RULES |= dict.fromkeys(("particle", "start_weekdays"), 4)
 
 
 def read(path: FilePath) -> Instance:
@@ -72,6 +74,7 @@ def instance_text(instance: Instance) -> str:
             "regular": r.regular,
             "unavailable": r.unavailable,
             "exceptions": [_given(vars(change)) for change in r.exceptions],
+            **_changed(r, _LATER_OF_RESOURCES),
         }
         for r in instance.resources
     ]
@@ -84,6 +87,8 @@ def instance_text(instance: Instance) -> str:
 def _version_needed(instance: Instance) -> int:
     versions = [_LATER_WEIGHTS[key] for key in _changed(instance.weights, _LATER_WEIGHTS)]
     versions += [_LATER_KEYS[key] for key in _changed(instance, _LATER_KEYS)]
+    for resource in instance.resources:
+        versions += [_LATER_OF_RESOURCES[key] for key in _changed(resource, _LATER_OF_RESOURCES)]
     for therapy in instance.therapies:
         versions += [_LATER_RULES[key] for key in _changed(therapy, _LATER_RULES)]
         if any(entry.alternatives for entry in therapy.entries) or any(booking.room for booking in therapy.bookings):

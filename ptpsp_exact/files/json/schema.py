@@ -47,6 +47,7 @@ class WeightsEntry(_Closed):
     room_change: Weight | None = None
     move: Weight = 0.0
     jump_hour: Weight = 0.0
+    stretch_day: Weight = 0.0
 
 
 class OpeningEntry(_Closed):
@@ -66,6 +67,8 @@ class ResourceEntry(_Closed):
     regular: Pair
     unavailable: tuple[Pair, ...] = ()
     exceptions: tuple[ExceptionEntry, ...] = ()
+    capacity: Whole = 1
+    switch_minutes: Whole = 0
 
 
 class AlternativeEntry(_Closed):
@@ -104,6 +107,8 @@ class TherapyEntry(_Closed):
     promised: tuple[Pair, ...] = ()
     given_before: Whole = 0
     fixed: tuple[tuple[Whole, Whole, Whole], ...] = ()
+    particle: Text | None = None
+    start_weekdays: tuple[Whole, ...] | None = None
     treatments: tuple[TreatmentEntry, ...]
 
 
@@ -125,6 +130,8 @@ class InstanceFile(_Closed):
     steady_minutes: Whole = 60
     move_minutes: Whole = 0
     time_zone: Text | None = None
+    week_start: Whole = 0
+    spare_days: tuple[Whole, ...] = ()
     opening: Pair
     opening_exceptions: tuple[OpeningEntry, ...] = ()
     working_days: tuple[Whole, ...]

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.errors import InputError
-from ptpsp_exact.files.tables.cells import Cell, Dates, named, plain, shown, text_of
+from ptpsp_exact.files.tables.cells import Cell, Dates, named, plain, shown, text_of, weekday
 
 _ANY = {"any", "all", "*", "either", "both", "any room"}
 _BETWEEN_NAMES = re.compile(r"[;,/|+&\n]|\s(?:or|and|oder|ou)\s", re.IGNORECASE)
@@ -18,22 +18,42 @@ _DATE_RANGE = re.compile(
     r"\s(?:to|until|till|through|bis|-)\s|\.\.+|--|[\u2013\u2014]"
     r"|(?<=\d{4}-\d\d-\d\d)[-/](?=\d{4}-)|(?<=[./]\d{4})-(?=\d\d?[./])"
 )
+_WEEKDAY_RANGE = re.compile(r"\s+to\s+|\s*[-\u2013]\s*")
 _NONE = {"", "-", "no", "none"}
 
 
-def names_in(cell: Cell, names: Sequence[str]) -> list[str]:
-    """The names that a cell lists, in its order. `any` stands for all, and `1 to 3` for those and all between."""
+def names_in(cell: Cell, names: Sequence[str], usual: Sequence[str] | None = None) -> list[str]:
+    """The names that a cell lists, in its order. `1 to 3` stands for those and all between.
+
+    `any` stands for the `usual` ones, which by default are all.
+    """
     text = text_of(cell)
     for name in names:
         if plain(name).split() == plain(text).split():
             return [name]
     if plain(text) in _ANY:
-        return list(names)
+        return list(names if usual is None else usual)
     found: list[str] = []
     for piece in filter(str.strip, _BETWEEN_NAMES.split(text)):
         ends = [names.index(named(end.strip(), names)) for end in _NAME_RANGE.split(piece, maxsplit=1)]
         found += names[min(ends) : max(ends) + 1]
     return list(dict.fromkeys(found or [named(cell, names)]))
+
+
+def is_none(cell: Cell) -> bool:
+    return plain(text_of(cell)) in _NONE
+
+
+def weekdays_in(cell: Cell) -> tuple[int, ...] | None:
+    """Such as `Mon, Tue` or `Sun to Wed`; None for `any`."""
+    text = plain(text_of(cell))
+    if text in _ANY:
+        return None
+    found = set[int]()
+    for piece in re.findall(r"[^\s;,/|+&]+", _WEEKDAY_RANGE.sub("-", _BETWEEN_NAMES.sub(" ", text))) or [text]:
+        first, *others = map(weekday, piece.split("-", 1))
+        found.update((first + step) % 7 for step in range(1 + ((others or [first])[0] - first) % 7))
+    return tuple(sorted(found))
 
 
 def date_ranges(cell: Cell) -> list[list[Cell]]:

@@ -59,10 +59,11 @@ function draw() {
     const group = add(chart, "g", { class: faults.length ? "treatment broken" : "treatment" });
     const broken = faults.length ? `; breaks ${faults.join(", ")}` : "";
     add(group, "title", {}, `${therapy}, treatment ${number}: ${clock(start)} to ${clock(start + duration)}${booked ? ", booked" : ""}${broken}`);
-    for (const [row, from, to] of uses) {
+    for (const [row, from, to, band, bands] of uses) {
       const outline = faults.length ? { stroke: "#d50000", "stroke-width": 3 } : { stroke: "#fff" };
-      box(group, row, start + from, start + to, 5, { fill: colour, "fill-opacity": booked ? 0.4 : 1, ...outline });
-      if (x(start + to) - x(start + from) > widthOf(therapy, 10) + 2) {
+      const height = (ROW - 10) / bands, y = row * ROW + 5 + band * height;
+      box(group, row, start + from, start + to, 5, { y, height, fill: colour, "fill-opacity": booked ? 0.4 : 1, ...outline });
+      if (bands === 1 && x(start + to) - x(start + from) > widthOf(therapy, 10) + 2) {
         const place = { x: x(start + (from + to) / 2), y: (row + 0.59) * ROW, "text-anchor": "middle" };
         add(group, "text", { ...place, fill: booked ? "#000" : "#fff", "font-size": 10 }, therapy);
       }

@@ -42,6 +42,7 @@ function showPatient(id, jump) {
   const facts = [prescribed ? `${counted(prescribed, "fraction")}: ${given} ${data.given}, ${planned} planned, ${cancelled} cancelled` : "cancelled"];
   if (patient.delay !== null && planned) facts.push(`${counted(patient.delay, "day")} of finish delay`);
   if (patient.late) facts.push(`starts ${counted(patient.late, "day")} after its target`);
+  if (patient.overall) facts.push(`overall time ${counted(patient.overall.days, "day")}, at the shortest ${patient.overall.shortest}`);
   if (patient.why) facts.push(patient.why);
   if (patient.slip) {
     const side = patient.slip > 0 ? "later" : "sooner";

@@ -60,7 +60,7 @@ class SharedDay:
         self.objective = objective
         self.is_makespan = objective == "makespan"
         self.shapes = shapes_of(day, day.treatments)
-        self.calendar = calendar_of([day])
+        self.calendar = calendar_of([day], day.treatments)
         self.relaxed = ordered(day, day.treatments)
         self.known = Shared(Known(), _merged)
         self._found = found

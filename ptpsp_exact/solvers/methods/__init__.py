@@ -33,6 +33,7 @@ class Method(NamedTuple):
 # These are spelled out, so that every method refuses a new rule until someone has taught it that rule.
 _UNTIMED = frozenset(
     {"booked", "excused", "weekly_break", "weight", "target", "alternatives", "unbroken", "hours", "follows", "fixed"}
+    | {"capacity", "switch_minutes", "start_weekdays", "week_start", "spare_days", "stretch_day"}
 )
 _TIMED = frozenset({"drift_hour", "move", "jump_hour"})
 _PRICED = _UNTIMED | _TIMED

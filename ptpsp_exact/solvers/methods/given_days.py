@@ -113,7 +113,7 @@ class _ConstrainedDay:
         day = self._built.day
         pinned = dict(day.pins)
         staying = [place for place in range(len(hint)) if nearest[place] == hint[place] and place not in pinned]
-        for resource in day.hours:
+        for resource in (hours.id for hours in day.resources if hours.capacity == 1):
             uses = {place: use for place in staying if (use := day.treatments[place].use_of(resource))}
             order = sorted((hint[place] + use.start, place) for place, use in uses.items())
             for (_, first), (_, second) in pairwise(order):

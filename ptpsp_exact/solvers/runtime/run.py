@@ -18,8 +18,10 @@ from ptpsp_exact.core.estimating import EstimatorChoice, named
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import COST_PARTS, DayResult, Point, Result, Stage, Status, StoppedBy
 from ptpsp_exact.core.schedule import Draft, Schedule, as_planned
+from ptpsp_exact.core.text import counted
 from ptpsp_exact.core.work import ARRAY_CALLS, TIMED_TREATMENT, TREATMENT
 from ptpsp_exact.core.workers import Shared, charge
+from ptpsp_exact.judge.objective import Cost
 from ptpsp_exact.judge.validator import SAME_PATIENT, certified, require_valid
 from ptpsp_exact.solvers.tuning import Tuning
 
@@ -71,6 +73,11 @@ class _Candidate(NamedTuple):
     timetable: Timetable | None
     schedule: Callable[[], Schedule]
     surcharge: Fraction = Fraction(0)  # a user's own terms, which count in the choice among schedules and in `cost`
+    spare_visits: int = 0  # treatments on spare days
+
+    @property
+    def rank(self) -> tuple[Fraction, bool, int]:
+        return self.objective + self.surcharge, self.timetable is None, self.spare_visits
 
 
 class _Best(NamedTuple):
@@ -210,7 +217,8 @@ class Run:
 
     def _candidate(self, amounts: Amounts, timetable: Timetable | None, schedule: Callable[[], Schedule]) -> _Candidate:
         objective = self.tariff.exact(amounts)
-        return _Candidate(objective, self.scaled(objective), amounts, timetable, schedule)
+        spare_visits = 0 if timetable is None else int(self.problem.is_spare[timetable.days].sum())
+        return _Candidate(objective, self.scaled(objective), amounts, timetable, schedule, spare_visits=spare_visits)
 
     def offer_plan(self, plan: Plan) -> None:
         """Where weights are so odd that floats cannot rank two plans, the exact methods decide between them."""
@@ -245,10 +253,10 @@ class Run:
         return _Standing(self._better(old.untimed, new.untimed), self._better(old.whole, new.whole))
 
     def _better(self, old: _Best, new: _Best) -> _Best:
-        """Of two schedules that cost the same, the older stays if it has a timetable."""
+        """Of two schedules that cost the same, the older stays unless it lacks a timetable or uses more spare days."""
         bound = max(old.bound, new.bound)
         candidates = filter(None, (old.candidate, new.candidate))
-        best = min(candidates, key=lambda each: (each.objective + each.surcharge, each.timetable is None), default=None)
+        best = min(candidates, key=lambda each: each.rank, default=None)
         if best is None:
             return _Best(None, bound)
         if bound > best.objective:
@@ -301,6 +309,14 @@ class Run:
         elif self._standing.value.untimed.is_close:
             self.ending = "done"
 
+    def _unpriced_stretches(self, cost: Cost | None) -> Iterator[str]:
+        if cost and cost.stretches and not self.instance.weights.stretch_day and self.options.method != "bound":
+            worst = max(cost.stretches, key=cost.stretches.__getitem__)
+            yield (
+                f"the plan stretches {counted(len(cost.stretches), 'course')} beyond the shortest overall time, "
+                f"{worst} most, by {counted(cost.stretches[worst], 'day')}; weights.stretch_day puts a price on that"
+            )
+
     def result(self) -> Result:
         """The best schedule so far. The validator must pass it, and find the same cost as the solvers."""
         best = self._standing.value.whole
@@ -334,7 +350,7 @@ class Run:
             seed=self.options.seed,
             stages=tuple(self._stages),
             history=history,
-            notices=(*self.notices, *meetings),
+            notices=(*self.notices, *meetings, *self._unpriced_stretches(cost)),
             explanation=self.explanation
             or (None if cost else "no schedule was found within the limit; one may still exist"),
         )

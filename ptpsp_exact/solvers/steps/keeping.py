@@ -30,6 +30,15 @@ def keep_everything(run: Run) -> None:
         run.offer(keeper.timetable())
 
 
+def leave_spare_days(run: Run) -> None:
+    """The objective does not mind a spare day, so a search may have used one for nothing."""
+    if (timetable := run.steadiest) is not None and run.problem.is_spare[timetable.days].any():
+        keeper = Keeper(run.problem, _told(run), run.tuning, run.options.seed)
+        keeper.adopt(timetable)
+        keeper.leave_spare_days()
+        run.offer(keeper.timetable())
+
+
 def move_where_it_pays(run: Run, budget: Budget, workers: int) -> None:
     """One cooling from the best plan, on the whole objective."""
     if run.steadiest is None or budget.expired:
