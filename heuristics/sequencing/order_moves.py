@@ -2,6 +2,9 @@
 
 In a good order the rooms take turns, so that one prepares while another has the beam. A change that breaks this rhythm
 is nearly always refused. So most moves begin at two treatments of the same room, which keeps the rhythm at the seams.
+
+Where the beam switches, a change to a few treatments seldom saves a switch. So other moves take a whole run of one
+particle.
 """
 
 from ptpsp_exact.heuristics.tuning import OrderMoves
@@ -63,9 +66,34 @@ def apply(move: Move, order: Ints, spare: Ints) -> None:
 
 
 @kernel
+def _draw_run(move: Move, shapes: Shapes, order: Ints, first: int, random: Random) -> bool:
+    """Move the whole run of one particle around `first` to a treatment of that particle elsewhere, if one is drawn."""
+    particle = shapes.particle[order[first]]
+    begin = first
+    while begin > 0 and shapes.particle[order[begin - 1]] == particle:
+        begin -= 1
+    end = first + 1
+    while end < len(order) and shapes.particle[order[end]] == particle:
+        end += 1
+    target = below(random, len(order))
+    if begin <= target < end or shapes.particle[order[target]] != particle:
+        return False
+    target += below(random, 2)
+    is_later = target > begin
+    move.left = begin if is_later else target
+    move.left_size = end - begin if is_later else 0
+    move.right = target if is_later else begin
+    move.right_size = 0 if is_later else end - begin
+    move.reverses = False
+    return True
+
+
+@kernel
 def draw(move: Move, shapes: Shapes, order: Ints, first: int, tuning: OrderMoves, random: Random) -> None:
     """Make `move` a random one that involves the position `first`, in an order of at least two treatments."""
     size = len(order)
+    if shapes.switch_minutes and below(random, 2) and _draw_run(move, shapes, order, first, random):
+        return
     style = below(random, _STYLES)
     is_near = below(random, tuning.near_period) == 0
     second = min(size - 1, first + 1 + below(random, tuning.reach)) if is_near else below(random, size)

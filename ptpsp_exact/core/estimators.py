@@ -133,13 +133,11 @@ def stretches(day: Day) -> dict[str, float]:
 def queues(day: Day) -> dict[str, float]:
     """The beam's wait for each minute of a resource's load.
 
-    Staff who work as late as the beam cannot get ahead of it. A pool's units share the load.
+    Staff who work as late as the beam cannot get ahead of it. A pool seldom has all its units busy.
     """
     due = day.hours[day.beam].regular[1] if day.beam else math.inf
-    return {
-        hours.id: _QUEUE * (hours.kind == "other" and hours.regular[1] >= due) / hours.capacity
-        for hours in day.resources
-    }
+    is_single = {hours.id: hours.kind == "other" and hours.capacity == 1 for hours in day.resources}
+    return {r: _QUEUE * (is_single[r] and hours.regular[1] >= due) for r, hours in day.hours.items()}
 
 
 def rooms_by_load(day: Day) -> list[str]:

@@ -22,7 +22,7 @@ _ROUGH_DAYS = [f"{family}:60:{seed}" for family in ("breakday", "staffday") for 
 _FOR_MIP = ["clinic:100:121", "clinic:300:122"]
 _WITH_AND_WITHOUT_MIP = ["mip-cp", "mip-cp-no-mip", "mip-cp-no-neighbourhoods", "hybrid"]
 _FOR_PARTS = ["clinic:150:301", "random:100:301", "random:100:302"]
-_PARTICLE_CLINICS = [(100, 101), (100, 102), (200, 103), (200, 104)]
+_PARTICLE_CLINICS = [(100, 101), (200, 103)]
 _DAYS = _suite("day", "skewday")
 _TABLE_1 = _suite(100, 150, 200, 300)
 _CALIBRATED = _suite("calibrated")
@@ -56,7 +56,7 @@ PRESETS = {
     "particles": [
         Grid([f"particles:{size}:{seed}" for size, seed in _PARTICLE_CLINICS], ["hybrid"], 60, 2),
         Grid([f"particles:{size}:{seed}" for size, seed in _PARTICLE_CLINICS], ["ig/tight"], 60),
-        Grid([f"particleday:60:{seed}" for seed in range(101, 105)], ["day", "day-pyjobshop"], 10, 2),
+        Grid([f"particleday:60:{seed}" for seed in range(101, 104)], ["day", "day-pyjobshop"], 10, 2),
     ],
     "days": [Grid(_DAYS, ["day", "day-cp-sat", "day-pyjobshop", "day-makespan"], 10, 2)],
     "day-cases": [Grid(_cases("day", "skewday"), ["day", "day-makespan"], 10, 2)],
