@@ -5,6 +5,7 @@ from ptpsp_exact.core.day import Day as Day
 from ptpsp_exact.core.errors import InfeasibleError as InfeasibleError, InputError as InputError
 from ptpsp_exact.core.estimating import estimate as estimate
 from ptpsp_exact.core.estimators import Estimate as Estimate
+from ptpsp_exact.core.feasible import earliest_finish as earliest_finish, feasible_days as feasible_days
 from ptpsp_exact.core.fitted import FittedEstimator as FittedEstimator
 from ptpsp_exact.core.instance import (
     Alternative as Alternative,
@@ -31,8 +32,8 @@ from ptpsp_exact.files.schedules import read_schedule as read_schedule, write_sc
 from ptpsp_exact.files.tables.mapping import TableOptions as TableOptions
 from ptpsp_exact.instances.catalogue import load as load
 from ptpsp_exact.instances.generator import generate as generate
-from ptpsp_exact.judge.checker import Verification as Verification, verify as verify
 from ptpsp_exact.judge.validator import Validation as Validation, Violation as Violation, validate as validate
+from ptpsp_exact.judge.verification import Verification as Verification, verify as verify
 from ptpsp_exact.replanning.moves import Move as Move
 from ptpsp_exact.replanning.replan import Replanning as Replanning, replan as replan
 from ptpsp_exact.solvers.open_models import DayAssignment as DayAssignment, day_model as day_model

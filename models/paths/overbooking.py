@@ -12,13 +12,21 @@ _NOTABLE = 1e-3  # of the largest multiplier
 _DAYS_NAMED = 10
 
 
+class OverbookedError(InfeasibleError):
+    """Its proof is a multiplier of at most 1 for some cuts, each of which is named as in the pool."""
+
+    multipliers: list[tuple[tuple[int, str, int, int], float]]
+
+
 def check_overbooking(problem: Problem, pool: CutPool, duals: Floats) -> None:
     """Raise InfeasibleError if the closing cuts' duals prove it. The notable ones go first, to name fewer days."""
     multipliers = np.where(pool.is_closing, np.maximum(0, duals), 0)
     multipliers /= multipliers.max(initial=0) or 1
     for trial in (np.where(multipliers > _NOTABLE, multipliers, 0), multipliers):
         if proves_overbooking(problem, pool, trial):
-            raise InfeasibleError(_described(problem, pool, trial))
+            error = OverbookedError(_described(problem, pool, trial))
+            error.multipliers = [(pool.names[cut], float(trial[cut])) for cut in np.flatnonzero(trial)]
+            raise error
 
 
 def _described(problem: Problem, pool: CutPool, multipliers: Floats) -> str:

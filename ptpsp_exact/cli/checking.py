@@ -1,5 +1,6 @@
 """The commands that need no solver: `validate`, `verify` and `estimate`."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from ptpsp_exact.cli import options as opt
-from ptpsp_exact.cli.output import complain, notify, print_json, print_table, say
+from ptpsp_exact.cli.output import complain, notify, print_json, print_table, progress_bar, say
 from ptpsp_exact.cli.own_code import estimator_if_given
 from ptpsp_exact.cli.service import print_service, service_data
 from ptpsp_exact.core import estimating
@@ -19,7 +20,7 @@ from ptpsp_exact.core.limits import VERIFY_SECONDS
 from ptpsp_exact.core.result import COST_PARTS, jumps_text, steadiness_text
 from ptpsp_exact.core.text import by_cause, counted, first_few
 from ptpsp_exact.instances.catalogue import read_or_load
-from ptpsp_exact.judge import checker, validator
+from ptpsp_exact.judge import validator, verification
 from ptpsp_exact.judge.objective import Cost
 
 _BREAKDOWNS = ("by_resource", "by_day", "delays", "late", "stretches")
@@ -89,23 +90,34 @@ def _print_days(title: str, by_therapy: Mapping[str, int], weighted: int) -> Non
 
 def verify(
     source: opt.InstanceName,
-    certificate: Annotated[Path, Argument(help="As `solve --certificate` or `bound --certificate` wrote it.")],
+    certificate: Annotated[Path, Argument(help="As `solve`, `bound`, `day` or `gap` wrote it.")],
     time_limit: Annotated[float, Option(help="Give up on a certificate after this many seconds.")] = VERIFY_SECONDS,
     as_json: opt.Json = False,
 ) -> None:
     """Work out anew, in exact arithmetic, which lower bound a certificate proves for an instance."""
-    result = checker.verify(read_or_load(source), certificate, time_limit=time_limit)
-    if as_json:
-        exact = None if result.exact is None else str(result.exact)
-        print_json(
-            {"lower_bound": result.lower_bound, "exact": exact, "claimed": result.claimed, "holds": result.holds}
+    instance = read_or_load(source)
+    with progress_bar() as show:
+        result = verification.verify(
+            instance, certificate, time_limit=time_limit, progress=lambda done: show(f"checking: {done:.0%}", done, 1)
         )
+    claimed = None if result.claimed == math.inf else result.claimed
+    if as_json:
+        data = {"lower_bound": result.lower_bound, "exact": None if result.exact is None else str(result.exact)}
+        rows = [{"therapy": name, "treatment": number, "room": room} for name, number, room in result.treatments]
+        of_day = {} if result.day is None else {"day": result.day, "objective": result.objective, "treatments": rows}
+        print_json({**data, "claimed": claimed, "holds": result.holds, **of_day})
+    elif result.day is not None:
+        print_table(("therapy", "treatment", "room"), result.treatments)
+        say(f"\nday          {instance.day_name(result.day)}\nobjective    {result.objective}")
+        fits = result.lower_bound is not None
+        say(f"lower bound  {result.lower_bound} minutes" if fits else "these treatments do not fit the day")
     elif result.lower_bound is None:
-        say("a therapy cannot be placed even alone, so no schedule exists and every bound holds")
+        say("no schedule exists, so every bound holds")
     else:
         say(f"lower bound  {bound_text(result.lower_bound)} (exactly {result.exact})")
     if not result.holds:
-        complain(f"the certificate claims {result.claimed}, but for this instance it proves only {result.lower_bound}")
+        claim = "that no schedule exists" if claimed is None else claimed
+        complain(f"the certificate claims {claim}, but for this instance it proves only {result.lower_bound}")
     raise Exit(int(not result.holds))
 
 

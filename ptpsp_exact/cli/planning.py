@@ -145,12 +145,15 @@ def day(
     objective: opt.Objective = "extended",
     seed: opt.Seed = 0,
     output: opt.Output = None,
+    certificate: opt.Certificate = None,
     as_json: opt.Json = False,
 ) -> None:
     """Sequence one day to proven optimality."""
     began = monotonic()
     code = 0
     check_output(output, [source, schedule])
+    check_output(certificate, [source, schedule])
+    check_distinct(output, certificate)
     instance = read_or_load(source)
     given = opt.schedule_if_given(instance, schedule, tables)
     saver = output and Saver(
@@ -165,6 +168,7 @@ def day(
             seed=seed,
             progress=saver.update if saver else None,
             notify=notify,
+            certificate=certificate,
             **effort.after(monotonic() - began).arguments(),
         )
     except Interrupted as interrupt:
@@ -180,4 +184,5 @@ def day(
     if result.schedule is None:
         is_proven = result.status == "infeasible"
         complain("these treatments do not fit the day" if is_proven else "none was found within the limit")
+    require_certificate(certificate, result)
     raise Exit(code or int(result.schedule is None))

@@ -21,7 +21,7 @@ _POINTS_KEPT = 300
 
 def summary_of(result: Result) -> dict[str, Any]:
     keys = ("status", "objective", "lower_bound", "gap", *COST_PARTS)
-    of_run = ("runtime", "stopped_by", "method", "estimator", "seed", "certified_bound")
+    of_run = ("runtime", "stopped_by", "method", "estimator", "seed", "certified_bound", "is_certified")
     return {key: getattr(result, key) for key in (*keys, *of_run)}
 
 
@@ -69,7 +69,7 @@ class Saver:
         self._objective = result.objective
 
 
-def require_certificate(path: Path | None, result: Result) -> None:
+def require_certificate(path: Path | None, result: Result | DayResult) -> None:
     """Call this last: a certificate that could not be written is an error, but must not cost the schedule."""
     if path is not None and result.certified_bound is None:
         raise InputError(f"{path}: the certificate was not written")

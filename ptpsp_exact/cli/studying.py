@@ -22,7 +22,7 @@ from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.studies import fitting, gaps, sweep as sweeps
 from ptpsp_exact.studies.decision_gap import DecisionStudy
 from ptpsp_exact.studies.errors import ErrorSummary, interval_text
-from ptpsp_exact.studies.questions import Row, Tick, summaries
+from ptpsp_exact.studies.questions import Tick, summaries
 
 Outputs = Annotated[
     list[Path] | None,
@@ -44,6 +44,7 @@ def gap(
     decision: Annotated[bool, Option("--decision", help="Also find what planning on each estimator loses.")] = False,
     summary_table: Annotated[Path | None, Option(help="Write the summary of the errors, as CSV or XLSX.")] = None,
     decision_table: Annotated[Path | None, Option(help="Write the figures of --decision, as CSV or XLSX.")] = None,
+    certificates: Annotated[Path | None, Option(help="Write certificates for each day into this folder.")] = None,
     as_json: opt.Json = False,
 ) -> None:
     """Certify a schedule's gap, and measure the estimators against the optima of its days."""
@@ -62,6 +63,7 @@ def gap(
             given,
             estimators=own,
             decision=decision,
+            certificates=certificates,
             solved=solved,
             tick=_ticker(show),
             notify=notify,
@@ -75,7 +77,7 @@ def gap(
             write_table(table, *_flat(records))
     if resequenced:
         write_schedule(instance, study.resequenced, resequenced)
-    for path in _write_numbers(outputs, data, _day_table(instance, study.rows)):
+    for path in _write_numbers(outputs, data, _day_table(instance, study)):
         from ptpsp_exact.report import figures, study_plots
 
         figures.save(study_plots.plot_errors(gap_rows(data)), path)
@@ -83,7 +85,7 @@ def gap(
         print_json(data)
         return
     if days:
-        print_table(*_day_table(instance, study.rows))
+        print_table(*_day_table(instance, study))
     say("\nEstimate less reference, in minutes. A range stands for days whose optimum is not proven.")
     rows = [(*key, *_summary_cells(summary)) for *key, summary in summaries(study.rows)]
     print_table(("subject", "estimator", "reference", *_SUMMARY), rows)
@@ -91,6 +93,9 @@ def gap(
     say(f"\nobjective {study.objective:.4f}, lower bound {bound}, gap {gap_percent(data['gap'])}%")
     saved = interval_text(*study.savings, 0)
     say(f"resequencing alone saves {saved} extended minutes; the best found gives {study.resequenced_objective:.4f}")
+    if study.certified is not None:
+        whole = sum(study.certification(row)["is_certified"] for row in study.rows)
+        say(f"{whole} of the {len(study.certified)} optima of extended minutes and makespan are certified")
     if study.decisions:
         _print_decisions(study.decisions)
 
@@ -107,15 +112,18 @@ def _flat(records: Sequence[dict[str, Any]]) -> tuple[list[str], list[list[Any]]
     return header, rows
 
 
-def _day_table(instance: Instance, rows: Sequence[Row]) -> tuple[list[str], list[list[object]]]:
+def _day_table(instance: Instance, study: gaps.GapStudy) -> tuple[list[str], list[list[object]]]:
+    rows = study.rows
     names = list(dict.fromkeys(name for row in rows for name in row.estimates))
     header = ["day", "date", "question", "resource", "role", "treatments", "used", "best", "bound", *names]
+    header += study.certification(rows[0]) if rows else ()
     return header, [
         [
             row.day,
             instance.date_of(row.day),
             *row[1:-1],
             *(round(row.estimates[n], 2) if n in row.estimates else None for n in names),
+            *study.certification(row).values(),
         ]
         for row in rows
     ]

@@ -74,7 +74,8 @@ class Result:
     """What `solve` found. The `status` optimal or infeasible is proven; unknown means that the run ended first.
 
     `schedule` is validated, and costs `objective`. No schedule costs less than `lower_bound`; `certified_bound` is the
-    part of that in a certificate, if one was written. `extended_minutes`, `finish_delay_days` and `late_days` are the
+    part of that in a certificate, if one was written. If it `is_certified`, that covers the whole bound, or the proof
+    that no schedule exists. `extended_minutes`, `finish_delay_days` and `late_days` are the
     objective's parts, without the therapies' weights. So are `room_changes`, `promises_broken`,
     `stretch_days`, `jump_minutes` and `drift_minutes`. `switches` counts the beam's changes of particle.
     `steady_share` is the share of patient-weeks without drift, and
@@ -113,6 +114,7 @@ class Result:
     exact_bound: Fraction = field(default=Fraction(0), repr=False)
     weights: Weights = field(default_factory=Weights, repr=False)
     stopped_by: StoppedBy = "done"
+    is_certified: bool = False
 
     @property
     def gap(self) -> float | None:
@@ -155,7 +157,9 @@ class Result:
             rows.append(("steady weeks", steadiness_text(self.steady_share, self.drift_minutes or 0)))
         if self.steady_jump_share is not None and self.weights.jump_hour:
             rows.append(("week to week", jumps_text(self.steady_jump_share, self.jump_minutes or 0)))
-        if self.certified_bound is not None:
+        if self.is_certified and self.lower_bound is None:
+            rows.append(("certificate", "covers the proof that no schedule exists"))
+        elif self.certified_bound is not None:
             rows.append(("certificate", certified_text(self.certified_bound, self.lower_bound, self.objective)))
         if self.explanation:
             rows.append(("reason", self.explanation))
@@ -175,8 +179,9 @@ class Result:
 class DayResult:
     """One day's sequencing. `objective` and its proven `lower_bound` are in minutes, and `runtime` in seconds.
 
-    `schedule` is the given schedule with that day's new starts. `status` and `stopped_by` are as in `Result`. If
-    `rooms_are_given`, some treatments could use other rooms, and status and bound hold only for the schedule's.
+    `schedule` is the given schedule with that day's new starts. `status`, `stopped_by`, `certified_bound` and
+    `is_certified` are as in `Result`. If `rooms_are_given`, some treatments could use other rooms, and status and bound
+    hold only for the schedule's.
     """
 
     status: Status
@@ -186,11 +191,15 @@ class DayResult:
     schedule: Schedule | None = None
     rooms_are_given: bool = False
     stopped_by: StoppedBy = "done"
+    certified_bound: int | None = None
+    is_certified: bool = False
 
     def __str__(self) -> str:
         text = self.status + " for the schedule's rooms" * self.rooms_are_given
         if self.objective is not None:
             text += f": {counted(self.objective, 'minute')}, lower bound {self.lower_bound}"
+        if self.certified_bound is not None:
+            text += ", certified" if self.is_certified else f", certified only up to {self.certified_bound}"
         return f"{text} ({self.runtime:.1f} s, stopped by {STOP_WORDS[self.stopped_by]})"
 
     def _repr_html_(self) -> str:

@@ -1,6 +1,7 @@
 """The certificate file: its shape and its limits. Nothing here says that its content is true."""
 
 import json
+import math
 import os
 import sys
 from functools import partial
@@ -11,7 +12,7 @@ from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.judge.deadline import NO_DEADLINE, Deadline
 
 FORMAT = "ptpsp-certificate"
-VERSION = 2  # a file without walks is written as version 1
+VERSION = 3  # a file is written in the lowest version that can hold it
 UNIT = 2**50  # a multiplier of this size is the largest of the objective's prices
 FLOW_UNIT = 256  # a potential, or a price for walks, of this size is a minute
 
@@ -49,11 +50,24 @@ class WalkTable(NamedTuple):
     prices: tuple[tuple[int, tuple[int, int], tuple[tuple[str, int, int], ...], int], ...]
 
 
-_WALK_TABLE = [str], [int], int, [(int, (int, int), [(str, int, int)], int)]
+class DayPrices(NamedTuple):
+    """For sweep.py: the most that a set is `worth` on a day. Each price comes after a therapy and a signature."""
+
+    day: int
+    worth: int
+    prices: tuple[tuple[str, int, tuple[int, int], tuple[tuple[str, int, int], ...], int], ...]
+
+
+_SIGNATURE = int, (int, int), [(str, int, int)]
+_WALK_TABLE = [str], [int], int, [(*_SIGNATURE, int)]
+_DAY_PRICES = int, int, [(str, *_SIGNATURE, int)]
 
 
 class Certificate(NamedTuple):
-    """`tree` is in preorder. A leaf is a place in `multipliers`, whose lists pair a place in `cuts` with a number."""
+    """`tree` is in preorder. A leaf is a place in `multipliers`, whose lists pair a place in `cuts` with a number.
+
+    An infinite `claim` says that no schedule exists.
+    """
 
     claim: float
     cuts: list[CutName]
@@ -61,18 +75,32 @@ class Certificate(NamedTuple):
     tree: list[Split | int]
     flow: Flow = Flow()
     walks: tuple[WalkTable, ...] = ()
+    sweep: tuple[DayPrices, ...] | None = None
 
 
-def certificate_text(certificate: Certificate, instance_name: str) -> str:
-    version = VERSION if certificate.walks else 1
-    head = {"format": FORMAT, "version": version, "instance": instance_name, "lower_bound": certificate.claim}
-    body = {key: getattr(certificate, key) for key in ("tree", "cuts", "multipliers", "flow")}
-    if certificate.walks:
-        body["walks"] = certificate.walks
-    return json.dumps(head | body, separators=(",", ":")) + "\n"
+class DayCertificate(NamedTuple):
+    """The `claim` is in minutes. Each of the `treatments` is a therapy, a number, and a room or "" for none."""
+
+    claim: float
+    day: int
+    objective: str
+    treatments: tuple[tuple[str, int, str], ...]
 
 
-def read_certificate(path: str | os.PathLike[str], deadline: Deadline = NO_DEADLINE) -> Certificate:
+def certificate_text(certificate: Certificate | DayCertificate, instance_name: str) -> str:
+    if isinstance(certificate, DayCertificate):
+        version = 3
+        keys = ["day", "objective", "treatments"]
+    else:
+        version = 3 if certificate.sweep is not None or certificate.claim == math.inf else 2 if certificate.walks else 1
+        keys = ["tree", "cuts", "multipliers", "flow"]
+        keys += ["walks"] * bool(certificate.walks) + ["sweep"] * (certificate.sweep is not None)
+    claim = None if certificate.claim == math.inf else certificate.claim
+    head = {"format": FORMAT, "version": version, "instance": instance_name, "lower_bound": claim}
+    return json.dumps(head | {key: getattr(certificate, key) for key in keys}, separators=(",", ":")) + "\n"
+
+
+def read_certificate(path: str | os.PathLike[str], deadline: Deadline = NO_DEADLINE) -> Certificate | DayCertificate:
     try:
         with open(path, "rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
@@ -94,7 +122,7 @@ def _without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-def _certificate(data: Any, deadline: Deadline) -> Certificate:
+def _certificate(data: Any, deadline: Deadline) -> Certificate | DayCertificate:
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f"expected a JSON object with format {FORMAT!r}")
     if type(data.get("version")) is not int or data["version"] < 1:
@@ -102,9 +130,13 @@ def _certificate(data: Any, deadline: Deadline) -> Certificate:
     if data["version"] > VERSION:
         raise InputError(f"version: this program reads versions 1 to {VERSION}; upgrade ptpsp-exact")
     claim: Any = data.get("lower_bound")
-    if type(claim) not in (int, float) or not abs(claim) <= sys.float_info.max:
+    if data["version"] >= 3 and claim is None and "lower_bound" in data:
+        claim = math.inf
+    elif type(claim) not in (int, float) or not abs(claim) <= sys.float_info.max:
         raise InputError("lower_bound: should be a finite number")
     shaped = partial(_shaped, deadline)
+    if "day" in data:
+        return _day_certificate(data, claim, deadline)
     cuts, multipliers, tree = (shaped(key, data.get(key), [None]) for key in ("cuts", "multipliers", "tree"))
     limits.check_limit("tree", len(tree), "nodes", limits.CERTIFICATE_NODES)
     limits.check_limit("cuts", len(cuts), "cuts", limits.CERTIFICATE_CUTS)
@@ -118,7 +150,17 @@ def _certificate(data: Any, deadline: Deadline) -> Certificate:
         ],
         flow=Flow(*shaped("flow", data["flow"], ([str], [int], [[int]], [[int]]))) if "flow" in data else Flow(),
         walks=tuple(map(WalkTable._make, shaped("walks", data.get("walks", []), [_WALK_TABLE]))),
+        sweep=tuple(map(DayPrices._make, shaped("sweep", data["sweep"], [_DAY_PRICES]))) if "sweep" in data else None,
     )
+
+
+def _day_certificate(data: dict[str, Any], claim: float, deadline: Deadline) -> DayCertificate:
+    if data.get("objective") not in ("extended", "makespan"):
+        raise InputError("objective: should be 'extended' or 'makespan'")
+    treatments = _shaped(deadline, "treatments", data.get("treatments"), [(str, int, str)])
+    if len({(therapy, number) for therapy, number, _ in treatments}) < len(treatments):
+        raise InputError("treatments: one is named twice")
+    return DayCertificate(claim, _shaped(deadline, "day", data["day"], int), data["objective"], treatments)
 
 
 def _shaped(deadline: Deadline, place: str, value: Any, shape: Any) -> Any:

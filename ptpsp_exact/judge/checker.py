@@ -7,71 +7,30 @@ Add cuts, times multipliers that are not negative, to the objective. Every plan 
 
 That holds for any multipliers, and a branch only narrows the ways. The branches cover all plans, so the least of their
 bounds is a lower bound. Whatever does not apply to the instance is left out, which proves less and nothing false.
+A bound above what any plan could cost shows that there is none.
 Drift and jumps are left out too, since they only add to the objective. A promise counts as kept by any treatment on
 its day: each way pays for all promises, and gets the price back on each promised day that it takes.
 """
 
 import math
-import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, partial
-from numbers import Real
 
-from ptpsp_exact.core import limits
-from ptpsp_exact.core.arguments import with_checked_arguments
-from ptpsp_exact.core.errors import InputError, as_float
 from ptpsp_exact.core.instance import Instance, Treatment
 from ptpsp_exact.judge import cuts
-from ptpsp_exact.judge.certificate import UNIT, Certificate, CutName, Split, read_certificate
+from ptpsp_exact.judge.certificate import UNIT, Certificate, CutName, Split
 from ptpsp_exact.judge.deadline import NO_DEADLINE, Deadline
 from ptpsp_exact.judge.flow import FlowPrices
 from ptpsp_exact.judge.objective import prices
 from ptpsp_exact.judge.reading import finishes_of
 from ptpsp_exact.judge.walks import WALK_CUT, WalkCuts
-from ptpsp_exact.judge.ways import EndCosts, Layer, Limit, Ways, open_chains
+from ptpsp_exact.judge.ways import ByBranch, EndCosts, Layer, Limit, Ways, open_chains, plus
 
+_BRANCHES_AT_ONCE = 100
 
-@dataclass(frozen=True)
-class Verification:
-    """What a certificate proves: `lower_bound`, and the same as an `exact` fraction. It `claimed` a bound of its own.
-
-    Both are None if the check shows that the instance has no valid schedule at all.
-    """
-
-    lower_bound: float | None
-    exact: Fraction | None
-    claimed: float
-
-    @property
-    def holds(self) -> bool:
-        """Whether the claim is proven, which means that it is at most the exact bound, or the float nearest to it."""
-        return self.lower_bound is None or self.claimed <= self.lower_bound
-
-
-@with_checked_arguments
-def verify(
-    instance: Instance, certificate: str | os.PathLike[str], *, time_limit: float = limits.VERIFY_SECONDS
-) -> Verification:
-    """Work out anew what a certificate proves, without any solver.
-
-    Args:
-        instance: The instance that the bound is to hold for. It need not be the one that the certificate was made for.
-        certificate: The file that `solve` or `bound` wrote.
-        time_limit: The most seconds that the certificate may take. Preparing the instance comes on top.
-
-    Raises:
-        InputError: If the file is no certificate, or takes longer than that.
-    """
-    if not isinstance(time_limit, Real) or not time_limit >= 0:
-        raise InputError(f"the time limit must be a number of seconds, not negative; got {time_limit!r}")
-    checker = Checker(instance)
-    deadline = Deadline(time_limit)
-    content = read_certificate(certificate, deadline)
-    exact = checker.bound(content, deadline)
-    return Verification(None if exact is None else as_float(exact), exact, content.claim)
+_Leaf = tuple[tuple[tuple[Split, bool], ...], int]  # its splits, each with whether it lies after; and its multipliers
 
 
 class Checker:
@@ -97,6 +56,10 @@ class Checker:
         self.ways = [Ways(instance, chain, rules, self.floors) for chain in open_chains(instance)]
         for ways in self.ways:
             self._note_offers(ways)
+        self.can_place_each = all(ways.layers[0].days for ways in self.ways)
+        self.all_promises = self.move * sum(map(len, self.promised.values()))
+        self.settled = self.prices.minute * sum(floor.settled for floor in self.floors.values())
+        self._ceiling = UNIT * _most_charged(instance, self.floors.values())
         self._stretches = [[self._stretch_costs(course) for course in ways.courses] for ways in self.ways]
 
     def _note_offers(self, ways: Ways) -> None:
@@ -110,45 +73,64 @@ class Checker:
         for (day, particle), minutes in longest.items():  # a chain has at most one treatment a day
             self.floors[day].most_beam[particle] += minutes
 
-    def _stretch_costs(self, course: Sequence[Layer]) -> list[EndCosts]:
-        """A stretch is the last day less the shortest end of the first, so each of the two layers can pay its part.
-
-        But spare days can take that difference below 0. Then each shortest end is a case of its own.
-        """
+    def _stretch_by_ends(self, course: Sequence[Layer]) -> EndCosts:
+        """A stretch is the last day less the shortest end of the first, so each of the two layers can pay its part."""
         first, last = course[0], course[-1]
         price = self.stretch * first.therapy.weight
         if not price:
-            return [EndCosts(None, None)]
+            return EndCosts(None, None)
         ends = [self.finishes.shortest_end(first.therapy, day) or 0 for day in first.days]
-        if not first.therapy.booked and all(self._spare_days.isdisjoint(layer.days) for layer in course):
-            return [EndCosts([-price * end for end in ends], [price * day for day in last.days])]
+        return EndCosts([-price * end for end in ends], [price * day for day in last.days])
+
+    def _stretch_costs(self, course: Sequence[Layer]) -> list[EndCosts]:
+        """Spare days can take that difference below 0. Then each shortest end is a case of its own."""
+        parts = self._stretch_by_ends(course)
+        is_plain = not course[0].therapy.booked and all(self._spare_days.isdisjoint(layer.days) for layer in course)
+        if is_plain or not parts.first or not parts.last:
+            return [parts]
         return [
-            EndCosts([0 if own == end else math.inf for own in ends], [price * max(0, day - end) for day in last.days])
-            for end in set(ends)
+            EndCosts([0 if own == end else math.inf for own in parts.first], [max(0, day + end) for day in parts.last])
+            for end in set(parts.first)
         ]
 
+    def costs_by_node(self, ways: Ways) -> list[list[float]]:
+        """By layer and node, all that a chain pays but changes of room. A stretch is paid by its two ends."""
+        found = []
+        for course in ways.courses:
+            costs = [list[float](self._costs(layer)) for layer in course]
+            cases = self._stretch_costs(course)
+            parts = cases[0] if len(cases) == 1 else self._stretch_by_ends(course)
+            for own, extra in ((costs[0], parts.first), (costs[-1], parts.last)):
+                for node, cost in enumerate(extra or ()):
+                    own[node] += cost
+            found += costs
+        return found
+
     def bound(self, certificate: Certificate, deadline: Deadline = NO_DEADLINE) -> Fraction | None:
-        """None if no plan exists."""
-        if not all(ways.layers[0].days for ways in self.ways):
+        """What its tree proves. None if no plan exists."""
+        if not self.can_place_each:
             return None
         walks = WalkCuts(certificate.walks, self.floors.values(), deadline)
         cut_of = cache(partial(self.cut, FlowPrices(certificate.flow, deadline), walks))
-        branches_by_list = defaultdict(list)
-        for branch, place in _leaves(certificate.tree):
-            branches_by_list[place].append(branch)
+        leaves = list(_leaves(certificate.tree))
         least = math.inf
-        all_promises = self.move * sum(map(len, self.promised.values()))
-        for place, branches in branches_by_list.items():
-            usage, allowed = self._priced(_multiplied_cuts(certificate, place, cut_of, deadline))
-            costs = [[self._costs(layer, usage) for layer in ways.layers] for ways in self.ways]
-            for branch in branches:
-                paid: float = all_promises
-                for ways, own, stretches in zip(self.ways, costs, self._stretches, strict=True):
-                    deadline.check()
-                    paid += ways.cheapest(own, stretches, self.change, branch)
-                least = min(least, max(0, paid - allowed))
-        settled = self.prices[0] * sum(floor.settled for floor in self.floors.values())
-        return round_up(settled + int(least) * self.unit, self.prices)
+        for first in range(0, len(leaves), _BRANCHES_AT_ONCE):
+            batch = leaves[first : first + _BRANCHES_AT_ONCE]
+            usage, allowed = self._priced(certificate, [place for _, place in batch], cut_of, deadline)
+            limits = defaultdict(list)
+            for branch, (splits, _) in enumerate(batch):
+                for split, is_after in splits:
+                    limits[split.therapy, split.treatment].append(Limit(branch, split.day, is_after))
+            paid: ByBranch = [self.all_promises - each for each in allowed]
+            for done, (ways, stretches) in enumerate(zip(self.ways, self._stretches, strict=True)):
+                deadline.check()
+                deadline.report((first + len(batch) * done / len(self.ways)) / len(leaves))
+                costs = [self._priced_costs(layer, usage) for layer in ways.layers]
+                paid = [*map(sum, zip(paid, ways.cheapest(costs, stretches, self.change, limits), strict=True))]
+            least = min(least, *paid)
+        if least > self._ceiling:
+            return None
+        return round_up(self.settled + max(0, int(least)) * self.unit, self.prices)
 
     def cut(self, flow: FlowPrices, walks: WalkCuts, name: CutName) -> cuts.Cut:
         if (floor := self.floors.get(name.day)) is None or name.resource not in floor.due:
@@ -159,26 +141,42 @@ class Checker:
             return cuts.flow(floor, flow, name.number, cuts.FLOW_CUTS[name.rule])
         return cuts.CUTS[name.rule](floor, name.resource, name.number) if name.rule in cuts.CUTS else cuts.NO_CUT
 
-    def _priced(self, multipliers: Iterable[tuple[int, cuts.Cut, int]]) -> tuple[dict[Treatment, dict[int, int]], int]:
-        """What each treatment pays on each day, and what is taken off the sum."""
-        usage: dict[Treatment, dict[int, int]] = defaultdict(lambda: defaultdict(int))
-        charged: dict[tuple[int, str], int] = defaultdict(int)
-        allowed = 0
-        for day, cut, times in multipliers:
-            allowed += math.ceil(times * cut.allowance)
-            for treatment, amount in cut.usage.items():
-                usage[treatment][day] += times * amount.numerator // amount.denominator
-            for resource, charge in cut.charges.items():
-                charged[day, resource] += math.ceil(times * charge)
-        for (day, resource), charge in charged.items():  # no resource is held after closing
-            allowed += max(0, charge - self.minute) * max(0, self.floors[day].closes - self.floors[day].due[resource])
-        return usage, allowed
+    def _priced(
+        self, certificate: Certificate, places: Sequence[int], cut_of: Callable[[CutName], cuts.Cut], deadline: Deadline
+    ) -> tuple[dict[Treatment, dict[int, ByBranch]], list[int]]:
+        """Under each of these lists of multipliers: what a treatment pays on a day, and what is taken off the sum."""
+        usage: dict[Treatment, dict[int, ByBranch]] = defaultdict(lambda: defaultdict(lambda: [0] * len(places)))
 
-    def _costs(self, layer: Layer, usage: dict[Treatment, dict[int, int]]) -> list[int]:
-        """By node: what it pays for the cuts, and its delay and lateness, less a promise whose day it keeps."""
-        therapy = layer.therapy
+        @cache
+        def terms_of(name: CutName) -> list[tuple[ByBranch, int, int]]:
+            return [(usage[each][name.day], *amount.as_integer_ratio()) for each, amount in cut_of(name).usage.items()]
+
+        allowances = []
+        for branch, place in enumerate(places):
+            charged: dict[tuple[int, str], int] = defaultdict(int)
+            allowed = 0
+            for name, times in _multiplied_cuts(certificate, place, deadline):
+                allowed += math.ceil(times * cut_of(name).allowance)
+                for paid, numerator, denominator in terms_of(name):
+                    paid[branch] += times * numerator // denominator
+                for resource, charge in cut_of(name).charges.items():
+                    charged[name.day, resource] += math.ceil(times * charge)
+            for (day, resource), charge in charged.items():  # no resource is held after closing
+                floor = self.floors[day]
+                allowed += max(0, charge - self.minute) * max(0, floor.closes - floor.due[resource])
+            allowances.append(allowed)
+        return usage, allowances
+
+    def _priced_costs(self, layer: Layer, usage: dict[Treatment, dict[int, ByBranch]]) -> list[ByBranch]:
+        """By node: what it pays for the cuts, with its own costs."""
         by_way = [usage[way] for way in layer.ways]
-        costs = [by_way[way][day] for day, way in zip(layer.days, layer.way_places, strict=True)]
+        nodes = zip(layer.days, layer.way_places, self._costs(layer), strict=True)
+        return [plus(by_way[way][day], cost) for day, way, cost in nodes]
+
+    def _costs(self, layer: Layer) -> list[int]:
+        """By node: its delay and lateness, less a promise whose day it keeps."""
+        therapy = layer.therapy
+        costs = [0] * len(layer.days)
         if promised := self.promised[therapy.id]:
             costs = [cost - self.move * (day in promised) for cost, day in zip(costs, layer.days, strict=True)]
         if layer.number == len(therapy.treatments):
@@ -191,21 +189,27 @@ class Checker:
         return costs
 
 
-def _multiplied_cuts(
-    certificate: Certificate, place: int, cut_of: Callable[[CutName], cuts.Cut], deadline: Deadline
-) -> Iterator[tuple[int, cuts.Cut, int]]:
-    """The day, the cut and the multiplier of each entry in one of the certificate's lists."""
+def _most_charged(instance: Instance, floors: Iterable[cuts.Floor]) -> int:
+    """No plan has more minutes, weighted days, changes of room and broken promises in all."""
+    most = sum(max(0, floor.closes - due) for floor in floors for due in floor.due.values())
+    for therapy in instance.therapies:
+        days = max(instance.working_days, default=0) + abs(therapy.target or 0)
+        most += 3 * therapy.weight * days + len(therapy.treatments) + len(therapy.promised)  # delay, lateness, stretch
+    return most
+
+
+def _multiplied_cuts(certificate: Certificate, place: int, deadline: Deadline) -> Iterator[tuple[CutName, int]]:
+    """The cut and the multiplier of each entry in one of the certificate's lists."""
     for cut, times in certificate.multipliers[place] if 0 <= place < len(certificate.multipliers) else ():
         deadline.check()
         if 0 <= cut < len(certificate.cuts) and times > 0:
-            name = certificate.cuts[cut]
-            yield name.day, cut_of(name), times
+            yield certificate.cuts[cut], times
 
 
-def _leaves(tree: Sequence[Split | int]) -> Iterator[tuple[tuple[Limit, ...], int]]:
+def _leaves(tree: Sequence[Split | int]) -> Iterator[_Leaf]:
     """Branches that together hold every plan, each with its multipliers. One that the tree lacks has none."""
     nodes = iter(tree)
-    pending = list[tuple[Limit, ...]]([()])
+    pending = list[tuple[tuple[Split, bool], ...]]([()])
     while pending:
         branch = pending.pop()
         node = next(nodes, -1)
@@ -215,8 +219,12 @@ def _leaves(tree: Sequence[Split | int]) -> Iterator[tuple[tuple[Limit, ...], in
             yield branch, node
 
 
-def round_up(bound: Fraction, unit_prices: Sequence[Fraction]) -> Fraction:
+def step_of(unit_prices: Sequence[Fraction]) -> Fraction:
     """The objective adds whole multiples of the prices, so it is a multiple of their greatest common divisor."""
     common = math.lcm(*(price.denominator for price in unit_prices))
-    step = Fraction(math.gcd(*(int(price * common) for price in unit_prices)), common)
+    return Fraction(math.gcd(*(int(price * common) for price in unit_prices)), common)
+
+
+def round_up(bound: Fraction, unit_prices: Sequence[Fraction]) -> Fraction:
+    step = step_of(unit_prices)
     return math.ceil(bound / step) * step if step else Fraction(0)

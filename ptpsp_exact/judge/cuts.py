@@ -15,7 +15,7 @@ from ptpsp_exact.judge.flow import FlowPrices
 
 Number = int | Fraction
 
-_FOREVER = 10**9
+FOREVER = 10**9
 
 
 class Floor:
@@ -27,7 +27,7 @@ class Floor:
         self.beam = next((r for r in hours if hours[r].kind == "beam"), None)
         self.rooms = {r for r in hours if hours[r].kind == "room"}
         self.due = {r: hours[r].regular[1] for r in hours}
-        self.blocked = {r: [(-_FOREVER, hours[r].regular[0]), *hours[r].unavailable] for r in hours}
+        self.blocked = {r: [(-FOREVER, hours[r].regular[0]), *hours[r].unavailable] for r in hours}
         self.capacity = {r: hours[r].capacity for r in hours}
         self.switch_minutes = hours[self.beam].switch_minutes if self.beam else 0
         self._booked: dict[str, list[tuple[int, int, str | None]]] = {r: [] for r in hours}  # with the particle
@@ -39,6 +39,7 @@ class Floor:
             # From the begin of the (k + capacity - 1)-th booking until the k-th end, at least `capacity` are under way.
             begins = sorted(begin for begin, _, _ in uses)[self.capacity[r] - 1 :]
             self.blocked[r] += merged(zip(begins, sorted(end for _, end, _ in uses), strict=False))
+        self._pauses = {r: merged(blocked) for r, blocked in self.blocked.items()}
         self.settled = sum(self.due[r] - hours[r].regular[1] for r in hours)
         self.offers: set[Treatment] = set()  # what could come; complete before any cut is made
         self.most_beam: Counter[str | None] = Counter()  # by particle, the most minutes that could come; likewise
@@ -61,11 +62,30 @@ class Floor:
             for after, until in sorted(barred):
                 stretches += [(start, after)] * (start <= after)
                 start = max(start, until)
-            self._starts[key] = [*stretches, (start, _FOREVER)]
+            self._starts[key] = [*stretches, (start, FOREVER)]
         return self._starts[key]
+
+    @property
+    def key(self) -> object:
+        """Days that agree in it take any set of treatments alike."""
+        by_resource = (tuple(map(tuple, each.values())) for each in (self.blocked, self._booked))
+        return self.opens, self.closes, *self.due.values(), *by_resource
 
     def earliest(self, treatment: Treatment) -> int:
         return self.starts(treatment)[0][0]
+
+    def start_from(self, treatment: Treatment, minute: int) -> int | None:
+        """Its first start from a minute on, if it were alone. None if that is too late for the day or the patient."""
+        start = next((max(first, minute) for first, last in self.starts(treatment) if minute <= last), FOREVER)
+        return start if start + treatment.duration <= min(self.closes, treatment.hours[1]) else None
+
+    def end_of_work(self, resource: str, begin: int, minutes: int) -> int:
+        """When a resource has worked so many minutes from `begin` on, if it may pause whenever it is blocked."""
+        for first, last in self._pauses[resource]:
+            if begin < last and first < begin + minutes:
+                minutes -= max(0, first - begin)
+                begin = last
+        return begin + minutes
 
     def fits(self, treatment: Treatment) -> bool:
         return self.earliest(treatment) + treatment.duration <= min(self.closes, treatment.hours[1])
@@ -102,6 +122,11 @@ class Irradiation(NamedTuple):
     room: Use
     beam: Use
 
+    @property
+    def is_inside(self) -> bool:
+        """Whether it holds its room for as long as it holds the beam."""
+        return self.room.start <= self.beam.start and self.beam.end <= self.room.end
+
 
 NO_CUT = Cut({}, {}, 0)
 
@@ -118,7 +143,11 @@ def _work(floor: Floor, offers: Iterable[Treatment], resource: str, first: int) 
 
 
 def _irradiations(floor: Floor) -> list[Irradiation]:
-    rooms = ((t, use) for t in floor.offers for use in t.uses if use.resource in floor.rooms)
+    return irradiations_among(floor, floor.offers)
+
+
+def irradiations_among(floor: Floor, treatments: Iterable[Treatment]) -> list[Irradiation]:
+    rooms = ((t, use) for t in treatments for use in t.uses if use.resource in floor.rooms)
     return [Irradiation(t, room, beam) for t, room in rooms if (beam := t.use_of(floor.beam))]
 
 
@@ -184,7 +213,7 @@ def second_room(floor: Floor, resource: str, first: int) -> Cut:
     """
     found = _irradiations(floor)
     last = last_room(floor, resource, first)
-    if not found or floor.free(found[0].beam.resource, first, _FOREVER) != _FOREVER - first:
+    if not found or floor.free(found[0].beam.resource, first, FOREVER) != FOREVER - first:
         return NO_CUT
     gap = min(i.room.end - i.beam.end for i in found) + min(i.beam.start - i.room.start for i in found)
     beam = found[0].beam.resource
@@ -230,7 +259,7 @@ def _with_switches(floor: Floor, first: int, cut: Cut) -> Cut:
     charging the commonest particles: if one of those comes, each other needs a switch. If none comes, the cut must hold
     anyway, which it does if all the others, with a switch each, cannot use up the allowance.
     """
-    if floor.beam is None or not floor.switch_minutes or floor.free(floor.beam, first, _FOREVER) != _FOREVER - first:
+    if floor.beam is None or not floor.switch_minutes or floor.free(floor.beam, first, FOREVER) != FOREVER - first:
         return NO_CUT
     most = floor.most_beam
     rare = [particle for particle in most if most[particle] < max(most.values())]

@@ -1,16 +1,16 @@
 """The judge's own reading of the objective."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from ptpsp_exact.core.errors import TOO_HEAVY, InputError
 from ptpsp_exact.core.instance import Instance, Therapy, Weights
-from ptpsp_exact.core.schedule import Appointment, Schedule
-from ptpsp_exact.judge.reading import changes_room, finishes_of, way_of
+from ptpsp_exact.core.schedule import Appointment
+from ptpsp_exact.judge.reading import Finishes, changes_room, way_of
 
 
 @dataclass(frozen=True)
@@ -91,46 +91,91 @@ class Cost:
         return dict(sorted(minutes.items()))
 
 
-def prices(instance: Instance) -> tuple[Fraction, ...]:
-    """Of an extended minute, a day of delay, a day late, a change of room, a broken promise and a day of stretch.
+class Prices(NamedTuple):
+    """Of an extended minute, a day of delay, a day late, a change of room, a broken promise and a day of stretch."""
 
-    A weight means the decimal number that it prints as.
-    """
+    minute: Fraction
+    delay: Fraction
+    late: Fraction
+    change: Fraction
+    move: Fraction
+    stretch: Fraction
+
+
+def prices(instance: Instance) -> Prices:
+    """A weight means the decimal number that it prints as."""
     weights = instance.weights
     others = weights.finish_day, weights.late_day, weights.room_change or 0, weights.move, weights.stretch_day
-    return Fraction(str(weights.extended_hour)) / 60, *(Fraction(str(weight)) for weight in others)
+    return Prices(Fraction(str(weights.extended_hour)) / 60, *(Fraction(str(weight)) for weight in others))
 
 
-def cost_of(instance: Instance, schedule: Schedule) -> Cost | None:
-    """The cost of a complete schedule; None if some therapy has no earliest finish to count from."""
-    finishes = finishes_of(instance)
-    courses: dict[str, list[Appointment]] = {therapy.id: [] for therapy in instance.therapies}
-    for appointment in sorted(schedule.treatments):
-        courses[appointment.therapy].append(appointment)
-    delays = {}
-    late = {}
-    stretches = {}
-    spreads: dict[tuple[str, int], int] = {}
-    jumps: list[int] = []
-    changes = broken = 0
-    for therapy in instance.therapies:
-        course = courses[therapy.id]
-        if (first_possible := finishes.earliest[therapy.id]) is None:
-            return None
-        delays[therapy.id] = max(0, course[-1].day - first_possible)
-        shortest_end = finishes.shortest_end(therapy, course[0].day) if course[0].day in instance.working_set else None
-        if shortest_end is not None and course[-1].day > shortest_end:
-            stretches[therapy.id] = course[-1].day - shortest_end
-        if not therapy.booked and therapy.target is not None and course[0].day > therapy.target:
-            late[therapy.id] = course[0].day - therapy.target
-        spreads |= _spreads(instance, therapy, course)
-        changes += len(room_changes(instance, therapy, course))
-        broken += _promises_broken(instance, therapy, course)
-        jumps += _jump_excesses(instance, therapy, course)
+class CourseCost(NamedTuple):
+    """One therapy's part of a `Cost`."""
+
+    delay: int
+    late: int
+    stretch: int
+    spreads: Mapping[tuple[str, int], int]
+    room_changes: int
+    promises_broken: int
+    jump_excesses: Sequence[int]
+
+
+class DayCost(NamedTuple):
+    """One day's part of a `Cost`."""
+
+    extended: Mapping[tuple[str, int], int]
+    switches: int
+
+
+def course_cost(
+    instance: Instance, finishes: Finishes, therapy: Therapy, course: list[Appointment]
+) -> CourseCost | None:
+    """Of a complete course; None if the therapy has no earliest finish to count from."""
+    if (first_possible := finishes.earliest[therapy.id]) is None:
+        return None
+    first_day = course[0].day
+    last_day = course[-1].day
+    shortest_end = finishes.shortest_end(therapy, first_day) if first_day in instance.working_set else None
+    return CourseCost(
+        delay=max(0, last_day - first_possible),
+        late=0 if therapy.booked or therapy.target is None else max(0, first_day - therapy.target),
+        stretch=0 if shortest_end is None else max(0, last_day - shortest_end),
+        spreads=_spreads(instance, therapy, course),
+        room_changes=len(room_changes(instance, therapy, course)),
+        promises_broken=_promises_broken(instance, therapy, course),
+        jump_excesses=_jump_excesses(instance, therapy, course),
+    )
+
+
+def day_cost(instance: Instance, day: int, appointments: Sequence[Appointment]) -> DayCost:
+    dues = {resource.id: resource.on(day).regular[1] for resource in instance.resources}
+    beam = next((resource.id for resource in instance.resources if resource.kind == "beam"), None)
+    ends = dict(dues)
+    turns = []  # on the beam
+    for appointment in appointments:
+        start = appointment.start
+        for resource, begin, end in way_of(instance, appointment).uses:
+            if start + end > ends[resource]:
+                ends[resource] = start + end
+            if resource == beam:
+                turns.append((start + begin, appointment.therapy))
+    particles = [instance.therapy_by_id[name].particle for _, name in sorted(turns)]
+    extended = {(resource, day): end - dues[resource] for resource, end in ends.items() if end > dues[resource]}
+    return DayCost(extended, sum(particle != other for particle, other in pairwise(particles)))
+
+
+def cost_of(instance: Instance, courses: Mapping[str, CourseCost], days: Sequence[DayCost]) -> Cost:
+    """The cost of a complete schedule, from its parts."""
+    delays = {name: course.delay for name, course in courses.items()}
+    late = {name: course.late for name, course in courses.items() if course.late}
+    stretches = {name: course.stretch for name, course in courses.items() if course.stretch}
+    spreads = {key: spread for course in courses.values() for key, spread in course.spreads.items()}
+    jumps = [excess for course in courses.values() for excess in course.jump_excesses]
     excesses = [max(0, spread - instance.steady_minutes) for spread in spreads.values()]
     cost = Cost(
         objective=0.0,
-        extended=_extended(instance, schedule),
+        extended={key: minutes for day in days for key, minutes in day.extended.items()},
         delays=delays,
         late=late,
         weighted_delay_days=sum(instance.therapy_by_id[name].weight * days for name, days in delays.items()),
@@ -138,13 +183,13 @@ def cost_of(instance: Instance, schedule: Schedule) -> Cost | None:
         spreads=spreads,
         drift_minutes=sum(excesses),
         steady_share=excesses.count(0) / len(excesses) if excesses else 1.0,
-        room_changes=changes,
-        promises_broken=broken,
+        room_changes=sum(course.room_changes for course in courses.values()),
+        promises_broken=sum(course.promises_broken for course in courses.values()),
         jump_minutes=sum(jumps),
         steady_jump_share=jumps.count(0) / len(jumps) if jumps else 1.0,
         stretches=stretches,
         weighted_stretch_days=sum(instance.therapy_by_id[name].weight * days for name, days in stretches.items()),
-        switches=_switches(instance, schedule),
+        switches=sum(day.switches for day in days),
     )
     return replace(cost, objective=_objective(instance.weights, cost))
 
@@ -168,27 +213,6 @@ def _objective(weights: Weights, cost: Cost) -> float:
     if not objective and any(weight and amount for weight, amount, _ in terms):
         return math.ulp(0)  # too small for a float, but not nothing
     return objective
-
-
-def _extended(instance: Instance, schedule: Schedule) -> dict[tuple[str, int], int]:
-    resources = {resource.id: resource for resource in instance.resources}
-    extended: dict[tuple[str, int], int] = {}
-    for appointment in schedule.treatments:
-        for resource, _, end in way_of(instance, appointment).uses:
-            minutes = appointment.start + end - resources[resource].on(appointment.day).regular[1]
-            if minutes > extended.get((resource, appointment.day), 0):
-                extended[resource, appointment.day] = minutes
-    return extended
-
-
-def _switches(instance: Instance, schedule: Schedule) -> int:
-    if len({therapy.particle for therapy in instance.therapies}) < 2:
-        return 0
-    beam = next((resource.id for resource in instance.resources if resource.kind == "beam"), None)
-    uses = ((each, way_of(instance, each).use_of(beam)) for each in schedule.treatments)
-    turns = sorted((each.day, each.start + use.start, each.therapy) for each, use in uses if use)
-    particles = [(day, instance.therapy_by_id[name].particle) for day, _, name in turns]
-    return sum(day == next_day and particle != other for (day, particle), (next_day, other) in pairwise(particles))
 
 
 def _spreads(instance: Instance, therapy: Therapy, course: list[Appointment]) -> dict[tuple[str, int], int]:

@@ -2,25 +2,29 @@
 
 import calendar
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 from ptpsp_exact.core.arguments import with_checked_arguments
+from ptpsp_exact.core.caching import kept_by_identity
 from ptpsp_exact.core.errors import InvalidScheduleError
 from ptpsp_exact.core.identity import patient_of
 from ptpsp_exact.core.instance import Hours, Instance, Therapy, clock
 from ptpsp_exact.core.limits import HORIZON_DAYS
 from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.core.text import by_cause, counted, html_table
-from ptpsp_exact.judge.objective import Cost, cost_of, room_changes
-from ptpsp_exact.judge.reading import DayRules, may_start_on, way_of
+from ptpsp_exact.judge.objective import Cost, CourseCost, DayCost, cost_of, course_cost, day_cost, room_changes
+from ptpsp_exact.judge.reading import DayRules, finishes_of, may_start_on, way_of
 
 # Thousands of treatments at one minute would otherwise give millions of pairs. The use that ends last is
 # always kept, so every overlapping treatment is still reported.
 _OVERLAPS_LISTED = 60
+_VERDICTS_KEPT = 8  # for each therapy and each day, on average
 
+_Given = dict[str, list[Appointment | None]]  # by therapy, in the order of its treatments
 _Use = tuple[int, int, Appointment]  # from when and until when it holds a resource
 
 WITHIN_A_DAY = ("opening", "hours", "availability", "overlap", "switch")  # the rules that other starts can mend
@@ -80,42 +84,82 @@ class _Finding(NamedTuple):
     others: tuple[Appointment, ...] = ()
 
 
+class _Judge:
+    """Judges an instance's schedules course by course and day by day, and remembers its latest verdicts on those.
+
+    A search changes few of either from one schedule to the next, so most need not be judged again.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+        self._finishes = finishes_of(instance)
+        self.course = lru_cache(maxsize=_VERDICTS_KEPT * len(instance.therapies))(self._course)
+        self.day = lru_cache(maxsize=_VERDICTS_KEPT * len(instance.working_days))(self._day)
+
+    def _course(self, name: str, appointments: tuple[Appointment, ...]) -> tuple[list[_Finding], CourseCost | None]:
+        instance = self._instance
+        therapy = instance.therapy_by_id[name]
+        course = list(appointments)
+        rules = self._finishes.rules[name]
+        findings = [*_check_days(rules, therapy, course), *_check_gaps(rules, course)]
+        findings += [*_check_weeks(rules, therapy, course), *_check_rooms(instance, therapy, course)]
+        is_complete = len(course) == len(therapy.treatments)
+        return findings, course_cost(instance, self._finishes, therapy, course) if is_complete else None
+
+    def _day(self, day: int, appointments: tuple[Appointment, ...]) -> tuple[list[_Finding], DayCost]:
+        return list(_check_times(self._instance, appointments)), day_cost(self._instance, day, appointments)
+
+
+_judge_of = kept_by_identity(_Judge)
+
+
 @with_checked_arguments
 def validate(instance: Instance, schedule: Schedule) -> Validation:
     """Check a `schedule` against every rule of the `instance`, and compute its objective."""
-    violations = []
-    given: dict[tuple[str, int], Appointment] = {}
-    for a in schedule.treatments:
-        therapy = instance.therapy_by_id.get(a.therapy)
-        if not a.is_whole:
-            message = (
-                f"{a.therapy} treatment {a.treatment!r}: day {a.day!r} and start {a.start!r} must be whole numbers"
-            )
-            violations.append(Violation("completeness", message, a.therapy, a.treatment))
-        elif therapy is None or not 1 <= a.treatment <= len(therapy.treatments):
-            violations.append(_at(instance, a, "completeness", "the instance has no such treatment"))
-        elif (a.therapy, a.treatment) in given:
-            violations.append(_at(instance, a, "completeness", "it appears more than once"))
-        else:
-            given[a.therapy, a.treatment] = a
-    for therapy in instance.therapies:
-        violations += [
-            Violation("completeness", f"{therapy.id} treatment {n} is missing", therapy.id, n)
-            for n in range(1, len(therapy.treatments) + 1)
-            if (therapy.id, n) not in given
-        ]
-    cost = None if violations else cost_of(instance, schedule)
+    judge = _judge_of(instance)
+    given, violations = _sorted_out(instance, schedule)
+    is_complete = not violations
     findings = list[_Finding]()
-    notices = list[Violation]()
+    course_costs = {}
+    by_day = defaultdict(list)
     for therapy in instance.therapies:
-        course = [given[key] for n in range(len(therapy.treatments)) if (key := (therapy.id, n + 1)) in given]
-        rules = DayRules(instance, therapy)
-        findings += [*_check_days(rules, course), *_check_gaps(rules, course), *_check_weeks(rules, course)]
-        findings += [*_check_rooms(instance, therapy, course), *_check_following(instance, therapy, given)]
-    for finding in (*findings, *_check_times(instance, given.values())):
+        course = tuple(filter(None, given[therapy.id]))
+        found, own_cost = judge.course(therapy.id, course)
+        findings += [*found, *_check_following(therapy, given)]
+        if own_cost:
+            course_costs[therapy.id] = own_cost
+        for a in course:
+            by_day[a.day].append(a)
+    days = [judge.day(day, tuple(by_day[day])) for day in sorted(by_day)]
+    findings += [finding for found, _ in days for finding in found]
+    notices = list[Violation]()
+    for finding in findings:
         (notices if _is_fact(instance, finding) else violations).append(_at(instance, *finding[:3]))
     notices += _same_patient_notices(instance, given)
+    has_cost = is_complete and len(course_costs) == len(instance.therapies)
+    cost = cost_of(instance, course_costs, [own_cost for _, own_cost in days]) if has_cost else None
     return Validation(tuple(violations), cost, tuple(notices))
+
+
+def _sorted_out(instance: Instance, schedule: Schedule) -> tuple[_Given, list[Violation]]:
+    """The appointments, and the violations of the rule `completeness`."""
+    violations = []
+    given: _Given = {therapy.id: [None] * len(therapy.treatments) for therapy in instance.therapies}
+    for a in schedule.treatments:
+        name, number, day, start = a
+        if not a.is_whole:
+            message = f"{name} treatment {number!r}: day {day!r} and start {start!r} must be whole numbers"
+            violations.append(Violation("completeness", message, name, number))
+        elif not 1 <= number <= len(course := given.get(name, [])):
+            violations.append(_at(instance, a, "completeness", "the instance has no such treatment"))
+        elif course[number - 1]:
+            violations.append(_at(instance, a, "completeness", "it appears more than once"))
+        else:
+            course[number - 1] = a
+    for name, course in given.items():
+        missing = [] if all(course) else [number for number, a in enumerate(course, 1) if not a]
+        violations += [Violation("completeness", f"{name} treatment {n} is missing", name, n) for n in missing]
+    return given, violations
 
 
 def check_times(instance: Instance, appointments: Iterable[Appointment]) -> Iterator[Violation]:
@@ -163,8 +207,7 @@ def _is_booking(therapy: Therapy, a: Appointment) -> bool:
     return (day, start) == (a.day, a.start) and treatment.way_in(room) == treatment.way_in(a.room)
 
 
-def _check_days(rules: DayRules, course: list[Appointment]) -> Iterator[_Finding]:
-    therapy = rules.therapy
+def _check_days(rules: DayRules, therapy: Therapy, course: list[Appointment]) -> Iterator[_Finding]:
     name = rules.instance.date_name
     fixed = {number: (day, start) for number, day, start in therapy.fixed}
     for a in course:
@@ -205,9 +248,8 @@ def _check_gaps(rules: DayRules, course: list[Appointment]) -> Iterator[_Finding
             )
 
 
-def _check_weeks(rules: DayRules, course: list[Appointment]) -> Iterator[_Finding]:
+def _check_weeks(rules: DayRules, therapy: Therapy, course: list[Appointment]) -> Iterator[_Finding]:
     instance = rules.instance
-    therapy = rules.therapy
     counts = Counter(instance.week_of(a.day) for a in course)
     last_of = {instance.week_of(a.day): a for a in course}
     for week, count in counts.items():
@@ -238,17 +280,11 @@ def _check_rooms(instance: Instance, therapy: Therapy, course: list[Appointment]
             yield _Finding(a, "room", f"{cause}; without weights.room_change, a therapy keeps its room")
 
 
-def _last_of(therapy: Therapy, given: Mapping[tuple[str, int], Appointment]) -> Appointment | None:
-    return given.get((therapy.id, len(therapy.treatments)))
-
-
-def _check_following(
-    instance: Instance, therapy: Therapy, given: Mapping[tuple[str, int], Appointment]
-) -> Iterator[_Finding]:
+def _check_following(therapy: Therapy, given: _Given) -> Iterator[_Finding]:
     if (follows := therapy.follows) is None:
         return
-    first = given.get((therapy.id, 1))
-    last = _last_of(instance.therapy_by_id[follows.therapy], given)
+    first = given[therapy.id][0]
+    last = given[follows.therapy][-1]
     if first and last and not follows.allows(first.day - last.day):
         least, most = follows.gap
         allowed = f"at least {least}" if most is None else f"{least} to {most}"
@@ -256,13 +292,13 @@ def _check_following(
         yield _Finding(first, "follows", f"{cause}; allowed are {allowed}", (last,))
 
 
-def _same_patient_notices(instance: Instance, given: Mapping[tuple[str, int], Appointment]) -> Iterator[Violation]:
+def _same_patient_notices(instance: Instance, given: _Given) -> Iterator[Violation]:
     """Earlier releases named a patient's further course `17 (2)`, and did not let it follow `17`."""
     chain_of = {therapy.id: number for number, chain in enumerate(instance.chains) for therapy in chain}
     by_patient: dict[str, list[tuple[Appointment, Appointment]]] = defaultdict(list)
     for therapy in instance.therapies:
-        first = given.get((therapy.id, 1))
-        last = _last_of(therapy, given)
+        first = given[therapy.id][0]
+        last = given[therapy.id][-1]
         if first and last:
             by_patient[patient_of(therapy.id)].append((first, last))
     for spans in by_patient.values():

@@ -7,16 +7,24 @@ nodes that lie on some valid way from the chain's beginning to its end are kept.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
 from operator import add
 from typing import NamedTuple
 
 from ptpsp_exact.core.instance import Instance, Therapy, Treatment
-from ptpsp_exact.judge.certificate import Split
 from ptpsp_exact.judge.cuts import Floor
 from ptpsp_exact.judge.reading import DayRules, State, changes_room
 
-Limit = tuple[Split, bool]  # and whether the treatment lies after the split's day
+ByBranch = list[float]  # a whole number for each branch of the certificate's tree, or infinity
 _Node = tuple[State, int]  # with the place of the way
+
+
+class Limit(NamedTuple):
+    """In this `branch`, a treatment lies after the `day`, or else on or before it."""
+
+    branch: int
+    day: int
+    is_after: bool
 
 
 class Layer(NamedTuple):
@@ -64,7 +72,7 @@ class Ways:
             for number in range(len(therapy.booked) + 1, len(therapy.treatments) + 1)
         ]
         self.courses = [[layer for layer in self.layers if layer.therapy is therapy] for therapy in chain]
-        self._first_changes = self._changes(self.layers[0], self._last_booked_room(chain[0]))
+        self.first_changes = self._changes(self.layers[0], self._last_booked_room(chain[0]))
         self._keep_those_that_end(self._reached(floors))
 
     def _last_booked_room(self, therapy: Therapy) -> str | None:
@@ -101,7 +109,7 @@ class Ways:
         finish_before = None
         if therapy.follows and not therapy.booked:  # then it follows one that is wholly booked
             finish_before = self._instance.therapy_by_id[therapy.follows.therapy].bookings[-1].day
-        nodes = {(state, way) for state in self._entries(therapy, finish_before) for way in self._first_changes}
+        nodes = {(state, way) for state in self._entries(therapy, finish_before) for way in self.first_changes}
         reached: list[list[_Node]] = []
         for number, layer in enumerate(self.layers):
             if number:
@@ -141,49 +149,58 @@ class Ways:
 
     def cheapest(
         self,
-        costs: Sequence[Sequence[int]],
+        costs: Sequence[Sequence[ByBranch]],
         cases: Sequence[Sequence[EndCosts]],
         change_cost: int,
-        branch: Sequence[Limit],
-    ) -> float:
+        limits: Mapping[tuple[str, int], Sequence[Limit]],
+    ) -> ByBranch:
         """With `costs` by layer and node, and for each course the cheapest of its `cases`.
 
-        A whole number, or infinite if the branch leaves no way.
+        All branches are worked out at once. `limits` holds theirs by therapy and treatment. Each result is a whole
+        number, or infinite if the branch leaves no way.
         """
-        values: list[float] | None = None  # from each node of the layer after to the end
+        values: list[ByBranch] | None = None  # from each node of the layer after to the end
         stop = len(self.layers)
         for course, own_cases in zip(reversed(self.courses), reversed(cases), strict=True):
             own_costs = costs[stop - len(course) : stop]
             stop -= len(course)
-            by_case = [_to_the_end(course, own_costs, case, values, change_cost, branch) for case in own_cases]
-            values = [min(each) for each in zip(*by_case, strict=True)]
+            by_case = [_to_the_end(course, own_costs, case, values, change_cost, limits) for case in own_cases]
+            values = [reduce(_lesser, each) for each in zip(*by_case, strict=True)]
         pairs = zip(values or (), self.layers[0].way_places, strict=True)
-        return min((value + change_cost * self._first_changes[way] for value, way in pairs), default=math.inf)
+        return reduce(_lesser, (plus(value, change_cost * self.first_changes[way]) for value, way in pairs))
+
+
+def plus(values: ByBranch, extra: float) -> ByBranch:
+    return [value + extra for value in values] if extra else values
+
+
+def _lesser(first: ByBranch, second: ByBranch) -> ByBranch:
+    return [one if one < other else other for one, other in zip(first, second, strict=True)]
 
 
 def _to_the_end(
     course: Sequence[Layer],
-    costs: Sequence[Sequence[int]],
+    costs: Sequence[Sequence[ByBranch]],
     case: EndCosts,
-    values: list[float] | None,
+    values: list[ByBranch] | None,
     change_cost: int,
-    branch: Sequence[Limit],
-) -> list[float]:
+    limits: Mapping[tuple[str, int], Sequence[Limit]],
+) -> list[ByBranch]:
     """The least cost from each node of the course's first layer, given those `values` for the layer after its last."""
     for layer, own in zip(reversed(course), reversed(costs), strict=True):
         if values is None:
-            values = list(own)
+            values = [list(cost) for cost in own]
         else:
-            known = values.__getitem__
-            rests = [min(map(known, heads), default=math.inf) for heads in layer.onward]
-            for node, heads in enumerate(layer.changing if any(layer.changing) else ()):
-                rests[node] = min(rests[node], change_cost + min(map(known, heads), default=math.inf))
-            values = list(map(add, own, rests))
+            later = values
+            values = []
+            for cost, onward, changing in zip(own, layer.onward, layer.changing, strict=True):
+                rests = [later[head] for head in onward] + [plus(later[head], change_cost) for head in changing]
+                values.append(list(map(add, cost, reduce(_lesser, rests))))
         for end, extra in ((course[-1], case.last), (course[0], case.first)):
             if layer is end and extra:
-                values = list(map(add, values, extra))
-        for split, is_after in branch:
-            if (split.therapy, split.treatment) == (layer.therapy.id, layer.number):
-                pairs = zip(values, layer.days, strict=True)
-                values = [value if (day > split.day) == is_after else math.inf for value, day in pairs]
+                values = list(map(plus, values, extra))
+        for limit in limits.get((layer.therapy.id, layer.number), ()):
+            for value, day in zip(values, layer.days, strict=True):
+                if (day > limit.day) != limit.is_after:
+                    value[limit.branch] = math.inf
     return values or []

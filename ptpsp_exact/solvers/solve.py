@@ -173,6 +173,7 @@ def execute(
             _work(run, method, certificate is not None)
         except InfeasibleError as error:
             run.explanation = str(error)
+            run.refutation = error
         finally:
             run.note_end()
 
@@ -206,19 +207,21 @@ def _certified_result(run: Run, path: FilePath) -> Result:
     """Write the certificate. The result's two bounds are equal as floats only if they are as exact numbers."""
     from ptpsp_exact.solvers.steps.certifying import certificate_of
 
-    certificate, exact_claim = certificate_of(run)
     result = run.result()
-    certified = certificate.claim
+    bound = None if result.lower_bound is None else result.exact_bound
+    certificate, exact_claim = certificate_of(run, bound)
+    is_whole = exact_claim is None or (bound is not None and exact_claim >= bound)
+    certified = 0.0 if exact_claim is None else certificate.claim
     if result.lower_bound is not None:
-        is_whole = exact_claim >= result.exact_bound
         certified = result.lower_bound if is_whole else min(certified, math.nextafter(result.lower_bound, 0))
-    text = certificate_text(certificate._replace(claim=min(certificate.claim, certified)), run.instance.name)
+        certificate = certificate._replace(claim=min(certificate.claim, certified))
+    text = certificate_text(certificate, run.instance.name)
     try:
         write_atomically(path, text)
     except InputError as error:  # the schedule must not be lost over it
         run.notices.append(f"the certificate was not written: {error}")
         return run.result()
-    return replace(result, certified_bound=certified)
+    return replace(result, certified_bound=certified, is_certified=is_whole)
 
 
 def _work(run: Run, method: Method | Callable[[Run], None], wants_certificate: bool) -> None:

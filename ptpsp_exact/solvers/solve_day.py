@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.day import Day, DayObjective, day_to_sequence, with_choice_of_room
-from ptpsp_exact.core.errors import InvalidScheduleError, check_choice
+from ptpsp_exact.core.errors import InputError, InvalidScheduleError, check_choice
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.notices import log_notice
 from ptpsp_exact.core.result import DayResult, Interrupted, StoppedBy
 from ptpsp_exact.core.schedule import Appointment, Schedule
+from ptpsp_exact.files.text import FilePath, check_output
 from ptpsp_exact.judge.validator import WITHIN_A_DAY, check_times, validate
+from ptpsp_exact.solvers.day.certifying import certify_day
 from ptpsp_exact.solvers.runtime.effort import USUAL_SECONDS, effort_of
 from ptpsp_exact.solvers.runtime.run import Progress
 from ptpsp_exact.solvers.runtime.supervision import supervise
@@ -37,6 +40,7 @@ def solve_day(
     workers: int | None = None,
     progress: Callable[[Progress], None] | None = None,
     notify: Callable[[str], None] | None = None,
+    certificate: FilePath | None = None,
 ) -> DayResult:
     """Sequence a day of a schedule, or the only day of a one-day instance, for extended minutes or makespan.
 
@@ -53,17 +57,33 @@ def solve_day(
         workers: Threads; by default one for each core.
         progress: Hears of the best value and the bound as they change.
         notify: Hears of compiling, and of anything else that a user should know.
+        certificate: A file to which the evidence for the bound is written, for `verify`. That takes a few seconds more.
     """
     check_choice("objective", objective, ("extended", "makespan"))
+    check_output(certificate)
     seed = converted("seed", seed, int)
     effort = effort_of(time_limit, work, workers)
     budget = effort.budget()
     day, booked = day_to_sequence(instance, schedule, day)
     whole = schedule or Schedule(instance.name, tuple(booked))
+
+    def certified(result: DayResult) -> DayResult:
+        """A certificate that cannot be written must not cost the schedule."""
+        if certificate is None:
+            return result
+        bound = None if result.status == "infeasible" else result.lower_bound or 0
+        try:
+            minutes, is_whole = certify_day(instance, day, booked, objective, bound, certificate)
+        except InputError as error:
+            (notify or log_notice)(f"the certificate was not written: {error}")
+            return result
+        return replace(result, certified_bound=minutes, is_certified=is_whole)
+
     for violation in validate(instance, whole).violations:
         if violation.rule not in WITHIN_A_DAY or violation.day != day:
             if schedule is None:
-                return DayResult(status="infeasible", objective=None, lower_bound=None, runtime=0.0, stopped_by="proof")
+                none = DayResult(status="infeasible", objective=None, lower_bound=None, runtime=0.0, stopped_by="proof")
+                return certified(none)
             raise InvalidScheduleError(f"sequencing cannot mend the schedule: {violation.rule}: {violation.message}")
     rooms_are_given = bool(with_choice_of_room(instance, booked))
     if rooms_are_given:
@@ -99,8 +119,8 @@ def solve_day(
     try:
         supervise(sequence, budget, notify, poll)
     except KeyboardInterrupt:
-        raise Interrupted(result("interrupt")) from None
-    return result()
+        raise Interrupted(certified(result("interrupt"))) from None
+    return certified(result())
 
 
 def solver_for(instance: Instance, day: int, booked: Sequence[Appointment], objective: DayObjective) -> DaySolver:

@@ -25,8 +25,9 @@ _OUTCOME = ("status", "objective", "lower_bound", "extended_minutes", "runtime",
 class Benchmark(list[Record]):
     """What `bench` gives: a list with a record for each run, as `pandas.DataFrame` takes it.
 
-    A record's `gap` is against the best bound that the study has proven for its instance. One whose `status` is
-    "failed" has an `error`.
+    A record's `gap` is against the best bound that the study has proven for its instance. That is
+    `gap_bound`, and `gap_bound_from` names the run that proved it. A method of your own has it as `lower_bound` too.
+    One whose `status` is "failed" has an `error`.
     """
 
     def __init__(self, runs: list[Record]) -> None:
@@ -34,9 +35,12 @@ class Benchmark(list[Record]):
         super().__init__({key: run.get(key) for key in (*_SETTINGS, *_OUTCOME)} for run in runs)
         for record in self:
             objective = record["objective"]
-            bound = of_plans[record["instance"]]
+            bound, source = of_plans[record["instance"]]
             if base_of(record["method"]) in DAY_METHODS:  # it counts minutes
-                bound = record["lower_bound"]
+                bound, source = record["lower_bound"], label_of(record)
+            elif objective is not None and record["lower_bound"] is None:  # a user's method
+                record["lower_bound"] = bound
+            record |= {"gap_bound": bound, "gap_bound_from": source}
             record["gap"] = None if objective is None else relative_gap(objective, bound)
         self._tables = {table.name: table for table in tables_of(runs)}
 
@@ -79,7 +83,8 @@ def bench(
         workers: Cores for each run.
         jobs: The most local runs at once.
         scheduler: The address of a Dask scheduler to run on.
-        folder: Keeps every run with its schedule, so that the study can resume. By default nothing is kept.
+        folder: Keeps every run with its schedule, even an invalid one, so that the study can resume. By default nothing
+            is kept.
         notify: Hears of each run as it ends.
     """
     sources = [instances] if isinstance(instances, Instance | str | Path) else instances

@@ -1,23 +1,25 @@
 """The estimators against the truth, on the days of anyone's schedule."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from pathlib import Path
 from time import monotonic
 from typing import Any
 
 from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.cost import Tariff, bound_text, relative_gap
-from ptpsp_exact.core.day import Day, with_choice_of_room
+from ptpsp_exact.core.day import Day, DayObjective, with_choice_of_room
 from ptpsp_exact.core.estimating import Estimators, estimators_for, paper_objection
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.notices import log_notice
 from ptpsp_exact.core.result import StoppedBy
-from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.core.schedule import Appointment, Schedule
 from ptpsp_exact.core.text import html_table
 from ptpsp_exact.files.json.instance import instance_text
-from ptpsp_exact.files.text import FilePath
+from ptpsp_exact.files.text import FilePath, naming
 from ptpsp_exact.judge.validator import certified_cost, require_valid
+from ptpsp_exact.solvers.day.certifying import certify_day
 from ptpsp_exact.solvers.runtime.effort import USUAL_SECONDS, effort_of
 from ptpsp_exact.solvers.runtime.supervision import supervise
 from ptpsp_exact.solvers.solve import bound_run
@@ -37,7 +39,8 @@ class GapStudy:
 
     `rows` hold the minutes for each day and question. `resequenced` has each day's best sequence found, and costs
     `resequenced_objective`. `stopped_by` is "proof" if all rows are proven, and else names the limit. `decisions` is
-    there if it was asked for, and says what trusting each estimator costs.
+    there if it was asked for, and says what trusting each estimator costs. If certificates were written, `certified`
+    holds the minutes that each proves, by day and question.
     """
 
     objective: float
@@ -47,6 +50,7 @@ class GapStudy:
     resequenced_objective: float
     stopped_by: StoppedBy = "done"
     decisions: DecisionStudy | None = None
+    certified: Mapping[tuple[int, str], int] | None = field(default=None, repr=False)
 
     @property
     def savings(self) -> tuple[int, int]:
@@ -67,7 +71,17 @@ class GapStudy:
 
     def records(self) -> list[dict[str, Any]]:
         """The rows with a column for each estimator, as `pandas.DataFrame` takes them."""
-        return [{k: v for k, v in row._asdict().items() if k != "estimates"} | dict(row.estimates) for row in self.rows]
+        own = ({key: value for key, value in row._asdict().items() if key != "estimates"} for row in self.rows)
+        return [
+            cells | self.certification(row) | dict(row.estimates) for cells, row in zip(own, self.rows, strict=True)
+        ]
+
+    def certification(self, row: Row) -> dict[str, Any]:
+        """The bound in a row's certificate, and whether that is its optimum. Empty if none were asked for."""
+        if self.certified is None:
+            return {}
+        minutes = self.certified.get((row.day, row.question))
+        return {"certified_bound": minutes, "is_certified": minutes == row.best}
 
     def summary_records(self) -> list[dict[str, Any]]:
         """The errors of each estimator, by subject and reference."""
@@ -101,7 +115,7 @@ class GapStudy:
             "warning": self.warning,
             "stopped_by": self.stopped_by,
             "summary": self.summary_records(),
-            "rows": [row._asdict() for row in self.rows],
+            "rows": [row._asdict() | self.certification(row) for row in self.rows],
             **({"optimum": self.decisions.optimum, "decisions": self.decision_records()} if self.decisions else {}),
         }
 
@@ -117,6 +131,7 @@ def study_gaps(
     work: float | None = None,
     workers: int | None = None,
     solved: FilePath | None = None,
+    certificates: FilePath | None = None,
     tick: Tick | None = None,
     notify: Callable[[str], None] | None = None,
 ) -> GapStudy:
@@ -131,6 +146,8 @@ def study_gaps(
         work: Units of counted work in place of the time, as for `solve`.
         workers: The number of threads.
         solved: A JSON file in which the solved days are kept from one process to the next.
+        certificates: A folder for a certificate of each day's extended minutes and makespan. Writing them comes on top
+            of the limit.
         tick: Hears how many optima are proven, of how many.
         notify: Hears of compiling, and of anything else that a user should know.
     """
@@ -138,6 +155,9 @@ def study_gaps(
     effort = effort_of(time_limit, work, workers)
     if decision:
         check_decidable(instance)
+    if certificates is not None:
+        with naming(certificates):
+            Path(certificates).mkdir(parents=True, exist_ok=True)
     tell = notify or log_notice
     if objection := paper_objection(instance):
         tell(f"{objection}: leaving it out")
@@ -176,4 +196,19 @@ def study_gaps(
     rows = rows_of(cases, answers, estimates)
     stopped_by = "proof" if all(row.best == row.bound for row in rows) else limit
     decisions = study_decisions(instance, resequenced, effort, estimators) if decision else None
-    return GapStudy(*tariff.reported(cost.charged, proven), rows, resequenced, objective, stopped_by, decisions)
+    certified = None if certificates is None else _certified(instance, booked, rows, Path(certificates))
+    figures = tariff.reported(cost.charged, proven)
+    return GapStudy(*figures, rows, resequenced, objective, stopped_by, decisions, certified)
+
+
+def _certified(
+    instance: Instance, booked: Mapping[int, Sequence[Appointment]], rows: Sequence[Row], folder: Path
+) -> dict[tuple[int, str], int]:
+    minutes: dict[tuple[int, str], int] = {}
+    for row in rows:
+        if row.resource is None:
+            path = folder / f"day-{row.day}-{row.question}.json"
+            objective: DayObjective = "extended" if row.question == EXTENDED else "makespan"
+            certified = certify_day(instance, row.day, booked[row.day], objective, row.bound, path)
+            minutes[row.day, objective] = certified.minutes
+    return minutes

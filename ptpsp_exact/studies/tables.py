@@ -49,7 +49,11 @@ def tables_of(records: Sequence[Record]) -> list[Table]:
     tables = [
         _objectives(plans),
         _overview(plans),
-        _runs("runs", "Means over the seeds. Gaps here use each run's own bound.", plans),
+        _runs(
+            "runs",
+            "Means over the seeds. Gaps here use each run's own bound, or the study's best if it has none.",
+            plans,
+        ),
         _wins(rank_sums := _rank_sums(plans)),
         rank_sums,
         _estimator_errors(plans),
@@ -71,11 +75,20 @@ def tables_of(records: Sequence[Record]) -> list[Table]:
     return [table for table in tables if table.rows]
 
 
-def best_bounds(records: Iterable[Record]) -> dict[str, float]:
+class BestBound(NamedTuple):
+    """The highest bound on an instance, and the label of the run that is its `source`."""
+
+    value: float = 0.0
+    source: str | None = None
+
+
+def best_bounds(records: Iterable[Record]) -> dict[str, BestBound]:
     """By instance."""
-    bounds: dict[str, float] = defaultdict(float)
+    bounds: dict[str, BestBound] = defaultdict(BestBound)
     for r in records:
-        bounds[r["instance"]] = max(bounds[r["instance"]], r.get("lower_bound") or 0.0)
+        best = bounds[r["instance"]]
+        if r.get("lower_bound") is not None and (best.source is None or r["lower_bound"] > best.value):
+            bounds[r["instance"]] = BestBound(r["lower_bound"], label_of(r))
     return bounds
 
 
@@ -113,7 +126,7 @@ def _overview(groups: Groups) -> Table:
     for label in _labels(groups):
         runs = [r for g in groups.values() for r in g.get(label, ())]
         solved = [r for r in runs if r.get("objective") is not None]
-        gaps = [100 * relative_gap(r["objective"], bounds[r["instance"]]) for r in solved]
+        gaps = [100 * relative_gap(r["objective"], bounds[r["instance"]].value) for r in solved]
         excess = [
             100 * relative_gap(r["objective"], known[r["instance"]].objective)
             for r in solved
@@ -129,17 +142,21 @@ def _overview(groups: Groups) -> Table:
 def _runs(name: str, caption: str, groups: Groups) -> Table:
     rows = []
     for instance, by_label in groups.items():
-        for label, runs in by_label.items():
+        best = best_bounds(r for runs in by_label.values() for r in runs)[instance]
+        for label, own_runs in by_label.items():
+            has_own = bool(_values(own_runs, "lower_bound")) or best.source is None
+            runs: list[Record] = own_runs if has_own else [r | {"lower_bound": best.value} for r in own_runs]
             both = [r for r in runs if r.get("objective") is not None and r.get("lower_bound") is not None]
             gaps = [100 * relative_gap(r["objective"], r["lower_bound"]) for r in both]
             first = [r["history"][0][0] for r in runs if r.get("history")]
             values = [_stat(fmean, _values(runs, key)) for key in ("objective", "lower_bound")]
             times = _stat(fmean, first, 2), _stat(fmean, _values(runs, "runtime"), 2)
             proven = f"{sum(r['status'] == 'optimal' for r in runs)}/{len(runs)}"
+            source = "its own" if has_own else best.source
             memory = _stat(max, _values(runs, "peak_megabytes"))
-            rows.append((instance, label, *values, _stat(fmean, gaps, 1), proven, *times, memory))
+            rows.append((instance, label, *values, _stat(fmean, gaps, 1), proven, *times, memory, source))
     header = ("instance", "method", "objective", "bound", "gap %", "optimal", "first plan s", "run s", "peak MB")
-    return Table(name, caption, header, rows)
+    return Table(name, caption, (*header, "bound from"), rows)
 
 
 def _rank_sums(groups: Groups) -> Table:

@@ -15,7 +15,7 @@ from time import monotonic
 from typing import Any, NamedTuple
 
 from ptpsp_exact.core.day import Day, DayObjective, day_to_sequence
-from ptpsp_exact.core.errors import InputError, check_choice
+from ptpsp_exact.core.errors import InputError, InvalidScheduleError, check_choice
 from ptpsp_exact.core.estimating import NamedEstimator, cause_of, estimators_for
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.result import Result
@@ -205,7 +205,10 @@ def _own_outcome(method: OwnMethod, instance: Instance, task: Task) -> tuple[Rec
         return outcome, None
     if not isinstance(schedule, Schedule):
         raise InputError(f"the method {method.name} returned {schedule!r:.50}, and not a Schedule")
-    return outcome | _judged(instance, schedule), schedule
+    try:
+        return outcome | _judged(instance, schedule), schedule
+    except InvalidScheduleError as error:  # it is saved, so that its author can see what went wrong
+        return outcome | failure(task, error) | {"schedule": schedule_text(schedule)}, None
 
 
 def _judged(instance: Instance, schedule: Schedule) -> Record:

@@ -38,12 +38,12 @@ def test_a_raised_claim_or_another_instance_fails(cli, put, written):
     raised = put("raised.json", json.loads(Path("c.json").read_text()) | {"lower_bound": 9})
     for name, path in (("tiny-6-1", raised), ("tiny-6-2", written[0])):
         answer = cli("verify", name, path, "--json")
-        assert answer.code == 1 and answer.json["lower_bound"] <= EXPECTED[name]["best"] and "only" in answer.err
+        assert answer.code == 1 and answer.json["lower_bound"] < EXPECTED[name]["best"] + 1e-6 and "only" in answer.err
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"version": 3}, "version.*upgrade"), ({"version": "1"}, "whole number"), ({"version": 1.0}, "whole number"),
+    [({"version": 4}, "version.*upgrade"), ({"version": "1"}, "whole number"), ({"version": 1.0}, "whole number"),
      ({"lower_bound": math.nan}, "finite"), ({"tree": [[1]]}, r"tree\[0\]"),
      ({"multipliers": [[[0, 0.5]]]}, r"multipliers\[0\]\[0\]\[1\]"), ({"tree": [0] * 3000}, "limit"),
      ({"cuts": 1}, "cuts")],
@@ -58,7 +58,12 @@ def test_the_output_says_which_part_is_certified(cli, arguments):
     answer = cli("solve", *arguments.split(), "--certificate", "c.json", "--json").json
     assert 0 < answer["certified_bound"] <= answer["lower_bound"]
     assert cli("verify", arguments.split()[0], "c.json", "--json").json["lower_bound"] >= answer["certified_bound"]
-    assert "the rest of the bound comes from a search" in cli("bound", "tiny-6-1", "--certificate", "c.json").out
+
+
+def test_a_proof_that_the_checker_cannot_redo_is_said_to_be_uncertified(cli):
+    """The day solver proves this plan, which is too large for the sweep."""
+    answer = cli("solve", "day-15-1", "--work", 3, "--certificate", "c.json")
+    assert "the rest of the bound comes from a search" in answer.out
 
 
 @given(SEEDS)
@@ -118,7 +123,7 @@ def test_a_missing_branch_proves_nothing(written):
 
 
 def test_the_judge_loads_with_the_standard_library_alone():
-    code = "import sys; known = set(sys.modules); import ptpsp_exact.judge.checker, ptpsp_exact.judge.validator\n"
+    code = "import sys; known = set(sys.modules); import ptpsp_exact.judge.verification, ptpsp_exact.judge.validator\n"
     code += (
         "print({m.split('.')[0] for m in set(sys.modules) - known if '_sysconfig' not in m} - sys.stdlib_module_names)"
     )

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from ptpsp_exact.heuristics.plan import Plan
     from ptpsp_exact.models.assignment.additions import Additions
     from ptpsp_exact.models.paths.tree import PathTree
+    from ptpsp_exact.models.whole_days.master import Pricing
     from ptpsp_exact.prepared.problem import Problem, Timetable
 
 
@@ -107,15 +108,18 @@ class Run:
         self.instance = instance
         self.options = options
         self.estimator = None if options.estimator is None else named(options.estimator)
+        self._unbounded = budget
         self.budget = self._whole = budget.until(lambda: self._standing.value.whole.is_close)
         self.tuning = options.tuning
         self.tariff = Tariff(instance.weights)
         self._untimed = self.tariff.untimed()
         self.tree: PathTree | None = None  # the part of the proof that has a certificate
+        self.pricing: Pricing | None = None  # the decomposition's, with which the checker can redo its proof
         self.capacity: Capacity | None = None  # what the run has learned of its facility
         self.additions: Additions | None = None  # a user's rows, which every schedule that is kept must meet
         self.notices: list[str] = []
         self.explanation: str | None = None  # why no schedule exists
+        self.refutation: InfeasibleError | None = None  # which may hold the evidence for that
         self.ending: StoppedBy | None = None  # set where the run does not end by a proof or by its limit
         self.is_all_booked = all(len(therapy.booked) == len(therapy.treatments) for therapy in instance.therapies)
         self.draft = start if isinstance(start, Draft) else None
@@ -147,6 +151,15 @@ class Run:
             yield
         finally:
             self.budget = self._whole
+
+    @property
+    def is_prepared(self) -> bool:
+        return hasattr(self, "problem")
+
+    @property
+    def units_left(self) -> float:
+        """Of the whole budget, even after a proof has ended the search."""
+        return self._unbounded.remaining
 
     @property
     def has_start(self) -> bool:

@@ -1,6 +1,8 @@
 """From the bound's multipliers and branches to a certificate that the judge can check."""
 
+import math
 from collections.abc import Iterable
+from contextlib import suppress
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -8,25 +10,81 @@ from ptpsp_exact.core.cost import Amounts
 from ptpsp_exact.core.course import promises_settled
 from ptpsp_exact.core.day import open_days
 from ptpsp_exact.core.errors import as_float
-from ptpsp_exact.judge.certificate import UNIT, Certificate, CutName, Flow, Split, WalkTable
-from ptpsp_exact.judge.checker import round_up
+from ptpsp_exact.judge.certificate import UNIT, Certificate, CutName, DayPrices, Flow, Split, WalkTable
+from ptpsp_exact.judge.checker import Checker, round_up
 from ptpsp_exact.judge.cuts import FLOW_CUTS
+from ptpsp_exact.judge.deadline import Deadline, TooLongError
+from ptpsp_exact.judge.verification import swept_bound
 from ptpsp_exact.judge.walks import WALK_CUT, signature
 from ptpsp_exact.models.paths.flow_cuts import FlowCuts
 from ptpsp_exact.models.paths.lagrangian import Evidence
+from ptpsp_exact.models.paths.overbooking import OverbookedError
 from ptpsp_exact.models.paths.tree import PathTree
 from ptpsp_exact.solvers.runtime.run import Run
+from ptpsp_exact.solvers.steps.decomposition import is_small
 
 if TYPE_CHECKING:
     from ptpsp_exact.models.paths.walk_cuts import PricedWalks
 
-_ARCS_TO_CHECK = 15_000_000  # over all leaves; the checker takes about a second for two million
+_ARCS_TO_CHECK = 15_000_000  # over all leaves; the checker takes about a second for four million
 _MOST_LEAVES = 300
+_STEPS_PER_UNIT = 150_000  # of the checker's sweep
+_LEAST_SWEEP = 1.0  # units for trying it, even if the run has none left
+_MOST_SWEEP = 20.0  # half of what `verify` allows by default
 _MOST_MULTIPLIERS = 500_000
 _ROUNDING = Fraction(1, 10**7)  # in the tariff's scale; far more than whole multipliers and the checker's floors lose
 
 
-def certificate_of(run: Run) -> tuple[Certificate, Fraction]:
+def certificate_of(run: Run, bound: Fraction | None) -> tuple[Certificate, Fraction | None]:
+    """For as much of a proven `bound` as can be checked, with its claim as an exact number. None means no schedule.
+
+    Where the tree falls short on a small instance, the checker's sweep is tried. So the claim is one that it reaches.
+    """
+    if isinstance(run.refutation, OverbookedError):
+        certificate = _of_overbooking(run, run.refutation)
+        if Checker(run.instance).bound(certificate) is None:
+            return certificate, None
+    certificate, claim = _of_tree(run)
+    if (bound is not None and claim >= bound) or run.is_all_booked or (run.is_prepared and not is_small(run)):
+        return certificate, claim
+    target = math.inf if bound is None else as_float(bound)
+    certificate = certificate._replace(claim=target, sweep=_day_prices(run))
+    units = _LEAST_SWEEP if run.ending == "interrupt" else min(_MOST_SWEEP, max(_LEAST_SWEEP, run.units_left))
+    with suppress(TooLongError):
+        swept = swept_bound(run.instance, Checker(run.instance), certificate, Deadline(steps=units * _STEPS_PER_UNIT))
+        if swept is None or swept > claim:
+            return certificate._replace(claim=math.inf if swept is None else as_float(swept)), swept
+    return certificate._replace(claim=as_float(claim), sweep=None), claim
+
+
+def _of_overbooking(run: Run, error: OverbookedError) -> Certificate:
+    """Multipliers this large raise the bound above the cost of any plan."""
+    instance = run.instance
+    cuts = [
+        CutName(instance.working_days[day], rule, instance.resources[resource].id, number)
+        for (day, rule, resource, number), _ in error.multipliers
+    ]
+    multipliers = [(place, int(share * UNIT**2 / 2)) for place, (_, share) in enumerate(error.multipliers)]
+    return Certificate(math.inf, cuts, [multipliers], [0])
+
+
+def _day_prices(run: Run) -> tuple[DayPrices, ...]:
+    """Those of the decomposition. Without them, the sweep has to look at all plans below the claim."""
+    if run.pricing is None:
+        return ()
+    problem = run.problem
+    found = []
+    for day, slots, worth in zip(run.instance.working_days, problem.slots_by_day, run.pricing.best_value, strict=True):
+        table = []
+        for kind, price in zip(problem.graph.slot_kind[slots], run.pricing.prices[slots], strict=True):
+            if price > 0:
+                chain = problem.chains[problem.kind_therapy[kind]]
+                table.append((chain[0].therapy.id, *signature(problem.kinds[kind]), int(price * UNIT)))
+        found.append(DayPrices(day, int(worth * UNIT), tuple(table)))
+    return tuple(each for each in found if each.prices)
+
+
+def _of_tree(run: Run) -> tuple[Certificate, Fraction]:
     """For as much of the run's branching as can be checked in a few seconds, with its claim as an exact number."""
     tree = run.tree
     if tree is None:

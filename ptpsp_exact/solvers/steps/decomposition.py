@@ -71,6 +71,7 @@ class Decomposition:
             if master.objective < run.cost - run.step / 2:
                 self._try_columns(master, budget)
             has_learned = master.certify(budget)
+            run.pricing = master.pricing
             run.raise_bound(master.pricing.bound)
             if master.objective - master.pricing.bound < self._tuning.close_enough * self._minute or not has_learned:
                 break
