@@ -81,3 +81,4 @@ if __name__ == "__main__":
     for seed in seeds:
         check_day(seed)
     print(f"no bound is too high, and the sweep reaches {sum(map(check_plan, seeds))} of {len(seeds)} optima")
+    sys.exit(0)

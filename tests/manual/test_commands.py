@@ -47,7 +47,7 @@ def commands(page):
         for line in re.split(r"\n| && ", block.replace("\\\n", "").replace(".venv/bin/", "")):
             if line.strip() and not line.startswith(SET_UP):
                 line = re.sub(r":\d{3,4}:", ":60:", line)
-                yield shlex.split(re.sub(r"proof_checks.py 0 \d+", "proof_checks.py 0 2", line), comments=True)
+                yield shlex.split(re.sub(r"_checks.py 0 \d+", "_checks.py 0 2", line), comments=True)
 
 
 def run_ptpsp(cli, name, *arguments):

@@ -1,6 +1,7 @@
 """A user's estimators and methods in the studies, from Python and on the command line."""
 
 import json
+import lzma
 import random
 import subprocess
 import sys
@@ -131,7 +132,7 @@ def test_bench_sends_the_code_to_its_workers_and_resumes_until_it_changes(cli, p
 
 
 @pytest.mark.slow
-def test_a_script_without_a_guard_can_run_its_own_methods(put):
+def test_a_script_without_a_guard_can_run_its_own_methods(put, tmp_path):
     script = f"""
 import json
 import ptpsp_exact as px
@@ -141,12 +142,15 @@ methods = {{
     "best": lambda instance, seconds: best,
     "wrong": lambda instance, seconds: px.Schedule("", best.treatments[1:]),
 }}
-print(json.dumps(px.bench([px.load("tiny-6-1")], methods, jobs=1)))
+print(json.dumps(px.bench([px.load("tiny-6-1")], methods, jobs=1, folder={str(tmp_path)!r})))
 """
     done = subprocess.run([sys.executable, put("script.py", script)], capture_output=True, text=True, check=True)
     best, wrong, _ = json.loads(done.stdout)
     assert (best["status"], best["objective"]) == ("feasible", pytest.approx(EXPECTED["tiny-6-1"]["best"], abs=1e-4))
     assert best["gap"] == 0 and wrong["status"] == "failed" and "completeness" in wrong["error"]
+    assert (best["lower_bound"], best["gap_bound_from"]) == (best["objective"], "bound")
+    saved = [json.loads(lzma.decompress(path.read_bytes())) for path in tmp_path.rglob("*wrong*.schedule.json.xz")]
+    assert [len(each["treatments"]) for each in saved] == [px.load("tiny-6-1").num_treatments - 1]
 
 
 def test_the_regression_finds_a_kink():
