@@ -1,5 +1,8 @@
 """The public API: every name that is imported here."""
 
+from ptpsp_exact.booking.desk import Offer as Offer
+from ptpsp_exact.booking.offering import offer as offer
+from ptpsp_exact.booking.replaying import Replay as Replay, replay as replay
 from ptpsp_exact.builder import Model as Model
 from ptpsp_exact.core.day import Day as Day
 from ptpsp_exact.core.errors import InfeasibleError as InfeasibleError, InputError as InputError

@@ -4,20 +4,22 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from ptpsp_exact.cli import options as opt
 from ptpsp_exact.cli.output import complain, notify, print_json, print_table, progress_bar, say
 from ptpsp_exact.cli.own_code import estimator_if_given
-from ptpsp_exact.cli.service import print_service, service_data
+from ptpsp_exact.cli.service import print_priorities, print_use, service_data
 from ptpsp_exact.core import estimating
 from ptpsp_exact.core.cost import bound_text
 from ptpsp_exact.core.day import select_day, with_choice_of_room
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.limits import VERIFY_SECONDS
 from ptpsp_exact.core.result import COST_PARTS, jumps_text, steadiness_text
+from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.core.service import by_priority
 from ptpsp_exact.core.text import by_cause, counted, first_few
 from ptpsp_exact.instances.catalogue import read_or_load
 from ptpsp_exact.judge import validator, verification
@@ -34,15 +36,7 @@ def validate(
     given = opt.schedule_for(instance, schedule, tables)
     result = validator.validate(instance, given)
     if as_json:
-        verdict = {
-            "valid": result.valid,
-            "violations": list(map(vars, result.violations)),
-            "notices": list(map(vars, result.notices)),
-            "objective": result.objective,
-        }
-        parts = (*COST_PARTS, "weighted_delay_days", "weighted_late_days", "weighted_stretch_days", *_BREAKDOWNS)
-        verdict |= service_data(instance, given if result.valid else None)
-        print_json(verdict | {key: result.cost and getattr(result.cost, key) for key in parts})
+        print_json(verdict_data(instance, given, result))
     else:
         for line in by_cause((v.rule, f"{v.rule}: {v.message}") for v in result.notices):
             notify(line if line.startswith(validator.SAME_PATIENT) else f"kept as booked, against {line}")
@@ -50,10 +44,23 @@ def validate(
             say(line)
         if result.cost and result.valid:
             _print_cost(instance, result.cost)
-            print_service(instance, given)
+            print_priorities(by_priority(instance, given))
+            print_use(instance, given)
         verdict_text = "valid" if result.valid else f"invalid: {counted(len(result.violations), 'violation')}"
         say(verdict_text + (f"; objective {result.cost.objective:.4f}" if result.cost else ""))
     raise Exit(int(not result.valid))
+
+
+def verdict_data(instance: Instance, schedule: Schedule, result: validator.Validation) -> dict[str, Any]:
+    verdict = {
+        "valid": result.valid,
+        "violations": list(map(vars, result.violations)),
+        "notices": list(map(vars, result.notices)),
+        "objective": result.objective,
+    }
+    parts = (*COST_PARTS, "weighted_delay_days", "weighted_late_days", "weighted_stretch_days", *_BREAKDOWNS)
+    verdict |= service_data(instance, schedule if result.valid else None)
+    return verdict | {key: result.cost and getattr(result.cost, key) for key in parts}
 
 
 def _print_cost(instance: Instance, cost: Cost) -> None:

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from ptpsp_exact import __version__
-from ptpsp_exact.cli import benchmarking, checking, exchange, planning, replanning, studying, what_if
+from ptpsp_exact.cli import benchmarking, booking, checking, exchange, planning, replanning, studying, what_if
 from ptpsp_exact.cli.options import with_groups
 from ptpsp_exact.cli.output import complain, hold_interrupts, print_json, say
 from ptpsp_exact.core.errors import InfeasibleError, InputError, InvalidScheduleError
@@ -26,6 +26,8 @@ app = typer.Typer(
 _COMMANDS: dict[str, Callable[..., None]] = {
     "solve": planning.solve,
     "replan": replanning.replan,
+    "offer": booking.offer,
+    "replay": booking.replay,
     "what-if": what_if.what_if,
     "validate": checking.validate,
     "bound": planning.bound,

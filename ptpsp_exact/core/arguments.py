@@ -1,10 +1,12 @@
-"""Refusing an argument that is not the instance or the schedule that a public function asks for."""
+"""The arguments of public functions: refusing what is not an instance or a schedule, and reading a day."""
 
 import inspect
 from collections.abc import Callable
+from datetime import date
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
+from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.errors import InputError
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.schedule import Schedule
@@ -12,7 +14,12 @@ from ptpsp_exact.core.schedule import Schedule
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
-_WANTED = {"instance": Instance, "schedule": Schedule, "start": Schedule}  # by the name of a parameter
+_WANTED = {
+    "instance": Instance,
+    "schedule": Schedule,
+    "start": Schedule,
+    "history": Instance,
+}  # by the name of a parameter
 _REMEDIES = {
     "Model": "give its .instance()",
     "Result": "give its .schedule",
@@ -36,3 +43,10 @@ def with_checked_arguments(function: Callable[Arguments, Value]) -> Callable[Arg
         return function(*args, **kwargs)
 
     return checked
+
+
+def day_of(instance: Instance, place: str, day: int | date) -> int:
+    """From a date, or from a number of days after the instance's start."""
+    if isinstance(day, date):
+        return int((converted(place, day, date) - instance.start_date).days)
+    return int(converted(place, day, int))

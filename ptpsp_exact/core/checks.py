@@ -111,7 +111,8 @@ def check_therapy(place: str, therapy: Therapy, kinds: Mapping[str, str]) -> Non
         value = getattr(therapy, name)
         _require(value >= least, f"{place}.{name}", f"must be at least {least}, not {value}")
     check_limit(f"{place}.weight", therapy.weight, "units of weight", limits.THERAPY_WEIGHT)
-    check_limit(f"{place}.target", abs(therapy.target or 0), "days from start_date", limits.HORIZON_DAYS)
+    for name in ("target", "admitted"):
+        check_limit(f"{place}.{name}", abs(getattr(therapy, name) or 0), "days from start_date", limits.HORIZON_DAYS)
     _require(bool(therapy.entries), f"{place}.treatments", "a therapy needs at least one treatment")
     check_limit(place, sum(e.count for e in therapy.entries), "treatments", limits.TREATMENTS_PER_THERAPY)
     for index, treatment in enumerate(therapy.entries):

@@ -286,7 +286,7 @@ def _courses_of(instance: Instance, chain: Iterable[Therapy], shared: dict[Thera
     before = None
     for therapy in chain:
         key = replace(therapy, id="", entries=(), weight=1, target=None, hours=None, follows=None)
-        key = replace(key, promised=(), fixed=(), particle=None, start_weekdays=None)
+        key = replace(key, promised=(), fixed=(), particle=None, start_weekdays=None, admitted=None)
         shared[key] = shared.get(key) or Rules(instance, key)
         if before:
             before.look_back()

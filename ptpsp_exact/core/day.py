@@ -86,7 +86,7 @@ class Day:
             treatment = self.treatments[place]
             for r, begin, end in treatment.uses:
                 held[r].append(BookedUse(start + begin, start + end, treatment.particle))
-        resources = [_around(hours, held[hours.id]) for hours in self.resources]
+        resources = [hours_around(hours, held[hours.id]) for hours in self.resources]
         pinned = dict(self.pins)
         return Day(self.opening, tuple(resources), tuple(t for i, t in enumerate(self.treatments) if i not in pinned))
 
@@ -196,7 +196,7 @@ class Day:
         return max((start + treatment.duration - self.opening[0] for treatment, start in pairs), default=0)
 
 
-def _around(hours: Hours, uses: Sequence[BookedUse]) -> Hours:
+def hours_around(hours: Hours, uses: Sequence[BookedUse]) -> Hours:
     """A resource as these bookings leave it."""
     with_uses = replace(hours, booked=(*hours.booked, *uses))
     blocked = merged([*hours.unavailable, *with_uses.booked_by(hours.capacity)])

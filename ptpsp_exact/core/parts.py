@@ -190,6 +190,7 @@ class Therapy:
         fixed: The number, day and start of single treatments after the booked ones that must stay where they are.
         particle: Any text. The beam needs its `switch_minutes` between two therapies that differ in it.
         start_weekdays: Those on which its first treatment may lie, from 0 for Monday; None means all.
+        admitted: The day on which the centre learns of it. Waits count from there, and no rule reads it.
     """
 
     id: str
@@ -212,6 +213,7 @@ class Therapy:
     fixed: tuple[tuple[int, int, int], ...] = ()
     particle: str | None = None
     start_weekdays: tuple[int, ...] | None = None
+    admitted: int | None = None
 
     @cached_property
     def treatments(self) -> tuple[Treatment, ...]:

@@ -1,6 +1,7 @@
 """Figures that a head of department asks for: how long each priority waits, and how much each resource is used."""
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from statistics import fmean
 from typing import NamedTuple
 
@@ -41,15 +42,22 @@ def waits_of(instance: Instance, schedule: Schedule) -> dict[str, tuple[int, int
 
 
 def _waiting_since(therapy: Therapy, last_days: dict[str, int]) -> int:
-    """Its earliest start, or the end of its rest after the course before."""
+    """Its admission. Without one, its earliest start, or the end of its rest after the course before."""
+    if therapy.admitted is not None:
+        return therapy.admitted
     ready = max(0, (therapy.entries[0].window or (0, 0))[0])
     return max(ready, last_days[therapy.follows.therapy] + therapy.follows.gap[0]) if therapy.follows else ready
 
 
 def by_priority(instance: Instance, schedule: Schedule) -> list[Priority]:
     """The highest weight first."""
+    return priorities_of(instance, waits_of(instance, schedule))
+
+
+def priorities_of(instance: Instance, days_waited: Mapping[str, tuple[int, int]]) -> list[Priority]:
+    """The same for some of the courses, given as by `waits_of`."""
     groups: dict[int, list[tuple[int, int]]] = defaultdict(list)
-    for name, days in waits_of(instance, schedule).items():
+    for name, days in days_waited.items():
         groups[instance.therapy_by_id[name].weight].append(days)
     priorities = []
     for weight in sorted(groups, reverse=True):

@@ -1,7 +1,5 @@
 """The patient lists of Pham et al. (archive INFORMSJoC/2021.0342): convert them to our tables, and measure a plan.
 
-A source file has semicolons. Nine lines of settings and a header are followed by a row for each patient, two more
-lines, and a row for each booking. Its days are working days from a Monday, and its times are blocks of five minutes.
 Ours are the dates, the clock, the latest start and all weights. Run this with --help.
 """
 
@@ -11,19 +9,16 @@ from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from statistics import fmean
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import typer
 
 import ptpsp_exact as px
+from ptpsp_exact.experiments.pham import MONDAY, UNDER_WAY, Source, Visit, date_of, read_source, room_name
 
 app = typer.Typer(add_completion=False)
 
-_MONDAY = date(2027, 1, 4)
 _OPENS = timedelta(hours=8)
-_BLOCK = 5  # minutes
-_SETTINGS = 9  # lines
-_UNDER_WAY = -1  # as a day of admission
 
 _FLOW_WAIT = timedelta(weeks=16)  # from the earliest start to the latest
 _FLOW_HEADER = "id room fractions duration priority unbroken admitted earliest_start target_start latest_start"
@@ -44,67 +39,17 @@ priorities = { P1 = 10, P2 = 5, P3 = 2, P4 = 1 }
 _VISIT_HEADER = "therapy treatment start room"
 
 
-class _Patient(NamedTuple):
-    number: int
-    priority: str
-    fractions: int
-    admitted: int
-    ready: int
-    due: int
-    minutes: int
-
-
-class _Visit(NamedTuple):
-    day: int
-    room: int
-    patient: int
-    minutes: int
-
-
-class _Source(NamedTuple):
-    rooms: int
-    regular_minutes: int
-    patients: list[_Patient]
-    bookings: list[_Visit]  # by day, and then by their time in the source
-
-
-def _read(path: Path) -> _Source:
-    lines = [line.split(";") for line in path.read_text(errors="replace").splitlines() if line.strip()]
-    settings = {key: value for key, value, *_ in lines[:_SETTINGS]}
-    end_of_patients = _SETTINGS + 1 + int(settings["no patients"])
-    patients = []
-    for number, _, _, _, priority, *numbers in lines[_SETTINGS + 1 : end_of_patients]:
-        fractions, admitted, ready, due, blocks = map(int, numbers[:5])
-        priority = "P" + priority.removeprefix("P")  # the real list has only the digit
-        patients.append(_Patient(int(number), priority, fractions, admitted, ready, due, _BLOCK * blocks))
-    timed = []
-    for cells in lines[end_of_patients + 2 :]:
-        day, room, patient, first_block, last_block = map(int, cells[:5])
-        timed.append((day, first_block, _Visit(day, room, patient, _BLOCK * (last_block - first_block + 1))))
-    bookings = [visit for _, _, visit in sorted(timed)]
-    return _Source(int(settings["K"]), _BLOCK * int(settings["S"]), patients, bookings)
-
-
-def _date(working_day: int) -> date:
-    weeks, weekday = divmod(working_day, 5)
-    return _MONDAY + timedelta(weeks=weeks, days=weekday)
-
-
-def _room_name(room: int) -> str:
-    return f"Linac {room + 1}"
-
-
-def _visit_rows(visits: Iterable[_Visit], id_form: str) -> list[list[object]]:
+def _visit_rows(visits: Iterable[Visit], id_form: str) -> list[list[object]]:
     """The source's model has no clock, so each room's visits of a day are packed from its opening, in this order."""
     used = Counter[tuple[int, int]]()  # minutes, by day and room
     given = Counter[int]()
     rows = []
     for visit in visits:
         cell = visit.day, visit.room
-        start = datetime.combine(_date(visit.day), time()) + _OPENS + timedelta(minutes=used[cell])
+        start = datetime.combine(date_of(visit.day), time()) + _OPENS + timedelta(minutes=used[cell])
         used[cell] += visit.minutes
         given[visit.patient] += 1
-        rows.append([id_form.format(visit.patient), given[visit.patient], start, _room_name(visit.room)])
+        rows.append([id_form.format(visit.patient), given[visit.patient], start, room_name(visit.room)])
     return rows
 
 
@@ -113,11 +58,11 @@ def _write(path: Path, header: str, rows: list[list[object]]) -> None:
         csv.writer(file).writerows([header.split(), *rows])
 
 
-def _write_facility(folder: Path, name: str, source: _Source, prices: str, closes: str | None = None) -> None:
+def _write_facility(folder: Path, name: str, source: Source, prices: str, closes: str | None = None) -> None:
     """Without a time at which it `closes`, the facility works no overtime."""
     folder.mkdir(parents=True, exist_ok=True)
     regular_end = _OPENS + timedelta(minutes=source.regular_minutes)
-    rooms = [_room_name(room) for room in range(source.rooms)]
+    rooms = [room_name(room) for room in range(source.rooms)]
     (folder / "facility.toml").write_text(
         f'name = "{name}"\n'
         f"rooms = {rooms}\n"
@@ -125,7 +70,7 @@ def _write_facility(folder: Path, name: str, source: _Source, prices: str, close
         'opens = "08:00"\n'
         f'regular_end = "{regular_end}"\n'
         f'closes = "{closes or regular_end}"\n'
-        f"start_date = {_MONDAY}\n"
+        f"start_date = {MONDAY}\n"
         f"{prices}"
     )
 
@@ -133,15 +78,15 @@ def _write_facility(folder: Path, name: str, source: _Source, prices: str, close
 @app.command()
 def convert(source: Path, folder: Path) -> None:
     """Write patients.csv, booked.csv and facility.toml into a folder, for one of the generated lists."""
-    flow = _read(source)
+    flow = read_source(source)
     id_form = "F{:03}"
     booked = Counter(visit.patient for visit in flow.bookings)
     rows = []
     for patient in flow.patients:
         name = id_form.format(patient.number)
-        ready = _date(patient.ready)
-        if patient.admitted != _UNDER_WAY:
-            dates = _date(patient.admitted), ready, _date(patient.due), ready + _FLOW_WAIT
+        ready = date_of(patient.ready)
+        if patient.admitted != UNDER_WAY:
+            dates = date_of(patient.admitted), ready, date_of(patient.due), ready + _FLOW_WAIT
             rows.append([name, "any", patient.fractions, patient.minutes, patient.priority, "yes", *dates])
         elif booked[patient.number]:
             rows.append([name, "any", booked[patient.number], patient.minutes, patient.priority, "", "", ready, "", ""])
@@ -161,7 +106,7 @@ def convert_real(
 
     The list names no rooms, so each patient gets the first room that the bookings or the greedy plan give them.
     """
-    real = _read(source)
+    real = read_source(source)
     id_form = "C{:04}"
     patients = {patient.number: patient for patient in real.patients if patient.admitted < _REAL_DAYS}
     planned = []
@@ -169,20 +114,20 @@ def convert_real(
         if line.strip() and not line.startswith("#"):
             day, room, number = map(int, line.split(","))
             if number in patients:
-                planned.append(_Visit(day, room, number, patients[number].minutes))
+                planned.append(Visit(day, room, number, patients[number].minutes))
     first_room = {visit.patient: visit.room for visit in reversed(real.bookings + planned)}
     booked = Counter(visit.patient for visit in real.bookings)
     rows = []
     for patient in patients.values():
         name = id_form.format(patient.number)
-        room_name = _room_name(first_room[patient.number])
-        ready = _date(patient.ready)
-        if patient.admitted == _UNDER_WAY:
-            rows.append([name, room_name, booked[patient.number], patient.minutes, patient.priority, ready, "", ""])
+        own_room = room_name(first_room[patient.number])
+        ready = date_of(patient.ready)
+        if patient.admitted == UNDER_WAY:
+            rows.append([name, own_room, booked[patient.number], patient.minutes, patient.priority, ready, "", ""])
         else:
-            dates = ready, _date(patient.due), ready + _REAL_WAIT
+            dates = ready, date_of(patient.due), ready + _REAL_WAIT
             rows.append(
-                [name, "any" if any_room else room_name, patient.fractions, patient.minutes, patient.priority, *dates]
+                [name, "any" if any_room else own_room, patient.fractions, patient.minutes, patient.priority, *dates]
             )
     _write_facility(folder, "CHUM", real, _REAL_PRICES, _REAL_CLOSES)
     _write(folder / "patients.csv", _REAL_HEADER, rows)

@@ -155,7 +155,7 @@ def rules_by_therapy(instance: Instance, uses_spare_days: bool = True) -> dict[s
     found = {}
     for therapy in instance.therapies:
         key = replace(therapy, id="", entries=(), weight=1, target=None, hours=None, follows=None)
-        key = replace(key, promised=(), fixed=(), given_before=0, particle=None, start_weekdays=None)
+        key = replace(key, promised=(), fixed=(), given_before=0, particle=None, start_weekdays=None, admitted=None)
         if key not in shared:
             shared[key] = DayRules(instance, therapy, uses_spare_days)
         found[therapy.id] = shared[key]

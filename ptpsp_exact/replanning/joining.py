@@ -150,6 +150,7 @@ def reaching_back(instance: Instance, past: Collection[int]) -> Instance:
             ),
             excused=tuple(day + shift for day in therapy.excused),
             target=later(therapy.target),
+            admitted=later(therapy.admitted),
             promised=tuple((day + shift, start) for day, start in therapy.promised),
             fixed=tuple((number, day + shift, start) for number, day, start in therapy.fixed),
         )

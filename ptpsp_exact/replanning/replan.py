@@ -6,7 +6,7 @@ from datetime import date, datetime
 from time import monotonic
 from typing import Any, NamedTuple
 
-from ptpsp_exact.core.arguments import with_checked_arguments
+from ptpsp_exact.core.arguments import day_of, with_checked_arguments
 from ptpsp_exact.core.checks import zone_named
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.day import bookings_of
@@ -58,7 +58,7 @@ class Replanning:
         return [move._asdict() for move in self.moves]
 
 
-class _Outset(NamedTuple):
+class Outset(NamedTuple):
     """What a replanning starts from. Its parts agree in their ids, numbers and days."""
 
     standing: Standing
@@ -105,15 +105,15 @@ def replan(
     effort = effort_of(time_limit, work, options.pop("workers", None))
     began = monotonic()
     now = _moment(instance, from_day)
-    last_kept = now.day - 1 if keep_until is None else _day(instance, "keep_until", keep_until)
+    last_kept = now.day - 1 if keep_until is None else day_of(instance, "keep_until", keep_until)
     if last_kept < now.day - 1:
         days = f"{instance.date_name(last_kept)}, before {instance.date_name(now.day)}"
         raise InputError(f"appointments cannot be kept until {days}")
-    skipped = {(name, _day(instance, "missed", day)) for name, day in missed}
+    skipped = {(name, day_of(instance, "missed", day)) for name, day in missed}
     instance = replace(instance, weights=_with_move_price(instance.weights, move_price))
 
     notices: list[str] = []
-    outset = _outset(instance, schedule, now, last_kept, skipped, notices.append)
+    outset = outset_of(instance, schedule, now, last_kept, skipped, notices.append)
     standing = outset.standing
     notices += standing.notices()
     for notice in notices:
@@ -132,14 +132,14 @@ def replan(
     result = replace(result, runtime=preparing + result.runtime, notices=(*notices, *result.notices))
     if result.schedule is None:
         return Replanning(standing.instance, result, (), interrupted)
-    plan, moves = _compared(outset, result.schedule)
+    plan, moves = compared(outset, result.schedule)
     check_ledger(ledger(standing.instance, plan), outset.prescribed)
     return Replanning(standing.instance, replace(result, schedule=plan), moves, interrupted, plan.log.calls)
 
 
-def _outset(
+def outset_of(
     instance: Instance, schedule: Schedule, now: Moment, last_kept: int, missed: set[tuple[str, int]], notify: Notify
-) -> _Outset:
+) -> Outset:
     listed, plan, missed = joined(instance, OldPlan.of(schedule, instance), now, missed, notify)
     past = {visit.day for own in plan.rows.values() for visit in own.values() if visit.moment < now}
     listed = reaching_back(listed, past)
@@ -153,7 +153,7 @@ def _outset(
     present, possible = cut_short(listed, plan, possible, now)
     standing = Standing(present, possible, now, last_kept + shift, lacking)
     records = {therapy.id: record_of(present, therapy) for therapy in present.therapies}
-    return _Outset(standing, plan, visits, lacking, now, listed.prescribed, records)
+    return Outset(standing, plan, visits, lacking, now, listed.prescribed, records)
 
 
 def _start_for(present: Instance, given: Instance, start: Schedule) -> Schedule:
@@ -165,19 +165,13 @@ def _start_for(present: Instance, given: Instance, start: Schedule) -> Schedule:
     return replace(start, treatments=tuple(rows))
 
 
-def _day(instance: Instance, place: str, day: int | date) -> int:
-    if isinstance(day, date):
-        return int((converted(place, day, date) - instance.start_date).days)
-    return int(converted(place, day, int))
-
-
 def _moment(instance: Instance, when: int | date) -> Moment:
     """The small hours belong to the working day before while that is open. After closing, the next day is meant."""
     if not isinstance(when, datetime):
-        return Moment(_day(instance, "from_day", when), 0)
+        return Moment(day_of(instance, "from_day", when), 0)
     if when.tzinfo is not None and instance.time_zone is not None:
         when = when.astimezone(zone_named(instance.time_zone))
-    day = _day(instance, "from_day", when)
+    day = day_of(instance, "from_day", when)
     minute = 60 * when.hour + when.minute
     if minute and day - 1 in instance.working_set and minute + _DAY < instance.opening_on(day - 1)[1]:
         return Moment(day - 1, minute + _DAY)
@@ -194,7 +188,7 @@ def _with_move_price(weights: Weights, price: float | None) -> Weights:
     return replace(weights, move=weights.move or default)
 
 
-def _compared(outset: _Outset, plan: Schedule) -> tuple[Schedule, tuple[Move, ...]]:
+def compared(outset: Outset, plan: Schedule) -> tuple[Schedule, tuple[Move, ...]]:
     """The new plan with the planner's marks, its log and its courses' records, and the moves that lead to it."""
     standing = outset.standing
     old_plan = outset.plan
@@ -223,7 +217,7 @@ def _compared(outset: _Outset, plan: Schedule) -> tuple[Schedule, tuple[Move, ..
         (name, day) for name, own in standing.upsets.items() for day, upset in own.items() if upset.cause == "absence"
     ]
     away += [pair for pair, upset in lacking.items() if upset.cause == "absence"]
-    last_days = {name: (old_plan.visits(name) or old[name] or new[name])[-1].day for name in new}
+    last_days = {name: (old_plan.visits(name) or old[name] or new[name])[-1].day for name in new if new[name]}
     log = Log(
         today=now.day,
         minute=now.minute,

@@ -17,6 +17,7 @@ from ptpsp_exact.files.text import FilePath, write_atomically
 
 # For readers with colour blindness: five of Okabe and Ito's colours, an olive, and four of Paul Tol's muted ones.
 PALETTE = ("#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#8c7b00", "#332288", "#882255", "#44aa99", "#117733")
+MARKERS = "os^Dvx+*"  # so that series can be told apart in grey too
 NEUTRAL = "#555555"
 TROUBLE = "#d50000"
 OVERTIME = "#fbe3d6"

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ptpsp_exact.files.json.gaps import GapRow
-from ptpsp_exact.report.figures import PALETTE, axes_for, legend_above, literal, new_figure
+from ptpsp_exact.report.figures import MARKERS, PALETTE, axes_for, legend_above, literal, new_figure
 
 _COLOURS = {
     "trivial": PALETTE[2],
@@ -18,7 +18,6 @@ _COLOURS = {
     "equation 8": PALETTE[0],
     "tight": PALETTE[1],
 }
-_MARKERS = "os^Dvx+*"  # so that the series can be told apart in grey too
 _MAP_RANGE = 50  # percent, at full colour
 
 
@@ -37,7 +36,7 @@ def plot_errors(rows: Sequence[GapRow]) -> Figure:
             ax.plot(
                 days,
                 (low + high) / 2,
-                _MARKERS[number % len(_MARKERS)],
+                MARKERS[number % len(MARKERS)],
                 ms=4,
                 mfc="none",
                 color=colour,

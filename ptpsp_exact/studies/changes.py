@@ -107,7 +107,9 @@ def _begun_anew(instance: Instance, therapies: list[Therapy]) -> list[Therapy]:
         ready = therapy.bookings[-1].day + 1
         usual = replace(therapy.entries[-1], window=None, count=1)
         treatments = [replace(usual, window=(ready, ready + _START_WINDOW)), *[usual] * (len(therapy.treatments) - 1)]
-        copy = replace(therapy, entries=entries_of(treatments), booked=(), promised=(), fixed=(), target=None)
+        copy = replace(
+            therapy, entries=entries_of(treatments), booked=(), promised=(), fixed=(), target=None, admitted=None
+        )
         if Course(instance, copy).earliest is not None:
             fresh.append(copy)
     return fresh

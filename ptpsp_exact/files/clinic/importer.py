@@ -141,6 +141,7 @@ def _for_bookings(options: TableOptions) -> TableOptions:
 def _dates_of(prescriptions: Sequence[Prescription], table: Table) -> list[_Dated]:
     columns = ("earliest_start", "latest_start", "target_start")
     dated = [(d, table, p.row, c) for p in prescriptions for d, c in zip(p.dates, columns, strict=True) if d]
+    dated += [(p.admitted, table, p.row, "admitted") for p in prescriptions if p.admitted]
     return dated + [(end(p.away), table, p.row, "away") for p in prescriptions if p.away for end in (min, max)]
 
 

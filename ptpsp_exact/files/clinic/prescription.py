@@ -41,6 +41,7 @@ class Prescription(NamedTuple):
     particle: str | None = None
     start_weekdays: tuple[int, ...] | None = None
     staff: Collection[str] = ()
+    admitted: date | None = None
     follows: str | None = None
     free_from: date = date.min  # by when the course before it is over for certain
     bookings: Sequence[Booking] = ()
@@ -170,6 +171,7 @@ class Prescription(NamedTuple):
             entries=(replace(treatments[0], window=(first, last)), *entries_of(treatments[1:])),
             excused=tuple(sorted({day for day in lost if day >= after and self.left} | absences)),
             target=day_of(self.target) if self.target and not self.given_before else None,
+            admitted=day_of(self.admitted) if self.admitted else None,
         )
         if "min_per_week" not in self.given and therapy.min_gap > 1:
             therapy = self._eased(therapy, calendar)

@@ -79,11 +79,12 @@ LAYOUT = Layout(
         "particle": "particle_type ion ion_type ion_species",
         "start_weekdays": "start_weekday first_weekdays",
         "staff": "",
+        "admitted": "",
         **statuses.COLUMNS,
         **{name: " ".join(column.aliases) for name, column in _NUMBERS.items()},
     },
     required=(("id",), ("fractions",), ("earliest_start",)),
-    dated=(*_DATES, "away", "cancelled"),
+    dated=(*_DATES, "admitted", "away", "cancelled"),
     most_rows=limits.THERAPIES,
     what="therapies",
 )
@@ -92,6 +93,7 @@ LAYOUT = Layout(
 def prescriptions_in(table: Table, site: Facility) -> list[Prescription]:
     """With those that are cancelled, as far as they can be read. Refuses the table if any other cell is bad."""
     _note_columns(table, site)
+    _drop_undated_admissions(table)
     marks = take_marks(table)
     for header, numbers in table.rows_that_speak_of_not_coming():
         remedy = "delete what is cancelled, or mark it in a column named cancelled"
@@ -149,6 +151,7 @@ def _prescription(table: Table, number: int, site: Facility) -> Prescription | N
         particle=table.optional(number, "particle", _particle),
         start_weekdays=table.optional(number, "start_weekdays", lists.weekdays_in),
         staff=(table.optional(number, "staff", site.staff_in) if site.has_staff else None) or (),
+        admitted=table.optional(number, "admitted", table.dates),
     )
     return prescription if patient else None
 
@@ -197,6 +200,15 @@ def _note_columns(table: Table, site: Facility) -> None:
     measured = [name for name in _NUMBERS if units.measure_of(table.units.get(name))]
     if taken := [f"{table.headers[name]!r} in {table.units[name]}" for name in measured]:
         table.notices.append(f"units are taken from the header: {', '.join(taken)}")
+
+
+def _drop_undated_admissions(table: Table) -> None:
+    """A column `admitted` may just as well say who is an inpatient."""
+    filled = [row["admitted"] for row in table.cells.values() if "admitted" in row]
+    if filled and not any(map(cells.could_be_date, filled)):
+        table.notices.append(f"ignoring the column {table.headers['admitted']!r}: it holds no dates")
+        for row in table.cells.values():
+            row.pop("admitted", None)
 
 
 def _numbers(table: Table, number: int) -> dict[str, int]:

@@ -17,7 +17,7 @@ _LATER_KEYS = {"steady_minutes": 2, "move_minutes": 3, "time_zone": 3, "week_sta
 _LATER_OF_RESOURCES = {"capacity": 4, "switch_minutes": 4}
 _LATER_RULES = dict.fromkeys(("booked", "excused", "weekly_break", "weight", "target"), 2)
 _LATER_RULES |= dict.fromkeys(("unbroken", "hours", "follows", "promised", "given_before", "fixed"), 3)
-_LATER_RULES |= dict.fromkeys(("particle", "start_weekdays"), 4)
+_LATER_RULES |= dict.fromkeys(("particle", "start_weekdays", "admitted"), 4)
 
 
 def read(path: FilePath) -> Instance:

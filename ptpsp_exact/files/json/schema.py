@@ -109,6 +109,7 @@ class TherapyEntry(_Closed):
     fixed: tuple[tuple[Whole, Whole, Whole], ...] = ()
     particle: Text | None = None
     start_weekdays: tuple[Whole, ...] | None = None
+    admitted: Whole | None = None
     treatments: tuple[TreatmentEntry, ...]
 
 

@@ -298,6 +298,14 @@ class Dates:
         raise InputError(f"{shown(cell)} is not a date such as 2027-01-04")
 
 
+def could_be_date(cell: Cell) -> bool:
+    """In either order of day and month."""
+    for order in ("dmy", "mdy"):
+        with suppress(InputError):
+            return bool(Dates((), order)(cell))
+    return False
+
+
 def is_never(cell: Cell) -> bool:
     """Whether it is a database's first or last date, which stands for none."""
     return re.search(r"(?<!\d)(0000|0001|1753|1899|1900|1970|2999|4712|9999)(?!\d)", _date_text(cell)) is not None

@@ -1,0 +1,1 @@
+"""Booking one course at a time, so that nobody else moves."""
