@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from ptpsp_exact.booking.occupancy import Occupancy, Wish
-from ptpsp_exact.booking.policies import Policy
-from ptpsp_exact.booking.search import CourseSearch, Path, Price
+from ptpsp_exact.booking.policies import Charges, Policy
+from ptpsp_exact.booking.search import CourseSearch, Path
 from ptpsp_exact.core.course import Course, Place, conflict, course_of
 from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.core.instance import Instance, Therapy, clock
@@ -48,7 +48,11 @@ class Offer:
 
 
 class Desk:
-    def __init__(self, instance: Instance, appointments: Iterable[Appointment], policy: Policy) -> None:
+    def __init__(
+        self, instance: Instance, appointments: Iterable[Appointment], policy: Policy, first_day: int = 0
+    ) -> None:
+        """It makes no offer before the `first_day`."""
+        self._first_day = first_day
         self.instance = instance
         self.courses: dict[str, list[Appointment]] = defaultdict(list)  # by therapy, in order
         self.occupancy = Occupancy(instance, (), policy.shortest_useful)
@@ -57,17 +61,20 @@ class Desk:
         self.book(sorted(appointments))
 
     def book(self, appointments: Sequence[Appointment]) -> None:
-        self.occupancy.add(appointments)
+        self.occupancy.add(each for each in appointments if each.day >= self._first_day)
         for appointment in appointments:
             self.courses[appointment.therapy].append(appointment)
 
     def is_complete(self, therapy: Therapy) -> bool:
         return len(self.courses[therapy.id]) == len(therapy.treatments)
 
-    def offers(self, therapy: Therapy, first_day: int, price: Price | None, count: int) -> list[Offer]:
+    def offers(self, therapy: Therapy, first_day: int, charges: Charges, count: int) -> list[Offer]:
         """The best that differ in their first day, room or half of the day. Raises InfeasibleError if there is none."""
         search = self._search_for(therapy, first_day)
-        latest_start = math.inf if price is None else self._first_fit(therapy, search).day + self._hold
+        price = charges.price
+        latest_start = math.inf
+        if charges.for_urgent and (soonest := next(search.cheapest(Wish(), charges.for_urgent), None)):
+            latest_start = soonest.appointments[0].day + self._hold
         wishes = [Wish(), *self._steady_wishes(), *(_HALVES if count > 1 else ())]
         paths = dict.fromkeys(
             path for wish in wishes for path in islice(search.cheapest(wish, price, latest_start), count)
@@ -91,11 +98,6 @@ class Desk:
         if not distinct:
             raise self._refusal(therapy, search)
         return list(distinct.values())
-
-    def _first_fit(self, therapy: Therapy, search: CourseSearch) -> Appointment:
-        if (path := next(search.cheapest(Wish(), None), None)) is None:
-            raise self._refusal(therapy, search)
-        return path.appointments[0]
 
     def _search_for(self, therapy: Therapy, first_day: int) -> CourseSearch:
         instance = self.instance

@@ -21,7 +21,7 @@ from ptpsp_exact.core.text import first_few
 _USEFUL_SHARE = 0.25  # a gap is useful if at least this share of the past uses would fit into it
 _DAYS_FILLED = 6
 _MOST_A_DAY = 2000  # treatments
-_MISSES = 2  # in a row, after which a day counts as full
+_MISSES = 4  # in a row, after which a day counts as full
 
 
 class PastCourse(NamedTuple):

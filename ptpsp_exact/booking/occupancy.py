@@ -49,7 +49,7 @@ class Occupancy:
     ) -> None:
         """By resource, `shortest_useful` has the minutes below which a gap is wasted. By default none is."""
         self.instance = instance
-        self._resources = {resource.id: resource for resource in instance.resources}
+        self.resources = {resource.id: resource for resource in instance.resources}
         self._shortest_useful = defaultdict(int, shortest_useful or {})
         self._hours: dict[tuple[str, int], Hours] = {}
         self._slots: dict[tuple[Treatment, Wish], _ByDay] = defaultdict(dict)
@@ -71,7 +71,7 @@ class Occupancy:
                 known.pop(day, None)
 
     def hours(self, resource: str, day: int) -> Hours:
-        return self._hours.get((resource, day)) or self._resources[resource].on(day)
+        return self._hours.get((resource, day)) or self.resources[resource].on(day)
 
     def free_minutes(self, resource: str, day: int, shortest: int = 0) -> int:
         """The regular minutes that are left in gaps of at least the `shortest` length, over all units of a pool."""
@@ -84,7 +84,7 @@ class Occupancy:
 
     def fillable_minutes(self, resource: str, day: int, fill_rate: float) -> float:
         """Those of the free minutes that later bookings can use, if they fill such a share of an empty day."""
-        empty = self._resources[resource].on(day)
+        empty = self.resources[resource].on(day)
         lost = (1 - fill_rate) * empty.capacity * empty.available(*self._regular_time(empty, day))
         useful = self.free_minutes(resource, day, self._shortest_useful[resource])
         return useful and max(0, min(useful, self.free_minutes(resource, day) - lost))

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
+from itertools import compress
+from operator import not_
 
 from ptpsp_exact.booking.desk import Desk, Offer
-from ptpsp_exact.booking.occupancy import Occupancy
 from ptpsp_exact.booking.policies import USUAL_HOLD, USUAL_RESERVE, policy_of
 from ptpsp_exact.core.arguments import day_of, with_checked_arguments
 from ptpsp_exact.core.conversion import converted
@@ -43,7 +44,8 @@ def offer(
         count: The most offers. They differ in their first day, their room or the half of the day.
         history: An instance whose therapies are past arrivals at the same centre, with `admitted`.
         policy: One of first-fit, reserve and priced. By default priced if there is a history, and else first-fit.
-        hold: The most calendar days by which a policy may put a start back from that of first fit.
+        hold: The most calendar days by which prices may put a start back, from the first that leaves room for more
+            urgent patients.
         reserve: The share of each day that the policy reserve keeps for therapies with a weight above 1.
         seed: For the sample of the history.
         notify: Hears that the policy is first fit, and of other therapies that the plan lacks.
@@ -69,14 +71,15 @@ def offer(
     if others := [name for name in waiting if name != therapy]:
         notify(f"the schedule also lacks {first_few(others)}; no room is kept for that")
 
-    desk = Desk(instance, rows, chosen)
+    # The prices are those of the morning, as in a replay. So they do not see who was admitted earlier today.
     of_today = {each.id for each in instance.therapies if each.admitted == today}
-    earlier = [row for row in rows if row.therapy not in of_today or is_booked(instance, row)]
-    morning = desk.occupancy if len(earlier) == len(rows) else Occupancy(instance, earlier, chosen.shortest_useful)
-    price = chosen.tariff(morning, desk.occupancy, today)(new)
+    is_earlier = [row.therapy not in of_today or is_booked(instance, row) for row in rows]
+    desk = Desk(instance, compress(rows, is_earlier), chosen, today)
+    charges = chosen.charges(desk.occupancy, today)(new)
+    desk.book(sorted(compress(rows, map(not_, is_earlier))))
     own_bookings = [row for row in rows[len(schedule.treatments) :] if row.therapy == therapy]
     offers = []
-    for each in desk.offers(new, today, price, count):
+    for each in desk.offers(new, today, charges, count):
         taken = replace(schedule, treatments=(*rows, *each.treatments))
         if faults := [fault for fault in validate(instance, taken).violations if not _is_missing(fault, others)]:
             raise AssertionError(f"an offer makes the schedule invalid: {faults[:3]}")

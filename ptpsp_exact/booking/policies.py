@@ -1,12 +1,16 @@
 """What a policy charges for a slot, beyond what it costs in the objective."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
+from typing import NamedTuple
 
 from ptpsp_exact.booking.history import History
 from ptpsp_exact.booking.occupancy import Occupancy, Slot
-from ptpsp_exact.booking.prices import day_prices
+from ptpsp_exact.booking.prices import ByDay, DayPrices
 from ptpsp_exact.booking.search import Price
+from ptpsp_exact.core.caching import kept_by_identity
 from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.errors import InputError, check_choice
 from ptpsp_exact.core.instance import Instance, Therapy, Treatment
@@ -19,12 +23,17 @@ USUAL_RESERVE = 0.1
 _WASTE_SHARE = 0.5  # of its price, for a minute that is left in a gap which is too short
 _IN_THE_RESERVE = 1000  # times the weights together, for a treatment that reaches into it
 
-Tariff = Callable[[Therapy], Price | None]  # what holds on one day
+
+class Charges(NamedTuple):
+    """What a policy asks of one therapy. Its start lies at most the hold after the cheapest one under `for_urgent`."""
+
+    price: Price | None = None
+    for_urgent: Price | None = None
 
 
 @dataclass(frozen=True)
 class Policy:
-    """It may put a start back by at most `hold` days from that of first fit. The other fields are as for `offer`."""
+    """Its fields are as for `offer`."""
 
     name: str
     history: History | None = None
@@ -36,39 +45,52 @@ class Policy:
     def shortest_useful(self) -> dict[str, int]:
         return self.history.shortest_useful if self.history and self.name == "priced" else {}
 
-    def tariff(self, morning: Occupancy, occupancy: Occupancy, today: int) -> Tariff:
-        """Prices are set once a day, on the plan of that `morning`. A reserve looks at the `occupancy` as it is."""
-        if self.name == "reserve":
-            return lambda therapy: self._of_reserve(occupancy) if therapy.weight == 1 else None
+    def charges(self, occupancy: Occupancy, today: int) -> Callable[[Therapy], Charges]:
+        """Prices are set once a day, on the occupancy as it is now. A reserve follows it as it fills."""
+        if self.name == "reserve" and self.reserve:
+            reserved = _within(occupancy.instance, partial(self._beyond_reserve, occupancy))
+            return lambda therapy: Charges(reserved if therapy.weight == 1 else None)
         if self.name == "priced" and self.history:
-            price = _of_minutes(day_prices(self.history, morning, today, self.seed))
-            return lambda _: price
-        return lambda _: None
+            prices = DayPrices(self.history, occupancy, today, self.seed)
+            return partial(_priced, occupancy.instance, prices.of_minutes, cache(prices.left_for))
+        return lambda _: Charges()
 
-    def _of_reserve(self, occupancy: Occupancy) -> Price:
-        instance = occupancy.instance
-        guarded = {resource.id: resource for resource in instance.resources if resource.kind != "other"}
-        penalty = _IN_THE_RESERVE * (instance.weights.total(60, 1, 1) or 1)
-
-        def price(way: Treatment, day: int, _: Slot) -> float:
-            for use in way.uses:
-                if resource := guarded.get(use.resource):
-                    left = occupancy.free_minutes(use.resource, day) - use.minutes
-                    if left < self.reserve * resource.on(day).regular_minutes and self.reserve:
-                        return penalty
-            return 0.0
-
-        return price
+    def _beyond_reserve(self, occupancy: Occupancy, resource: str, day: int) -> float:
+        """Only the beam and the rooms keep one."""
+        empty = occupancy.resources[resource].on(day)
+        if empty.kind == "other":
+            return math.inf
+        return occupancy.free_minutes(resource, day) - self.reserve * empty.regular_minutes
 
 
-def _of_minutes(prices: dict[tuple[str, int], float]) -> Price:
+def _priced(instance: Instance, prices: ByDay, left_for: Callable[[int], ByDay], therapy: Therapy) -> Charges:
     def price(way: Treatment, day: int, slot: Slot) -> float:
         total = 0.0
         for use, regular, wasted in zip(way.uses, slot.regular, slot.wasted, strict=True):
             total += prices.get((use.resource, day), 0.0) * (regular + _WASTE_SHARE * wasted)
         return total
 
+    left = left_for(therapy.weight)
+    return Charges(price, _within(instance, lambda resource, day: left.get((resource, day), math.inf)))
+
+
+def _within(instance: Instance, minutes_left: Callable[[str, int], float]) -> Price:
+    """A price that is prohibitive for a treatment which needs more than is left of a resource on its day."""
+    penalty = _IN_THE_RESERVE * (instance.weights.total(60, 1, 1) or 1)
+
+    def price(way: Treatment, day: int, _: Slot) -> float:
+        for use in way.uses:
+            if use.minutes > minutes_left(use.resource, day):
+                return penalty
+        return 0.0
+
     return price
+
+
+@kept_by_identity
+def _readings_of(past: Instance) -> Callable[[Instance], History]:
+    """A desk makes many offers with one history."""
+    return kept_by_identity(partial(History, past))
 
 
 def policy_of(
@@ -87,5 +109,5 @@ def policy_of(
         raise InputError(f"hold: must be 0 or more days, not {hold}")
     if not 0 <= (reserve := converted("reserve", reserve, float)) < 1:
         raise InputError(f"reserve: is a share from 0 to below 1, such as 0.1; got {reserve}")
-    past = History(history, instance) if history and name == "priced" else None
+    past = _readings_of(history)(instance) if history and name == "priced" else None
     return Policy(name, past, hold, reserve, converted("seed", seed, int))

@@ -22,49 +22,78 @@ from ptpsp_exact.core.instance import Instance
 
 Floats = NDArray[np.float64]
 
-_DAYS_AHEAD = 18  # working days of arrivals that are provided for
-_SAMPLE = 600  # courses, each of which stands for a share of an arrival
+_DAYS_AHEAD = 20  # working days of arrivals that are provided for
+_URGENT_DAYS_AHEAD = 25  # the same for all but the least urgent. With fewer, a long queue leaves them no room
+_SAMPLE_A_DAY = 30  # courses, each of which stands for a share of an arrival
 _STARTS = 70  # working days on which a sampled course may begin
 _SOFTNESS = 1.0  # of the soft minimum, in days of waiting
 _ITERATIONS = 80
 
+ByDay = dict[tuple[str, int], float]  # by resource and day
 
-def day_prices(history: History, occupancy: Occupancy, today: int, seed: int) -> dict[tuple[str, int], float]:
-    """By resource and day, the price of a regular minute. Those that are free are left out."""
-    from scipy.optimize import minimize
 
-    instance = occupancy.instance
-    day_of_waiting = instance.weights.finish_day + instance.weights.late_day
-    if not day_of_waiting:
-        day_of_waiting = instance.weights.extended_hour / 60 or 1.0
-    sample = random.Random(f"{seed}-{today}").choices(history.courses, k=_SAMPLE)
-    days = _days_from(instance, today, _DAYS_AHEAD + _STARTS + max(each.ready + each.length for each in sample))
-    free = np.array(
-        [
-            [sum(occupancy.fillable_minutes(name, day, history.fill_rate) for name in group) for day in days]
-            for group in history.groups
-        ]
-    )
-    demand = _Demand(sample, history.rate * _DAYS_AHEAD / len(sample), np.array(days), instance, day_of_waiting)
-    unit = day_of_waiting / demand.usual_minutes  # at this price, an ordinary course costs a day of waiting
+class DayPrices:
+    """`of_minutes` has the price of each regular minute that is not free."""
 
-    def lost_value(prices: Floats) -> tuple[float, Floats]:
-        """The relaxation's value and its gradient, both negated, for prices in those units."""
-        value, load = demand.under(unit * prices.reshape(free.shape))
-        return (unit * float(prices @ free.ravel()) - value) / day_of_waiting, (
-            free - load
-        ).ravel() / demand.usual_minutes
+    def __init__(self, history: History, occupancy: Occupancy, today: int, seed: int) -> None:
+        instance = occupancy.instance
+        weights = instance.weights
+        day_of_waiting = weights.finish_day + weights.late_day or weights.extended_hour / 60 or 1.0
+        sample = _sample_of(history, random.Random(f"{seed}-{today}"))
+        reach = max(admitted + course.ready + _STARTS + course.length for admitted, course in sample)
+        self._days = days = _days_from(instance, today, reach)
+        self._groups = groups = history.groups
 
-    limits = [(0, _dearest(occupancy, group, day) / unit) for group in history.groups for day in days]
-    options = {"maxiter": _ITERATIONS, "maxfun": _ITERATIONS}
-    found = minimize(lost_value, np.zeros(free.size), jac=True, method="L-BFGS-B", bounds=limits, options=options)  # type: ignore[call-overload]
-    return {
-        (resource, day): unit * price
-        for group, prices in zip(history.groups, found.x.reshape(free.shape).tolist(), strict=True)
-        for day, price in zip(days, prices, strict=True)
-        for resource in group
-        if price
-    }
+        def fillable(group: Sequence[str], day: int) -> float:
+            return sum(occupancy.fillable_minutes(name, day, history.fill_rate) for name in group)
+
+        self._free = np.array([[fillable(group, day) for day in days] for group in groups])
+        self._demand = _Demand(sample, history.rate / _SAMPLE_A_DAY, np.array(days), instance, day_of_waiting)
+        dearest = np.array([[_dearest(occupancy, group, day) for day in days] for group in groups])
+        self._prices = self._best_prices(dearest, day_of_waiting)
+        self.of_minutes = {key: price for key, price in self._by_day(self._prices).items() if price}
+
+    def _best_prices(self, dearest: Floats, day_of_waiting: float) -> Floats:
+        from scipy.optimize import Bounds, minimize
+
+        free = self._free
+        minutes = self._demand.usual_minutes
+        unit = day_of_waiting / minutes  # at this price, an ordinary course costs a day of waiting
+
+        def lost_value(prices: Floats) -> tuple[float, Floats]:
+            """The relaxation's value and its gradient, both negated, for prices in those units."""
+            value, load = self._demand.under(unit * prices.reshape(free.shape))
+            return (unit * float(prices @ free.ravel()) - value) / day_of_waiting, (free - load).ravel() / minutes
+
+        limits = Bounds(0, dearest.ravel() / unit)
+        options = {"maxiter": _ITERATIONS, "maxfun": _ITERATIONS}
+        found = minimize(lost_value, np.zeros(free.size), jac=True, method="L-BFGS-B", bounds=limits, options=options)  # type: ignore[call-overload]
+        return np.asarray(unit * found.x.reshape(free.shape))
+
+    def left_for(self, weight: int) -> ByDay:
+        """The minutes of each resource's group that the expected patients with a higher weight leave free."""
+        _, load = self._demand.under(self._prices, above=weight)
+        return self._by_day(self._free - load)
+
+    def _by_day(self, table: Floats) -> ByDay:
+        rows = zip(self._groups, table.tolist(), strict=True)
+        return {
+            (name, day): value
+            for group, row in rows
+            for name in group
+            for day, value in zip(self._days, row, strict=True)
+        }
+
+
+def _sample_of(history: History, draw: random.Random) -> list[tuple[int, PastCourse]]:
+    """Each with the working day from today on which it is admitted."""
+    least = min(course.weight for course in history.courses)
+    return [
+        (admitted, course)
+        for admitted in range(_URGENT_DAYS_AHEAD)
+        for course in draw.choices(history.courses, k=_SAMPLE_A_DAY)
+        if admitted < _DAYS_AHEAD or course.weight > least
+    ]
 
 
 def _days_from(instance: Instance, today: int, wanted: int) -> list[int]:
@@ -87,22 +116,28 @@ def _dearest(occupancy: Occupancy, group: Sequence[str], day: int) -> float:
 
 
 class _Demand:
-    """The sampled courses, admitted evenly over the days ahead. Each table has a row for each option of each course."""
+    """Of the sampled courses. Each table has a row for each option of each course."""
 
     def __init__(
-        self, sample: Sequence[PastCourse], share: float, days: NDArray[np.int_], instance: Instance, waiting: float
+        self,
+        arrivals: Sequence[tuple[int, PastCourse]],
+        share: float,
+        days: NDArray[np.int_],
+        instance: Instance,
+        waiting: float,
     ) -> None:
+        sample = [course for _, course in arrivals]
         self._share = share
         self._softness = _SOFTNESS * waiting
         counts = [len(course.options) for course in sample]
         self._first_rows = np.cumsum([0, *counts[:-1]])
         self._course_of = np.repeat(np.arange(len(sample)), counts)
         self._minutes = np.array([option for course in sample for option in course.options])
+        self._weights = np.array([course.weight for course in sample])[self._course_of]
         self.usual_minutes = max(1.0, float(np.mean([max(each.options[0]) * each.length for each in sample])))
         starts = []
         costs = []
-        for number, course in enumerate(sample):
-            admitted = number * _DAYS_AHEAD // len(sample)
+        for admitted, course in arrivals:
             own = admitted + course.ready + np.arange(_STARTS)
             cost = instance.weights.finish_day * (days[own] - days[own[0]])
             if course.target is not None:
@@ -118,8 +153,8 @@ class _Demand:
         self._starts = np.array(starts)[self._course_of, :allowed] + self._width * np.arange(len(lengths))[:, None]
         self._ends = self._starts + lengths
 
-    def under(self, prices: Floats) -> tuple[float, Floats]:
-        """What the expected courses pay in all, and the minutes that they take, by group and day."""
+    def under(self, prices: Floats, above: int = 0) -> tuple[float, Floats]:
+        """What the expected courses pay, and by group and day the minutes of those with a weight `above` this."""
         paid_before = (self._minutes @ np.pad(prices.cumsum(axis=1), ((0, 0), (1, 0)))).ravel()
         costs = self._own_costs + paid_before[self._ends] - paid_before[self._starts]
         least = np.minimum.reduceat(costs.min(axis=1), self._first_rows)
@@ -129,5 +164,6 @@ class _Demand:
         changes = np.zeros(len(paid_before))
         changes[self._starts] = chances
         changes[self._ends] -= chances
-        load = (self._minutes.T @ changes.reshape(-1, self._width)).cumsum(axis=1)[:, :-1]
+        minutes = self._minutes * (self._weights > above)[:, None]
+        load = (minutes.T @ changes.reshape(-1, self._width)).cumsum(axis=1)[:, :-1]
         return self._share * float((least - self._softness * np.log(totals)).sum()), self._share * load

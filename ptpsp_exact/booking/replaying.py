@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from ptpsp_exact.booking.desk import Desk, Offer
-from ptpsp_exact.booking.policies import USUAL_HOLD, USUAL_RESERVE, Policy, policy_of
+from ptpsp_exact.booking.policies import USUAL_HOLD, USUAL_RESERVE, Charges, Policy, policy_of
 from ptpsp_exact.core.arguments import with_checked_arguments
 from ptpsp_exact.core.day import bookings_of
 from ptpsp_exact.core.errors import InputError
@@ -94,14 +94,14 @@ def replay(
     priced_on = None
     for done, (therapy, today) in enumerate(_in_turn(desk), start=1):
         if today is None:
-            (taken,) = desk.offers(therapy, 0, None, count=1)
+            (taken,) = desk.offers(therapy, 0, Charges(), count=1)
         elif own:
             taken = _own_choice(own, desk, therapy, today)
         else:
             if priced_on != today:
-                tariff = chosen.tariff(desk.occupancy, desk.occupancy, today)
+                charges_of = chosen.charges(desk.occupancy, today)
                 priced_on = today
-            (taken,) = desk.offers(therapy, today, tariff(therapy), count=1)
+            (taken,) = desk.offers(therapy, today, charges_of(therapy), count=1)
         desk.book(taken.treatments)
         if progress:
             progress(done / len(instance.therapies))

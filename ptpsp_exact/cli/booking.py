@@ -37,7 +37,9 @@ _POLICY = "By default priced if there is a history, and else first-fit."
 History = Annotated[str | None, Option(metavar="FILE", help="Past arrivals at this centre, with `admitted`.")]
 Facility = Annotated[Path | None, Option(help="The facility file, if INSTANCE or the history is a therapy list.")]
 Booked = Annotated[Path | None, Option(help="With a therapy list, its table of bookings, as for `import`.")]
-Hold = Annotated[int, Option(help="The most days by which a policy may put a start back from that of first fit.")]
+Hold = Annotated[
+    int, Option(help="The most days by which prices may put a start back in favour of equally urgent ones.")
+]
 Reserve = Annotated[float, Option(help="The share of each day that the policy reserve keeps for urgent patients.")]
 
 

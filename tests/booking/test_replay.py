@@ -74,14 +74,18 @@ def test_each_booking_of_a_replay_is_the_first_offer_of_its_day(priced):
         assert px.offer(instance, before, new.id, history=busy_room(2, days=40))[0].schedule.treatments == rows
 
 
-def test_no_start_is_put_back_further_than_the_hold(priced):
-    instance = busy_room(1)
-    instance = replace(instance, therapies=instance.therapies[:7])
-    before = px.replay(replace(instance, therapies=instance.therapies[:6])).schedule
-    arguments = instance, before, instance.therapies[-1].id
+def test_the_hold_limits_how_far_a_long_course_is_put_back():
+    """Nobody in this history is more urgent, so the hold counts from the start of first fit."""
+    history = busy_room(2, days=40)
+    history = replace(history, therapies=tuple(replace(each, weight=1) for each in history.therapies))
+    instance = busy_room(1, days=4)
+    *others, new, _ = instance.therapies
+    before = px.replay(replace(instance, therapies=tuple(others))).schedule
+    new = replace(new, entries=(new.entries[0], replace(new.entries[1], count=24)), target=None)
+    arguments = replace(instance, therapies=(*others, new)), before, new.id
     soonest = px.offer(*arguments)[0].first_day
-    held = [px.offer(*arguments, policy="reserve", reserve=0.6, hold=hold)[0].first_day for hold in (0, 30)]
-    assert held[0] == soonest < held[1] <= soonest + 30
+    starts = [px.offer(*arguments, history=history, hold=hold)[0].first_day for hold in (0, 3, 100)]
+    assert starts[0] == soonest and starts[1] <= soonest + 3 < starts[2]
 
 
 def test_the_dates_of_a_history_do_not_matter(priced):

@@ -26,7 +26,7 @@ from ptpsp_exact.studies.bench import tasks_of
 
 # The pages of each group are followed one after the other, in one folder.
 GUIDES = [
-    ("first-plan", "every-week"),
+    ("first-plan", "every-week", "booking"),
     ("api",),
     ("../README",),
 ]
@@ -35,6 +35,8 @@ STUDIES = [("index", "certificates", "instances"), ("estimators",), ("commands",
 SET_UP = ("python3 -m venv", "pip install", "bash .ci/test")  # .ci/run does these, and would call itself from here
 LEAST_EFFORT = {
     "ptpsp_exact.experiments.flows measure": "--seconds 0.2",
+    "ptpsp_exact.experiments.arrivals clinics": "--seconds 0.2",
+    "ptpsp_exact.experiments.arrivals timing": "--seconds 0.2",
     "ptpsp_exact.experiments.operation": "--seconds 0.1",
     "ptpsp_exact.experiments.constraints": "--seconds 0.5 --known-seconds 0.5",
     "ptpsp_exact.experiments.fitted": "--count 1 --fitting 1 --measuring 0.3 --planning 0.05",
@@ -52,7 +54,7 @@ def commands(page):
 
 def run_ptpsp(cli, name, *arguments):
     flags = {flag for option in get_command(app).commands[name].params for flag in option.opts}
-    limit = ["--work", 0.5] if "--work" in flags else ["--time-limit", 0.5] * (name == "report")
+    limit = ["--work", 0.5] if "--work" in flags else ["--time-limit", 0.5] * (name == "report" or "--time-limit" in arguments)
     answer = cli(name, *arguments, *limit)
     assert answer.code == 0, answer.err
     assert name != "bench" or ", 0 failed" in answer.out, answer.out
