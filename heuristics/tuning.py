@@ -72,6 +72,25 @@ class Keeping(Record):
     most_repacked: int = 12  # neighbours
 
 
+class BufferMoves(Record):
+    """How a day is changed when durations vary. The first three are percentages; other moves add or take idle time."""
+
+    swaps: int = 35  # of two treatments
+    shifts: int = 20  # of one treatment to another position
+    handovers: int = 25  # of idle minutes from one position to another
+    reach: int = 4  # positions at which a turn's moves begin
+    moves: int = 24  # in a turn
+
+
+@dataclass(frozen=True)
+class Buffering:
+    """Annealing a day on its expected cost. Temperatures are in minutes of waiting."""
+
+    draws: int = 128  # in a turn
+    hot: float = 1.0
+    cold: float = 0.05
+
+
 @dataclass(frozen=True)
 class Polishing:
     """The heat of a day's annealing, as sequencing/annealing.py measures it."""
@@ -118,3 +137,5 @@ class PlanTuning:
     polishing: Polishing = field(default_factory=Polishing)
     learning: Learning = field(default_factory=Learning)
     steadying: Steadying = field(default_factory=Steadying)
+    buffer_moves: BufferMoves = field(default_factory=BufferMoves)
+    buffering: Buffering = field(default_factory=Buffering)

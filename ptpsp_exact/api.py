@@ -16,10 +16,12 @@ from ptpsp_exact.core.instance import (
     Follows as Follows,
     HoursException as HoursException,
     Instance as Instance,
+    Phase as Phase,
     Resource as Resource,
     Therapy as Therapy,
     Treatment as Treatment,
     Use as Use,
+    Variation as Variation,
     Weights as Weights,
 )
 from ptpsp_exact.core.ledger import Fractions as Fractions, ledger as ledger
@@ -42,10 +44,12 @@ from ptpsp_exact.replanning.replan import Replanning as Replanning, replan as re
 from ptpsp_exact.solvers.open_models import DayAssignment as DayAssignment, day_model as day_model
 from ptpsp_exact.solvers.runtime.run import Progress as Progress
 from ptpsp_exact.solvers.sequencing import Sequencing as Sequencing, sequence as sequence
+from ptpsp_exact.solvers.simulating import Simulation as Simulation, simulate as simulate
 from ptpsp_exact.solvers.solve import bound as bound, solve as solve
 from ptpsp_exact.solvers.solve_day import solve_day as solve_day
 from ptpsp_exact.studies.benchmark import Benchmark as Benchmark, bench as bench
 from ptpsp_exact.studies.fitting import fit as fit
 from ptpsp_exact.studies.gaps import GapStudy as GapStudy, study_gaps as study_gaps
 from ptpsp_exact.studies.sweep import sweep as sweep
+from ptpsp_exact.studies.variation_fit import VariationFit as VariationFit, fit_variation as fit_variation
 from ptpsp_exact.studies.what_if import Scenario as Scenario, what_if as what_if

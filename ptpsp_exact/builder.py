@@ -17,6 +17,7 @@ from ptpsp_exact.core.instance import (
     Therapy,
     Treatment,
     Use,
+    Variation,
     Weights,
 )
 from ptpsp_exact.core.result import Result
@@ -41,7 +42,7 @@ class Model:
     are days. `horizon` is the number of days to plan; by default, enough for every therapy. With `shared_beam`, all
     rooms share one beam, which is unavailable during `beam_breaks`. It needs `switch_minutes` between two
     particles. `spare_days` are further working days that no treatment has to use. `week_start`,
-    `weights`, `steady_minutes`, `move_minutes` and `time_zone` are those of `Instance`.
+    `weights`, `steady_minutes`, `move_minutes`, `time_zone` and `variation` are those of `Instance`.
     """
 
     def __init__(
@@ -63,6 +64,7 @@ class Model:
         switch_minutes: int = 0,
         week_start: int = 0,
         spare_days: Iterable[int] = (),
+        variation: Variation | None = None,
     ) -> None:
         regular = converted("regular", regular, Interval)
         shared_beam = converted("shared_beam", shared_beam, bool)
@@ -83,6 +85,7 @@ class Model:
             move_minutes=move_minutes,
             time_zone=time_zone,
             week_start=week_start,
+            variation=variation,
         )
         self._regular = regular
         self._horizon = converted("horizon", horizon, int | None)

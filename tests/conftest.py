@@ -24,7 +24,7 @@ settings.register_profile("thorough", settings.get_profile("seeded"), max_exampl
 settings.load_profile("seeded")
 
 COMPILE_THE_WALKS = """
-import ptpsp_exact.solvers.day.flow, ptpsp_exact.solvers.day.walks
+import ptpsp_exact.solvers.day.flow, ptpsp_exact.solvers.day.walks, ptpsp_exact.heuristics.buffering.days
 from ptpsp_exact.kernels.compiled import load_imported_kernels
 load_imported_kernels()
 """

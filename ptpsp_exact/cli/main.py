@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from ptpsp_exact import __version__
-from ptpsp_exact.cli import benchmarking, booking, checking, exchange, planning, replanning, studying, what_if
+from ptpsp_exact.cli import benchmarking, booking, checking, exchange, planning, replanning, studying, varying, what_if
 from ptpsp_exact.cli.options import with_groups
 from ptpsp_exact.cli.output import complain, hold_interrupts, print_json, say
 from ptpsp_exact.core.errors import InfeasibleError, InputError, InvalidScheduleError
@@ -30,6 +30,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "replay": booking.replay,
     "what-if": what_if.what_if,
     "validate": checking.validate,
+    "simulate": varying.simulate,
     "bound": planning.bound,
     "verify": checking.verify,
     "day": planning.day,
@@ -37,6 +38,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "gap": studying.gap,
     "sweep": studying.sweep,
     "fit": studying.fit,
+    "fit-variation": varying.fit_variation,
     "instances": exchange.instances,
     "generate": exchange.generate,
     "import": exchange.import_,

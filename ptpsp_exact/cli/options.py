@@ -72,8 +72,10 @@ def _search(
     gap: Annotated[float, Option(help="Stop once the plan is proven this close to the optimum: 0.05 means 5 %.")] = 0.0,
     iterations: Annotated[int | None, Option(help="End the iterated greedy after this many.")] = None,
     mip_solver: Annotated[str, Option(help="For mip-cp: highs, cbc, glpk or another that Pyomo knows.")] = "highs",
+    robust: Annotated[bool, Option("--robust", help="Lower the expected cost when durations vary.")] = False,
 ) -> dict[str, Any]:
-    return {"method": method, "seed": seed, "gap": gap, "iterations": iterations, "mip_solver": mip_solver}
+    search = {"method": method, "seed": seed, "gap": gap, "iterations": iterations, "mip_solver": mip_solver}
+    return search | ({"robust": True} if robust else {})
 
 
 def _tables(

@@ -26,6 +26,7 @@ from ptpsp_exact.core.errors import InfeasibleError
 from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.ledger import ledger, ledger_text
 from ptpsp_exact.core.result import STOP_WORDS, DayResult, Interrupted, Result, certified_text, stage_words
+from ptpsp_exact.core.service import fills_a_day
 from ptpsp_exact.files.schedules import is_table
 from ptpsp_exact.files.text import check_distinct, check_output
 from ptpsp_exact.instances.catalogue import read_or_load
@@ -103,6 +104,10 @@ def print_result(instance: Instance, result: Result, as_json: bool, more: Mappin
         print_json({**summary_of(result), **told, **ledger_json(entries), **(more or {})})
     else:
         say(f"{headline(instance)}\n{result}\n{ledger_text(entries, knows_today)}")
+        if result.schedule and result.expected_objective is None and fills_a_day(instance, result.schedule):
+            say(
+                "Some days are full. `ptpsp simulate` shows what happens if treatments run long; --robust plans for it."
+            )
 
 
 def bound(

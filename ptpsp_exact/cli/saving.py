@@ -22,7 +22,9 @@ _POINTS_KEPT = 300
 def summary_of(result: Result) -> dict[str, Any]:
     keys = ("status", "objective", "lower_bound", "gap", *COST_PARTS)
     of_run = ("runtime", "stopped_by", "method", "estimator", "seed", "certified_bound", "is_certified")
-    return {key: getattr(result, key) for key in (*keys, *of_run)}
+    is_robust = result.expected_objective is not None
+    expected = ("expected_objective", "expected_objective_error", "expected_lower_bound") * is_robust
+    return {key: getattr(result, key) for key in (*keys, *expected, *of_run)}
 
 
 class Saver:
@@ -37,7 +39,7 @@ class Saver:
         self._can_rewrite = path.is_file() or not path.exists()  # a pipe takes only the final schedule
 
     def update(self, progress: Progress) -> None:
-        improved = progress.objective is not None and progress.objective < self._objective
+        improved = progress.objective is not None and progress.objective != self._objective
         if improved and self._can_rewrite and progress.seconds - self._seconds >= _INTERVAL:
             self._seconds = progress.seconds
             result = progress.result()

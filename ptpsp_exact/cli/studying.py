@@ -45,6 +45,7 @@ def gap(
     summary_table: Annotated[Path | None, Option(help="Write the summary of the errors, as CSV or XLSX.")] = None,
     decision_table: Annotated[Path | None, Option(help="Write the figures of --decision, as CSV or XLSX.")] = None,
     certificates: Annotated[Path | None, Option(help="Write certificates for each day into this folder.")] = None,
+    played: Annotated[bool, Option("--played", help="Also measure against the days when durations vary.")] = False,
     as_json: opt.Json = False,
 ) -> None:
     """Certify a schedule's gap, and measure the estimators against the optima of its days."""
@@ -64,6 +65,7 @@ def gap(
             estimators=own,
             decision=decision,
             certificates=certificates,
+            played=played,
             solved=solved,
             tick=_ticker(show),
             notify=notify,
@@ -87,7 +89,7 @@ def gap(
     if days:
         print_table(*_day_table(instance, study))
     say("\nEstimate less reference, in minutes. A range stands for days whose optimum is not proven.")
-    rows = [(*key, *_summary_cells(summary)) for *key, summary in summaries(study.rows)]
+    rows = [(*key, *_summary_cells(summary)) for *key, summary in summaries(study.rows, study.played)]
     print_table(("subject", "estimator", "reference", *_SUMMARY), rows)
     bound = bound_text(study.lower_bound, study.objective)
     say(f"\nobjective {study.objective:.4f}, lower bound {bound}, gap {gap_percent(data['gap'])}%")
@@ -116,14 +118,14 @@ def _day_table(instance: Instance, study: gaps.GapStudy) -> tuple[list[str], lis
     rows = study.rows
     names = list(dict.fromkeys(name for row in rows for name in row.estimates))
     header = ["day", "date", "question", "resource", "role", "treatments", "used", "best", "bound", *names]
-    header += study.certification(rows[0]) if rows else ()
+    header += study.further_cells(rows[0]) if rows else ()
     return header, [
         [
             row.day,
             instance.date_of(row.day),
             *row[1:-1],
             *(round(row.estimates[n], 2) if n in row.estimates else None for n in names),
-            *study.certification(row).values(),
+            *study.further_cells(row).values(),
         ]
         for row in rows
     ]

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from ptpsp_exact.core import limits
 from ptpsp_exact.core.errors import InputError, check_choice, suggestion
 from ptpsp_exact.core.limits import check_limit
-from ptpsp_exact.core.parts import Alternative, Cancellation, Interval, Resource, Therapy, Treatment, Weights
+from ptpsp_exact.core.parts import Alternative, Cancellation, Interval, Resource, Therapy, Treatment, Variation, Weights
 from ptpsp_exact.core.text import first_few
 
 
@@ -19,6 +19,14 @@ def check_weights(weights: Weights, **tolerances: int) -> None:
         _require(0 <= minutes <= limits.MINUTES, name, f"must lie in 0 to {limits.MINUTES:,}")
     for name, weight in vars(weights).items():
         _require(0 <= (weight or 0) < math.inf, f"weights.{name}", f"must be finite and not negative, not {weight}")
+
+
+def check_variation(variation: Variation | None) -> None:
+    for name, phase in vars(variation).items() if variation else ():
+        share = f"is a share of the mean from 0 to {limits.SPREAD}, such as 0.25; got {phase.spread}"
+        _require(0 <= phase.spread <= limits.SPREAD, f"variation.{name}.spread", share)
+        factor = f"is a factor on the planned minutes above 0 and up to {limits.MEAN_FACTOR}, such as 1.05"
+        _require(0 < phase.mean <= limits.MEAN_FACTOR, f"variation.{name}.mean", f"{factor}; got {phase.mean}")
 
 
 def check_weeks(

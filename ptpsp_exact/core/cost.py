@@ -12,7 +12,7 @@ from ptpsp_exact.core.instance import Weights
 
 _COARSE = 10**4  # up to this many steps in the dearest unit, rounding to a step loses next to nothing
 _MOST_COMBINATIONS = 5000
-_DEAREST = 10**6  # that drift or a jump is to a search
+_DEAREST = 10**6  # that drift, a jump or waiting is to a search
 
 
 class Amounts(NamedTuple):
@@ -60,6 +60,7 @@ class Tariff:
         self.stretch = float(stretch / self.scale)
         self.drift = float(min(Fraction(_DEAREST), drift / self.scale))
         self.jump = float(min(Fraction(_DEAREST), jump / self.scale))
+        self.wait = float(min(Fraction(_DEAREST), Fraction(str(weights.wait_hour)) / 60 / self.scale))
         common = math.lcm(*(price.denominator for price in self.prices))
         self.step = Fraction(math.gcd(*(int(price * common) for price in self.prices)), common) or Fraction(1)
 

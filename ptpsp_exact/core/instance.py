@@ -19,10 +19,12 @@ from ptpsp_exact.core.parts import (
     HoursException as HoursException,
     Interval as Interval,
     Kind as Kind,
+    Phase as Phase,
     Resource as Resource,
     Therapy as Therapy,
     Treatment as Treatment,
     Use as Use,
+    Variation as Variation,
     Weights as Weights,
     clock as clock,
     merged as merged,
@@ -39,7 +41,7 @@ class Instance:
     within `steady_minutes`, and a promise is kept by a start within `move_minutes`. `time_zone` names the zone of the
     clinic's clocks, such as Europe/Vienna. `cancelled` lists the courses that will not be given in full. Weeks begin
     on the weekday `week_start`, from 0 for Monday. `spare_days` are working days that no treatment has to use.
-    Raises InputError if the data are not well formed.
+    `variation` says how durations vary, and no rule reads it. Raises InputError if the data are not well formed.
     """
 
     name: str
@@ -56,12 +58,14 @@ class Instance:
     cancelled: tuple[Cancellation, ...] = ()
     week_start: int = 0
     spare_days: tuple[int, ...] = ()
+    variation: Variation | None = None
 
     def __post_init__(self) -> None:
         for name, declared in get_type_hints(Instance).items():
             object.__setattr__(self, name, converted(name, getattr(self, name), declared))
         object.__setattr__(self, "working_days", tuple(sorted(self.working_days)))
         checks.check_weights(self.weights, steady_minutes=self.steady_minutes, move_minutes=self.move_minutes)
+        checks.check_variation(self.variation)
         checks.zone_named(self.time_zone)
         checks.check_calendar(self.start_date, self.opening, self.working_days, self.opening_exceptions)
         checks.check_weeks(self.week_start, self.spare_days, self.working_set, self.day_name)

@@ -362,7 +362,8 @@ class Weights:
     `drift_hour` is for each hour by which a patient's starts within a week spread beyond the instance's
     `steady_minutes`, and `jump_hour` for each hour by which they jump further than that from one week to the next.
     `move` is for each promise that is not kept. `room_change` is for each change of room; None forbids them.
-    `stretch_day` is for each day by which a course ends later than it could, given its first day.
+    `stretch_day` is for each day by which a course ends later than it could, given its first day. `wait_hour` is
+    for each hour that patients wait when durations vary. It counts only in the expected objective.
     """
 
     extended_hour: float = 1.0
@@ -373,6 +374,7 @@ class Weights:
     move: float = 0.0
     jump_hour: float = 0.0
     stretch_day: float = 0.0
+    wait_hour: float = 0.1
 
     def total(
         self,
@@ -390,6 +392,29 @@ class Weights:
         total = total + self.late_day * late_days + self.drift_hour * drift_minutes / 60
         total = total + (self.room_change or 0) * room_changes + self.move * promises_broken
         return total + self.jump_hour * jump_minutes / 60 + self.stretch_day * stretch_days
+
+
+@dataclass(frozen=True)
+class Phase:
+    """How a part of a treatment varies. Its planned minutes are multiplied by a lognormal factor with this `mean`.
+
+    The factor's standard deviation is `spread` times its mean.
+    """
+
+    spread: float = 0.0
+    mean: float = 1.0
+
+
+@dataclass(frozen=True)
+class Variation:
+    """A Phase for the time on the `beam`, and for the `preparation` and the `exit` in the room before and after it.
+
+    For a treatment that holds no beam, `beam` is all of its time in the room.
+    """
+
+    preparation: Phase = Phase()
+    beam: Phase = Phase()
+    exit: Phase = Phase()
 
 
 def clock(minutes: int) -> str:

@@ -53,6 +53,9 @@ _STAGE_WORDS = {
     "packing": "placing courses",
     "keeping": "keeping promises",
     "steadying": "steadying starts",
+    "shorter days": "making a first plan",
+    "buffering": "placing buffers",
+    "loads": "choosing the loads",
     "single moves": "moving single visits",
 }
 
@@ -85,6 +88,10 @@ class Result:
     tell how the run went, and `explanation` why there is no schedule. `weights` are the instance's; the summary
     leaves out drift and jumps where they have no price. `stopped_by` says what ended the run: a "proof", the "gap",
     the limit on "work", "iterations" or "time", an "interrupt", or that the method was "done".
+
+    A robust run has the `expected_objective` and its standard `expected_objective_error`, from draws that its search
+    did not use. No schedule is expected to cost less than `expected_lower_bound`, which is None if a phase's mean is
+    below 1. Status, bound and gap still speak of `objective`.
     """
 
     status: Status
@@ -115,6 +122,9 @@ class Result:
     weights: Weights = field(default_factory=Weights, repr=False)
     stopped_by: StoppedBy = "done"
     is_certified: bool = False
+    expected_objective: float | None = None
+    expected_objective_error: float | None = None
+    expected_lower_bound: float | None = None
 
     @property
     def gap(self) -> float | None:
@@ -143,6 +153,11 @@ class Result:
                 ("extended time", f"{counted(self.extended_minutes or 0, 'minute')} of overtime"),
                 ("finish delay", f"{counted(self.finish_delay_days or 0, 'day')} past the earliest finishes, in all"),
             ]
+        if self.expected_objective is not None:
+            expected = f"{self.expected_objective:.4f} ± {self.expected_objective_error:.4f} when durations vary"
+            if self.expected_lower_bound is not None:
+                expected += f"; no plan's is below {bound_text(self.expected_lower_bound)}"
+            rows.append(("expected cost", expected))
         if self.late_days:
             rows.append(("late starts", counted(self.late_days, "day")))
         if self.stretch_days is not None and self.weights.stretch_day:

@@ -5,8 +5,11 @@ from collections.abc import Mapping
 from statistics import fmean
 from typing import NamedTuple
 
+from ptpsp_exact.core.day import Day
 from ptpsp_exact.core.instance import Instance, Therapy
 from ptpsp_exact.core.schedule import Schedule, treatment_of
+
+_FULL = 0.8  # of the regular minutes
 
 
 class Priority(NamedTuple):
@@ -97,3 +100,14 @@ def use_by_week(instance: Instance, schedule: Schedule) -> list[WeeklyUse]:
         )
         for week in range(min(weeks, default=0), max(weeks, default=-1) + 1)
     ]
+
+
+def fills_a_day(instance: Instance, schedule: Schedule) -> bool:
+    """Whether some day leaves the beam or a room so little slack that ordinary delays would add up."""
+    days = (Day.holding(instance, day, rows) for day, rows in schedule.by_day().items())
+    return any(
+        day.loads[hours.id] > _FULL * hours.regular_minutes
+        for day in days
+        for hours in day.resources
+        if hours.kind != "other"
+    )

@@ -25,6 +25,8 @@ PACKING_MOVE = 3e-7
 WEEK_MOVE = 8e-7
 DIARY_MOVE = 2e-6
 HOLE_SEARCH = 2e-7  # in the diary
+PLAYED_TREATMENT = 1e-4  # in a simulation
+BUFFERED_TREATMENT = 1.3e-7  # that is placed and played, in the search for a day's buffers
 
 # Bounds.
 CUT = 4e-5  # that is made for a day

@@ -32,6 +32,7 @@ Flags = NDArray[np.bool_]
 SmallInts = Annotated[NDArray[np.int32], Layout("int32", 1)]
 SmallIntTable = Annotated[NDArray[np.int32], Layout("int32", 2)]
 SmallIntCube = Annotated[NDArray[np.int32], Layout("int32", 3)]
+SmallFloats = Annotated[NDArray[np.float32], Layout("float32", 1)]
 SmallFloatTable = Annotated[NDArray[np.float32], Layout("float32", 2)]
 
 Array = TypeVar("Array", bound=NDArray[Any])

@@ -42,6 +42,11 @@ def kernel(function: Function) -> Function:
     return function if numba.config.DISABLE_JIT else cast(Function, _Kernel(function))
 
 
+def vector_kernel(function: Function) -> Function:
+    """The same for one whose inner loops are long and plain, so that vectorising them pays."""
+    return function if numba.config.DISABLE_JIT else cast(Function, _Kernel(function, vectorises=True))
+
+
 def inline(function: Function) -> Function:
     """Compile a function into each kernel that calls it. That suits small, hot ones, and those that return tuples."""
     _inlined.append(function)
@@ -55,8 +60,9 @@ def load_imported_kernels() -> None:
 
 
 class _Kernel:
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], vectorises: bool = False) -> None:
         update_wrapper(self, function)
+        self._vectorises = vectorises
         self._function = function
         self._name = f"{function.__module__}.{function.__name__}"
         self._parameters = forms_of(function)
@@ -101,7 +107,7 @@ class _Kernel:
         if entry.is_intact():
             with suppress(Exception), entry.used():
                 return self._compile(cache=True)
-        with compiling(), _quick_settings():
+        with compiling(), _quick_settings(self._vectorises):
             with suppress(OSError, EOFError, RuntimeError), entry.rewritten():
                 return self._compile(cache=True)
             return self._compile(cache=False)
@@ -111,16 +117,16 @@ class _Kernel:
 
 
 @contextmanager
-def _quick_settings() -> Iterator[None]:
-    """Our loops run over a few resources, so vectorising them only costs time. So does collecting garbage meanwhile."""
-    vectorises = numba.config.LOOP_VECTORIZE
+def _quick_settings(vectorises: bool) -> Iterator[None]:
+    """Most loops run over a few resources, so vectorising only costs time. So does collecting garbage meanwhile."""
+    usual = numba.config.LOOP_VECTORIZE
     collects = gc.isenabled()
-    numba.config.LOOP_VECTORIZE = False
+    numba.config.LOOP_VECTORIZE = vectorises and usual
     gc.disable()
     try:
         yield
     finally:
-        numba.config.LOOP_VECTORIZE = vectorises
+        numba.config.LOOP_VECTORIZE = usual
         if collects:
             gc.enable()
 

@@ -15,17 +15,21 @@ from ptpsp_exact.core.cost import Tariff, bound_text, gap_percent, relative_gap
 from ptpsp_exact.core.instance import Therapy, Treatment, clock
 from ptpsp_exact.core.ledger import Fractions, ledger_text
 from ptpsp_exact.core.service import by_priority, use_by_week
+from ptpsp_exact.core.variation import ASSUMED
 from ptpsp_exact.files.json.gaps import GapRow
 from ptpsp_exact.report.figures import image_bytes
 from ptpsp_exact.report.late_days import late_days
 from ptpsp_exact.report.overall_times import OverallTime, most_stretched, overall_times
+from ptpsp_exact.report.played import longest_waits, risky_days
 from ptpsp_exact.report.plots import History, draw_calendar, draw_load, plot_convergence, shown_span
 from ptpsp_exact.report.study_plots import plot_errors
 from ptpsp_exact.report.totals import past_and_future
 from ptpsp_exact.report.view import View
 from ptpsp_exact.report.waits import why_waiting
+from ptpsp_exact.solvers.simulating import simulate
 
 _VIOLATIONS_SHOWN = 1000
+_WAITS_SHOWN = 10
 
 
 def pictures(view: View, history: History = (), gaps: Sequence[GapRow] = ()) -> dict[str, Axes | Figure]:
@@ -61,6 +65,7 @@ def render(view: View, proven: Fraction | None, drawn: Mapping[str, Axes | Figur
         gap = gap_percent(relative_gap(objective, bound))
     times = overall_times(view)
     given = "given or booked" if view.today is None else "given"
+    played = simulate(view.instance, view.schedule, notify=lambda _: None) if validation.valid else None
     environment = Environment(loader=FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True)
     return environment.get_template("report.html").render(
         instance=view.instance,
@@ -80,6 +85,10 @@ def render(view: View, proven: Fraction | None, drawn: Mapping[str, Axes | Figur
         most_stretched=most_stretched(times),
         priorities=by_priority(view.instance, view.schedule) if validation.valid else [],
         weekly_use=use_by_week(view.instance, view.schedule) if validation.valid else [],
+        played=played,
+        risky_days=played and risky_days(view.instance, played),
+        longest_waits=played and longest_waits(played, _WAITS_SHOWN),
+        variation=vars(view.instance.variation or ASSUMED),
         today=view.today,
         images={name: base64.b64encode(image_bytes(picture, "svg")).decode() for name, picture in drawn.items()},
         data={

@@ -1,4 +1,4 @@
-"""Pictures of estimator errors and of benchmarks."""
+"""Pictures of estimator errors, of benchmarks and of a fitted variation."""
 
 from collections.abc import Mapping, Sequence
 from statistics import median
@@ -8,6 +8,8 @@ from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ptpsp_exact.core.instance import Variation
+from ptpsp_exact.core.variation import lognormal
 from ptpsp_exact.files.json.gaps import GapRow
 from ptpsp_exact.report.figures import MARKERS, PALETTE, axes_for, legend_above, literal, new_figure
 
@@ -18,6 +20,7 @@ _COLOURS = {
     "equation 8": PALETTE[0],
     "tight": PALETTE[1],
 }
+_MOST_BINS = 60
 _MAP_RANGE = 50  # percent, at full colour
 
 
@@ -135,4 +138,23 @@ def plot_study(histories: Mapping[str, Mapping[str, Sequence[Sequence[Sequence[f
     figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=5, frameon=False)
     figure.supxlabel("seconds")
     figure.supylabel("best objective, median of runs")
+    return figure
+
+
+def plot_variation(factors: Mapping[str, Sequence[float]], variation: Variation) -> Figure:
+    """For each phase, a histogram of the log's factors under the lognormal density that was fitted to them."""
+    figure = new_figure(max(5, 3.7 * len(factors)), 3.4)
+    for place, (name, own) in enumerate(factors.items(), start=1):
+        ax = axes_for(figure.add_subplot(1, len(factors), place))
+        phase = vars(variation)[name]
+        bins = min(_MOST_BINS, round(len(own) ** 0.5))
+        ax.hist(own, bins, density=True, color=PALETTE[4], label=f"{len(own):,} rows")
+        if phase.spread:
+            mean, deviation = lognormal(phase)
+            x = np.linspace(0.8 * min(own), max(own), 300)
+            density = np.exp(-(((np.log(x) - mean) / deviation) ** 2) / 2) / (x * deviation * np.sqrt(2 * np.pi))
+            ax.plot(x, density, color="black", lw=1.3, label="lognormal fit")
+        ax.set(xlabel="actual / planned minutes", ylabel="density" if place == 1 else "")
+        ax.set_title(f"{name}: mean {phase.mean:g}, spread {phase.spread:g}", loc="left", fontsize=10)
+        ax.legend(frameon=False, fontsize=8)
     return figure

@@ -13,10 +13,12 @@ from ptpsp_exact.core.instance import Instance
 from ptpsp_exact.core.notices import log_notice
 from ptpsp_exact.core.result import Interrupted, Result, certified_text
 from ptpsp_exact.core.rules import require_support
-from ptpsp_exact.core.schedule import Schedule
+from ptpsp_exact.core.schedule import Draft, Schedule
+from ptpsp_exact.core.variation import variation_of
 from ptpsp_exact.core.workers import Cancelled
 from ptpsp_exact.files.text import FilePath, check_output, write_atomically
 from ptpsp_exact.judge.certificate import certificate_text
+from ptpsp_exact.judge.validator import require_valid
 from ptpsp_exact.solvers.methods import BOUND, METHODS, Method
 from ptpsp_exact.solvers.runtime.effort import USUAL_SECONDS, Effort, effort_of
 from ptpsp_exact.solvers.runtime.run import Options, Progress, Run
@@ -43,6 +45,7 @@ def solve(
     progress: Callable[[Progress], None] | None = None,
     notify: Callable[[str], None] | None = None,
     certificate: FilePath | None = None,
+    robust: bool = False,
 ) -> Result:
     """Plan an instance. The result's schedule is validated, no worse than `start`, and its bound is proven.
 
@@ -63,6 +66,8 @@ def solve(
         progress: Called with the run's state about 20 times a second, from the calling thread.
         notify: Called with each notice, from the calling thread.
         certificate: A file to which the evidence for the bound is written, for `verify`.
+        robust: Lower the expected objective, for durations that vary. The `method` and its options then
+            make only the first plan.
 
     Raises:
         InputError: If an option is bad, or the method does not support a rule that the instance uses.
@@ -88,9 +93,37 @@ def solve(
         if method != "mip-cp":
             notices.append(f"only the method mip-cp uses the MIP solver {mip_solver}")
     options = Options(method, estimator, seed, effort.workers, iterations, gap, mip_solver)
+    if converted("robust", robust, bool):
+        return _solve_robustly(
+            Run(instance, options, budget, is_robust=True), start, notices, progress, notify, certificate
+        )
     run = Run(instance, options, budget, start)
     run.notices += notices
     return execute(run, METHODS[method], progress, notify, certificate)
+
+
+def _solve_robustly(
+    run: Run,
+    start: Schedule | None,
+    notices: list[str],
+    progress: Callable[[Progress], None] | None,
+    notify: Callable[[str], None] | None,
+    certificate: FilePath | None,
+) -> Result:
+    from ptpsp_exact.solvers.robust import RobustSearch, with_expectation
+
+    instance = run.instance
+    require_support(instance, METHODS[run.options.method].rules, f"the method {run.options.method}")
+    if start is not None and not isinstance(start, Draft):
+        require_valid(instance, start, "the start schedule")
+    variation = variation_of(instance, notices.append)
+    run.notices += notices
+    try:
+        result = execute(run, lambda _: RobustSearch(run, variation).search(start), progress, notify, certificate)
+    except Interrupted as interrupt:
+        assert isinstance(interrupt.result, Result)
+        raise Interrupted(with_expectation(instance, variation, interrupt.result)) from None
+    return with_expectation(instance, variation, result)
 
 
 def estimator_of(
@@ -226,31 +259,12 @@ def _certified_result(run: Run, path: FilePath) -> Result:
 
 def _work(run: Run, method: Method | Callable[[Run], None], wants_certificate: bool) -> None:
     from ptpsp_exact.prepared.problem import Problem
-    from ptpsp_exact.solvers.methods.timed import note_what_is_left, priced_terms, with_timed_costs
-    from ptpsp_exact.solvers.steps.bounding import with_bound
-    from ptpsp_exact.solvers.steps.solving_days import solve_forced
+    from ptpsp_exact.solvers.methods.running import run_method
 
     function = method.load() if isinstance(method, Method) else method
-    lowers = method.lowers if isinstance(method, Method) else frozenset()
     run.prepare(Problem(run.instance))
     run.budget.leave_at_least(_AFTER_LOADING)
-    if method is not BOUND:
-        note_what_is_left(run, lowers)
-    if not isinstance(method, Method):  # it may have rules of its own, so no other step may offer a plan
-        with_timed_costs(run, function, lowers, proves=False)
-        return
-    if run.draft or ("move" in priced_terms(run) and method is not BOUND):
-        from ptpsp_exact.solvers.steps.keeping import keep_everything
-
-        keep_everything(run)
-    is_forced = method.proves_days and run.problem.is_forced
-    if wants_certificate and (is_forced or not method.has_path_bound):
-        with_bound(run, run.budget.part(run.tuning.bounding.share))
-    if method.has_promises_inside:
+    if run.is_robust:
         function(run)
     else:
-        with_timed_costs(run, solve_forced if is_forced else function, lowers, proves=method.proves_days)
-    if run.instance.spare_days and method is not BOUND:
-        from ptpsp_exact.solvers.steps.keeping import leave_spare_days
-
-        leave_spare_days(run)
+        run_method(run, method, wants_certificate)

@@ -136,6 +136,20 @@ class MipCp:
 
 
 @dataclass(frozen=True)
+class Robust:
+    """Planning for durations that vary."""
+
+    first_share: float = 0.08  # for the first plan
+    timed_share: float = 0.55  # in its place where starts have a price, since its days are then the last word
+    second_share: float = 0.45  # for going on with it, if choosing the days anew gains nothing
+    margin: float = 0.5  # spreads, by which the first plan's days are shorter
+    bound_share: float = 0.08
+    trial_share: float = 0.06  # for buffering a plan that is only learned from
+    annealing_share: float = 0.08
+    rounds: int = 2  # the most, of choosing the days anew
+
+
+@dataclass(frozen=True)
 class Tuning(PlanTuning):
     greedy: Greedy = field(default_factory=Greedy)
     bounding: Bounding = field(default_factory=Bounding)
@@ -146,6 +160,7 @@ class Tuning(PlanTuning):
     day: DaySearch = field(default_factory=DaySearch)
     proving: Proving = field(default_factory=Proving)
     mip_cp: MipCp = field(default_factory=MipCp)
+    robust: Robust = field(default_factory=Robust)
 
     def changed(self, settings: Iterable[str], notify: Callable[[str], None] | None = None) -> "Tuning":
         """With settings such as `hybrid.crowding=0` or `sweeps.efforts=3,30`. `notify` hears of retired names."""

@@ -22,11 +22,12 @@ from ptpsp_exact.judge.validator import certified_cost, require_valid
 from ptpsp_exact.solvers.day.certifying import certify_day
 from ptpsp_exact.solvers.runtime.effort import USUAL_SECONDS, effort_of
 from ptpsp_exact.solvers.runtime.supervision import supervise
+from ptpsp_exact.solvers.simulating import simulate
 from ptpsp_exact.solvers.solve import bound_run
 from ptpsp_exact.solvers.solve_day import ROOMS_ARE_GIVEN, retimed
 from ptpsp_exact.studies.decision_gap import DecisionStudy, check_decidable, study_decisions
-from ptpsp_exact.studies.errors import interval_text
-from ptpsp_exact.studies.questions import EXTENDED, Case, Row, Tick, answer, estimates_of, rows_of, summaries
+from ptpsp_exact.studies.errors import interval_text, time_until
+from ptpsp_exact.studies.questions import EXTENDED, Case, Played, Row, Tick, answer, estimates_of, rows_of, summaries
 from ptpsp_exact.studies.solved import Shelf
 
 _ENOUGH_PROVEN = 0.7
@@ -40,7 +41,8 @@ class GapStudy:
     `rows` hold the minutes for each day and question. `resequenced` has each day's best sequence found, and costs
     `resequenced_objective`. `stopped_by` is "proof" if all rows are proven, and else names the limit. `decisions` is
     there if it was asked for, and says what trusting each estimator costs. If certificates were written, `certified`
-    holds the minutes that each proves, by day and question.
+    holds the minutes that each proves, by day and question. If the days were played, `played` holds each
+    resource's mean minutes, by day and id.
     """
 
     objective: float
@@ -51,6 +53,7 @@ class GapStudy:
     stopped_by: StoppedBy = "done"
     decisions: DecisionStudy | None = None
     certified: Mapping[tuple[int, str], int] | None = field(default=None, repr=False)
+    played: Played | None = field(default=None, repr=False)
 
     @property
     def savings(self) -> tuple[int, int]:
@@ -73,8 +76,13 @@ class GapStudy:
         """The rows with a column for each estimator, as `pandas.DataFrame` takes them."""
         own = ({key: value for key, value in row._asdict().items() if key != "estimates"} for row in self.rows)
         return [
-            cells | self.certification(row) | dict(row.estimates) for cells, row in zip(own, self.rows, strict=True)
+            cells | self.further_cells(row) | dict(row.estimates) for cells, row in zip(own, self.rows, strict=True)
         ]
+
+    def further_cells(self, row: Row) -> dict[str, Any]:
+        """A row's `certification`, and its minutes when played, as far as those were asked for."""
+        played = {} if self.played is None else {"played": self.played.get((row.day, row.resource or ""))}
+        return self.certification(row) | played
 
     def certification(self, row: Row) -> dict[str, Any]:
         """The bound in a row's certificate, and whether that is its optimum. Empty if none were asked for."""
@@ -87,7 +95,7 @@ class GapStudy:
         """The errors of each estimator, by subject and reference."""
         return [
             {"subject": subject, "estimator": name, "reference": reference, **summary._asdict()}
-            for subject, name, reference, summary in summaries(self.rows)
+            for subject, name, reference, summary in summaries(self.rows, self.played)
         ]
 
     def decision_records(self) -> list[dict[str, Any]]:
@@ -98,7 +106,7 @@ class GapStudy:
         rows = [("objective", f"{self.objective:.4f}"), ("lower bound", bound_text(self.lower_bound, self.objective))]
         rows += [
             (f"{subject}, {name}", f"off its optimum by {interval_text(*summary.absolute)} minutes on average")
-            for subject, name, reference, summary in summaries(self.rows)
+            for subject, name, reference, summary in summaries(self.rows, self.played)
             if reference == "optimum"
         ]
         return html_table(rows + [("warning", self.warning or "")] * bool(self.warning))
@@ -115,7 +123,7 @@ class GapStudy:
             "warning": self.warning,
             "stopped_by": self.stopped_by,
             "summary": self.summary_records(),
-            "rows": [row._asdict() | self.certification(row) for row in self.rows],
+            "rows": [row._asdict() | self.further_cells(row) for row in self.rows],
             **({"optimum": self.decisions.optimum, "decisions": self.decision_records()} if self.decisions else {}),
         }
 
@@ -132,6 +140,7 @@ def study_gaps(
     workers: int | None = None,
     solved: FilePath | None = None,
     certificates: FilePath | None = None,
+    played: bool = False,
     tick: Tick | None = None,
     notify: Callable[[str], None] | None = None,
 ) -> GapStudy:
@@ -148,6 +157,7 @@ def study_gaps(
         solved: A JSON file in which the solved days are kept from one process to the next.
         certificates: A folder for a certificate of each day's extended minutes and makespan. Writing them comes on top
             of the limit.
+        played: Also measure the estimators against the time that the schedule's days take when durations vary.
         tick: Hears how many optima are proven, of how many.
         notify: Hears of compiling, and of anything else that a user should know.
     """
@@ -198,7 +208,13 @@ def study_gaps(
     decisions = study_decisions(instance, resequenced, effort, estimators) if decision else None
     certified = None if certificates is None else _certified(instance, booked, rows, Path(certificates))
     figures = tariff.reported(cost.charged, proven)
-    return GapStudy(*figures, rows, resequenced, objective, stopped_by, decisions, certified)
+    minutes = _played(instance, schedule, cases, tell) if played else None
+    return GapStudy(*figures, rows, resequenced, objective, stopped_by, decisions, certified, minutes)
+
+
+def _played(instance: Instance, schedule: Schedule, cases: Mapping[int, Case], notify: Callable[[str], None]) -> Played:
+    ends = simulate(instance, schedule, notify=notify).ends
+    return {(end.day, end.resource): time_until(cases[end.day].day, end.resource, round(end.mean_end)) for end in ends}
 
 
 def _certified(

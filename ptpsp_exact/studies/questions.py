@@ -16,6 +16,7 @@ EXTENDED = "extended"
 MAKESPAN = "makespan"
 RESOURCE = "resource"
 
+Played = Mapping[tuple[int, str], float]  # by day and resource, the minutes until its mean end
 Tick = Callable[[int, int], None]  # questions settled, of how many
 
 
@@ -131,19 +132,24 @@ def _said(day: Day, question: str, resource: str | None, estimates: Mapping[str,
     return said
 
 
-def samples_of(rows: Sequence[Row]) -> dict[tuple[str, str, str], list[Sample]]:
-    """By subject, estimator and reference: `schedule` is the time used, `optimum` the least possible."""
+def samples_of(rows: Sequence[Row], played: Played | None = None) -> dict[tuple[str, str, str], list[Sample]]:
+    """By subject, estimator and reference: `schedule` is the time used, `optimum` the least possible.
+
+    `played` is the time used when durations vary.
+    """
     samples: dict[tuple[str, str, str], list[Sample]] = {}
     for row in rows:
         for name, value in row.estimates.items() if row.role and row.bound > 0 else ():
             samples.setdefault((str(row.role), name, "optimum"), []).append(Sample(value, row.bound, row.best))
             if row.question == RESOURCE:
                 samples.setdefault((str(row.role), name, "schedule"), []).append(Sample(value, row.used, row.used))
+            if played and row.resource and (minutes := played[row.day, row.resource]) > 0:
+                samples.setdefault((str(row.role), name, "played"), []).append(Sample(value, minutes, minutes))
     return dict(sorted(samples.items(), key=lambda item: (item[0][2], item[0][0])))
 
 
-def summaries(rows: Sequence[Row]) -> Iterator[tuple[str, str, str, ErrorSummary]]:
-    for key, samples in samples_of(rows).items():
+def summaries(rows: Sequence[Row], played: Played | None = None) -> Iterator[tuple[str, str, str, ErrorSummary]]:
+    for key, samples in samples_of(rows, played).items():
         yield (*key, summarise(samples))
 
 

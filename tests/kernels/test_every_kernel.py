@@ -56,6 +56,7 @@ def particle_centre():
         (crowded, {"method": "exact"}),
         (steady, {}),
         (particle_centre, {}),
+        (particle_centre, {"robust": True}),
         (lambda: crowded(30, 2, shared_beam=False, unbroken=True), {}),
     ],
 )

@@ -54,7 +54,11 @@ def commands(page):
 
 def run_ptpsp(cli, name, *arguments):
     flags = {flag for option in get_command(app).commands[name].params for flag in option.opts}
-    limit = ["--work", 0.5] if "--work" in flags else ["--time-limit", 0.5] * (name == "report" or "--time-limit" in arguments)
+    limit = (
+        ["--work", 0.5]
+        if "--work" in flags
+        else ["--time-limit", 0.5] * (name == "report" or "--time-limit" in arguments)
+    )
     answer = cli(name, *arguments, *limit)
     assert answer.code == 0, answer.err
     assert name != "bench" or ", 0 failed" in answer.out, answer.out

@@ -8,11 +8,13 @@ from typing import Annotated, Any, TypeVar
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, create_model
 
 from ptpsp_exact.core import limits
-from ptpsp_exact.core.checks import zone_named
+from ptpsp_exact.core.checks import check_variation, zone_named
+from ptpsp_exact.core.conversion import converted
 from ptpsp_exact.core.errors import InputError, check_choice, suggestion
-from ptpsp_exact.core.instance import HoursException, Interval, Kind, Resource, Weights
+from ptpsp_exact.core.instance import HoursException, Interval, Kind, Resource, Variation, Weights
 from ptpsp_exact.core.usual import usual_week_start
 from ptpsp_exact.files.json.documents import checked, parse_toml
+from ptpsp_exact.files.json.schema import VariationEntry
 from ptpsp_exact.files.tables import cells, lists, units
 from ptpsp_exact.files.tables.mapping import TableOptions
 from ptpsp_exact.files.text import decode
@@ -83,6 +85,7 @@ class _File(_Section):
     end_date: Any = None
     anaesthetist: _Staff = _Staff.model_validate({})
     weights: _Weights = _Weights()  # type: ignore[valid-type]
+    variation: VariationEntry | None = None
     priorities: dict[str, Annotated[int, Field(ge=1, le=limits.THERAPY_WEIGHT)]] = {}
     maintenance: list[_Maintenance] = []
 
@@ -119,6 +122,8 @@ class Facility:
         self._dates = dates = cells.Dates(lists.single_dates(written), options.date_order)
         self.name = file.name
         self.weights = Weights(**dict(file.weights))
+        self.variation = converted("variation", file.variation and file.variation.model_dump(), Variation | None)
+        check_variation(self.variation)
         self.shared_beam = file.shared_beam
         self.priorities = file.priorities
         self.steady_minutes = _at("steady_minutes", units.minutes, file.steady_minutes)

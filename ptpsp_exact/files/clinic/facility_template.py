@@ -50,7 +50,14 @@ stretch_day = 0.05      # for each day that a course takes longer than it must. 
 drift_hour = 0.0        # for each hour by which a week's starts spread further; 0.1 keeps most steady
 jump_hour = 0.0         # for each hour by which a start jumps further from one week to the next
 move = 0.0              # for each promised start that is not kept
+wait_hour = 0.1         # for each hour that patients wait when durations vary; for `simulate` and --robust
 # room_change = 0.05    # for each change of room within a therapy; default: a therapy keeps its room
+
+# How durations vary. `ptpsp fit-variation` writes this block from your log. Without it, these values are assumed.
+# [variation]
+# preparation = { spread = 0.25, mean = 1.0 }
+# beam = { spread = 0.15, mean = 1.0 }
+# exit = { spread = 0.25, mean = 1.0 }
 
 # The weight of each class in the list's column `priority`. There are none by default.
 [priorities]

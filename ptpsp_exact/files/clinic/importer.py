@@ -199,6 +199,7 @@ def _instance(listed: Sequence[Prescription], site: Facility, table: Table) -> I
         move_minutes=site.move_minutes,
         time_zone=site.time_zone,
         week_start=site.week_start,
+        variation=site.variation,
         spare_days=tuple(day for day in days if first + timedelta(days=day) in site.spare_days),
     )
     shut = {day for holiday in site.holidays if 0 <= (day := (holiday - first).days) <= length}

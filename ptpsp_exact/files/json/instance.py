@@ -12,7 +12,8 @@ from ptpsp_exact.files.json.schema import INSTANCE_VERSION, InstanceFile
 from ptpsp_exact.files.text import FilePath, decode, naming, read_bytes, write_atomically
 
 # The optional keys, each with the version that added it.
-_LATER_WEIGHTS = {"late_day": 2, "drift_hour": 2, "room_change": 3, "move": 3, "jump_hour": 3, "stretch_day": 4}
+_LATER_WEIGHTS = {"late_day": 2, "drift_hour": 2, "room_change": 3, "move": 3, "jump_hour": 3}
+_LATER_WEIGHTS |= {"stretch_day": 4, "wait_hour": 4}
 _LATER_KEYS = {"steady_minutes": 2, "move_minutes": 3, "time_zone": 3, "week_start": 4, "spare_days": 4}
 _LATER_OF_RESOURCES = {"capacity": 4, "switch_minutes": 4}
 _LATER_RULES = dict.fromkeys(("booked", "excused", "weekly_break", "weight", "target"), 2)
@@ -63,6 +64,7 @@ def instance_text(instance: Instance) -> str:
         "start_date": instance.start_date.isoformat(),
         "weights": {k: v for k, v in vars(instance.weights).items() if k not in _LATER_WEIGHTS} | later,
         **_changed(instance, _LATER_KEYS),
+        **_given({"variation": instance.variation and asdict(instance.variation)}),
         "opening": instance.opening,
         "opening_exceptions": [{"day": day, "opening": hours} for day, hours in instance.opening_exceptions],
         "working_days": instance.working_days,
@@ -93,7 +95,7 @@ def _version_needed(instance: Instance) -> int:
         versions += [_LATER_RULES[key] for key in _changed(therapy, _LATER_RULES)]
         if any(entry.alternatives for entry in therapy.entries) or any(booking.room for booking in therapy.bookings):
             versions.append(3)
-    return 4 if instance.cancelled else max(versions, default=1)
+    return 4 if instance.cancelled or instance.variation else max(versions, default=1)
 
 
 def _way_data(way: Treatment | Alternative) -> dict[str, Any]:

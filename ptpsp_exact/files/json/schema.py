@@ -48,6 +48,18 @@ class WeightsEntry(_Closed):
     move: Weight = 0.0
     jump_hour: Weight = 0.0
     stretch_day: Weight = 0.0
+    wait_hour: Weight = 0.1
+
+
+class PhaseEntry(_Closed):
+    spread: Weight = 0.0
+    mean: Weight = 1.0
+
+
+class VariationEntry(_Closed):
+    preparation: PhaseEntry = PhaseEntry()
+    beam: PhaseEntry = PhaseEntry()
+    exit: PhaseEntry = PhaseEntry()
 
 
 class OpeningEntry(_Closed):
@@ -133,6 +145,7 @@ class InstanceFile(_Closed):
     time_zone: Text | None = None
     week_start: Whole = 0
     spare_days: tuple[Whole, ...] = ()
+    variation: VariationEntry | None = None
     opening: Pair
     opening_exceptions: tuple[OpeningEntry, ...] = ()
     working_days: tuple[Whole, ...]

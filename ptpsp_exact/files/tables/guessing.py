@@ -125,6 +125,7 @@ class _Headers:
                 break
         if not found:
             known, number, lacking = nearest
+            lacking = list(dict.fromkeys(lacking))
             where = f"row {number}: the header lacks" if known else "no header row has"
             raise InputError(f"{where} the columns {', '.join(lacking)}; name yours with --column {lacking[0]}=HEADER")
         return found

@@ -12,7 +12,7 @@ from ptpsp_exact.files.json.documents import check_header, checked, parse_toml
 from ptpsp_exact.files.tables.statuses import MEANINGS, Meaning, status_key
 from ptpsp_exact.files.text import FilePath, decode, naming, read_bytes, write_atomically
 
-Section = Literal["list", "schedule"]
+Section = Literal["list", "schedule", "log"]
 
 _FORMAT = "ptpsp-mapping"
 _EXPLANATIONS = {
@@ -68,10 +68,11 @@ class _MappingFile(BaseModel):
     version: Literal[1]
     list: TableMapping = TableMapping()
     schedule: TableMapping = TableMapping()
+    log: TableMapping = TableMapping()
 
 
 def stated_mapping(options: TableOptions, section: Section) -> TableMapping:
-    """What the user has said about a therapy list, or about a schedule or bookings."""
+    """What the user has said about a therapy list, about a schedule or bookings, or about a log."""
     saved = TableMapping()
     if options.mapping is not None:
         with naming(options.mapping):

@@ -65,12 +65,27 @@ def date_order(unit: str | None) -> Literal["dmy", "mdy"] | None:
 
 
 def minutes(cell: Cell, unit: str | None = None) -> int:
-    """A duration in whole minutes. A unit in the cell holds over that of its column."""
+    """A duration in whole minutes."""
     if isinstance(cell, timedelta):
         return clock_time(cell)
+    amount, unit = _minutes_and_unit(cell, unit)
+    if unit == "h" and ":" not in plain(cell) and abs(amount - round(amount)) <= Fraction(1, 4):
+        return round(amount)  # 0.33 hours are 20 minutes
+    if amount.denominator != 1:
+        raise InputError(f"{shown(cell)} is not a whole number of minutes")
+    return int(amount)
+
+
+def measured_minutes(cell: Cell, unit: str | None = None) -> float:
+    """A duration that may have seconds."""
+    return cell.total_seconds() / 60 if isinstance(cell, timedelta) else float(_minutes_and_unit(cell, unit)[0])
+
+
+def _minutes_and_unit(cell: Cell, unit: str | None) -> tuple[Fraction, str | None]:
+    """A unit in the cell holds over that of its column."""
     text = plain(cell)
     if found := re.fullmatch(r"(\d{1,4})\s*h\s*(\d\d?)\s*(?:min)?", text):
-        return 60 * int(found[1]) + int(found[2])
+        return Fraction(60 * int(found[1]) + int(found[2])), None
     if (found := re.fullmatch(r"(.*\d)\s*([a-z]+)\.?", text)) and unit_of(found[2]) in _MINUTES:
         text = found[1]
         unit = unit_of(found[2])
@@ -89,11 +104,7 @@ def minutes(cell: Cell, unit: str | None = None) -> int:
         )
     else:
         amount = decimal(text, cell) * _MINUTES[unit or "min"]
-        if unit == "h" and abs(amount - round(amount)) <= Fraction(1, 4):  # 0.33 hours are 20 minutes
-            amount = Fraction(round(amount))
-    if amount.denominator != 1:
-        raise InputError(f"{shown(cell)} is not a whole number of minutes")
-    return int(amount)
+    return amount, unit
 
 
 def days(cell: Cell, unit: str | None = None) -> int:

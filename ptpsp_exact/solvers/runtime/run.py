@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -73,7 +74,9 @@ class _Candidate(NamedTuple):
     amounts: Amounts
     timetable: Timetable | None
     schedule: Callable[[], Schedule]
-    surcharge: Fraction = Fraction(0)  # a user's own terms, which count in the choice among schedules and in `cost`
+    surcharge: Fraction = Fraction(
+        0
+    )  # a user's own terms, or what variation adds; it counts in the choice of a schedule
     spare_visits: int = 0  # treatments on spare days
 
     @property
@@ -104,8 +107,17 @@ class Run:
 
     problem: Problem
 
-    def __init__(self, instance: Instance, options: Options, budget: Budget, start: Schedule | None = None) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        options: Options,
+        budget: Budget,
+        start: Schedule | None = None,
+        is_robust: bool = False,
+    ) -> None:
+        """A run that `is_robust` keeps only the schedules that come through `offer_robust`."""
         self.instance = instance
+        self.is_robust = is_robust
         self.options = options
         self.estimator = None if options.estimator is None else named(options.estimator)
         self._unbounded = budget
@@ -212,9 +224,16 @@ class Run:
     def offer(self, timetable: Timetable) -> None:
         """Keep a timetable if it beats the best. It may run past closing, but must meet every other rule."""
         problem = self.problem
-        if not len(problem.overruns(timetable)):
+        if not self.is_robust and not len(problem.overruns(timetable)):
             self._offer(timetable, cache(lambda: problem.schedule_of(timetable)))
         charge(ARRAY_CALLS + problem.step_count * (TIMED_TREATMENT if self.tariff.is_timed else TREATMENT))
+
+    def offer_robust(self, schedule: Schedule, expected_objective: float) -> None:
+        """Keep a valid schedule if it is expected to cost less than the best."""
+        timetable = self.problem.timetable_of(schedule)
+        candidate = self._candidate(self.problem.amounts_of(timetable), timetable, lambda: schedule)
+        surcharge = Fraction(min(expected_objective, sys.float_info.max)) - candidate.objective
+        self._standing.offer(_Standing(whole=_Best(candidate._replace(surcharge=surcharge))))
 
     def _offer(self, timetable: Timetable, schedule: Callable[[], Schedule]) -> None:
         untimed = self.problem.untimed_amounts(timetable)
@@ -277,7 +296,8 @@ class Run:
                 f"the bound {float(bound)} exceeds the objective {float(best.objective)} of a schedule"
             )
         is_close = best.objective - bound <= Fraction(self.options.gap) * best.objective
-        return _Best(best, bound, is_close and not (self.additions and self.additions.has_costs))
+        has_surcharges = self.is_robust or bool(self.additions and self.additions.has_costs)
+        return _Best(best, bound, is_close and not has_surcharges)
 
     def _reported(self, best: _Best) -> tuple[float | None, float]:
         if best.candidate is None:
@@ -309,7 +329,7 @@ class Run:
         standing = self._standing.value
         if self.ending == "interrupt":
             return "interrupt"
-        if status in ("optimal", "infeasible"):
+        if status == "infeasible" or (status == "optimal" and not self.is_robust):
             return "proof"
         if standing.whole.is_close:
             return "gap"
