@@ -26,7 +26,7 @@ from ptpsp_exact.studies.bench import tasks_of
 
 # The pages of each group are followed one after the other, in one folder.
 GUIDES = [
-    ("first-plan", "every-week", "booking"),
+    ("first-plan", "every-week", "booking", "running-long"),
     ("api",),
     ("../README",),
 ]
@@ -39,6 +39,8 @@ LEAST_EFFORT = {
     "ptpsp_exact.experiments.arrivals timing": "--seconds 0.2",
     "ptpsp_exact.experiments.operation": "--seconds 0.1",
     "ptpsp_exact.experiments.constraints": "--seconds 0.5 --known-seconds 0.5",
+    "ptpsp_exact.experiments.robust paddings": "--seconds 0.5 --screening 0.1",
+    "ptpsp_exact.experiments.robust tradeoff": "--seconds 0.5",
     "ptpsp_exact.experiments.fitted": "--count 1 --fitting 1 --measuring 0.3 --planning 0.05",
 }
 
