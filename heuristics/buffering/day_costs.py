@@ -13,7 +13,7 @@ import numpy as np
 from ptpsp_exact.heuristics.plan import Plan
 from ptpsp_exact.kernels.arrays import Floats, FloatTable
 
-_USUAL = np.array([0.2, np.log(0.3), 0.0])  # the values to start from; `DayCosts` says what they are
+_USUAL = np.array([0.1, np.log(0.3), 0.0])  # the values to start from; `DayCosts` says what they are
 _PULL = 0.3  # towards those, against the errors of the days
 _LIMITS = ([-1.0, np.log(0.005), -5.0], [0.95, np.log(20), 5.0])
 _BLUR = 0.5  # extended minutes, which keep the root from being steep at 0

@@ -22,6 +22,7 @@ from ptpsp_exact.core.schedule import Draft, Schedule
 from ptpsp_exact.core.variation import phases_of
 from ptpsp_exact.core.work import PLAYED_TREATMENT
 from ptpsp_exact.core.workers import in_parallel
+from ptpsp_exact.heuristics.assignment.capacity import Capacity
 from ptpsp_exact.heuristics.buffering.day_costs import DayCosts, Parabola
 from ptpsp_exact.heuristics.buffering.days import BufferedDays
 from ptpsp_exact.heuristics.plan import Plan
@@ -50,6 +51,10 @@ class RobustSearch:
         self._variation = variation
         self._tuning = run.tuning.robust
         self._days = BufferedDays(run.problem, variation, run.tuning, run.options.seed, run.options.workers)
+        slowest = max(phase.mean * (1 + self._tuning.margin * phase.spread) for phase in phases_of(variation))
+        resources = tuple(_shortened(resource, 1 / max(1, slowest)) for resource in run.instance.resources)
+        self._shorter = Problem(replace(run.instance, resources=resources))
+        self._capacity: Capacity | None = None  # what the plan for shorter days has learned of how much fits
 
     def search(self, start: Schedule | None) -> None:
         run = self._run
@@ -78,13 +83,12 @@ class RobustSearch:
     def _for_shorter_days(self, budget: Budget, start: Schedule | None) -> Schedule | None:
         """Overtime is no rule, so a plan for shorter regular hours is valid as it is."""
         run = self._run
-        slowest = max(phase.mean * (1 + self._tuning.margin * phase.spread) for phase in phases_of(self._variation))
-        resources = tuple(_shortened(resource, 1 / max(1, slowest)) for resource in run.instance.resources)
-        inner = Run(replace(run.instance, resources=resources), run.options, budget, start)
-        inner.prepare(Problem(inner.instance))
+        inner = Run(self._shorter.instance, run.options, budget, start)
+        inner.prepare(self._shorter)
         try:
             with run.stage("shorter days"):
                 run_method(inner, METHODS[run.options.method])
+            self._capacity = inner.capacity
         finally:  # an interrupt must not lose the plan, and leaves no time to simulate it
             run.notices += [notice for notice in inner.notices if notice not in run.notices]
             if plan := inner.steadiest and inner.problem.schedule_of(inner.steadiest):
@@ -92,11 +96,17 @@ class RobustSearch:
         return plan
 
     def _choose_loads(self, timetable: Timetable, budget: Budget) -> bool:
-        """Round by round, as long as that gains. Returns whether it has gained at all."""
+        """Round by round, as long as that gains. Returns whether it has gained at all.
+
+        The days are sequenced for the shorter hours, so that staff who leave early have slack too.
+        """
         run = self._run
         tuning = self._tuning
-        problem = run.problem
+        problem = self._shorter
         plans = [Plan(problem, "tight", run.options.seed, n, tuning=run.tuning) for n in range(run.options.workers)]
+        if self._capacity:
+            for plan in plans:
+                self._capacity.apply(plan.adjustments)
         plans[0].adopt(timetable)
         costs = DayCosts(plans[0], max(problem.tariff.minute, problem.tariff.wait) or 1.0)
         with run.stage("loads"):
