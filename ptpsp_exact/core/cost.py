@@ -7,7 +7,7 @@ from fractions import Fraction
 from itertools import product
 from typing import NamedTuple
 
-from ptpsp_exact.core.errors import TOO_HEAVY, InputError, as_float
+from ptpsp_exact.core.errors import as_float
 from ptpsp_exact.core.instance import Weights
 
 _COARSE = 10**4  # up to this many steps in the dearest unit, rounding to a step loses next to nothing
@@ -76,10 +76,7 @@ class Tariff:
     def reported(self, amounts: Sequence[int], bound: Fraction) -> tuple[float, float]:
         """An objective and a bound as floats that are equal only if the exact values are."""
         exact = self.exact(amounts)
-        objective = self._weights.total(*amounts)
-        objective = objective or math.ulp(0) * (exact > 0)  # what costs something is never shown as 0
-        if math.isinf(objective):
-            raise InputError(TOO_HEAVY)
+        objective = as_float(exact) or math.ulp(0) * (exact > 0)  # what costs something is never shown as 0
         if bound > exact:
             raise AssertionError(f"the bound {float(bound)} exceeds the objective {objective} of a schedule")
         return objective, objective if bound == exact else min(as_float(bound), math.nextafter(objective, -1))

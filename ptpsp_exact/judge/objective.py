@@ -7,7 +7,7 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from ptpsp_exact.core.errors import TOO_HEAVY, InputError
+from ptpsp_exact.core.errors import as_float
 from ptpsp_exact.core.instance import Instance, Therapy, Weights
 from ptpsp_exact.core.schedule import Appointment
 from ptpsp_exact.judge.reading import Finishes, changes_room, way_of
@@ -195,6 +195,7 @@ def cost_of(instance: Instance, courses: Mapping[str, CourseCost], days: Sequenc
 
 
 def _objective(weights: Weights, cost: Cost) -> float:
+    """It is rounded only once, so a bound that is rounded likewise never lies above it."""
     terms = [
         (weights.extended_hour, cost.extended_minutes, 60),
         (weights.finish_day, cost.weighted_delay_days, 1),
@@ -205,14 +206,8 @@ def _objective(weights: Weights, cost: Cost) -> float:
         (weights.jump_hour, cost.jump_minutes, 60),
         (weights.stretch_day, cost.weighted_stretch_days, 1),
     ]
-    objective = 0.0
-    for weight, amount, per in terms:
-        objective += weight * amount / per
-    if math.isinf(objective):
-        raise InputError(TOO_HEAVY)
-    if not objective and any(weight and amount for weight, amount, _ in terms):
-        return math.ulp(0)  # too small for a float, but not nothing
-    return objective
+    exact = sum((Fraction(str(weight)) * amount / per for weight, amount, per in terms if amount), Fraction(0))
+    return as_float(exact) or math.ulp(0) * (exact > 0)  # what costs something is never shown as 0
 
 
 def _spreads(instance: Instance, therapy: Therapy, course: list[Appointment]) -> dict[tuple[str, int], int]:

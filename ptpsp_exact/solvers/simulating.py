@@ -140,9 +140,10 @@ def simulated(
         extended += sum(np.maximum(0, ends - day.hours[name].regular[1]) for name, ends in played.items())
         charge(PLAYED_TREATMENT * len(starts))
 
-    _, *amounts = cost.charged
+    weights = instance.weights
     with np.errstate(over="ignore", invalid="ignore"):
-        objectives = instance.weights.total(extended, *amounts) + instance.weights.wait_hour * waiting / 60  # type: ignore[arg-type]
+        further = weights.extended_hour * (extended - cost.extended_minutes) + weights.wait_hour * waiting
+        objectives = cost.objective + further / 60
         expected = _mean_and_error(objectives)
     if not np.isfinite(expected).all():
         raise InputError(TOO_HEAVY)

@@ -232,6 +232,7 @@ TOML = (
 PLAN = "therapy,treatment,date,day,start\nA,1,2027-01-04,0,06:00\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["csv", "xlsx", "toml", "schedule"])
 @settings(max_examples=200)
 @given(place=st.floats(0, 1), cut=st.integers(0, 8), piece=PIECES)

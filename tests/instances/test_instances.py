@@ -63,6 +63,7 @@ def test_treatment_times_are_options(cli):
     assert conditions_of(instance.name) == (2.2, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["clinic", "calibrated"])
 @pytest.mark.parametrize("ratio", [1.5, 3.2])
 def test_a_room_ratio_scales_the_same_patients(family, ratio):
@@ -73,6 +74,7 @@ def test_a_room_ratio_scales_the_same_patients(family, ratio):
     assert conditions_of(instance.name) == (ratio, 1.2) and conditions_of(px.generate(family, 5).name) is None
 
 
+@pytest.mark.slow
 def test_arrivals_follow_the_beam_time():
     def last_release(**times):
         return max(t.treatments[0].window[0] for t in px.generate("clinic", 1000, **times).therapies)

@@ -34,9 +34,9 @@ def test_a_clinics_bound_is_verified(cli, written):
 
 
 def test_a_raised_claim_or_another_instance_fails(cli, put, written):
-    cli("bound", "tiny-6-1", "--certificate", "c.json")
+    cli("bound", "odd-6-1", "--certificate", "c.json")
     raised = put("raised.json", json.loads(Path("c.json").read_text()) | {"lower_bound": 9})
-    for name, path in (("tiny-6-1", raised), ("tiny-6-2", written[0])):
+    for name, path in (("odd-6-1", raised), ("tiny-6-2", written[0])):
         answer = cli("verify", name, path, "--json")
         assert answer.code == 1 and answer.json["lower_bound"] < EXPECTED[name]["best"] + 1e-6 and "only" in answer.err
 
@@ -53,7 +53,9 @@ def test_a_malformed_certificate_is_refused(put, written, change, message):
         px.verify(px.load("tiny-6-1"), put("c.json", json.loads(written[0].read_text()) | change))
 
 
-@pytest.mark.parametrize("arguments", ["tiny-6-1", "tiny-6-1 --method cp", "day-10-2"])
+@pytest.mark.parametrize(
+    "arguments", ["tiny-6-1", pytest.param("tiny-6-1 --method cp", marks=pytest.mark.slow), "day-10-2"]
+)
 def test_the_output_says_which_part_is_certified(cli, arguments):
     answer = cli("solve", *arguments.split(), "--certificate", "c.json", "--json").json
     assert 0 < answer["certified_bound"] <= answer["lower_bound"]

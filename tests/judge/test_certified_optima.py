@@ -25,7 +25,7 @@ def test_the_sweep_reaches_most_optima_under_any_prices():
     assert sum(map(check_plan, range(20))) >= 12
 
 
-@pytest.mark.parametrize("name", ["tiny-6-1", "odd-6-1"])
+@pytest.mark.parametrize("name", [pytest.param("tiny-6-1", marks=pytest.mark.slow), "odd-6-1"])
 def test_an_optimum_is_certified_and_a_raised_claim_fails(cli, put, name):
     answer = cli("solve", name, "--method", "exact", "--work", 30, "--certificate", "c.json", "--json").json
     assert answer["is_certified"] and answer["certified_bound"] == pytest.approx(EXPECTED[name]["best"], abs=1e-4)

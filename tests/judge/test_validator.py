@@ -109,6 +109,16 @@ def test_every_treatment_in_a_pile_is_reported():
     assert len({violation.therapy for violation in violations}) == 199
 
 
+def test_the_objective_is_the_float_nearest_to_its_exact_value():
+    """In floats, three days at 0.1 come to 0.30000000000000004, and at 0.7 to less than a bound of 2.1."""
+    for price, objective in ((0.1, 0.3), (0.7, 2.1)):
+        model = px.Model()
+        model.add_therapy(model.add_room(), fractions=1)
+        instance = replace(model.instance(), weights=px.Weights(1.0, price))
+        schedule = px.Schedule(instance.name, (px.Appointment(instance.therapies[0].id, 1, 3, 10 * 60),))
+        assert px.validate(instance, schedule).objective == objective
+
+
 def test_the_objective_is_broken_down():
     cost = px.validate(TWO, on_days(1, 4, start=460)).cost
     assert cost.by_resource == {"room1": 16, "beam": 10}

@@ -25,12 +25,15 @@ from ptpsp_exact.solvers.steps.greedy import first_plan
 from ptpsp_exact.studies.bench import tasks_of
 
 # The pages of each group are followed one after the other, in one folder.
-GUIDES = [
+QUICK = [("api",), ("../README",)]
+SLOW = [
     ("first-plan", "every-week", "booking", "running-long"),
-    ("api",),
-    ("../README",),
+    ("index", "certificates", "instances"),
+    ("estimators",),
+    ("commands",),
+    ("paper",),
+    ("benchmarks",),
 ]
-STUDIES = [("index", "certificates", "instances"), ("estimators",), ("commands",), ("paper",), ("benchmarks",)]
 
 SET_UP = ("python3 -m venv", "pip install", "bash .ci/test")  # .ci/run does these, and would call itself from here
 LEAST_EFFORT = {
@@ -108,7 +111,7 @@ def follow(cli, monkeypatch, tmp_path, in_this_process):
 
 
 @pytest.mark.parametrize(
-    "names", [*GUIDES, *(pytest.param(names, marks=pytest.mark.slow) for names in STUDIES)], ids="+".join
+    "names", [*QUICK, *(pytest.param(names, marks=pytest.mark.slow) for names in SLOW)], ids="+".join
 )
 def test_the_commands_and_code_of_a_page_run(follow, names):
     for name in names:
@@ -116,7 +119,7 @@ def test_the_commands_and_code_of_a_page_run(follow, names):
 
 
 def test_no_page_with_code_is_left_out():
-    followed = {(DOCS / f"{name}.md").resolve() for names in GUIDES + STUDIES for name in names}
+    followed = {(DOCS / f"{name}.md").resolve() for names in QUICK + SLOW for name in names}
     with_code = {page.resolve() for page in PAGES if blocks(page, "sh") or blocks(page, "python")}
     assert with_code - followed == {(DOCS / "CONTRIBUTING.md").resolve()}
 

@@ -31,6 +31,7 @@ def greedy(instance, estimator):
     return plan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ESTIMATORS)
 @settings(max_examples=20)
 @given(seed=SEEDS)
@@ -57,6 +58,7 @@ def test_the_day_rules_allow_exactly_the_valid_courses(seed):
     instance = random_instance(seed, therapies=1, treatments=4, horizon=17, always_fits=True)
     plan = greedy(instance, "trivial")
     model = AssignmentModel(plan.problem, "trivial", plan.path).model
+    model.stretch.fix(len(instance.working_days) * 1000)  # it has a price, and is no rule
     rules = list(model.component_data_objects(pyo.Constraint, descend_into=False))
     allowed, done = set(courses(instance, instance.therapies[0])), len(instance.therapies[0].booked)
     for course in sorted(allowed)[:: 1 + len(allowed) // 8]:
@@ -96,7 +98,7 @@ def test_a_user_can_add_a_constraint():
 def test_another_pyomo_solver_can_be_named():
     result = px.solve(px.load("tiny-6-2"), method="mip-cp", iterations=0, mip_solver="appsi_highs", estimator="tight")
     stages = {stage.name: stage.objective for stage in result.stages}
-    assert stages["day assignment MIP"] < stages["iterated greedy"]
+    assert stages["day solver"] < stages["iterated greedy"] / 2  # the MIP's days count once they are sequenced
     with pytest.raises(px.InputError, match="'no_such' is not available"):
         px.solve(px.load("tiny-6-2"), method="mip-cp", mip_solver="no_such")
 

@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -174,3 +175,18 @@ def test_a_partial_start_counts_however_long_highs_has_run():
     assert program.solve(Budget(4.0)) is None
     program.start_from(range(60), chosen)
     assert program.solve(Budget(3.0, work=0.1)).objective == pytest.approx(chosen.sum())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", ["appsi_highs", *PROGRAMS])
+def test_each_solver_repairs_a_row_in_the_decomposition(solver):
+    instance = px.load("clinic:20:1")
+    assignment = px.DayAssignment(instance, "tight")
+    model = assignment.model
+    firsts = [(t, n, d) for t, n, d in model.x if n == 1]
+    model.few_starts = pyo.ConstraintList()
+    for day in sorted({d for _, _, d in firsts}):
+        model.few_starts.add(sum(model.x[t, n, d] for t, n, d in firsts if d == day) <= 6)
+    schedule = assignment.solve(mip_solver=solver, work=1.5, workers=1).schedule
+    assert len(schedule.treatments) > 300
+    assert max(Counter(row.day for row in schedule.treatments if row.treatment == 1).values()) == 6

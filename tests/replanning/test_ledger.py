@@ -179,6 +179,7 @@ def id_of(course, instance):
     return next((name for name, count in instance.prescribed.items() if (id_key(patient_of(name)), count) == key), None)
 
 
+@pytest.mark.slow
 @settings(max_examples=settings.default.max_examples // 3)
 @given(SEEDS)
 def test_over_several_weeks_each_course_gets_its_fractions(tmp_path, seed):

@@ -173,6 +173,7 @@ def busy_week(cli, put):
     assert cli("report", "i.json", "new.json", "--time-limit", 0).code == 0
 
 
+@pytest.mark.slow
 def test_the_calls_are_whole_and_each_patient_can_be_found(cli, busy_week, visit):
     page = visit("report.html")
     call = page.locator("#calls tr", has_text=LONG_ID).inner_text()

@@ -25,6 +25,7 @@ from ptpsp_exact.solvers.steps.packing import pack_courses
 SOLVED = json.loads((CASES / "rules.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", SOLVED, ids=lambda case: case["instance"]["name"])
 def test_exact_proves_each_solved_case_and_no_certificate_proves_more(case, tmp_path):
     instance = instance_from(case["instance"])
@@ -144,6 +145,7 @@ def test_a_model_gives_a_follower_time_to_follow():
     assert min(row.start for row in boost) >= 780
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_generated_centres_have_every_rule_and_a_plan(seed):
     instance = px.generate("centre", 90, seed=seed)

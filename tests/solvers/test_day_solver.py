@@ -65,6 +65,7 @@ def test_the_order_searches_are_bounds_and_exact_where_orders_suffice(objective,
     assert subset_bound(day, objective, max(0, optimum - 3)) <= optimum
 
 
+@pytest.mark.slow
 @both_objectives
 @given(seed=SEEDS)
 def test_the_bounds_hold_on_larger_days(objective, seed):

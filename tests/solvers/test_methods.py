@@ -17,7 +17,10 @@ from ptpsp_exact.solvers.runtime.run import Options, Run
 # The default method gets every case, and the others take turns.
 CASES_WITH_METHODS = [
     *((name, "hybrid") for name in EXPECTED),
-    *zip(EXPECTED, cycle(method for method in SEARCHES if method != "hybrid")),
+    *(
+        pytest.param(name, method, marks=[pytest.mark.slow] * (not name.startswith(("tiny", "odd", "small"))))
+        for name, method in zip(EXPECTED, cycle(method for method in SEARCHES if method != "hybrid"))
+    ),
 ]
 
 
@@ -147,16 +150,13 @@ def test_hybrid_improves_a_start():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("solver", ["highs", pytest.param("appsi_highs", marks=pytest.mark.slow)])
-def test_the_mip_improves_a_plan_of_clinic_size(solver):
+def test_the_pipeline_improves_a_plan_of_clinic_size():
     instance = px.load("clinic-100-2")
     start = px.solve(instance, method="greedy", estimator="tight")
     wanted = 1 - start.lower_bound / (0.97 * start.objective)
-    result = px.solve(
-        instance, method="mip-cp", estimator="tight", iterations=0, gap=wanted, mip_solver=solver, work=600
-    )
+    result = px.solve(instance, method="mip-cp", estimator="tight", iterations=0, gap=wanted, work=600)
     stages = {stage.name: stage.objective for stage in result.stages}
-    assert stages["day assignment MIP"] < stages["iterated greedy"]
+    assert result.objective < 0.97 * stages["iterated greedy"] and result.stopped_by == "gap"
 
 
 @pytest.mark.parametrize("seed", range(1, 7))

@@ -130,6 +130,7 @@ def test_a_worker_knows_the_others_finds_from_the_next_barrier_on():
     assert budget.elapsed == pytest.approx(1.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
