@@ -28,6 +28,7 @@ from ptpsp_exact.solvers.runtime.effort import Effort
 from ptpsp_exact.solvers.runtime.run import Options, Run
 from ptpsp_exact.solvers.solve import bound_run, execute
 from ptpsp_exact.solvers.steps.decomposition import Decomposition
+from ptpsp_exact.solvers.tuning import Proving, Tuning
 
 SEARCHES = [name for name, method in METHODS.items() if method.has_path_bound]
 
@@ -46,9 +47,10 @@ def check(instance, result, optimum, must_prove=False, must_plan=True):
         assert (result.gap == 0) == (result.status == "optimal")
 
 
-def decomposition(instance, workers=1, start=None):
+def decomposition(instance, workers=1, start=None, **proving):
     """Without the search, which would hide a broken proof by finding the optimum first."""
-    run = Run(instance, Options("exact", "tight", 0, workers), Budget(work=60), start)
+    tuning = Tuning(proving=Proving(**proving))
+    run = Run(instance, Options("exact", "tight", 0, workers, tuning=tuning), Budget(work=60), start)
     return execute(run, lambda run: Decomposition(run, np.zeros(len(run.problem.graph.slot_day))).prove(run.budget))
 
 

@@ -49,7 +49,6 @@ class _Column(NamedTuple):
     cost: float
     rows: Ints
     entries: Floats
-    nodes: Ints | None = None  # of a path
 
 
 class _Pool:
@@ -86,6 +85,7 @@ class SetMaster:
     """Rows: each slot is covered by a set as often as paths use it; one path a therapy; at most one set a day.
 
     `pricing` holds the best bound, and `objective` the program's value, which no bound of this kind can exceed.
+    `unproven` has the centre with the best sets that a beam search has found, and serves only to look for plans.
     """
 
     def __init__(self, problem: Problem, centre: Floats, uncovered: float, mapper: Mapper) -> None:
@@ -101,10 +101,14 @@ class SetMaster:
         self._first_day_row = len(centre) + len(problem.chains)
         no_prices = np.zeros(len(centre))
         self.pricing = self._pricing(no_prices, np.zeros(len(self.days)), float(problem.cheapest(no_prices)[1].sum()))
+        self.unproven = self.pricing
         self.objective = np.inf
         self._pool = _Pool(problem)
         self._columns: dict[tuple[float, bytes], _Column] = {}
-        self._program = self._new_program()
+        self._program = Program()
+        self._program.add_rows(np.zeros(len(centre)), np.inf)
+        self._program.add_rows(np.ones(len(problem.chains)), 1.0)
+        self._program.add_rows(-np.inf, np.ones(len(self.days)))
         self._add([_Column(uncovered, as_ints([slot]), np.ones(1)) for slot in range(len(centre))])
         self._add(self._path_columns(problem.cheapest(centre)[0]))
 
@@ -123,10 +127,11 @@ class SetMaster:
             self.objective = solution.objective
             duals = solution.duals
             prices = np.maximum(0, self._centre + trust * (duals[: len(self._centre)] - self._centre))
-            columns, value = self._price(prices, width, budget)
-            if value > centre_value:
+            columns, pricing = self._price(prices, width, budget)
+            if pricing.bound > centre_value:
                 self._centre = prices
-                centre_value = value
+                self.unproven = pricing
+                centre_value = pricing.bound
             added = self._add([each for each in columns if each.cost - duals[each.rows] @ each.entries < -1e-6])
             is_converged = self.objective - centre_value < _CONVERGED * (self.problem.minute_weight or 1)
             if is_converged or (trust == 1 and not added):
@@ -140,26 +145,8 @@ class SetMaster:
         self._add(columns)
         return len(self._pool.minutes) > known
 
-    def integer_plan(self, budget: Budget) -> Ints | None:
-        """The path of the best plan that the columns so far allow."""
-        program = self._new_program(mip_rel_gap=0.0)
-        columns = list(self._columns.values())
-        _load(program, columns)
-        program.make_integer(range(len(columns)))
-        if (solution := program.solve(budget)) is None:
-            return None
-        taken = [column.nodes for column, share in zip(columns, solution.values, strict=True) if share > 0.5]
-        return as_ints(np.sort(np.concatenate([nodes for nodes in taken if nodes is not None])))
-
-    def _new_program(self, **options: object) -> Program:
-        program = Program(**options)
-        program.add_rows(np.zeros(len(self._centre)), np.inf)
-        program.add_rows(np.ones(len(self.problem.chains)), 1.0)
-        program.add_rows(-np.inf, np.ones(len(self.days)))
-        return program
-
-    def _price(self, prices: Floats, width: int, budget: Budget) -> tuple[list[_Column], float]:
-        """Good columns, and the value of these prices. That is a bound only if every search was complete."""
+    def _price(self, prices: Floats, width: int, budget: Budget) -> tuple[list[_Column], Pricing]:
+        """Good columns, and what these prices give. That is a bound only if every search was complete."""
         path, path_costs = self.problem.cheapest(prices)
         priced_days = [day for day, sets in enumerate(self.days) if prices[sets.slots].any()]
         best_value = np.zeros(len(self.days))
@@ -176,14 +163,15 @@ class SetMaster:
             is_complete &= found.complete
             self._pool.add(day, found)
         value = float(path_costs.sum() - best_value.sum())
+        pricing = self._pricing(prices, best_value, value)
         if is_complete:
-            self.pricing = max(self.pricing, self._pricing(prices, best_value, value), key=lambda each: each.bound)
+            self.pricing = max(self.pricing, pricing, key=lambda each: each.bound)
         columns = self._path_columns(path)
         for day in priced_days:
             values = self._pool.values(day, prices)
             for number in np.argsort(-values)[: min(_SETS_PER_DAY, np.count_nonzero(values > 0))]:
                 columns.append(self._set_column(day, self._pool.slots(day, number), self._pool.minutes[number]))
-        return columns, value
+        return columns, pricing
 
     def _pricing(self, prices: Floats, best_value: Floats, value: float) -> Pricing:
         """Every term of a label or a path is a price, a node's cost, or minutes of a day at their weight."""
@@ -200,7 +188,6 @@ class SetMaster:
                 cost=graph.node_cost[nodes].sum(),
                 rows=np.append(graph.node_slot[nodes], self._first_therapy_row + therapy),
                 entries=np.append(-np.ones(len(nodes)), 1),
-                nodes=nodes,
             )
             for therapy, nodes in enumerate(np.split(path, graph.first_step[1:-1]))
         ]

@@ -97,6 +97,10 @@ def _keep(offers: Offers, layer: Layer, label: int, margin: float) -> bool:
     while other:
         is_comparable = layer.closed[other] == layer.closed[label]
         if is_comparable and _dominates(offers, layer, other, label, margin):
+            if newer:  # it is likely to dominate the next one too, so it moves to the front
+                layer.older[newer] = layer.older[other]
+                layer.older[other] = layer.newest[bucket]
+                layer.newest[bucket] = other
             return False
         if is_comparable and _dominates(offers, layer, label, other, margin):
             layer.promise[other] = -math.inf

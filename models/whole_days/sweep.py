@@ -118,8 +118,8 @@ class DaySweep:
     def _error(self, distance: float) -> float:
         return self.pricing.error + rounding_error(len(self.pricing.prices) * (distance + 1))
 
-    def sets_within(self, day: int, distance: float, budget: Budget) -> Sets:
-        """The day's sets that a plan within `distance` can use.
+    def sets_within(self, day: int, distance: float, budget: Budget, width: int = NEVER) -> Sets:
+        """The day's sets that a plan within `distance` can use, or those that a beam search of this `width` finds.
 
         A set also forces reduced costs on the paths: each therapy must take its offer in it, or keep off the day.
         Shifting the prices by those lets the search count them too. They are found by making a slot very cheap or very
@@ -139,14 +139,20 @@ class DaySweep:
         if_taken = [rises(sets.slots[[offer]], -cap)[therapy] + cap for offer, therapy in enumerate(therapies)]
         shifted = prices[sets.slots] - if_taken + if_absent[sets.owner]
         floor = self.pricing.best_value[day] + if_absent.sum() - distance - self._error(distance)
-        return sets.search(shifted, floor, NEVER, budget, margin=distance + 2 * self._error(distance))
+        return sets.search(shifted, floor, width, budget, margin=distance + 2 * self._error(distance))
 
     def cheapest_plan(
-        self, sets: list[Sets], raised: Mapping[tuple[int, int], int], distance: float, budget: Budget
+        self,
+        sets: list[Sets],
+        raised: Mapping[tuple[int, int], int],
+        distance: float,
+        budget: Budget,
+        width: int = NEVER,
     ) -> list[tuple[int, int]] | None:
         """Each day's set and minutes in the cheapest plan within `distance`; None if none is, or time is up.
 
         `raised` holds, by day and set, minutes that are proven to be needed beyond those of the relaxation.
+        With a `width`, this is a beam search that keeps only so many states a day, and proves nothing.
         """
         tariff = self.problem.tariff.untimed()
         error = self._error(distance)
@@ -171,6 +177,7 @@ class DaySweep:
             states = self._states_after(day, states, own._replace(minutes=minutes), reduced, distance + error, budget)
             if budget.expired or not len(states.reduced):
                 return None
+            states = _States._make(column[:width] for column in states)
             trail.append((states.parent, own.chosen[states.day_set], minutes[states.day_set]))
         state = int(self._ranked(states)[0])
         plan = []

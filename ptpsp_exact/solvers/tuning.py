@@ -118,6 +118,9 @@ class Proving:
     plain_treatments: int = 200  # up to here, `exact` falls back on the plain model
     share: float = 0.7  # for a proof that may well fail
     close_enough: float = 0.15  # between the linear program and its bound; also the first sweep's distance
+    beam_distance: float = 3.0  # of each day's sets, where the sweep only looks for a plan
+    beam_labels: int = 20_000  # that the search for those sets keeps in a layer
+    beam_states: int = 500  # that such a sweep keeps for a day
 
 
 @dataclass(frozen=True)

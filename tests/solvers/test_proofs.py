@@ -19,6 +19,14 @@ def test_exact_searches_prove_the_optimum_from_poor_starts(seed):
     check_proofs(seed)
 
 
+@settings(max_examples=15)
+@given(SEEDS)
+def test_no_proof_rests_on_the_beam_search_for_plans(seed):
+    instance = scattered_instance(seed)
+    result = decomposition(instance, beam_distance=0.0, beam_labels=1, beam_states=1)
+    check(instance, result, plan_optimum(instance), must_prove=True)
+
+
 @settings(max_examples=25)
 @given(SEEDS)
 def test_no_method_claims_too_much(seed):

@@ -3,6 +3,9 @@
 Column generation (models/whole_days/master.py) gives prices and a bound. The sweep (sweep.py there) then looks at all
 plans within some distance of that bound. If it finds none that beats the best plan, the bound rises by the distance.
 The distance doubles until the bound meets the best plan.
+
+A better plan shortens that way, and on such instances the heuristics often miss the optimum by some percent. So the
+sweep is also run as a beam search, which reaches much further.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,8 +24,6 @@ from ptpsp_exact.models.whole_days.sweep import DaySweep
 from ptpsp_exact.prepared.problem import Timetable
 from ptpsp_exact.solvers.day.solver import DaySolver
 from ptpsp_exact.solvers.runtime.run import Run
-from ptpsp_exact.solvers.steps.greedy import new_plan
-from ptpsp_exact.solvers.steps.solving_days import sequence_days
 
 _MOST_SLOTS = 3000  # each is a row of the linear program
 
@@ -57,38 +58,44 @@ class Decomposition:
         return True
 
     def _generate(self, budget: Budget) -> SetMaster:
-        """Generate columns, trying them for a better plan, until their bound meets the program or the best plan."""
+        """Generate columns until their bound meets the program or the best plan."""
         run = self.run
         problem = run.problem
         uncovered = min(self._ceiling, run.cost + 1)
         master = SetMaster(problem, self._prices, uncovered, self._on_each_day)
         if run.best is not None:
             master.add_plan(problem.path_of(run.best.days, run.best.kinds), problem.extended_by_day(run.best))
+        self._converge(master, budget)
+        self._look_for_plan(master, budget)
         while not budget.expired:
-            for width in WIDTHS:
-                master.converge(width, budget)
-                run.raise_bound(master.pricing.bound)
-            if master.objective < run.cost - run.step / 2:
-                self._try_columns(master, budget)
             has_learned = master.certify(budget)
             run.pricing = master.pricing
             run.raise_bound(master.pricing.bound)
             if master.objective - master.pricing.bound < self._tuning.close_enough * self._minute or not has_learned:
                 break
+            self._converge(master, budget)
         return master
 
-    def _try_columns(self, master: SetMaster, budget: Budget) -> None:
-        """A better plan shortens the distance that has to be swept. Looking for one gets a tenth of the time."""
-        run = self.run
-        units = 0.5 + budget.elapsed / 10
-        path = master.integer_plan(budget.part(at_most=units))
-        if path is not None:
-            plan = new_plan(run)
-            plan.assign(path)
-            plan.follow()
-            plan.polish_all(run.tuning.sweeps.last_efforts[-1], budget)
-            run.offer_plan(plan)
-            sequence_days(run, plan.timetable(), budget.part(at_most=min(1.0, units)))
+    def _converge(self, master: SetMaster, budget: Budget) -> None:
+        for width in WIDTHS:
+            master.converge(width, budget)
+            self.run.raise_bound(master.pricing.bound)
+
+    def _look_for_plan(self, master: SetMaster, budget: Budget) -> None:
+        """The sweep as a beam search. It needs no proof of the prices, so it serves where that never ends."""
+        if budget.expired or master.objective >= self.run.cost - self.run.step / 2:
+            return
+        sweep = DaySweep(self.run.problem, master.days, master.unproven)
+        distance = min(self._enough(sweep), self._tuning.beam_distance * self._minute)
+        search = partial(sweep.sets_within, distance=distance, budget=budget, width=self._tuning.beam_labels)
+        sets = self._on_each_day(search, range(len(sweep.days)))
+        self._offer_best_plan(sweep, sets, self._enough(sweep), budget, self._tuning.beam_states)
+
+    def _enough(self, sweep: DaySweep) -> float:
+        """The distance that holds every plan that beats the best."""
+        bound = sweep.pricing.bound
+        enough = min(self._ceiling, self.run.cost - self.run.step) - bound
+        return max(0.0, enough) + rounding_error(1 + abs(enough) + abs(bound))
 
     def _sweep_ever_further(self, master: SetMaster, budget: Budget) -> None:
         """Floats choose the distances; what each sweep proves is exact."""
@@ -97,8 +104,7 @@ class Decomposition:
         sweep = DaySweep(run.problem, master.days, master.pricing)
         distance = max(0.0, run.bound - bound) + self._tuning.close_enough * self._minute
         while not budget.expired:
-            enough = min(self._ceiling, run.cost - run.step) - bound  # to hold every plan that beats the best
-            enough = max(0.0, enough) + rounding_error(1 + abs(enough) + abs(bound))
+            enough = self._enough(sweep)
             if enough < 1.5 * distance:  # one sweep that is a little longer saves the next
                 distance = enough
             sets = self._on_each_day(
@@ -108,6 +114,8 @@ class Decomposition:
                 return
             covered = Fraction(bound) + Fraction(distance)
             run.rule_out_below(None if covered >= self._ceiling else run.unscaled(covered))
+            if distance < self._enough(sweep):  # each day of a good plan may be this near, though their sum is not
+                self._offer_best_plan(sweep, sets, self._enough(sweep), budget, self._tuning.beam_states)
             distance *= 2
 
     def _on_each_day(self, search: Callable[[int], Sets], days: Sequence[int]) -> list[Sets]:
@@ -124,7 +132,9 @@ class Decomposition:
             raise TooLargeError
         return found
 
-    def _offer_best_plan(self, sweep: DaySweep, sets: list[Sets], distance: float, budget: Budget) -> bool:
+    def _offer_best_plan(
+        self, sweep: DaySweep, sets: list[Sets], distance: float, budget: Budget, width: int = NEVER
+    ) -> bool:
         """Offer the run the best plan within the distance, if there is one. False if the time did not suffice.
 
         The sets' minutes come from a relaxation, so the day solver checks those of each proposed plan. A set that
@@ -132,7 +142,7 @@ class Decomposition:
         """
         run = self.run
         problem = run.problem
-        while proposal := sweep.cheapest_plan(sets, self._raised, distance, budget):
+        while proposal := sweep.cheapest_plan(sets, self._raised, distance, budget, width):
             count = problem.step_count
             timetable = Timetable(days=ints(count), kinds=ints(count), starts=ints(count))
             next_step = problem.graph.first_step[:-1].copy()
