@@ -104,7 +104,7 @@ class SetMaster:
         self.unproven = self.pricing
         self.objective = np.inf
         self._pool = _Pool(problem)
-        self._columns: dict[tuple[float, bytes], _Column] = {}
+        self._known_columns: set[tuple[float, bytes]] = set()  # the cost and rows of each
         self._program = Program()
         self._program.add_rows(np.zeros(len(centre)), np.inf)
         self._program.add_rows(np.ones(len(problem.chains)), 1.0)
@@ -199,16 +199,12 @@ class SetMaster:
     def _add(self, columns: list[_Column]) -> int:
         """Returns how many were new."""
         by_key = {(column.cost, column.rows.tobytes()): column for column in columns}
-        fresh = {key: column for key, column in by_key.items() if key not in self._columns}
-        self._columns |= fresh
+        fresh = [column for key, column in by_key.items() if key not in self._known_columns]
+        self._known_columns.update(by_key)
         if fresh:
-            _load(self._program, list(fresh.values()))
+            entries = np.concatenate([column.entries for column in fresh])
+            rows = np.concatenate([column.rows for column in fresh])
+            starts = np.cumsum([0, *(len(column.rows) for column in fresh)])
+            matrix = csc_array((entries, rows, starts), shape=(self._program.rows, len(fresh)))
+            self._program.add_columns([column.cost for column in fresh], matrix)
         return len(fresh)
-
-
-def _load(program: Program, columns: list[_Column]) -> None:
-    entries = np.concatenate([column.entries for column in columns])
-    rows = np.concatenate([column.rows for column in columns])
-    starts = np.cumsum([0, *(len(column.rows) for column in columns)])
-    matrix = csc_array((entries, rows, starts), shape=(program.rows, len(columns)))
-    program.add_columns([column.cost for column in columns], matrix)

@@ -90,7 +90,6 @@ def test_a_walk_cut_holds_for_every_way_to_run_a_day_and_the_checker_agrees(seed
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 @settings(max_examples=30)
 @given(SEEDS)
 def test_any_table_gives_the_checker_a_valid_cut(seed):
